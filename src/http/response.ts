@@ -1,0 +1,76 @@
+import { STATUS_CODES } from 'node:http'
+import { utf8Bytes } from './bytes.js'
+import { type Field, field, fieldLine, hopByHopTest, isFraming, members } from './fields.js'
+import type { Refusal } from './refusal.js'
+
+export interface ResponseHead {
+  readonly status: number
+  readonly statusText: string
+  readonly fields: readonly Field[]
+  /** The Content-Length, if there is one. */
+  readonly length: number | undefined
+}
+
+/** How the client learns where a response ends: RFC 9112 6.3. */
+export type ResponseFraming = 'none' | 'length' | 'chunked' | 'close'
+
+export const isBodiless = (status: number): boolean => status < 200 || status === 204 || status === 304
+
+export function responseFraming(head: ResponseHead, method: string, http10: boolean): ResponseFraming {
+  if (method === 'HEAD' || isBodiless(head.status)) return 'none'
+  if (head.length !== undefined) return 'length'
+  return http10 ? 'close' : 'chunked'
+}
+
+/** undici gives the phrase decoded as UTF-8, and only its last part when it spans two reads. */
+function reasonPhrase(status: number, text: string): string {
+  const standard = STATUS_CODES[status] ?? ''
+  if (text === standard || standard.endsWith(text) || /[\x00-\x08\x0a-\x1f\x7f\ufffd]/.test(text)) return standard
+  return utf8Bytes(text)
+}
+
+/** The status line and the end-to-end fields, without the blank line. */
+export function headLines({ status, statusText, fields }: ResponseHead): string {
+  const stopsHere = hopByHopTest(members(fields, 'connection'))
+  const mayHaveLength = status >= 200 && status !== 204
+  let text = `HTTP/1.1 ${status} ${reasonPhrase(status, statusText)}\r\n`
+  for (const one of fields) {
+    if (one.key === 'content-length' ? mayHaveLength : !stopsHere(one.key)) text += fieldLine(one)
+  }
+  return text
+}
+
+/** Our own hop-by-hop fields, and the blank line. */
+export function headEnd(framing: ResponseFraming, keepAlive: boolean, http10: boolean): string {
+  const coding = framing === 'chunked' ? 'Transfer-Encoding: chunked\r\n' : ''
+  if (!keepAlive) return `${coding}Connection: close\r\n\r\n`
+  return http10 ? 'Connection: keep-alive\r\n\r\n' : `${coding}\r\n`
+}
+
+export function lastChunk(trailers: readonly Field[]): string {
+  let text = '0\r\n'
+  for (const one of trailers) if (!isFraming(one.key)) text += fieldLine(one)
+  return `${text}\r\n`
+}
+
+/** An answer of Postel's own. */
+export interface LocalResponse extends ResponseHead {
+  readonly body: Buffer
+}
+
+export function localResponse(status: number, sentence: string, more: readonly Field[] = []): LocalResponse {
+  const body = Buffer.from(sentence === '' ? '' : `${sentence}\n`)
+  const fields = [
+    field('Date', new Date().toUTCString()),
+    field('Content-Type', 'text/plain; charset=utf-8'),
+    field('Content-Length', String(body.length)),
+    ...more,
+  ]
+  return { status, statusText: '', fields, length: body.length, body }
+}
+
+export const ALLOW: Field = field('Allow', 'GET, HEAD, POST, PUT, PATCH, DELETE, OPTIONS')
+
+export function refusalResponse({ status, reason, message }: Refusal): LocalResponse {
+  return localResponse(status, message, [field('Postel-Refused', reason), ...(status === 405 ? [ALLOW] : [])])
+}
