@@ -1,0 +1,60 @@
+import { byteTable, escapeByte, escapeUtf8, hexValue, PERCENT } from '../http/bytes.js'
+import type { RuleName } from './catalogue.js'
+
+/** The rule for each byte that RFC 3986 does not allow in a path or query. */
+const RULE_OF_BYTE = byteTable((char): RuleName | undefined => {
+  if (char === ' ') return 'target-space'
+  if (char === '#') return 'target-hash'
+  if (/[\x00-\x1f\x7f]/.test(char)) return 'target-control'
+  if (/[\x80-\xff]/.test(char)) return 'target-non-ascii'
+  if (/["<>\\^`{|}]/.test(char)) return 'target-unsafe'
+  return /[[\]]/.test(char) ? 'target-bracket' : undefined
+})
+
+/** One `%uXXXX` that is no surrogate, or a pair of surrogates. */
+const PERCENT_U = /%u[dD][89abAB][\da-fA-F]{2}%u[dD][c-fC-F][\da-fA-F]{2}|%u(?![dD][89a-fA-F])[\da-fA-F]{4}/y
+
+export interface EscapedTarget {
+  readonly target: string
+  readonly found: readonly RuleName[]
+}
+
+function percentUAt(target: string, at: number): string | undefined {
+  PERCENT_U.lastIndex = at
+  return PERCENT_U.exec(target)?.[0]
+}
+
+/** Every byte is escaped, even an ASCII one, so that `%u0026` cannot become a delimiter. */
+function percentUToUtf8(escapes: string): string {
+  const units = escapes.split('%u').slice(1)
+  return escapeUtf8(String.fromCharCode(...units.map((hex) => Number.parseInt(hex, 16))))
+}
+
+/** Escapes what may not stand in a target, except for the rules in `leave`. A clean target is returned as it is. */
+export function escapeTarget(target: string, leave?: readonly RuleName[]): EscapedTarget {
+  const found: RuleName[] = []
+  const queryStart = target.indexOf('?')
+  let repaired = ''
+  let copied = 0
+  for (let at = 0; at < target.length; at++) {
+    const byte = target.charCodeAt(at)
+    let rule = RULE_OF_BYTE[byte]
+    let percentU: string | undefined
+    if (byte === PERCENT && !startsEscape(target, at)) {
+      percentU = queryStart !== -1 && at > queryStart ? percentUAt(target, at) : undefined
+      rule = percentU === undefined ? 'target-bare-percent' : 'target-percent-u'
+    }
+    if (rule === undefined) continue
+    if (!found.includes(rule)) found.push(rule)
+    const end = at + (percentU?.length ?? 1)
+    if (!leave?.includes(rule)) {
+      repaired += target.slice(copied, at) + (percentU === undefined ? escapeByte(byte) : percentUToUtf8(percentU))
+      copied = end
+    }
+    at = end - 1
+  }
+  return { target: copied === 0 ? target : repaired + target.slice(copied), found }
+}
+
+const startsEscape = (target: string, at: number): boolean =>
+  at + 2 < target.length && hexValue(target.charCodeAt(at + 1)) !== -1 && hexValue(target.charCodeAt(at + 2)) !== -1

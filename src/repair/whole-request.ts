@@ -1,0 +1,111 @@
+import { bodyReader } from '../http/body-reader.js'
+import { fieldLine, withField } from '../http/fields.js'
+import { type HeadLimits, HeadReader } from '../http/head-reader.js'
+import { Refusal, refusal } from '../http/refusal.js'
+import type { RuleName } from './catalogue.js'
+import type { Skip } from './findings.js'
+import { repairHead } from './head.js'
+import { abandonIntent, finishIntent } from './intent.js'
+import type { Policy } from './policy.js'
+import { type Request, upstreamOf } from './request.js'
+
+/** A request that Postel would forward. Its strings hold one byte per character (latin1). */
+export interface AcceptedRequest {
+  readonly outcome: 'clean' | 'repaired'
+  readonly method: string
+  readonly target: string
+  readonly version: 'HTTP/1.0' | 'HTTP/1.1'
+  /** Names and values in order. Hop-by-hop fields are still there, and no forwarding field is added. */
+  readonly headers: readonly (readonly [name: string, value: string])[]
+  /** The content, without chunk framing. */
+  readonly body: Buffer
+  /** The whole request written anew. */
+  readonly bytes: Buffer
+  /** The rules that repaired it. */
+  readonly rules: readonly RuleName[]
+  /** The rules in `observe` mode that would have. */
+  readonly observed: readonly RuleName[]
+  readonly skipped: readonly Skip[]
+  readonly route: string
+  /** Whether a rule requires that nothing more be read from this connection. */
+  readonly closes: boolean
+  /** How many bytes of the input the request took. */
+  readonly consumed: number
+}
+
+export interface RefusedRequest {
+  readonly outcome: 'refused'
+  readonly status: number
+  readonly reason: string
+  readonly message: string
+}
+
+export interface IncompleteRequest {
+  readonly outcome: 'incomplete'
+  readonly needs: 'head' | 'body'
+}
+
+export type RepairResult = AcceptedRequest | RefusedRequest | IncompleteRequest
+
+export interface RequestLimits extends HeadLimits {
+  readonly bufferedBody: number
+}
+
+const refused = ({ status, reason, message }: Refusal): RefusedRequest => ({
+  outcome: 'refused',
+  status,
+  reason,
+  message,
+})
+
+/** Runs the proxy's readers and rules over the first request in `input`. */
+export function repairWhole(input: Buffer, policy: Policy, limits: RequestLimits): RepairResult {
+  const reader = new HeadReader(limits)
+  const raw = reader.read(input, 0)
+  if (raw === undefined) return { outcome: 'incomplete', needs: 'head' }
+  if (raw instanceof Refusal) return refused(raw)
+  const { request, refusal: ofHead } = repairHead(raw, policy, limits)
+  if (ofHead !== undefined) return refused(ofHead)
+
+  const content = bodyReader(request.framing, limits.head)
+  const sent = content.read(input, reader.offset)
+  if (sent instanceof Refusal) return refused(sent)
+  const tooLarge = (request.framing === 'chunked' ? sent.length : request.framing) > limits.bufferedBody
+  if (tooLarge && request.hold === 'to-act') return refused(refusal('body-too-large'))
+  if (!content.done) return { outcome: 'incomplete', needs: 'body' }
+
+  let body: Buffer | Refusal = sent
+  if (request.hold !== undefined) {
+    body = tooLarge ? (abandonIntent(request) ?? sent) : finishIntent(request, sent, limits.bufferedBody)
+  }
+  return body instanceof Refusal ? refused(body) : accepted(request, body, content.offset)
+}
+
+function accepted(request: Request, body: Buffer, consumed: number): AcceptedRequest {
+  const { method, target, findings } = request
+  const version = request.http10 ? 'HTTP/1.0' : 'HTTP/1.1'
+  const needsHost = request.host === undefined && !request.http10
+  const fields = needsHost ? withField(request.fields, 'Host', hostOf(upstreamOf(request))) : request.fields
+  const head = `${method} ${target} ${version}\r\n${fields.map(fieldLine).join('')}\r\n`
+  const [open, close] = request.framing === 'chunked' ? chunkFraming(body.length) : ['', '']
+  return {
+    outcome: findings.repairs.length > 0 ? 'repaired' : 'clean',
+    method,
+    target,
+    version,
+    headers: fields.map(({ name, value }) => [name, value]),
+    body,
+    bytes: Buffer.concat([Buffer.from(head + open, 'latin1'), body, Buffer.from(close)]),
+    rules: findings.repairs,
+    observed: findings.observed,
+    skipped: findings.skipped,
+    route: request.route.name,
+    closes: findings.closes,
+    consumed,
+  }
+}
+
+const chunkFraming = (length: number): [string, string] =>
+  length === 0 ? ['', '0\r\n\r\n'] : [`${length.toString(16)}\r\n`, '\r\n0\r\n\r\n']
+
+const hostOf = (upstream: string | undefined): string => (upstream && new URL(upstream).host) || 'localhost'

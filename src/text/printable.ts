@@ -1,0 +1,14 @@
+const hex = (char: string): string => `\\x${char.charCodeAt(0).toString(16).toUpperCase().padStart(2, '0')}`
+const NAMED: Record<string, string> = { '\t': '\\t', '\r': '\\r', '\n': '\\n' }
+
+/** A client's bytes as plain ASCII, so that nothing in them can steer a terminal or pass for other text. */
+export const printable = (bytes: string): string => bytes.replace(/[^ -~]/g, (char) => NAMED[char] ?? hex(char))
+
+/** An operator's own text, such as a file name or a setting, with only its control characters spelled out. */
+export const withoutControls = (text: string): string => text.replace(/[\x00-\x1f\x7f-\x9f]/g, printable)
+
+export const shorten = (text: string, limit: number): string =>
+  text.length > limit ? `${text.slice(0, limit - 3)}...` : text
+
+/** A copy that keeps no longer string alive, as a slice of one does. For text that is stored. */
+export const detach = (text: string): string => Buffer.from(text, 'latin1').toString('latin1')
