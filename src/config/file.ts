@@ -1,0 +1,75 @@
+import { readFileSync } from 'node:fs'
+import iconv from 'iconv-lite'
+import { type Document, isMap, isNode, isScalar, LineCounter, parseDocument } from 'yaml'
+import { detectEncoding } from '../text/encoding.js'
+import { ConfigError, fileFault, type SettingPath, shown } from './problems.js'
+
+export type Mapping = Record<string, unknown>
+
+export const isMapping = (value: unknown): value is Mapping =>
+  typeof value === 'object' && value !== null && !Array.isArray(value)
+
+export interface ConfigFile {
+  readonly values: Mapping
+  /** The line of a setting, or of the nearest one around it. */
+  lineOf(path: SettingPath): number | undefined
+}
+
+function readText(file: string): string {
+  let bytes: Buffer
+  try {
+    bytes = readFileSync(file)
+  } catch (error) {
+    throw new ConfigError([fileFault(file, error)])
+  }
+  const { encoding, bomLength } = detectEncoding(bytes)
+  const text = iconv.decode(bytes.subarray(bomLength), encoding).replace(/\r\n?/g, '\n').replaceAll('\ufeff', '')
+  const broken = text.split('\n').findIndex((line) => /[\ufffd\0]/.test(line))
+  if (broken !== -1) {
+    throw new ConfigError([`${file} line ${broken + 1}: is not valid ${encoding} text. Save the file as UTF-8.`])
+  }
+  return text
+}
+
+function offsetOf(document: Document, path: SettingPath): number | undefined {
+  if (path.length === 0) return undefined
+  const parent = path.length === 1 ? document.contents : document.getIn(path.slice(0, -1), true)
+  const node = isMap(parent)
+    ? parent.items.find(({ key }) => isScalar(key) && key.value === path.at(-1))?.key
+    : document.getIn(path, true)
+  return (isNode(node) ? node.range?.[0] : undefined) ?? offsetOf(document, path.slice(0, -1))
+}
+
+/** A section with all its lines commented out is empty in YAML. Other empty values stay, and are errors. */
+function dropEmptySections(values: Mapping): void {
+  for (const key of ['limits', 'timeouts', 'rules', 'routes', 'trustedProxies']) {
+    if (values[key] === null) delete values[key]
+  }
+  if (Array.isArray(values.routes)) values.routes.filter(isMapping).forEach(dropEmptySections)
+}
+
+/** Reads YAML or JSON, which is a subset of it. */
+export function readConfigFile(file: string): ConfigFile {
+  const lineCounter = new LineCounter()
+  const document = parseDocument(readText(file), { lineCounter, prettyErrors: false, merge: true })
+  const [fault] = [...document.errors, ...document.warnings]
+  if (fault !== undefined) {
+    const cause = fault.code === 'MULTIPLE_DOCS' ? 'the file holds more than one YAML document' : fault.message
+    throw new ConfigError([`${file} line ${lineCounter.linePos(fault.pos[0]).line}: ${cause}`])
+  }
+  let values: unknown
+  try {
+    values = document.toJS() ?? {}
+  } catch (error) {
+    throw new ConfigError([`${file}: ${(error as Error).message}`])
+  }
+  if (!isMapping(values)) throw new ConfigError([`${file}: expected a mapping of settings, not ${shown(values)}`])
+  dropEmptySections(values)
+  return {
+    values,
+    lineOf(path) {
+      const offset = offsetOf(document, path)
+      return offset === undefined ? undefined : lineCounter.linePos(offset).line
+    },
+  }
+}

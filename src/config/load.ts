@@ -1,0 +1,55 @@
+import { dirname, resolve } from 'node:path'
+import { isMapping, type Mapping, readConfigFile } from './file.js'
+import { checkVariables, type Environment, type Flags, OVERRIDABLE, readOverrides } from './overrides.js'
+import type { SettingPath } from './problems.js'
+import type { Settings } from './settings.js'
+import { validate } from './validate.js'
+
+export interface LoadedSettings {
+  readonly settings: Settings
+  readonly warnings: readonly string[]
+}
+
+function holderOf(values: Mapping, path: readonly string[]): unknown {
+  return path.length === 1 ? values : values[path[0] as string]
+}
+
+/** A file named in a config file is relative to that file. */
+function anchorFiles(values: Mapping, folder: string): void {
+  for (const { path } of OVERRIDABLE.filter(({ kind }) => kind === 'file')) {
+    const holder = holderOf(values, path)
+    const key = path.at(-1) as string
+    if (isMapping(holder) && typeof holder[key] === 'string') holder[key] = resolve(folder, holder[key])
+  }
+}
+
+/** `rules` is merged rule by rule. Any other value replaces what was there. */
+function assign(values: Mapping, path: readonly string[], value: unknown): void {
+  if (path.length > 1) values[path[0] as string] ??= {}
+  const holder = holderOf(values, path)
+  const key = path.at(-1) as string
+  if (!isMapping(holder)) return
+  holder[key] = isMapping(holder[key]) && isMapping(value) ? { ...holder[key], ...value } : value
+}
+
+/** Flags beat `POSTEL_*` variables, which beat the file, which beats the defaults. */
+export function loadSettings(flags: Flags, env: Environment): LoadedSettings {
+  const warnings = checkVariables(env)
+  const name = (flags.config as string | undefined) ?? (env.POSTEL_CONFIG || undefined)
+  const file = name === undefined ? undefined : readConfigFile(name)
+  const values = file?.values ?? {}
+  if (name !== undefined) anchorFiles(values, dirname(name))
+  const overrides = readOverrides(flags, env)
+  for (const { path, value } of overrides) assign(values, path, value)
+
+  const locate = (path: SettingPath): string | undefined => {
+    const override = overrides.findLast(
+      (one) =>
+        one.path.every((part, index) => part === path[index]) &&
+        (path[0] !== 'rules' || !isMapping(one.value) || String(path[1]) in one.value),
+    )
+    const line = file?.lineOf(path)
+    return override?.source ?? (line === undefined ? undefined : `${name} line ${line}`)
+  }
+  return { settings: validate(values, locate), warnings }
+}

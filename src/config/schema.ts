@@ -1,0 +1,169 @@
+// The shape of the settings, with their defaults. Values keep their written form; src/config/resolve.ts reads them.
+import { z } from 'zod'
+import { isToken } from '../http/bytes.js'
+import { allowedModes, MODES, type Mode, RULE_NAMES, RULES, type RuleName } from '../repair/catalogue.js'
+import { isUsableCharset } from '../repair/charset.js'
+import { isAuthority } from '../repair/host.js'
+import { didYouMean, shown } from './problems.js'
+import { LOG_LEVELS, type Settings, TLS_VERSIONS } from './settings.js'
+import { readAddress, readDuration, readSize, readSubnet, readUpstream } from './values.js'
+
+type Issue = { readonly input?: unknown }
+
+const expected = (what: string): { error: (issue: Issue) => string } => ({
+  error: ({ input }) =>
+    input === undefined ? `is missing; expected ${what}` : `expected ${what}, not ${shown(input)}`,
+})
+
+/** A mapping with fixed keys. An unknown key's message carries the valid ones, for src/config/validate.ts. */
+function section<Shape extends z.ZodRawShape>(shape: Shape): z.ZodObject<Shape, z.core.$strict> {
+  return z.strictObject(shape, {
+    error: (issue) =>
+      issue.code === 'unrecognized_keys' ? Object.keys(shape).join(' ') : expected('a mapping').error(issue),
+  })
+}
+
+function oneOf<const Values extends readonly string[]>(values: Values): z.ZodType<Values[number]> {
+  const { error } = expected(`one of ${values.join(', ')}`)
+  return z.enum(values, {
+    error: (issue) => error(issue) + (typeof issue.input === 'string' ? `. ${didYouMean(issue.input, values)}` : ''),
+  })
+}
+
+const text = (what: string, valid: (value: string) => unknown = Boolean): z.ZodType<string> =>
+  z.string(expected(what)).refine((value) => Boolean(valid(value)), expected(what))
+
+const textOrNumber = (what: string, valid: (value: string | number) => unknown): z.ZodType<string | number> =>
+  z.union([z.string(), z.number()], expected(what)).refine((value) => Boolean(valid(value)), expected(what))
+
+const within = (value: number | undefined, least: number, most: number): boolean =>
+  value !== undefined && value >= least && value <= most
+
+const count = (most: number): z.ZodNumber => {
+  const wrong = expected(`a whole number from 1 to ${most}`)
+  return z.int(wrong).min(1, wrong).max(most, wrong)
+}
+const size = (most: string): z.ZodType<string | number> =>
+  textOrNumber(`a size such as 64KiB, from 1B to ${most}`, (value) => within(readSize(value), 1, readSize(most) ?? 0))
+const duration = (least = 1): z.ZodType<string | number> =>
+  textOrNumber(`a duration with a unit, such as 30s or 500ms, from ${least}ms to 500h`, (value) =>
+    within(readDuration(value), least, 500 * 3_600_000),
+  )
+const list = <T>(item: z.ZodType<T>): z.ZodArray<z.ZodType<T>> => z.array(item, expected('a list, such as [a, b]'))
+const yesOrNo = z.boolean(expected('true or false'))
+const file = text('the path of a file')
+const upstream = text('http://host:port, https://host:port or unix:/path, with no user, path or query', readUpstream)
+
+const OPTIONS = {
+  params: z
+    .union(
+      [z.literal('*', expected('a list of names, or "*"')), list(text('a name, quoted if it is a number')).min(1)],
+      expected('a list of names, or "*"'),
+    )
+    .describe('The decoded parameter names that the rule covers, or "*" for all.'),
+  from: text('a charset that leaves ASCII alone, such as gbk, shift_jis or windows-1252', isUsableCharset).describe(
+    'The charset that the client uses.',
+  ),
+  as: oneOf(['data', 'separator']).describe('What the client means by a semicolon.'),
+}
+
+function mode(name: RuleName): z.ZodType<Mode> {
+  const modes = allowedModes(name)
+  return z.enum(modes, {
+    error: ({ input }) => {
+      if (MODES.includes(input as Mode)) {
+        return `cannot be ${input}, because such a request cannot be forwarded as it is; use repair or reject`
+      }
+      const hint = typeof input === 'string' ? `. ${didYouMean(input, modes)}` : ''
+      return expected(`one of ${modes.join(', ')}`).error({ input }) + hint
+    },
+  })
+}
+
+function rule(name: RuleName, onRoute: boolean): z.ZodType {
+  const { option, input, repair, topLevelOnly } = RULES[name]
+  if (onRoute && topLevelOnly) return z.never({ error: 'can be set at the top level only, not on a route' })
+  const detailed = section({ mode: mode(name).optional(), ...(option && { [option]: OPTIONS[option].optional() }) })
+  return z
+    .union([mode(name), detailed], expected(`one of ${allowedModes(name).join(', ')}, or a mapping`))
+    .describe(`For ${input}: ${repair}.`)
+}
+
+const rules = (onRoute: boolean): z.ZodType =>
+  section(Object.fromEntries(RULE_NAMES.map((name) => [name, rule(name, onRoute).optional()])))
+
+const route = section({
+  path: text('a path that starts with / and has no ?, # or *', (path) => /^\/[^?#*\0]*$/.test(path)).describe(
+    'A prefix of the repaired path, matched on whole segments. The longest wins.',
+  ),
+  name: text('a name').optional().describe('The metric label. The path if absent.'),
+  methods: list(text('an HTTP method', isToken)).min(1).optional().describe('The methods covered. All if absent.'),
+  rules: rules(true).optional().describe('Rules laid over the top-level ones.'),
+  upstream: upstream.optional().describe("The route's own upstream."),
+  repairedUpstream: upstream.optional().describe('Where the repaired requests of this route go.'),
+})
+
+const limits = section({
+  requestLine: size('16MiB').default('32KiB').describe('The longest request line; past it 414.'),
+  head: size('16MiB').default('64KiB').describe('The largest head or trailer; past it 431.'),
+  fields: count(100_000).default(200).describe('The most field lines in a head; past it 431.'),
+  bufferedBody: size('256MiB').default('16MiB').describe('One body held for a rule; past it 413.'),
+  bufferedTotal: size('1024GiB').default('256MiB').describe('All bodies held for rules, per worker; past it 503.'),
+  connections: count(10_000_000).default(10_000).describe('Open client connections, per worker; past it 503.'),
+})
+
+const timeouts = section({
+  head: duration().default('30s').describe('For the whole head, however it trickles; past it 408.'),
+  body: duration().default('60s').describe('For a body without progress, either way. A quiet event stream is exempt.'),
+  idle: duration().default('75s').describe('For a client connection between requests.'),
+  connect: duration().default('5s').describe('For connecting to the upstream; past it 502.'),
+  response: duration().default('60s').describe("From the end of the request to the upstream's head; past it 504."),
+  upstreamIdle: duration(0)
+    .default('1s')
+    .describe("For an unused upstream connection. Keep it under the upstream's keep-alive time. 0 turns reuse off."),
+  drain: duration(0).default('25s').describe('For requests in flight after SIGTERM.'),
+})
+
+const tls = section({
+  cert: file.describe('The certificate chain, in PEM.'),
+  key: file.describe('The private key, in PEM.'),
+  minVersion: oneOf(TLS_VERSIONS).default('TLSv1.2').describe('The oldest protocol version accepted.'),
+  ciphers: text('an OpenSSL cipher list').optional().describe("An OpenSSL cipher list in place of Node's."),
+})
+
+const ADDRESS = 'host:port, such as 127.0.0.1:8080 or 0.0.0.0:8080'
+
+export const schema: z.ZodType<Settings> = section({
+  $schema: text('a path or URL').optional().describe('Where an editor finds this schema.'),
+  listen: textOrNumber(ADDRESS, readAddress).default('127.0.0.1:8080').describe('Where clients connect.'),
+  upstream: upstream.optional().describe('The server behind Postel: http, https or unix:/path. Required.'),
+  admin: z
+    .union(
+      [textOrNumber(`${ADDRESS}, or off`, (value) => value === 'off' || readAddress(value)), z.literal(false)],
+      expected(`${ADDRESS}, or off`),
+    )
+    .default('127.0.0.1:9464')
+    .describe('Where metrics, probes and the page are served, or off.'),
+  edge: yesOrNo.default(false).describe('States that no HTTP proxy is in front, and turns the edge rules to repair.'),
+  workers: count(256).default(1).describe('The number of processes that serve clients.'),
+  trustedProxies: list(text('an IP address or CIDR range', readSubnet))
+    .default([])
+    .describe('Addresses or CIDR ranges whose forwarding fields and PROXY headers are believed.'),
+  proxyProtocol: yesOrNo.default(false).describe('Require a PROXY v1 or v2 header, from trusted proxies only.'),
+  tls: tls.optional().describe('Terminate TLS on the listener.'),
+  upstreamCa: file.optional().describe("A PEM file of the CAs that sign https upstreams, in place of Node's."),
+  defaultHost: text('a host with an optional port', isAuthority)
+    .optional()
+    .describe("The Host of a request that has none. The upstream's if absent."),
+  logLevel: oneOf(LOG_LEVELS).default('info').describe('The least severe log line written. Repairs are info.'),
+  showValues: yesOrNo.default(false).describe('Show query values in log lines and examples, unmasked.'),
+  limits: limits.prefault({}),
+  timeouts: timeouts.prefault({}),
+  rules: rules(false).default({}).describe('Rule name to mode, or to a mapping of mode and options.'),
+  routes: list(route).default([]).describe('Paths with their own rules or upstreams.'),
+}) as z.ZodType<Settings>
+
+export const jsonSchema = (): object => ({
+  title: 'Postel configuration',
+  ...z.toJSONSchema(schema, { io: 'input', target: 'draft-7' }),
+})

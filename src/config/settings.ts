@@ -1,0 +1,35 @@
+import type { PolicyChoices } from '../repair/policy.js'
+
+export const TLS_VERSIONS = ['TLSv1', 'TLSv1.1', 'TLSv1.2', 'TLSv1.3'] as const
+export const LOG_LEVELS = ['debug', 'info', 'warn', 'error', 'silent'] as const
+
+export type LimitName = 'requestLine' | 'head' | 'fields' | 'bufferedBody' | 'bufferedTotal' | 'connections'
+export type TimeoutName = 'head' | 'body' | 'idle' | 'connect' | 'response' | 'upstreamIdle' | 'drain'
+
+export interface TlsSettings {
+  readonly cert: string
+  readonly key: string
+  readonly minVersion?: (typeof TLS_VERSIONS)[number]
+  readonly ciphers?: string
+}
+
+/** Valid settings with every default filled in, as they are written in a config file. */
+export interface Settings extends PolicyChoices {
+  readonly listen: string | number
+  readonly admin: string | number | false
+  readonly workers: number
+  readonly trustedProxies: readonly string[]
+  readonly proxyProtocol: boolean
+  readonly tls?: TlsSettings
+  readonly upstreamCa?: string
+  readonly logLevel: (typeof LOG_LEVELS)[number]
+  readonly showValues: boolean
+  readonly limits: Readonly<Record<LimitName, string | number>>
+  readonly timeouts: Readonly<Record<TimeoutName, string | number>>
+}
+
+/** What a config file holds. docs/configuration.md describes each setting. */
+export interface SettingsInput extends Partial<Omit<Settings, 'limits' | 'timeouts'>> {
+  readonly limits?: Partial<Settings['limits']>
+  readonly timeouts?: Partial<Settings['timeouts']>
+}
