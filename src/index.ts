@@ -1,0 +1,70 @@
+import type { Writable } from 'node:stream'
+import { ConfigError } from './config/problems.js'
+import { type Config, limitsOf, resolveConfig } from './config/resolve.js'
+import type { SettingsInput } from './config/settings.js'
+import { validate } from './config/validate.js'
+import type { Address } from './config/values.js'
+import { Policy } from './repair/policy.js'
+import { type RepairResult, repairWhole } from './repair/whole-request.js'
+import { inThisProcess } from './service/engine.js'
+import { Service } from './service/service.js'
+
+export { ConfigError } from './config/problems.js'
+export type { SettingsInput as PostelSettings } from './config/settings.js'
+export type { Address } from './config/values.js'
+export { ListenError } from './proxy/listen.js'
+export { type Mode, RULES, type RuleName } from './repair/catalogue.js'
+export type { AcceptedRequest, IncompleteRequest, RefusedRequest, RepairResult } from './repair/whole-request.js'
+
+export interface ProxyOptions {
+  /** Where the JSON log lines go. The default is stdout. */
+  readonly log?: Writable
+}
+
+export interface RunningProxy {
+  /** Where clients connect, with the real port if 0 was asked for. */
+  readonly address: Address
+  readonly adminAddress: Address | undefined
+  /** Replaces the settings without dropping a connection. If they are wrong it throws, and the old ones stay. */
+  reload(settings: SettingsInput): void
+  /** Stops accepting, and resolves when what is in flight has finished. */
+  close(): Promise<void>
+}
+
+function configOf(settings: SettingsInput): Config {
+  const config = resolveConfig(validate(settings))
+  if (config.workers > 1) throw new ConfigError(['workers: only the postel command can start more than one'])
+  return config
+}
+
+/** Starts the proxy in this process. It reads no flag or variable, and handles no signal. */
+export async function startProxy(settings: SettingsInput, options: ProxyOptions = {}): Promise<RunningProxy> {
+  const service = new Service(configOf(settings), inThisProcess, options.log ?? process.stdout)
+  await service.start()
+  return {
+    address: service.address as Address,
+    adminAddress: service.adminAddress,
+    reload: (next) => service.reload(configOf(next)),
+    close: () => service.close(),
+  }
+}
+
+/** Repairs the first request in the input, as the proxy would. A string is taken as UTF-8. */
+export type Repairer = (input: Uint8Array | string) => RepairResult
+
+/** Checks the settings once, for repairing many requests. */
+export function createRepairer(settings: SettingsInput = {}): Repairer {
+  const valid = validate(settings)
+  const policy = new Policy(valid)
+  const limits = limitsOf(valid)
+  return (input) => repairWhole(Buffer.from(input), policy, limits)
+}
+
+let withDefaults: Repairer | undefined
+
+/** Repairs one request's bytes. Any input gives a result; only wrong settings throw. */
+export function repairRequest(input: Uint8Array | string, settings?: SettingsInput): RepairResult {
+  if (settings !== undefined) return createRepairer(settings)(input)
+  withDefaults ??= createRepairer()
+  return withDefaults(input)
+}

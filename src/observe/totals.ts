@@ -1,0 +1,94 @@
+import { REFUSALS } from '../http/refusal.js'
+import { RULE_NAMES, RULES } from '../repair/catalogue.js'
+import {
+  type Batch,
+  Counts,
+  type Durations,
+  type Example,
+  emptyDurations,
+  HANDSHAKE_FAULTS,
+  OUTCOMES,
+  type Outcome,
+  type Usage,
+} from './batch.js'
+import { Cap, CLIENT_LIMIT } from './clients.js'
+import { EXAMPLE_LIMIT } from './recorder.js'
+
+export const STEP_MS = 10_000
+const STEPS_KEPT = 360
+
+/** The requests of one step of time. */
+export type Step = { readonly start: number } & Record<Outcome, number>
+
+/** The sum of all batches since the start. Everything in it is bounded. */
+export class Totals {
+  readonly since = Date.now()
+  readonly counts = new Counts()
+  readonly durations = new Map<string, Durations>()
+  /** The newest first. */
+  examples: Example[] = []
+  /** The last hour, the oldest first. A step with no request is absent. */
+  readonly history: Step[] = []
+  /** By process. */
+  readonly usage = new Map<number, Usage>()
+  private readonly clients = new Cap(CLIENT_LIMIT)
+
+  constructor() {
+    // A series that starts at zero lets `increase` see its first event.
+    const edgeRules = RULE_NAMES.filter((name) => RULES[name].tier === 'edge')
+    for (const reason of [...Object.keys(REFUSALS), ...Object.keys(HANDSHAKE_FAULTS), ...edgeRules]) {
+      this.counts.add('postel_refusals_total', [reason], 0)
+    }
+    this.counts.add('postel_log_lines_dropped_total', [], 0)
+  }
+
+  addRoutes(routes: readonly string[]): void {
+    for (const route of routes) {
+      for (const outcome of OUTCOMES) this.counts.add('postel_requests_total', [route, outcome], 0)
+    }
+  }
+
+  add(pid: number, batch: Batch): void {
+    this.usage.set(pid, batch.usage)
+    for (const { counter, labels, value, first, last } of batch.counts) {
+      // Each worker caps its own clients, and together they may name more.
+      const byClient = counter === 'postel_repairs_total' || counter === 'postel_observed_total'
+      const capped = byClient ? labels.with(2, this.clients.admit(labels[2] as string)) : labels
+      this.counts.add(counter, capped, value, first, last)
+      if (counter === 'postel_requests_total') this.stepAt(last)[labels[1] as Outcome] += value
+    }
+    for (const durations of batch.durations) this.addDurations(durations)
+    if (batch.examples.length === 0) return
+    const examples = [...batch.examples.toReversed(), ...this.examples]
+    this.examples = keepVaried(examples.sort((a, b) => b.time.localeCompare(a.time)))
+  }
+
+  private addDurations({ route, buckets, sum }: Durations): void {
+    const total = this.durations.get(route) ?? emptyDurations(route)
+    this.durations.set(route, total)
+    total.sum += sum
+    for (const [index, count] of buckets.entries()) total.buckets[index] = (total.buckets[index] as number) + count
+  }
+
+  private stepAt(time: number): Step {
+    const start = time - (time % STEP_MS)
+    const last = this.history.at(-1)
+    if (last !== undefined && last.start >= start) return last
+    const step = { start, clean: 0, repaired: 0, refused: 0 }
+    if (this.history.push(step) > STEPS_KEPT) this.history.shift()
+    return step
+  }
+}
+
+const EXAMPLES_OF_A_KIND = 5
+
+/** Keeps a few of each kind, so that a common repair does not push out a rare one. */
+function keepVaried(examples: readonly Example[]): Example[] {
+  const seen = new Map<string, number>()
+  const varied = examples.filter(({ rules, observed, route }) => {
+    const kind = [rules, observed, route].join(' ')
+    seen.set(kind, (seen.get(kind) ?? 0) + 1)
+    return (seen.get(kind) as number) <= EXAMPLES_OF_A_KIND
+  })
+  return varied.slice(0, EXAMPLE_LIMIT)
+}

@@ -1,0 +1,193 @@
+// One request to an upstream, through undici's `dispatch`. What undici does that a proxy must not pass on ends here.
+import type { Socket } from 'node:net'
+import type { Readable } from 'node:stream'
+import type { Dispatcher } from 'undici'
+import { type Field, field, firstValue, members } from '../http/fields.js'
+import { isBodiless, type ResponseHead } from '../http/response.js'
+import type { UpstreamFault } from '../observe/batch.js'
+import type { Link, Upstream } from './upstream.js'
+
+export interface Outbound {
+  readonly method: string
+  readonly target: string
+  /** Names and values in turn. */
+  readonly fields: string[]
+  readonly body: Buffer | Readable | null
+  readonly websocket: boolean
+}
+
+/** Where a response goes. It ends with exactly one of `onEnd`, `onUpgrade` and `onFailure`, unless it is aborted. */
+export interface ResponseSink {
+  onInterim(head: ResponseHead): void
+  onHead(head: ResponseHead): void
+  /** Returns false to pause until `resume`. */
+  onData(chunk: Buffer): boolean
+  onEnd(trailers: readonly Field[]): void
+  onUpgrade(head: ResponseHead, socket: Socket): void
+  onFailure(fault: UpstreamFault, cause: string): void
+}
+
+type Controller = Dispatcher.DispatchController
+type CodedError = Error & { code?: string }
+
+/** RFC 9110 9.2.2. */
+const IDEMPOTENT = new Set(['GET', 'HEAD', 'OPTIONS', 'TRACE', 'PUT', 'DELETE'])
+const CONNECTION_LOST = new Set(['UND_ERR_SOCKET', 'ECONNRESET', 'EPIPE'])
+const NO_FIELDS: readonly Field[] = []
+
+function toFields(raw: unknown): readonly Field[] {
+  const parts = raw as Buffer[] | null
+  if (parts === null || parts.length === 0) return NO_FIELDS
+  const fields: Field[] = []
+  for (let at = 0; at + 1 < parts.length; at += 2) {
+    fields.push(field((parts[at] as Buffer).toString('latin1'), (parts[at + 1] as Buffer).toString('latin1')))
+  }
+  return fields
+}
+
+function toHead(controller: Controller, status: number, statusText = ''): ResponseHead {
+  const fields = toFields(controller.rawHeaders)
+  const length = firstValue(fields, 'content-length')
+  return { status, statusText, fields, length: length === undefined ? undefined : Number(length) }
+}
+
+export class Call implements Dispatcher.DispatchHandler {
+  /** Whether the request has been given a connection. */
+  sent = false
+  private link: Link | undefined
+  private controller: Controller | undefined
+  private answerBegan = false
+  /** The body bytes still to come, when the response has a length. */
+  private remaining = Number.POSITIVE_INFINITY
+  private endsAtClose = false
+
+  constructor(
+    private readonly upstream: Upstream,
+    private readonly request: Outbound,
+    private readonly sink: ResponseSink,
+  ) {}
+
+  /** Must not be called inside another call's callback: undici's parser is not re-entrant. */
+  start(link: Link = this.upstream.take()): void {
+    const { method, target, fields, body, websocket } = this.request
+    this.link = link
+    // `reset` keeps undici's default, which closes the connection after HEAD and after a GET with a body.
+    // Servers get the framing of both wrong often enough, and the next request there is another client's.
+    const options = {
+      method,
+      path: target,
+      headers: fields,
+      body,
+      upgrade: websocket ? 'websocket' : null,
+      servername: this.upstream.servername,
+    }
+    link.client.dispatch(options, this)
+  }
+
+  /** Deferred, because resuming inside another response's callback fails an assertion in undici. */
+  resume(): void {
+    if (this.controller?.paused) queueMicrotask(() => this.link && this.controller?.resume())
+  }
+
+  /** Destroying the client works at every stage. undici's own abort exists only once there is a socket. */
+  abort(): void {
+    const { link } = this
+    this.link = undefined
+    link?.destroy()
+  }
+
+  onRequestStart(controller: Controller): void {
+    this.controller = controller
+    this.sent = true
+  }
+
+  onResponseStarted(): void {
+    this.answerBegan = true
+  }
+
+  onResponseStart(controller: Controller, status: number, _headers: unknown, statusText?: string): void {
+    if (this.link === undefined) return
+    const head = toHead(controller, status, statusText)
+    const codings = members(head.fields, 'transfer-encoding')
+    if (status < 102) this.fail('bad-response', `unexpected status ${status}`)
+    else if (status < 200) this.sink.onInterim(head)
+    else if (codings.some((coding) => coding !== 'chunked')) this.fail('bad-response', 'unsupported transfer coding')
+    else this.beginResponse(head, codings.length > 0)
+  }
+
+  private beginResponse(head: ResponseHead, chunked: boolean): void {
+    this.remaining = head.length ?? Number.POSITIVE_INFINITY
+    this.endsAtClose = head.length === undefined && !chunked
+    this.sink.onHead(head)
+    // A 204 or 304 is complete at its head. If it announces a body, undici fails it, and the body may yet come.
+    if (isBodiless(head.status) && (chunked || head.length) && this.link !== undefined) {
+      this.abort()
+      this.sink.onEnd(NO_FIELDS)
+    }
+  }
+
+  onResponseData(controller: Controller, chunk: Buffer): void {
+    // An empty chunk can follow a resume, and would end a chunked body.
+    if (this.link === undefined || chunk.length === 0) return
+    this.remaining -= chunk.length
+    // A pause on the last chunk would become an error if the upstream then closed.
+    if (!this.sink.onData(chunk) && this.remaining > 0) controller.pause()
+  }
+
+  onResponseEnd(controller: Controller): void {
+    const { link } = this
+    if (link === undefined) return
+    // undici takes a reset for the end of a body that runs until the connection closes.
+    if (this.endsAtClose && link.socket?.errored) {
+      this.fail('connection-lost', link.socket.errored.message)
+      return
+    }
+    // Bytes of this request that are still unsent would be read as the start of the next one.
+    if (link.socket?.writableLength) link.destroy()
+    else this.upstream.release(link)
+    link.reused = true
+    this.link = undefined
+    this.sink.onEnd(toFields(controller.rawTrailers))
+  }
+
+  onRequestUpgrade(controller: Controller, status: number, _headers: unknown, upgraded: unknown): void {
+    const socket = (upgraded as Socket).on('error', () => {})
+    const head = toHead(controller, status)
+    const wanted = this.link !== undefined && firstValue(head.fields, 'upgrade')?.toLowerCase() === 'websocket'
+    if (wanted) {
+      this.abort()
+      this.sink.onUpgrade(head, socket)
+    } else {
+      socket.destroy()
+      this.fail('bad-response', 'switched to a protocol that was not offered')
+    }
+  }
+
+  onResponseError(_controller: Controller | undefined, error: CodedError): void {
+    if (this.link === undefined) return
+    const lost = CONNECTION_LOST.has(error.code ?? '')
+    if (lost && this.link.reused && !this.answerBegan && this.canRepeat()) this.retry()
+    else if (!this.sent) this.fail('unreachable', error.message || (error.code ?? ''))
+    else this.fail(lost || error.code?.endsWith('MISMATCH') ? 'connection-lost' : 'bad-response', error.message)
+  }
+
+  /** A request of which no byte was written is not repeated by sending it, whatever its method. */
+  private canRepeat(): boolean {
+    return !this.sent || (this.request.body === null && IDEMPOTENT.has(this.request.method))
+  }
+
+  /** On a new connection, which is not a reused one: so it happens once at most. */
+  private retry(): void {
+    this.abort()
+    this.sent = false
+    const link = this.upstream.open()
+    this.link = link
+    queueMicrotask(() => this.link === link && this.start(link))
+  }
+
+  private fail(fault: UpstreamFault, cause: string): void {
+    if (this.link === undefined) return
+    this.abort()
+    this.sink.onFailure(fault, cause)
+  }
+}

@@ -1,0 +1,43 @@
+import { BlockList, isIPv4 } from 'node:net'
+import type { Config, Limits, Timeouts } from '../config/resolve.js'
+import { readSubnet, type Subnet } from '../config/values.js'
+import { Policy } from '../repair/policy.js'
+import { Upstream } from './upstream.js'
+
+/** All that one config decides. A reload makes a new runtime, and requests in flight finish on the old one. */
+export class Runtime {
+  readonly policy: Policy
+  readonly limits: Limits
+  readonly timeouts: Timeouts
+  private readonly trusted = new BlockList()
+  private readonly upstreams = new Map<string, Upstream>()
+
+  constructor(readonly config: Config) {
+    this.policy = new Policy(config)
+    this.limits = config.limits
+    this.timeouts = config.timeouts
+    for (const text of config.trustedProxies) {
+      const { address, prefix, family } = readSubnet(text) as Subnet
+      this.trusted.addSubnet(address, prefix, family)
+    }
+    for (const url of [config.upstream, ...config.routes.flatMap((one) => [one.upstream, one.repairedUpstream])]) {
+      if (url !== undefined && !this.upstreams.has(url)) this.upstreams.set(url, new Upstream(url, config))
+    }
+  }
+
+  trusts(address: string): boolean {
+    return this.config.trustedProxies.length > 0 && this.trusted.check(address, isIPv4(address) ? 'ipv4' : 'ipv6')
+  }
+
+  upstream(url: string = this.config.upstream): Upstream {
+    return this.upstreams.get(url) as Upstream
+  }
+
+  sweep(now: number): void {
+    for (const upstream of this.upstreams.values()) upstream.sweep(now)
+  }
+
+  close(): void {
+    for (const upstream of this.upstreams.values()) upstream.close()
+  }
+}

@@ -1,0 +1,33 @@
+import type { Socket } from 'node:net'
+import type { Recorder } from '../observe/recorder.js'
+import type { Runtime } from './runtime.js'
+
+/** What the connections of one listener have in common. */
+export interface Shared {
+  runtime: Runtime
+  readonly recorder: Recorder
+  draining: boolean
+  /** The bytes of all bodies held for rules. */
+  heldBytes: number
+}
+
+/** Who is at the other end of a connection. */
+export interface Peer {
+  /** The socket's remote address, or the one that its PROXY header names. */
+  readonly address: string
+  readonly secure: boolean
+  /** The TCP socket, also under TLS. */
+  readonly tcp: Socket
+}
+
+/** A client's socket at any stage. The listener keeps one clock for them all, in place of a timer for each. */
+export interface Session {
+  checkTime(now: number): void
+  /** The listener is shutting down. */
+  drain(now: number): void
+  destroy(): void
+}
+
+/** An IPv4 client of a dual-stack listener appears as `::ffff:192.0.2.1`. */
+export const plainAddress = (address: string): string =>
+  address.startsWith('::ffff:') && address.includes('.') ? address.slice(7) : address

@@ -1,0 +1,28 @@
+import type { Config } from '../config/resolve.js'
+import type { Address } from '../config/values.js'
+import type { LogSink } from '../observe/recorder.js'
+import type { Totals } from '../observe/totals.js'
+import { Listener } from '../proxy/listener.js'
+
+/** What serves the clients: this process, or a cluster of workers. */
+export interface Engine {
+  start(): Promise<Address>
+  readonly serving: boolean
+  /** Adds what has been counted to the totals. */
+  collect(): Promise<void>
+  reload(config: Config): void
+  drain(): Promise<void>
+}
+
+export type EngineFactory = (config: Config, totals: Totals, log: LogSink) => Engine
+
+export const inThisProcess: EngineFactory = (config, totals, log) => {
+  const listener = new Listener(config, log)
+  return {
+    serving: true,
+    start: () => listener.start(),
+    collect: async () => totals.add(process.pid, listener.collect()),
+    reload: (next) => listener.reload(next),
+    drain: () => listener.drain(),
+  }
+}
