@@ -1,0 +1,83 @@
+import { createServer } from 'node:net'
+import { ConfigError } from '../config/problems.js'
+import { type Config, resolveConfig } from '../config/resolve.js'
+import { type Address, formatAddress } from '../config/values.js'
+import { listen } from '../proxy/listen.js'
+import { inThisProcess } from '../service/engine.js'
+import { Service } from '../service/service.js'
+import type { Arguments, Options } from './command.js'
+import { type Answer, DEMO_ROUTES, SAMPLES, send, strictServer } from './demo-traffic.js'
+import { runUntilStopped } from './signals.js'
+import { paint, print, settingsFor, table } from './terminal.js'
+
+export const help = `Usage: postel demo [--listen HOST:PORT] [--admin HOST:PORT|off]
+
+Starts a strict server with Postel before it, sends a few broken requests to
+each, and prints what came back. Then it keeps serving until Ctrl-C.`
+
+export const options: Options = {}
+export const mostPositionals = 0
+
+/** A default port that is taken should not stop a demo. */
+async function orAnyPort(address: Address): Promise<Address> {
+  const probe = createServer()
+  const free = await listen(probe, 'listen', address).then(Boolean, () => false)
+  await new Promise((resolve) => probe.close(resolve))
+  return free ? address : { ...address, port: 0 }
+}
+
+async function demoConfig({ flags }: Arguments, upstream: Address): Promise<Config> {
+  const settings = settingsFor(flags)
+  if (flags.upstream !== undefined || settings.tls || settings.proxyProtocol) {
+    throw new ConfigError(['demo: has its own upstream and speaks plain HTTP. Leave out "demo" to serve your own.'])
+  }
+  const routes = [...settings.routes, ...DEMO_ROUTES]
+  const config = resolveConfig({ ...settings, routes, workers: 1, upstream: `http://${formatAddress(upstream)}` })
+  const chosen = (name: 'listen' | 'admin'): unknown => flags[name] ?? process.env[`POSTEL_${name.toUpperCase()}`]
+  return {
+    ...config,
+    listen: chosen('listen') ? config.listen : await orAnyPort(config.listen),
+    admin: chosen('admin') || config.admin === undefined ? config.admin : await orAnyPort(config.admin),
+  }
+}
+
+async function showSamples(upstream: Address, postel: Address): Promise<void> {
+  const shown = ({ status, body }: Answer): string => `${status} ${status === '200' ? body : ''}`
+  const rows = [['The client sends', 'Straight to the server', 'Through Postel', 'Rules']]
+  for (const sample of SAMPLES) {
+    const [direct, repaired] = [await send(sample, upstream), await send(sample, postel)]
+    const request = `${sample.method} ${sample.target}${sample.field ? ` + "${sample.field}"` : ''}`
+    rows.push([request, shown(direct), shown(repaired), repaired.repairs])
+  }
+  const [header = '', ...lines] = table(rows)
+  print('', 'Postel is running before a strict server, which answers with the query as it read it.', '')
+  print(paint('bold', header), ...lines)
+}
+
+function showNextSteps(postel: Address, admin: Address | undefined): void {
+  const curl = `  curl --request-target '/log/report?channel=Google Play' http://${formatAddress(postel)}`
+  print('', 'Send a raw space yourself:', paint('bold', curl), '')
+  if (admin !== undefined) print(`Watch the repairs at ${paint('bold', `http://${formatAddress(admin)}/`)}`)
+  print('For your own server, pass --upstream URL in place of "demo". Ctrl-C stops.', '')
+}
+
+export async function run(args: Arguments): Promise<number> {
+  const server = strictServer()
+  const upstream = await listen(server, 'listen', { host: '127.0.0.1', port: 0 })
+  try {
+    const config = await demoConfig(args, upstream)
+    const service = new Service({ ...config, logLevel: 'silent' }, inThisProcess, process.stdout)
+    await runUntilStopped(
+      service,
+      () => config,
+      async () => {
+        await showSamples(upstream, service.address as Address)
+        showNextSteps(service.address as Address, service.adminAddress)
+        service.log.level = config.logLevel
+      },
+    )
+  } finally {
+    server.close().closeAllConnections()
+  }
+  return 0
+}

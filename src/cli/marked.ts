@@ -1,0 +1,69 @@
+// Before and after on a terminal, with carets under the changed bytes.
+import { diffArrays } from 'diff'
+import { compare, type Stretch } from '../text/changes.js'
+import { printable } from '../text/printable.js'
+import { paint } from './terminal.js'
+
+const GUTTER = 10
+/** Of a long unchanged stretch this much is shown at each end, and of a long line, this many rows. */
+const CONTEXT = 200
+const MOST_ROWS = 20
+const MOST_EDITS = 2000
+
+const elide = (text: string): string =>
+  text.length > 3 * CONTEXT
+    ? `${text.slice(0, CONTEXT)} ... ${text.length - 2 * CONTEXT} bytes ... ${text.slice(-CONTEXT)}`
+    : text
+
+function side(name: 'before' | 'after', stretches: readonly Stretch[]): string[] {
+  let text = ''
+  let carets = ''
+  for (const stretch of stretches) {
+    const shown = printable(elide(stretch[name]))
+    text += shown
+    carets += (stretch.before === stretch.after ? ' ' : '^').repeat(shown.length)
+  }
+  const width = Math.max(40, process.stdout.columns ?? 4096) - GUTTER
+  const rows: string[] = []
+  for (let at = 0; at < text.length && at < MOST_ROWS * width; at += width) {
+    const marks = carets.slice(at, at + width).trimEnd()
+    rows.push(`  ${at === 0 ? name : ''}`.padEnd(GUTTER) + text.slice(at, at + width))
+    if (marks !== '') rows.push(' '.repeat(GUTTER) + paint(name === 'before' ? 'red' : 'green', marks))
+  }
+  if (text.length > MOST_ROWS * width) rows.push(`${' '.repeat(GUTTER)}... and more; --json has it all`)
+  return rows
+}
+
+export function markedPair(before: string, after: string): string[] {
+  if (before === after) return [' '.repeat(GUTTER) + printable(elide(before))]
+  const stretches = compare(before, after, MOST_EDITS)
+  return [...side('before', stretches), ...side('after', stretches)]
+}
+
+/** Lines up two heads. A line end is shown only where it is not the usual CRLF. */
+export function markedHead(before: string, after: string): string[] {
+  const lines = (head: string): string[] => head.split(/(?<=\n)/)
+  const plain = (text: string): string => text.replace(/\r\n$/, '')
+  const rows: string[] = []
+  const changed = { before: [] as string[], after: [] as string[] }
+  const flush = (): void => {
+    const inStep = changed.before.length === changed.after.length
+    const [sent, repaired] = [changed.before, changed.after].map((run) => (inStep ? run : [run.join('')]))
+    for (const [index, a] of (sent as string[]).entries()) {
+      const b = repaired?.[index] ?? ''
+      const usual = [a, b].every((text) => text === '' || /[^\n]\r\n$/.test(text))
+      rows.push(...(usual ? markedPair(plain(a), plain(b)) : markedPair(a, b)))
+    }
+    changed.before = []
+    changed.after = []
+  }
+  for (const { value, added, removed } of diffArrays(lines(before), lines(after))) {
+    if (added || removed) changed[added ? 'after' : 'before'] = value
+    else {
+      flush()
+      for (const line of value.map(plain).filter(Boolean)) rows.push(...markedPair(line, line))
+    }
+  }
+  flush()
+  return rows
+}

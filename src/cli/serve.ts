@@ -1,0 +1,55 @@
+import { loadSettings } from '../config/load.js'
+import { resolveConfig } from '../config/resolve.js'
+import { ClusterEngine } from '../service/cluster.js'
+import { type EngineFactory, inThisProcess } from '../service/engine.js'
+import { Service } from '../service/service.js'
+import type { Arguments, Options } from './command.js'
+import { runUntilStopped } from './signals.js'
+
+export const help = `Postel repairs malformed HTTP/1.x requests on their way to a strict server.
+
+Usage
+  postel --upstream URL [settings]   serve
+  postel demo                        try it before a built-in strict server
+  postel explain TARGET              show what would be done to one request
+  postel check [FILE]                validate a config and print the effective one
+  postel scan FILE...                find repairable requests in access logs
+  postel COMMAND --help              more about a command
+  postel --version
+
+Settings
+  -c, --config FILE            a YAML or JSON file
+  --upstream URL               http://host:port, https://host:port or unix:/path
+  --listen HOST:PORT           where clients connect (127.0.0.1:8080)
+  --admin HOST:PORT|off        metrics, probes and the page (127.0.0.1:9464)
+  --edge                       no HTTP proxy is in front: also repair the edge rules
+  --workers N                  processes that serve clients (1)
+  --trusted-proxies LIST       addresses or CIDR ranges, with commas
+  --proxy-protocol             require a PROXY v1 or v2 header
+  --tls-cert FILE --tls-key FILE
+  --rules YAML                 as in --rules 'target-bracket: off'
+
+Every setting is also a flag and a variable: timeouts.upstreamIdle is
+--timeouts-upstream-idle and POSTEL_TIMEOUTS_UPSTREAM_IDLE. Flags beat
+variables, which beat the file. "postel check" lists them all.
+
+SIGTERM finishes what is in flight and exits. SIGHUP reloads the config.`
+
+export const options: Options = {}
+export const mostPositionals = 0
+
+const inWorkers: EngineFactory = (...args) => new ClusterEngine(...args)
+
+export async function run({ flags }: Arguments): Promise<number> {
+  const { settings, warnings } = loadSettings(flags, process.env)
+  const config = resolveConfig(settings)
+  const service = new Service(config, config.workers > 1 ? inWorkers : inThisProcess, process.stdout)
+  await runUntilStopped(
+    service,
+    () => resolveConfig(loadSettings(flags, process.env).settings),
+    () => {
+      for (const warning of warnings) service.log.warn(warning)
+    },
+  )
+  return 0
+}
