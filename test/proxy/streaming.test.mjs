@@ -1,0 +1,101 @@
+import { createHash, randomBytes } from 'node:crypto'
+import http from 'node:http'
+import { Readable } from 'node:stream'
+import t from 'tap'
+import { postel } from '../support/postel.mjs'
+import { handler, recorder } from '../support/upstreams.mjs'
+import { ask, CHUNKED, Client, chunks, eventually, FORM, framed, get, post, settled } from '../support/wire.mjs'
+
+const BLOCK = randomBytes(65_536)
+const BLOCKS = 1024
+
+function source() {
+  const progress = { blocks: 0 }
+  function* blocks() {
+    for (; progress.blocks < BLOCKS; progress.blocks++) yield BLOCK
+  }
+  return { progress, stream: Readable.from(blocks(), { objectMode: false }) }
+}
+
+async function digest(stream) {
+  const hash = createHash('sha1')
+  for await (const part of stream) hash.update(part)
+  return hash.digest('hex')
+}
+
+const WHOLE = await digest(source().stream)
+
+for (const headers of [{}, { 'Content-Length': BLOCKS * BLOCK.length }]) {
+  const framing = headers['Content-Length'] ? 'with a length' : 'chunked'
+
+  t.test(`an upload ${framing} waits for a slow upstream`, async (t) => {
+    const arrived = []
+    const { port } = await postel(t, await handler(t, (request, response) => arrived.push({ request, response })))
+    const { progress, stream } = source()
+    stream.pipe(http.request({ port, host: '127.0.0.1', method: 'PUT', headers, agent: false }, (one) => one.resume()))
+    const { request, response } = await eventually(() => arrived[0])
+    t.ok((await settled(() => progress.blocks)) < BLOCKS / 2, 'the sender is held back')
+    t.equal(await digest(request), WHOLE)
+    await new Promise((done) => response.end(done))
+    await eventually(() => request.socket.destroyed)
+  })
+
+  t.test(`a download ${framing} waits for a slow client`, async (t) => {
+    const { progress, stream } = source()
+    const { port } = await postel(t, await handler(t, (_, response) => stream.pipe(response.writeHead(200, headers))))
+    const response = await new Promise((resolve) => http.get({ port, host: '127.0.0.1', agent: false }, resolve))
+    t.ok((await settled(() => progress.blocks)) < BLOCKS / 2, 'the upstream is held back')
+    t.equal(await digest(response), WHOLE)
+  })
+}
+
+const PLUS = { 'literal-plus': { params: '*' } }
+
+t.test('only a body that a rule can read is held', async (t) => {
+  const upstream = await handler(t, (request, response) => request.pipe(response))
+  const { port } = await postel(t, upstream, { routes: [{ path: '/form', rules: PLUS }] })
+  const streaming = [
+    ['/other', FORM],
+    ['/form', 'Content-Type: multipart/form-data; boundary=b'],
+    ['/form', FORM, 'Content-Encoding: br'],
+  ]
+  for (const [target, ...fields] of streaming) {
+    const client = new Client(port).send(framed(target, [...fields, CHUNKED], '3\r\na=+\r\n'))
+    t.ok(await client.until((text) => text.includes('a=+')), 'the echo comes before the body ends')
+    t.equal((await client.send(chunks('b')).response()).body, 'a=+b')
+    client.close()
+  }
+})
+
+t.test('a held body past its limit gets 413, with a length before it is sent', async (t) => {
+  const upstream = await recorder(t)
+  const { port } = await postel(t, upstream, { rules: PLUS, limits: { bufferedBody: 10 } })
+  t.equal((await ask(port, framed('/', [FORM, 'Expect: 100-continue', 'Content-Length: 11'], ''))).status, 413)
+  t.equal((await ask(port, framed('/', [FORM, CHUNKED], chunks('a=1234', '56789')))).status, 413)
+  t.equal((await ask(port, post('/', 'a=++++++++', FORM))).status, 200)
+  t.match(upstream.seen, { length: 1, 0: { body: `a=${'%2B'.repeat(8)}` } })
+})
+
+t.test('held bodies past their total get 503, until room is given back', async (t) => {
+  const proxy = await postel(t, await recorder(t), { rules: PLUS, limits: { bufferedTotal: 100 } })
+  const request = post('/', `a=${'b'.repeat(60)}`, FORM)
+  const slow = new Client(proxy.port).send(request.slice(0, -1))
+  const refusal = await eventually(async () => (await ask(proxy.port, request)).headers['postel-refused'])
+  t.equal(refusal, 'buffers-full')
+  slow.socket.resetAndDestroy()
+  await eventually(async () => (await ask(proxy.port, request)).status === 200)
+})
+
+t.test('a body that is only observed streams on past the limit', async (t) => {
+  const upstream = await recorder(t)
+  const rules = { 'literal-plus': { mode: 'observe', params: '*' } }
+  const proxy = await postel(t, upstream, { rules, limits: { bufferedBody: 10 } })
+  const body = `a=${'+'.repeat(30)}`
+  await ask(proxy.port, post('/', body, FORM))
+  const client = await new Client(proxy.port).drip(framed('/', [FORM, CHUNKED], chunks(body)))
+  await client.response()
+  await client.send(get('/')).response()
+  client.close()
+  t.match(upstream.seen, [{ body }, { body }, { body: '' }])
+  t.equal(await proxy.metric('postel_skipped_total', { reason: 'too-large' }), 2)
+})

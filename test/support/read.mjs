@@ -1,0 +1,51 @@
+// The proxy's readers and rules, fed in pieces as a socket would feed them.
+import { limitsOf } from '../../dist/config/resolve.js'
+import { validate } from '../../dist/config/validate.js'
+import { bodyReader } from '../../dist/http/body-reader.js'
+import { HeadReader } from '../../dist/http/head-reader.js'
+import { Refusal } from '../../dist/http/refusal.js'
+import { repairHead } from '../../dist/repair/head.js'
+import { Policy } from '../../dist/repair/policy.js'
+
+export function setUp(input = {}) {
+  const settings = validate(input)
+  return { policy: new Policy(settings), limits: limitsOf(settings) }
+}
+
+/** Cuts a buffer into pieces whose sizes go round `sizes`. */
+export function* pieces(bytes, sizes) {
+  for (let at = 0, index = 0; at < bytes.length; index++) {
+    yield bytes.subarray(at, at + sizes[index % sizes.length])
+    at += sizes[index % sizes.length]
+  }
+}
+
+/** All that the readers make of the first request, as a string to compare. */
+export function readInPieces(bytes, sizes, { policy, limits }) {
+  const head = new HeadReader(limits)
+  let request
+  let body
+  let content = ''
+  let passed = 0
+  for (const piece of pieces(bytes, sizes)) {
+    let offset = 0
+    if (!request) {
+      const raw = head.read(piece, 0)
+      if (raw instanceof Refusal) return raw.reason
+      offset = head.offset
+      const result = raw && repairHead(raw, policy, limits)
+      if (result?.refusal) return result.refusal.reason
+      request = result?.request
+      body = request && bodyReader(request.framing, limits.head)
+    }
+    const data = body?.read(piece, offset)
+    if (data instanceof Refusal) return data.reason
+    content += data?.toString('latin1') ?? ''
+    if (body?.done) {
+      const { method, target, fields, findings } = request
+      return JSON.stringify([method, target, fields, findings.repairs, content, passed + body.offset])
+    }
+    passed += piece.length
+  }
+  return 'needs more'
+}
