@@ -1,5 +1,6 @@
 // What a serving process reports: plain data, and only what is new since its last report. So the totals live in one
 // place, add up over workers, and cannot fall when a worker dies.
+import { getHeapStatistics } from 'node:v8'
 import type { Segment } from './mask.js'
 
 export const OUTCOMES = ['clean', 'repaired', 'refused'] as const
@@ -85,9 +86,15 @@ export interface Batch {
   readonly usage: Usage
 }
 
+let residentBytes = 0
+
 export function usageNow(connections: number): Usage {
-  const { rss, heapUsed } = process.memoryUsage()
-  return { connections, residentBytes: rss, heapBytes: heapUsed }
+  try {
+    residentBytes = process.memoryUsage.rss()
+  } catch {
+    // Reading it takes a file descriptor. When there is none to spare, the last figure stands.
+  }
+  return { connections, residentBytes, heapBytes: getHeapStatistics().used_heap_size }
 }
 
 /** A set of counts that adds up by counter and labels. */

@@ -21,32 +21,60 @@ const PATH_LIMIT = 200
 const MARKS_IN_A_VALUE = 3
 const NAMES_KEPT = 5
 
-/**
- * The parts that may be values: what follows an `=`, a piece of a query or fragment that has no `=`, and user info.
- * It looks in the path too, where a client that forgets its `?` puts them.
- */
-const SECRET = /(?<==)[^&]+|(?<=[?#&])[^=&?#]+(?=[&?#]|$)|(?<=^[a-z]+:\/\/)[^/?#]*@/gi
+const USER_INFO = /^([a-z]+:\/\/)[^/]*@/i
+/** Where the path ends. A client that forgets its `?` starts the query with `&`. */
+const PATH_END = /[?#&]|%23/g
 
 /** The first offending byte of a change, if it is no letter or digit, or the escape that stands for it. */
 const FIRST_OFFENDER = /^(?:%u|%[\dA-F]{2}|[^A-Z\d])/i
 
+type Span = [start: number, end: number]
+
+/** The name in a `name=value` piece. JSON, a bare token, or base64 with its padding, is all value and has none. */
+function nameIn(piece: string): string | undefined {
+  const name = /^((?:[\w .[\]\x80-\xff-]|%(?:20|5[BD]|[89A-F][\dA-F])){1,64})=(?!=)/i.exec(piece)?.[1]
+  return name !== undefined && name.length > 20 && piece.length === name.length + 1 ? undefined : name
+}
+
+/** The parts that may be values: user info, what follows an `=` in the path, and all of the query but its names. */
+function secretsIn(target: string): Span[] {
+  const [userInfo = '', scheme = ''] = USER_INFO.exec(target) ?? []
+  PATH_END.lastIndex = userInfo.length
+  const mark = PATH_END.exec(target)
+  const pathEnd = mark?.index ?? target.length
+  const equals = target.indexOf('=', userInfo.length)
+  const spans: Span[] = [
+    [scheme.length, userInfo.length - 1],
+    [equals === -1 ? pathEnd : equals + 1, pathEnd],
+  ]
+  let at = pathEnd + (mark?.[0].length ?? 0)
+  for (const piece of target.slice(at).split('&', SHOWN_LIMIT)) {
+    const name = nameIn(piece)
+    spans.push([name === undefined ? at : at + name.length + 1, at + piece.length])
+    at += piece.length + 1
+  }
+  spans.push([at, target.length])
+  return spans.filter(([start, end]) => start < end)
+}
+
 /** A target's path, for a log line or a report. */
 export function shownPath(target: string, showValues: boolean): string {
-  const path = pathOf(target).slice(0, SHOWN_LIMIT)
-  return shorten(printable(showValues ? path : path.replace(SECRET, MASK)), PATH_LIMIT)
+  const path = pathOf(target)
+  const side = new Side(path, showValues)
+  side.add(path, false)
+  return shorten(plainText(side.segments), PATH_LIMIT)
 }
 
 /** One side of a comparison, built from left to right. */
 class Side {
   readonly segments: { text: string; changed: boolean }[] = []
-  private readonly secrets: [start: number, end: number][]
+  private readonly secrets: Span[]
   private at = 0
   private shown = 0
   private marks = 0
 
   constructor(target: string, showValues: boolean) {
-    const found = showValues ? [] : [...target.matchAll(SECRET)]
-    this.secrets = found.map((match): [number, number] => [match.index, match.index + match[0].length]).reverse()
+    this.secrets = showValues ? [] : secretsIn(target).reverse()
   }
 
   add(text: string, changed: boolean): void {
@@ -103,7 +131,7 @@ function paramAt(target: string, at: number): string | undefined {
   const query = target.indexOf('?')
   if (query === -1 || at <= query) return undefined
   const start = Math.max(query, target.lastIndexOf('&', at - 1)) + 1
-  return /^([^&=]+)=/.exec(target.slice(start, start + 65))?.[1]
+  return nameIn(target.slice(start, start + SHOWN_LIMIT).split('&', 1)[0] as string)
 }
 
 export const plainText = (segments: readonly Segment[]): string => segments.map(({ text }) => text).join('')

@@ -1,0 +1,41 @@
+# Prometheus alert rules for Postel. Their tests are in test/observe/alerts.yaml.
+groups:
+  - name: postel
+    rules:
+      # A rule and client seen in the last 30 minutes, and not in the day before. Looking back a whole day
+      # keeps a restart, which empties the counters, from making every repair look new.
+      - alert: PostelNewRepair
+        expr: |
+          sum by (job, rule, route, client) (postel_repairs_total) > 0
+          unless
+          sum by (job, rule, route, client) (max_over_time(postel_repairs_total[1d] offset 30m)) > 0
+        labels:
+          severity: info
+        annotations:
+          summary: "{{ $labels.client }} has begun to need {{ $labels.rule }} on route {{ $labels.route }}"
+
+      # Scanners cause a steady trickle, so this compares with the six hours before.
+      - alert: PostelRefusalsRising
+        expr: |
+          sum by (job, reason) (rate(postel_refusals_total[10m])) > 0.05
+          unless
+          sum by (job, reason) (rate(postel_refusals_total[10m]))
+            < 3 * sum by (job, reason) (rate(postel_refusals_total[6h] offset 30m))
+        for: 10m
+        labels:
+          severity: warning
+        annotations:
+          summary: "Refusals for {{ $labels.reason }} are over three times their usual rate"
+
+      # 499 means that the client left, which says nothing about the repair.
+      - alert: PostelRepairsRejected
+        expr: |
+          sum by (job, route) (rate(postel_responses_total{outcome="repaired", code=~"[45]..", code!="499"}[10m]))
+            / sum by (job, route) (rate(postel_responses_total{outcome="repaired", code!="499"}[10m])) > 0.1
+          and
+          sum by (job, route) (increase(postel_responses_total{outcome="repaired", code=~"[45]..", code!="499"}[10m])) >= 5
+        for: 10m
+        labels:
+          severity: warning
+        annotations:
+          summary: "The upstream rejects {{ $value | humanizePercentage }} of repaired requests on route {{ $labels.route }}"

@@ -1,0 +1,54 @@
+rule_files: [../../config/alerts.yaml]
+evaluation_interval: 1m
+
+tests:
+  - name: a new repair fires for a while; an old one, also after a restart, does not
+    interval: 1m
+    input_series:
+      - series: postel_repairs_total{job="p", instance="a", rule="target-space", route="default", client="old/1"}
+        values: 1+1x50 stale
+      - series: postel_repairs_total{job="p", instance="b", rule="target-space", route="default", client="old/1"}
+        values: _x95 1+1x100
+      - series: postel_repairs_total{job="p", instance="b", rule="target-hash", route="default", client="new/2"}
+        values: _x95 1+0x100
+    alert_rule_test:
+      - { eval_time: 45m, alertname: PostelNewRepair, exp_alerts: [] }
+      - eval_time: 100m
+        alertname: PostelNewRepair
+        exp_alerts:
+          - exp_labels: { severity: info, job: p, rule: target-hash, route: default, client: new/2 }
+            exp_annotations: { summary: new/2 has begun to need target-hash on route default }
+      - { eval_time: 130m, alertname: PostelNewRepair, exp_alerts: [] }
+
+  - name: a rise in refusals fires; a steady rate and a stray few do not
+    interval: 1m
+    input_series:
+      - series: postel_refusals_total{job="p", reason="bad-method"}
+        values: 0+30x460
+      - series: postel_refusals_total{job="p", reason="bad-host"}
+        values: 0+0x420 1+1x40
+      - series: postel_refusals_total{job="p", reason="bad-chunk"}
+        values: 0+1x420 450+30x40
+    alert_rule_test:
+      - { eval_time: 410m, alertname: PostelRefusalsRising, exp_alerts: [] }
+      - eval_time: 445m
+        alertname: PostelRefusalsRising
+        exp_alerts:
+          - exp_labels: { severity: warning, job: p, reason: bad-chunk }
+            exp_annotations: { summary: Refusals for bad-chunk are over three times their usual rate }
+
+  - name: rejected repairs fire; rejected clean requests and clients that left do not
+    interval: 1m
+    input_series:
+      - { series: 'postel_responses_total{job="p", route="a", outcome="repaired", code="200"}', values: 0+30x30 }
+      - { series: 'postel_responses_total{job="p", route="a", outcome="repaired", code="400"}', values: 0+10x30 }
+      - { series: 'postel_responses_total{job="p", route="b", outcome="repaired", code="200"}', values: 0+30x30 }
+      - { series: 'postel_responses_total{job="p", route="b", outcome="repaired", code="500"}', values: 0+1x30 }
+      - { series: 'postel_responses_total{job="p", route="b", outcome="repaired", code="499"}', values: 0+30x30 }
+      - { series: 'postel_responses_total{job="p", route="b", outcome="clean", code="400"}', values: 0+30x30 }
+    alert_rule_test:
+      - eval_time: 25m
+        alertname: PostelRepairsRejected
+        exp_alerts:
+          - exp_labels: { severity: warning, job: p, route: a }
+            exp_annotations: { summary: The upstream rejects 25% of repaired requests on route a }

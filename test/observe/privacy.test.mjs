@@ -1,0 +1,77 @@
+import t from 'tap'
+import { markTarget } from '../../dist/observe/mask.js'
+import { postel } from '../support/postel.mjs'
+import { recorder } from '../support/upstreams.mjs'
+import { ask, bytesOf, FORM, get, post } from '../support/wire.mjs'
+
+const show = (segments) => segments.map(({ text, changed }) => (changed ? `[${text}]` : text)).join('')
+
+t.test('an example keeps the path, the names and the offending bytes', async (t) => {
+  const rows = [
+    [
+      '/a b?k=v&c=Google Play',
+      '/a%20b?k=v&c=Google%20Play',
+      '/a[ ]b?k=***&c=***[ ]***',
+      '/a[%20]b?k=***&c=***[%20]***',
+      'c',
+    ],
+    ['/?n=\xE4\xBD\xA0', '/?n=%E4%BD%A0', '/?n=[\\xE4]***', '/?n=[%E4]***', 'n'],
+    ['/?bare token', '/?bare%20token', '/?***[ ]***', '/?***[%20]***', ''],
+    ['/?a=1 2 3 4 5', '/?a=1%202%203%204%205', '/?a=***[ ]***[ ]***[ ]***', '/?a=***[%20]***[%20]***[%20]***', 'a'],
+    ['/x&id=7', '/x?id=7', '/x[&]id=***', '/x[?]id=***', ''],
+  ]
+  for (const [sent, repaired, ...wanted] of rows) {
+    const { before, after, params } = markTarget(sent, repaired, false)
+    t.strictSame([show(before), show(after), params.join()], wanted)
+  }
+})
+
+const REQUESTS = [
+  get('/x?token=hunter2 a&hunter2', 'Authorization: Bearer hunter2', 'Cookie: s=hunter2'),
+  get('/x', 'Authorization: Basic hunter2\n', 'hunter2'),
+  get(bytesOf('/x?name=秘密')),
+  get('/x?d={"hunter2":"a"}'),
+  get('/x?{"hunter2":"YQ=="}'),
+  get('/x|?hunter2aGVsbG8gd29ybGQ=&hunter2=='),
+  get('/cb#access_token=hunter2'),
+  get('/cb#hunter2'),
+  get('/strip?a=1#hunter2'),
+  get('/x|;jsessionid=hunter2'),
+  get('/x|&token=hunter2'),
+  get('/x|?a=b=hunter2&hunter2?c'),
+  get('/x?p=%25E7%25A7%2598hunter2'),
+  post('/x', 'data=hunter2+a&hunter2%', FORM),
+  get('/x?token=hunter2\0'),
+  get('http://user:hunter2@a.test/'),
+  get('ftp://user:hunter2@a.test/'),
+]
+const settings = {
+  rules: { 'literal-plus': { params: '*' }, 'double-encoding': { params: '*' }, 'form-bare-percent': 'repair' },
+  routes: [{ path: '/strip', rules: { 'strip-fragment': 'repair' } }],
+}
+
+async function everythingShown(t, requests, more) {
+  const proxy = await postel(t, await recorder(t), { ...settings, ...more })
+  for (const request of requests) await ask(proxy.port, request)
+  return JSON.stringify([proxy.logs, await proxy.report(), await proxy.metrics()])
+}
+
+t.test('no value reaches a log, a metric or the page', async (t) => {
+  for (const request of REQUESTS) {
+    const shown = await everythingShown(t, [request])
+    t.match(shown, /"msg":"(?:repaired|refused)"/)
+    t.notMatch(shown, /hunter2|A7|AF/, JSON.stringify(request.slice(0, 40)))
+  }
+  t.match(await everythingShown(t, [post('/x', 'data=a+b', FORM)]), '"params":["data"]', "a form's parameter is named")
+})
+
+t.test('showValues unmasks the target, and only that', async (t) => {
+  const shown = await everythingShown(t, [get('/x?q=a b', 'Cookie: hunter2')], { showValues: true })
+  t.match(shown, '/x?q=a%20b')
+  t.notMatch(shown, 'hunter2')
+})
+
+t.test("a client's bytes stay plain text", async (t) => {
+  const shown = await everythingShown(t, [get('/\x1b[2J\x9b\x7f?\x07=\x1b', 'User-Agent: \x9b"}\\/1')])
+  t.notMatch(shown, /[^ -~]|\\u00/)
+})
