@@ -19,8 +19,8 @@ const COMMA = byteOf(',')
 const COLON = byteOf(':')
 const WHITESPACE = byteTable((char) => ' \t\r\n'.includes(char))
 const SHORT_ESCAPE = byteTable((char) => '"\\/bfnrt'.includes(char))
-const WORD = byteTable((char) => /[\w.+-]/.test(char))
-const LITERAL = /^(?:true|false|null|-?(?:0|[1-9]\d*)(?:\.\d+)?(?:[eE][+-]?\d+)?)$/
+const DIGIT = byteTable((char) => /\d/.test(char))
+const LITERALS = byteTable((char) => ['true', 'false', 'null'].find((word) => word[0] === char))
 const INVALID = -1
 
 function skipWhitespace(bytes: Buffer, from: number): number {
@@ -47,11 +47,27 @@ function stringEnd(bytes: Buffer, start: number): number {
   return INVALID
 }
 
+function digitsEnd(bytes: Buffer, start: number): number {
+  let end = start
+  while (end < bytes.length && DIGIT[bytes[end] as number]) end++
+  return end === start ? INVALID : end
+}
+
+function numberEnd(bytes: Buffer, start: number): number {
+  const first = bytes[start] === byteOf('-') ? start + 1 : start
+  let end = bytes[first] === byteOf('0') ? first + 1 : digitsEnd(bytes, first)
+  if (bytes[end] === byteOf('.')) end = digitsEnd(bytes, end + 1)
+  if (bytes[end] !== byteOf('e') && bytes[end] !== byteOf('E')) return end
+  const signed = bytes[end + 1] === byteOf('+') || bytes[end + 1] === byteOf('-')
+  return digitsEnd(bytes, end + (signed ? 2 : 1))
+}
+
 function scalarEnd(bytes: Buffer, start: number): number {
   if (bytes[start] === QUOTE) return stringEnd(bytes, start)
-  let end = start
-  while (end < bytes.length && WORD[bytes[end] as number]) end++
-  return LITERAL.test(bytes.toString('latin1', start, end)) ? end : INVALID
+  const word = LITERALS[bytes[start] ?? 0]
+  if (word === undefined) return numberEnd(bytes, start)
+  for (let index = 1; index < word.length; index++) if (bytes[start + index] !== word.charCodeAt(index)) return INVALID
+  return start + word.length
 }
 
 export function looksLikeJson(bytes: Buffer): boolean {

@@ -14,12 +14,19 @@ const applyEdit = (text, { at, remove, insert }) =>
   text.slice(0, at % (text.length + 1)) + insert + text.slice((at % (text.length + 1)) + remove)
 
 const mutated = fc
-  .tuple(fc.constantFrom(...CASES.map(({ sent }) => sent).filter(({ length }) => length < 400)), fc.array(edit, { maxLength: 3 }))
+  .tuple(
+    fc.constantFrom(...CASES.map(({ sent }) => sent).filter(({ length }) => length < 400)),
+    fc.array(edit, { maxLength: 3 }),
+  )
   .map(([sent, edits]) => edits.reduce(applyEdit, sent))
 
 const oddTarget = joined(piece, 12).map((target) => `GET /${target} HTTP/1.1\r\nHost: a\r\n\r\n`)
 
-export const requests = fc.oneof({ arbitrary: mutated, weight: 6 }, { arbitrary: oddTarget, weight: 3 }, joined(piece, 40))
+export const requests = fc.oneof(
+  { arbitrary: mutated, weight: 6 },
+  { arbitrary: oddTarget, weight: 3 },
+  joined(piece, 40),
+)
 
 const escaped = byte.map((char) => `%${char.charCodeAt(0).toString(16).padStart(2, '0')}`)
 const allowed = fc.constantFrom(..."abcuXYZ0189-._~!$&'()*+,;=:@/?")

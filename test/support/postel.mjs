@@ -5,7 +5,7 @@ import { startProxy } from '../../dist/index.js'
 import { launch, ROOT, run, scratch } from './processes.mjs'
 import { eventually, LOOPBACK } from './wire.mjs'
 
-export const BIN = process.env.POSTEL_UNDER_TEST ?? join(ROOT, 'dist/cli/main.js')
+export const BIN = join(ROOT, 'dist/cli/main.js')
 const ANY_PORTS = { listen: `${LOOPBACK}:0`, admin: `${LOOPBACK}:0` }
 
 export function parseMetrics(text) {

@@ -20,6 +20,8 @@ export async function recorder(t, respond = (_, response) => response.end('ok'))
 /** Node's server with a handler that runs as soon as the head is there. */
 export const handler = (t, handle) => listen(http.createServer(handle), t)
 
+const HEAD = /([A-Z]+ \/\S* HTTP\/1\.1\r\n.*?)\r\n\r\n/s
+
 /** A server that says exactly what `onHead(socket, head, nth)` writes. `nth` counts the heads on that connection. */
 export async function scripted(t, onHead) {
   const heads = []
@@ -29,7 +31,7 @@ export async function scripted(t, onHead) {
     socket.on('error', () => {})
     socket.on('data', (part) => {
       text += part.toString('latin1')
-      for (let match; (match = /([A-Z]+ \/\S* HTTP\/1\.1\r\n.*?)\r\n\r\n/s.exec(text)); ) {
+      for (let match = HEAD.exec(text); match; match = HEAD.exec(text)) {
         text = text.slice(match.index + match[0].length)
         heads.push(match[1])
         onHead(socket, match[1], ++nth)

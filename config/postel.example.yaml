@@ -1,0 +1,61 @@
+# yaml-language-server: $schema=postel.schema.json
+# Only `upstream` is required. Values outside `rules` and `routes` are the defaults.
+# Check a file with: postel check FILE
+
+upstream: http://127.0.0.1:8000 # http, https or unix:/path
+listen: 127.0.0.1:8080 # 0.0.0.0:8080 to accept other machines
+admin: 127.0.0.1:9464 # metrics, probes and the page; or off
+
+edge: false # true states that no HTTP proxy is in front, and repairs the edge rules too
+workers: 1
+
+trustedProxies: [] # addresses or CIDR ranges whose X-Forwarded-* and PROXY headers are believed
+proxyProtocol: false # true requires a PROXY v1 or v2 header from every peer
+
+# tls:
+#   cert: cert.pem # paths are relative to this file
+#   key: key.pem
+#   minVersion: TLSv1 # for old devices, together with the next line
+#   ciphers: DEFAULT@SECLEVEL=0
+# upstreamCa: ca.pem # the CAs that sign an https upstream
+# defaultHost: api.example.com # for requests with no Host
+
+logLevel: info
+showValues: false # true puts query values into log lines and the page
+
+limits:
+  requestLine: 32KiB
+  head: 64KiB
+  fields: 200
+  bufferedBody: 16MiB # one body held for a rule; past it 413
+  bufferedTotal: 256MiB # all such bodies; past it 503
+  connections: 10000
+
+timeouts:
+  head: 30s # for the whole head, however it trickles
+  body: 60s # without progress, either way
+  idle: 75s
+  connect: 5s
+  response: 60s # until the upstream's head
+  upstreamIdle: 1s # under gunicorn's 2 s keep-alive
+  drain: 25s
+
+# A rule is `name: mode`, or `name: { mode: ..., options }`. The modes are repair, reject, observe and off.
+rules:
+  target-bracket: off # this server reads p[]=1 well as it is
+
+# The longest path prefix wins, on whole segments. A route's rules are laid over the ones above.
+routes:
+  - path: /user/upload
+    name: upload # the metric label; the path if absent
+    methods: [POST]
+    rules:
+      literal-plus: { params: [data] } # base64 whose + was not escaped
+
+  - path: /search
+    rules:
+      charset: { mode: observe, from: gbk } # count it first, and change nothing
+
+  - path: /log/report
+    upstream: http://127.0.0.1:9000
+    repairedUpstream: http://127.0.0.1:9001 # only repaired requests go here

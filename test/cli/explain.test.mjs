@@ -1,0 +1,80 @@
+import { join } from 'node:path'
+import t from 'tap'
+import { targetHints } from '../../dist/repair/hints.js'
+import { cli } from '../support/postel.mjs'
+import { scratch } from '../support/processes.mjs'
+import { CHUNKED, chunks, FORM, framed, get, JSON_TYPE, post } from '../support/wire.mjs'
+
+const explain = async (args, input) => (await cli(['explain', ...args], { input })).stdout
+const asJson = async (args, input) => JSON.parse(await explain([...args, '--json'], input))
+
+t.test('before and after, with the changed bytes marked and the reason', async (t) => {
+  const wanted = `Repaired
+
+  before  GET /x?q=a b HTTP/1.1
+                    ^
+  after   GET /x?q=a%20b HTTP/1.1
+                    ^^^
+
+Rules
+  target-space  a space in the target: written as %20
+`
+  t.equal(await explain(['/x?q=a b']), wanted)
+  t.equal(await explain(['GET /x?q=a b HTTP/1.1']), wanted, 'a request line')
+  t.equal(await explain([], '/x?q=a b\n'), wanted, 'a line on stdin')
+  t.match(await explain(['/x']), /^Clean/)
+})
+
+t.test('a raw request from a file or stdin, under a config', async (t) => {
+  const request = post('/up', 'data=a+b', FORM)
+  const config = 'routes: [{ path: /up, rules: { literal-plus: { params: [data] } } }]'
+  const folder = scratch(t, { plain: request, wide: Buffer.from(`\ufeff${request}`, 'utf16le'), config })
+  const flags = ['--config', join(folder, 'config')]
+  const wanted = { outcome: 'repaired', route: '/up', rules: ['literal-plus'], after: post('/up', 'data=a%2Bb', FORM) }
+  t.has(await asJson([...flags, join(folder, 'plain')]), wanted)
+  t.has(await asJson([...flags, '--file', join(folder, 'wide')]), wanted)
+  t.has(await asJson([...flags, '-'], request), wanted)
+  t.match(await explain(flags, request), /before {2}data=a\+b\n +\^\n {2}after {3}data=a%2Bb\n +\^\^\^\n/)
+  t.match(await explain([], 'GET / HTTP/1.1\nHost: a\n'), /bare-lf.*blank line after the head was added/s)
+  t.has(await asJson([], request.slice(0, -1)), { outcome: 'incomplete', needs: 'body' })
+})
+
+t.test('a refusal and its cause', async (t) => {
+  const request = post('/', 'a', 'Content-Length: 2')
+  t.match(await explain([], request), /^Refused with 400: conflicting-lengths\n.*values that differ/s)
+  t.has(await asJson(['GET /x']), { outcome: 'refused', status: 400, reason: 'missing-version' })
+  t.has(await asJson(['GET /x', '--edge']), { outcome: 'repaired', rules: ['missing-version'] })
+})
+
+t.test('hints', async (t) => {
+  t.match(
+    await explain(['/u?tel={msisdn}&d=ab+/cd==']),
+    /literal-plus: \{ mode: observe, params: \[ d \] \}.*\{msisdn\}.*Only the client/s,
+  )
+  const hinted = async (request) => (await asJson([], request)).hints.map(({ rule }) => rule)
+  t.strictSame(await hinted(post('/', '{"a":1}', JSON_TYPE)), ['json-to-form'])
+  t.strictSame(await hinted(post('/', '{"a":1}', FORM)), ['json-content-type'])
+  t.strictSame(await hinted(framed('/', [FORM, CHUNKED], chunks('a=5%'))), ['buffer-chunked', 'form-bare-percent'])
+  const targets = {
+    '/?tel=+4915112345678&at=2026-01-01T10:00:00+08:00': 'literal-plus literal-plus',
+    '/?p=%25E5%25BC%2580': 'double-encoding',
+    '/?q=%C4%E3%BA%C3&r=caf%E9s': 'charset:gbk charset:windows-1252',
+    '/?a=1;b=2&c=x;y': 'semicolon:separator semicolon:data',
+    '/x&id=1': 'missing-question-mark',
+    '/?q=two+plain+words+in+a+Long+Search&next=%2Fa%3Fb%3D%2520&u=%E4%BD%A0&off=50%25': '',
+    '/cart;jsessionid=1': '',
+  }
+  for (const [target, wanted] of Object.entries(targets)) {
+    const hints = targetHints(target, []).map(({ rule, options }) =>
+      [rule, options?.from ?? options?.as].filter(Boolean).join(':'),
+    )
+    t.equal(hints.join(' '), wanted, target)
+  }
+})
+
+t.test("a client's bytes cannot steer the terminal", async (t) => {
+  for (const request of [get('/\x1b[2J?\x9b%1B=ab+/cd==', 'X: \x1b\x9b'), get('/\x1b\x9b\0')]) {
+    const input = Buffer.from(request, 'latin1')
+    t.notMatch((await explain([], input)) + (await explain(['--json'], input)), /[\0-\t\v-\x1f\x7f-\x9f]/)
+  }
+})

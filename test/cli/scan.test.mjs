@@ -1,0 +1,140 @@
+import { join } from 'node:path'
+import { gzipSync } from 'node:zlib'
+import t from 'tap'
+import { parse } from 'yaml'
+import { createRepairer } from '../../dist/index.js'
+import { readEntry } from '../../dist/scan/entry.js'
+import { readLines } from '../../dist/scan/lines.js'
+import { BIN, cli } from '../support/postel.mjs'
+import { must, needs, scratch, which } from '../support/processes.mjs'
+import { pieces } from '../support/read.mjs'
+import { get } from '../support/wire.mjs'
+
+const line = (request, status = 200, agent = 'app/1.0 (x)') =>
+  `192.0.2.1 - - [20/Dec/2026:10:00:00 +0000] "${request}" ${status} 12 "-" "${agent}"\n`
+const scan = async (input, ...args) => JSON.parse((await cli(['scan', '--json', ...args], { input })).stdout)
+
+const LOG = [
+  line('GET /fine HTTP/1.1'),
+  line('GET /fine HTTP/2.0'),
+  line('POST /log?c=Google Play HTTP/1.1', 400, 'Game/2.1'),
+  line('POST /log?c=App Store| HTTP/1.1', 400, 'Game/2.1'),
+  line('GET /hi?q=é😀 HTTP/1.1'),
+  line('GET /up?data=ab+/cd== HTTP/1.1'),
+  line('GET /old', 400),
+  line('-', 408),
+  'not a log line\n',
+].join('')
+
+t.test('it reports by rule, path and client, with statuses, and says what it could not read', async (t) => {
+  const report = await scan(LOG)
+  t.has(report, { requests: 7, clean: 3, repaired: 3, refused: 1, unreadable: 2 })
+  t.strictSame(report.rules, { 'target-space': 2, 'target-unsafe': 1, 'target-non-ascii': 1 })
+  t.strictSame(report.refusals, { 'missing-version': 1 })
+  t.strictSame(report.paths[0], {
+    path: '/log',
+    count: 2,
+    causes: { 'target-space': 2, 'target-unsafe': 1 },
+    statuses: { 400: 2 },
+  })
+  t.has(report.clients[0], { client: 'Game/2.1', count: 2 })
+  t.has(report.unreadableLines, [
+    { reason: 'no-request', first: { file: 'stdin', line: 8 } },
+    { reason: 'unknown-format', first: { line: 9 } },
+  ])
+  t.equal(
+    createRepairer({ ...parse(report.suggestedConfig) })(get('/up?data=+')).observed[0],
+    'literal-plus',
+    'the suggestion works',
+  )
+  t.has(await scan(LOG, '--edge'), { refused: 0, rules: { 'missing-version': 1 } }, 'it honours the settings')
+  const { stdout } = await cli(['scan'], { input: LOG })
+  t.match(stdout, /would be repaired +3 +42\.86%.*target-space +2 +400 \(2\).*literal-plus:\n +mode: observe/s)
+  t.notMatch(stdout, /Google|ab\+/, 'values stay out')
+})
+
+t.test('how the file was saved changes nothing', async (t) => {
+  const wide = (text) => Buffer.from(text, 'utf16le')
+  const saved = {
+    gzip: Buffer.concat([gzipSync(LOG.slice(0, 150)), gzipSync(LOG.slice(150))]),
+    bom: `\ufeff${LOG}`,
+    crlf: LOG.replaceAll('\n', '\r\n'),
+    'blank lines and no last line end': `\n \n${LOG.replaceAll('\n', '\n\t\n').trimEnd()}`,
+    'UTF-16LE': wide(`\ufeff${LOG.replaceAll('\n', '\r\n')}`),
+    'UTF-16BE with no mark, gzipped': gzipSync(wide(LOG).swap16()),
+  }
+  const counts = ({ unreadableLines: _, ...rest }) => rest
+  const clean = counts(await scan(LOG))
+  for (const [how, input] of Object.entries(saved)) t.strictSame(counts(await scan(input)), clean, how)
+
+  const linesOf = async (bytes, size) => {
+    const lines = []
+    const chunks = (async function* () {
+      yield* pieces(bytes, [size])
+    })()
+    for await (const batch of readLines(chunks)) lines.push(...batch)
+    return lines
+  }
+  t.strictSame(await linesOf(saved['UTF-16LE'], 1), await linesOf(Buffer.from(LOG), 1e6), 'nor how it arrives')
+})
+
+t.test('formats and escapes', async (t) => {
+  const REQUEST = 'GET /a?q="\xE4\xBD\xA0" \\ HTTP/1.1'
+  const [nginx, apache] = [
+    'GET /a?q=\\x22\\xE4\\xBD\\xA0\\x22 \\x5C HTTP/1.1',
+    'GET /a?q=\\"\\xe4\\xbd\\xa0\\" \\\\ HTTP/1.1',
+  ]
+  const uri = '"/a?q=\\"\\u4f60\\" \\\\"'
+  const formats = {
+    nginx: line(nginx, 400, 'app/1'),
+    Apache: `www.test:80 ${line(apache, 400, 'app/1')}`,
+    tabs: `2026-12-20T10:00:00\t192.0.2.1\t"${nginx}"\t400\t512\thttp://a.test/\tapp/1`,
+    'tabs, status first': `400\tapp/1\t${apache}\t0.003`,
+    'spaces in another order': `192.0.2.1 400 "${apache}" "app/1"`,
+    'JSON in parts': `{"request_method":"GET","request_uri":${uri},"uri":"/a","status":"400","user_agent":"app/1"}`,
+    'nested JSON': `{"request":{"method":"GET","uri":${uri},"headers":{"User-Agent":["app/1"]}},"status":400}`,
+    Docker: JSON.stringify({ log: line(nginx, 400, 'app/1'), stream: 'stdout' }),
+  }
+  for (const [name, text] of Object.entries(formats)) {
+    t.strictSame(readEntry(text.trimEnd()), { requestLine: REQUEST, status: '400', userAgent: 'app/1' }, name)
+  }
+  t.equal(readEntry('{"request": "GET /'), 'broken-json')
+  t.equal(readEntry(line('GET /a HTTP/1.1').slice(0, 52)), 'cut-off')
+})
+
+t.test('a fault in a file is named, and what came before it is still reported', async (t) => {
+  const many = Array.from({ length: 5000 }, (_, index) => line(`GET /a ${index} HTTP/1.1`)).join('')
+  const folder = scratch(t, { 'cut.gz': gzipSync(many).subarray(0, -2000), 'a.xz': Buffer.from('fd377a585a00', 'hex') })
+  const cut = await cli(['scan', '--json', join(folder, 'cut.gz')])
+  t.match(cut, { code: 1, stderr: /cut\.gz past line \d+: unexpected end of file/ })
+  t.ok(JSON.parse(cut.stdout).repaired > 1000)
+  t.match(await cli(['scan', join(folder, 'a.xz')]), { code: 1, stderr: /compressed with xz/ })
+  t.match(await cli(['scan', join(folder, 'absent')]), { code: 2, stderr: /no such file/ })
+  t.match(await cli(['scan'], { input: 'prose\n' }), { code: 1, stderr: /no line could be read/ })
+  t.has(
+    await scan(`${'x'.repeat(3_000_000)}\n${LOG}`),
+    { requests: 7, unreadable: 3 },
+    'an endless line is one unreadable line',
+  )
+})
+
+t.test('a flood of paths does not hide a common one, and hostile text stays text', async (t) => {
+  const flood = Array.from({ length: 20_000 }, (_, index) =>
+    line(index > 10_000 && index % 10 === 0 ? 'GET /common?a b HTTP/1.1' : `GET /${index} x HTTP/1.1`),
+  )
+  t.has(await scan(flood.join('')), { exact: false, paths: [{ path: '/common', count: 999 }] })
+  const hostile =
+    line('GET /\\x1B[2J\\x9B?%1B=ab+/cd== HTTP/1.1', 400, '\\x1B]0;x\\x07') + line('\\x1B /', 400, '__proto__')
+  t.notMatch((await cli(['scan'], { input: hostile })).stdout, /[^\n -~]/)
+})
+
+t.test(
+  'progress shows on a terminal only',
+  needs({ bsdutils: process.platform === 'linux' && which('script') }),
+  async (t) => {
+    const folder = scratch(t, { log: LOG })
+    const slowly = `(cat log; sleep 2; cat log) | ${process.execPath} ${BIN} scan`
+    t.match(await must('script', ['-qec', slowly, '/dev/null'], { cwd: folder }), /Scanning: \d+ lines/)
+    t.notMatch(await must('sh', ['-c', `${slowly} 2>&1`], { cwd: folder }), 'Scanning')
+  },
+)
