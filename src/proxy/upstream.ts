@@ -75,7 +75,11 @@ export class Upstream {
   }
 
   take(): Link {
-    return this.idle.pop() ?? this.open()
+    const link = this.idle.pop()
+    // undici's idle timer runs late when this process is busy, and by then the upstream may be closing the socket.
+    if (link?.socket?.destroyed === false && performance.now() - link.idleSince > this.idleMs) link.destroy()
+    else if (link !== undefined) return link
+    return this.open()
   }
 
   open(): Link {

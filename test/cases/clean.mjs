@@ -1,8 +1,7 @@
 import { CHUNKED, chunks, FORM, framed, get, message, post } from '../support/wire.mjs'
 import { repaired, sameTarget, untouched } from './form.mjs'
 
-const absolute = (url, path, host) =>
-  repaired(url, get(url), message(`GET ${path} HTTP/1.1`, [`Host: ${host}`]), '')
+const absolute = (url, path, host) => repaired(url, get(url), message(`GET ${path} HTTP/1.1`, [`Host: ${host}`]), '')
 const withHost = (host) => untouched(`Host ${host}`, message('GET / HTTP/1.1', [`Host: ${host}`]))
 
 export const clean = [

@@ -12,14 +12,34 @@ const pair = (name, sent, written, rule) => [
 
 export const edge = [
   pair('a space after Content-Length', framed('/x', ['Content-Length : 3'], 'a=1'), post('/x', 'a=1'), 'framing-space'),
-  pair('a tab after Transfer-Encoding', framed('/x', ['Transfer-Encoding\t: chunked'], BODY), PLAIN_CHUNKED, 'framing-space'),
+  pair(
+    'a tab after Transfer-Encoding',
+    framed('/x', ['Transfer-Encoding\t: chunked'], BODY),
+    PLAIN_CHUNKED,
+    'framing-space',
+  ),
   pair('one LF', framed('/x', ['X-A: 1\nContent-Length: 3'], 'a=1'), post('/x', 'a=1', 'X-A: 1'), 'mixed-line-ends'),
   pair('LF as the blank line', post('/x', 'a=1').replace('\r\n\r\n', '\r\n\n'), post('/x', 'a=1'), 'mixed-line-ends'),
-  pair('chunked with a length', framed('/x', [CHUNKED, 'Content-Length: -9'], BODY), PLAIN_CHUNKED, 'length-and-chunked'),
+  pair(
+    'chunked with a length',
+    framed('/x', [CHUNKED, 'Content-Length: -9'], BODY),
+    PLAIN_CHUNKED,
+    'length-and-chunked',
+  ),
   pair('chunked twice in a list', framed('/x', [`${CHUNKED}, chunked`], BODY), PLAIN_CHUNKED, 'chunked-twice'),
   pair('chunked on two lines', framed('/x', [CHUNKED, CHUNKED], BODY), PLAIN_CHUNKED, 'chunked-twice'),
-  pair('no version', message('GET /x', ['Host: app.test']), message('GET /x HTTP/1.0', ['Host: app.test']), 'missing-version'),
-  pair('no version, but a field ends in one', message('GET /x', ['Via: a HTTP/1.1']), message('GET /x HTTP/1.0', ['Via: a HTTP/1.1']), 'missing-version'),
+  pair(
+    'no version',
+    message('GET /x', ['Host: app.test']),
+    message('GET /x HTTP/1.0', ['Host: app.test']),
+    'missing-version',
+  ),
+  pair(
+    'no version, but a field ends in one',
+    message('GET /x', ['Via: a HTTP/1.1']),
+    message('GET /x HTTP/1.0', ['Via: a HTTP/1.1']),
+    'missing-version',
+  ),
   pair('CRLF in the target', get('/x?id=1\r\n&t=12:30'), get('/x?id=1&t=12:30'), 'target-line-break'),
   pair('LF at the end of the target', post('/x?id=1\n', 'a=1'), post('/x?id=1', 'a=1'), 'target-line-break'),
   pair('two breaks in the target', get('/x?d=AA\nBB\nCC'), get('/x?d=AABBCC'), 'target-line-break'),

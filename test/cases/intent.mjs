@@ -4,7 +4,8 @@ import { refused, repaired, sameTarget, target, untouched } from './form.mjs'
 
 const on = (rules) => ({ settings: { routes: [{ path: '/x', rules }] } })
 const skips = (more, ...skipped) => ({ ...more, skipped })
-const form = (sent, written, rules, more) => repaired(`form ${sent}`, post('/x', sent, FORM), post('/x', written, FORM), rules, more)
+const form = (sent, written, rules, more) =>
+  repaired(`form ${sent}`, post('/x', sent, FORM), post('/x', written, FORM), rules, more)
 
 const PLUS = on({ 'literal-plus': { params: ['data', 'a b'] } })
 const DOUBLE = on({ 'double-encoding': { params: ['p'] } })
@@ -28,7 +29,11 @@ const parameters = [
   form('data=%2FgAA+AAA%0A&t=a+b', 'data=%2FgAA%2BAAA%0A&t=a+b', 'literal-plus', PLUS),
   repaired(
     'a rewritten body loses its digests and gets a length',
-    framed('/x?data=+', [FORM, 'Content-MD5: a', 'Digest: b', 'Content-Digest: c', 'Repr-Digest: d', CHUNKED], chunks('data', '=+')),
+    framed(
+      '/x?data=+',
+      [FORM, 'Content-MD5: a', 'Digest: b', 'Content-Digest: c', 'Repr-Digest: d', CHUNKED],
+      chunks('data', '=+'),
+    ),
     post('/x?data=%2B', 'data=%2B', FORM),
     'literal-plus',
     PLUS,
@@ -43,7 +48,11 @@ const parameters = [
   target('/x?q=%83e%83X%83g%95%5C', '/x?q=%E3%83%86%E3%82%B9%E3%83%88%E8%A1%A8', 'charset', SJIS),
   target('/x?q=%80caf%E9', '/x?q=%E2%82%ACcaf%C3%A9', 'charset', WESTERN),
   sameTarget('/x?q=%C4%E3%BA%C3&r=%C4', skips(GBK, 'charset invalid-in-charset')),
-  untouched('an invalid form spares the query', post('/x?q=%E9', 'r=%81', FORM), skips(WESTERN, 'charset invalid-in-charset')),
+  untouched(
+    'an invalid form spares the query',
+    post('/x?q=%E9', 'r=%81', FORM),
+    skips(WESTERN, 'charset invalid-in-charset'),
+  ),
   repaired(
     'the charset label follows the repair',
     post('/x', 'q=\xC4\xE3', `${FORM}; charset=GBK`),
@@ -61,7 +70,13 @@ const parameters = [
   form('off=50%&b=%41%4', 'off=50%25&b=%41%254', 'form-bare-percent', on({ 'form-bare-percent': 'repair' })),
   form('[a]=1;2', '[a]=1%3B2', 'semicolon', on({ semicolon: { as: 'data' } })),
   untouched('observing changes nothing', framed('/x?a=+', [FORM, CHUNKED], chunks('b=+')), WATCH),
-  refused('an intent rule set to reject', post('/x', 'a=1;2', FORM), 400, 'semicolon', on({ semicolon: { mode: 'reject', as: 'data' } }).settings),
+  refused(
+    'an intent rule set to reject',
+    post('/x', 'a=1;2', FORM),
+    400,
+    'semicolon',
+    on({ semicolon: { mode: 'reject', as: 'data' } }).settings,
+  ),
 ]
 
 const FORM_RULES = on({ 'literal-plus': { params: '*' }, 'form-bare-percent': 'repair' })
@@ -83,7 +98,13 @@ const converts = (json, written, type = JSON_TYPE) =>
   repaired(json, post('/x', json, type), post('/x', written, FORM), 'json-to-form', TO_FORM)
 const stays = (json, reason) => untouched(json, post('/x', json, JSON_TYPE), skips(TO_FORM, `json-to-form ${reason}`))
 const labels = (json, ...type) =>
-  repaired(`${json} as ${type}`, framed('/x', [`Content-Length: ${json.length}`, ...type], json), framed('/x', [`Content-Length: ${json.length}`, JSON_TYPE], json), 'json-content-type', AS_JSON)
+  repaired(
+    `${json} as ${type}`,
+    framed('/x', [`Content-Length: ${json.length}`, ...type], json),
+    framed('/x', [`Content-Length: ${json.length}`, JSON_TYPE], json),
+    'json-content-type',
+    AS_JSON,
+  )
 
 const json = [
   converts('{"para1":"001","para2":"002"}', 'para1=001&para2=002'),
@@ -96,7 +117,9 @@ const json = [
   converts(bytesOf('{"é":"\\ud83d\\ude00\\n\\"!*~"}'), '%C3%A9=%F0%9F%98%80%0A%22%21%2A~'),
   converts('{}', ''),
   ...['{"a":{"b":1}}', '{"a":[[1]]}', '{"a":[{}]}', '[1]', '"a"'].map((one) => stays(one, 'nested-json')),
-  ...['{"a":1', '{"a":01}', '{"a":1,}', '{"a":1}x', '{"a":"\xE9"}', '{"a":"\\ud800"}'].map((one) => stays(one, 'broken-json')),
+  ...['{"a":1', '{"a":01}', '{"a":1,}', '{"a":1}x', '{"a":"\xE9"}', '{"a":"\\ud800"}'].map((one) =>
+    stays(one, 'broken-json'),
+  ),
   labels('{"zone":{"a":2}}', FORM),
   labels(' [1]', 'Content-Type: text/plain; charset=utf-8'),
   labels('{}'),
@@ -106,7 +129,13 @@ const json = [
 ]
 
 const shapes = [
-  repaired('chunked gets a length', framed('/x', [FORM, CHUNKED], chunks('a', '=1')), post('/x', 'a=1', FORM), 'buffer-chunked', BUFFER),
+  repaired(
+    'chunked gets a length',
+    framed('/x', [FORM, CHUNKED], chunks('a', '=1')),
+    post('/x', 'a=1', FORM),
+    'buffer-chunked',
+    BUFFER,
+  ),
   repaired(
     'compressed and chunked keeps its bytes and digest',
     framed('/x', ['Content-Encoding: gzip', 'Digest: a', CHUNKED], chunks(ZIPPED)),
@@ -124,7 +153,13 @@ const shapes = [
   sameTarget('/a=1/b&c', MARK),
   sameTarget('/x&id=1?t=5', MARK),
   sameTarget('/x/..&id=1', skips(MARK, 'missing-question-mark dot-segment')),
-  refused('a safe rule rejects on one route', get('/x/a b'), 400, 'target-space', on({ 'target-space': 'reject' }).settings),
+  refused(
+    'a safe rule rejects on one route',
+    get('/x/a b'),
+    400,
+    'target-space',
+    on({ 'target-space': 'reject' }).settings,
+  ),
 ]
 
 export const intent = [...parameters, ...notForms, ...json, ...shapes]

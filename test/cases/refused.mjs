@@ -9,7 +9,8 @@ const fields = (reason, ...sent) => refused(sent.join('|'), framed('/x', sent, B
 const body = (sent) => refused(`chunks ${sent.slice(0, 30)}`, framed('/x', [CHUNKED], sent), 400, 'bad-chunk', EDGE)
 const line = (sent, status, reason) => refused(sent, message(sent, ['Host: app.test']), status, reason, EDGE)
 const host = (sent) => refused(`Host: ${sent}`, message('GET / HTTP/1.1', [`Host: ${sent}`]), 400, 'bad-host', EDGE)
-const coding = (sent) => refused(sent, framed('/x', [`Transfer-Encoding: ${sent}`], BODY), 501, 'unsupported-coding', EDGE)
+const coding = (sent) =>
+  refused(sent, framed('/x', [`Transfer-Encoding: ${sent}`], BODY), 501, 'unsupported-coding', EDGE)
 
 export const refusals = [
   fields('conflicting-lengths', 'Content-Length: 3', 'Content-Length: 4'),
@@ -30,7 +31,13 @@ export const refusals = [
   fields('bad-framing-field', 'Transfer-Encoding:'),
   fields('bad-framing-field', 'Transfer-Encoding: chunked,'),
   fields('bad-framing-field', 'Authorization: Basic YQ\nContent-Length'),
-  refused('an indented first length', message('POST /x HTTP/1.1', [' Content-Length: 3'], 'a=1'), 400, 'bad-framing-field', EDGE),
+  refused(
+    'an indented first length',
+    message('POST /x HTTP/1.1', [' Content-Length: 3'], 'a=1'),
+    400,
+    'bad-framing-field',
+    EDGE,
+  ),
   ...['gzip, chunked', 'chunked, gzip', 'identity', 'chunked;q=1', '"chunked"'].map(coding),
   refused('chunked in HTTP/1.0', message('POST /x HTTP/1.0', [CHUNKED], BODY), 400, 'chunked-in-http10', EDGE),
   body('0x3\r\na=1\r\n0\r\n\r\n'),
@@ -49,11 +56,25 @@ export const refusals = [
   body(`3;${'e'.repeat(5000)}\r\na=1\r\n0\r\n\r\n`),
   fields('conflicting-hosts', 'Host: b.test'),
   fields('conflicting-hosts', 'Host:'),
-  ...['b.test@a.test', 'a b', 'a.test,b.test', '[::1', '[zz]', '::1', 'a:b', 'http://', 'http:/a', '/x', '\xE9.test'].map(host),
+  ...[
+    'b.test@a.test',
+    'a b',
+    'a.test,b.test',
+    '[::1',
+    '[zz]',
+    '::1',
+    'a:b',
+    'http://',
+    'http:/a',
+    '/x',
+    '\xE9.test',
+  ].map(host),
   line('GET http://user@a.test/ HTTP/1.1', 400, 'bad-host'),
   line('GET http:///x HTTP/1.1', 400, 'bad-host'),
   line('GET /x\x00.png HTTP/1.1', 400, 'nul-in-target'),
-  ...['ftp://a.test/x', 'a.test:443', 'http:/x', '*', '../x', '%2e'].map((one) => line(`GET ${one} HTTP/1.1`, 400, 'bad-target')),
+  ...['ftp://a.test/x', 'a.test:443', 'http:/x', '*', '../x', '%2e'].map((one) =>
+    line(`GET ${one} HTTP/1.1`, 400, 'bad-target'),
+  ),
   line('Hello thereGET /x HTTP/1.1', 400, 'bad-target'),
   line('GET /a\rb HTTP/1.1', 400, 'bare-cr'),
   fields('bare-cr', 'X-A: 1\rX-B: 2'),

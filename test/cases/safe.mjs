@@ -2,7 +2,8 @@ import { bytesOf, framed, get, message, post } from '../support/wire.mjs'
 import { CLOSES, repaired, target } from './form.mjs'
 
 const line = (sent, written, rules) => repaired(sent, message(sent, ['Host: app.test']), get(written), rules)
-const fields = (sent, written, rules) => repaired(sent.join('|'), get('/x', ...sent), get('/x', ...written), rules, CLOSES)
+const fields = (sent, written, rules) =>
+  repaired(sent.join('|'), get('/x', ...sent), get('/x', ...written), rules, CLOSES)
 const host = (sent, written, rules, more) =>
   repaired(`Hosts: ${sent}`, message('GET / HTTP/1.1', sent), message('GET / HTTP/1.1', [written]), rules, more)
 const mode = (rule, setting) => ({ settings: { rules: { [rule]: setting } } })
@@ -56,7 +57,13 @@ const lines = [
   line('Get x HTTP/1.1', '/x', 'method-case target-missing-slash'),
   repaired('blank lines first', `\r\n\n\r\n${get('/x')}`, get('/x'), 'blank-lines'),
   repaired('LF ends every line', post('/x', 'a=1').replaceAll('\r', ''), post('/x', 'a=1'), 'bare-lf', CLOSES),
-  repaired('some LF, no framing', 'GET /x HTTP/1.1\r\nHost: app.test\nX-A: 1\n\r\n', get('/x', 'X-A: 1'), 'bare-lf', CLOSES),
+  repaired(
+    'some LF, no framing',
+    'GET /x HTTP/1.1\r\nHost: app.test\nX-A: 1\n\r\n',
+    get('/x', 'X-A: 1'),
+    'bare-lf',
+    CLOSES,
+  ),
   repaired(
     'LF ends every line, Authorization too',
     get('/x', 'Authorization: Basic YQ==').replaceAll('\r', ''),
@@ -67,7 +74,11 @@ const lines = [
 ]
 
 const heads = [
-  fields(['Authorization: Basic dXNlcjpw\nYXNz\n', 'X-A: 1'], ['Authorization: Basic dXNlcjpwYXNz', 'X-A: 1'], 'wrapped-base64'),
+  fields(
+    ['Authorization: Basic dXNlcjpw\nYXNz\n', 'X-A: 1'],
+    ['Authorization: Basic dXNlcjpwYXNz', 'X-A: 1'],
+    'wrapped-base64',
+  ),
   fields(['Authorization: Basic YQ==\n'], ['Authorization: Basic YQ=='], 'wrapped-base64'),
   fields(['authorization: Basic YW\nJj\nZA=='], ['authorization: Basic YWJjZA=='], 'wrapped-base64'),
   fields(['Authorization: Basic YQ==\nX-A: 1'], ['Authorization: Basic YQ==', 'X-A: 1'], 'bare-lf'),
@@ -79,7 +90,13 @@ const heads = [
     CLOSES,
   ),
   fields(['X-Device \t: 7'], ['X-Device: 7'], 'header-name-space'),
-  repaired('an indented first field', message('GET /x HTTP/1.1', [' Host: app.test']), get('/x'), 'header-name-space', CLOSES),
+  repaired(
+    'an indented first field',
+    message('GET /x HTTP/1.1', [' Host: app.test']),
+    get('/x'),
+    'header-name-space',
+    CLOSES,
+  ),
   fields(['Device Id: 7', 'X(\xE9): 8'], ['Device%20Id: 7', 'X%28%E9%29: 8'], 'header-name-chars'),
   fields(['0', 'X-A: 1', ': nameless'], ['X-A: 1'], 'header-no-colon'),
   fields(['X-A: 1', 'stray', ' continued'], ['X-A: 1'], 'header-no-colon'),
@@ -93,7 +110,13 @@ const heads = [
   host(['Host: a.test/api?x', 'Host: a.test'], 'Host: a.test', 'host-syntax host-duplicate'),
   host(['Host: a.test/'], 'Host: a.test/', '', mode('host-syntax', 'off')),
   repaired('two equal lengths', post('/x', 'a=1', 'Content-Length: 3'), post('/x', 'a=1'), 'length-duplicate', CLOSES),
-  repaired('a list of lengths', framed('/x', ['Content-Length: 3, 3'], 'a=1'), post('/x', 'a=1'), 'length-duplicate', CLOSES),
+  repaired(
+    'a list of lengths',
+    framed('/x', ['Content-Length: 3, 3'], 'a=1'),
+    post('/x', 'a=1'),
+    'length-duplicate',
+    CLOSES,
+  ),
 ]
 
 export const safe = [...targets, ...lines, ...heads]

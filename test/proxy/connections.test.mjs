@@ -8,17 +8,22 @@ const echoTarget = (request, response) => response.end(request.target)
 t.test('keep-alive reuses both connections', async (t) => {
   const upstream = await recorder(t, echoTarget)
   const client = new Client((await postel(t, upstream)).port)
-  for (const target of ['/1', '/2 b', '/3']) t.equal((await client.send(get(target)).response()).body, encodeURI(target))
+  for (const target of ['/1', '/2 b', '/3'])
+    t.equal((await client.send(get(target)).response()).body, encodeURI(target))
   t.equal(new Set(upstream.seen.map(({ port }) => port)).size, 1)
   t.equal((await client.send(get('/4', 'Connection: close')).response()).headers.connection, 'close')
   t.equal(await client.rest(), '')
 })
 
 t.test('pipelined requests are answered in order, up to a refusal', async (t) => {
-  const upstream = await recorder(t, ({ target }, response) => setTimeout(() => response.end(target), target === '/0' ? 30 : 0))
+  const upstream = await recorder(t, ({ target }, response) =>
+    setTimeout(() => response.end(target), target === '/0' ? 30 : 0),
+  )
   const client = new Client((await postel(t, upstream)).port)
   const targets = Array.from({ length: 200 }, (_, index) => `/${index}`)
-  client.send(targets.map((one, index) => (index % 2 ? post(one, 'body') : get(one))).join('') + get('/\0') + get('/no'))
+  client.send(
+    targets.map((one, index) => (index % 2 ? post(one, 'body') : get(one))).join('') + get('/\0') + get('/no'),
+  )
   const bodies = []
   for (const _ of targets) bodies.push((await client.response()).body)
   t.strictSame(bodies, targets)
@@ -54,7 +59,11 @@ t.test('a half-closed client gets every answer', async (t) => {
 t.test('a request that ends early is refused and does not arrive', async (t) => {
   const upstream = await recorder(t)
   const { port } = await postel(t, upstream)
-  for (const partial of ['GET / HTTP/1.1\r\nHo', post('/', 'abc').slice(0, -1), framed('/', [CHUNKED], '1\r\na\r\n0\r\n')]) {
+  for (const partial of [
+    'GET / HTTP/1.1\r\nHo',
+    post('/', 'abc').slice(0, -1),
+    framed('/', [CHUNKED], '1\r\na\r\n0\r\n'),
+  ]) {
     const client = new Client(port)
     client.socket.end(partial)
     t.equal((await client.response()).headers['postel-refused'], 'incomplete-request')

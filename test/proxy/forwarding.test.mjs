@@ -20,10 +20,22 @@ async function forwarded(t, request, settings) {
   return { headers, logs: proxy.logs, body: upstream.seen[0].body }
 }
 
-const plain = { host: 'app.test', 'x-forwarded-for': '127.0.0.1', 'x-forwarded-proto': 'http', 'x-forwarded-host': 'app.test' }
+const plain = {
+  host: 'app.test',
+  'x-forwarded-for': '127.0.0.1',
+  'x-forwarded-proto': 'http',
+  'x-forwarded-host': 'app.test',
+}
 
 t.test('hop-by-hop fields go, but Connection cannot remove Host, framing or ours', async (t) => {
-  const hops = ['X-Hop: 1', 'Keep-Alive: 5', 'TE: trailers', 'Trailer: a', 'Proxy-Connection: a', 'Proxy-Authorization: a']
+  const hops = [
+    'X-Hop: 1',
+    'Keep-Alive: 5',
+    'TE: trailers',
+    'Trailer: a',
+    'Proxy-Connection: a',
+    'Proxy-Authorization: a',
+  ]
   const options = 'Connection: X-HOP, host, content-length, x-forwarded-for, postel-repairs'
   const { headers, body } = await forwarded(t, post('/a b', 'abc', options, ...hops))
   t.strictSame(headers, { ...plain, 'content-length': '3', 'postel-repairs': 'target-space' })

@@ -35,7 +35,10 @@ t.test('the peer is the address that the header names', async (t) => {
 })
 
 t.test("forwarding fields are judged by the named peer, not the balancer's address", async (t) => {
-  const { port } = await postel(t, await recorder(t, sayAddress), { ...BEHIND, trustedProxies: [LOOPBACK, '192.0.2.9'] })
+  const { port } = await postel(t, await recorder(t, sayAddress), {
+    ...BEHIND,
+    trustedProxies: [LOOPBACK, '192.0.2.9'],
+  })
   const request = get('/', 'X-Forwarded-For: 198.51.100.1')
   t.equal((await ask(port, V1 + request)).body, '192.0.2.7')
   t.equal((await ask(port, V1.replace('.7', '.9') + request)).body, '198.51.100.1, 192.0.2.9')

@@ -7,7 +7,15 @@ const saying = async (t, bytes, after = () => {}) =>
   postel(t, await scripted(t, (socket) => socket.write(bytes, 'latin1', () => after(socket))))
 
 t.test('status, fields and bytes pass as they are, without hop-by-hop fields', async (t) => {
-  const kept = ['Set-Cookie: a=1', 'x-MIXED: \xE9\xA0', 'X-Empty: ', 'Set-Cookie: b=2', 'constructor: 1', '__proto__: 2', 'Content-Length: 2']
+  const kept = [
+    'Set-Cookie: a=1',
+    'x-MIXED: \xE9\xA0',
+    'X-Empty: ',
+    'Set-Cookie: b=2',
+    'constructor: 1',
+    '__proto__: 2',
+    'Content-Length: 2',
+  ]
   const dropped = ['Connection: X-Hop, content-length', 'X-Hop: 1', 'Keep-Alive: timeout=9', 'Upgrade: h2']
   const { port } = await saying(t, message('HTTP/1.1 299 Fine Then', [...dropped, ...kept], '\0\xFF'))
   const response = await ask(port, get('/'))
@@ -23,7 +31,10 @@ t.test('HEAD keeps its length and the client connection', async (t) => {
 })
 
 t.test('102 and 103 come before the answer', async (t) => {
-  const { port } = await saying(t, `HTTP/1.1 102 Processing\r\n\r\nHTTP/1.1 103 Early Hints\r\nLink: </a>\r\n\r\n${ok()}`)
+  const { port } = await saying(
+    t,
+    `HTTP/1.1 102 Processing\r\n\r\nHTTP/1.1 103 Early Hints\r\nLink: </a>\r\n\r\n${ok()}`,
+  )
   const client = new Client(port).send(get('/'))
   t.equal((await client.response()).status, 102)
   t.match(await client.response(), { status: 103, headers: { link: '</a>' } })

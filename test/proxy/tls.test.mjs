@@ -11,7 +11,8 @@ import { scratch } from '../support/processes.mjs'
 import { recorder } from '../support/upstreams.mjs'
 import { ask, Client, eventually, get, LOOPBACK, listen, message } from '../support/wire.mjs'
 
-const secure = (port, { cert }, options) => tls.connect({ port, host: LOOPBACK, ca: cert, allowHalfOpen: true, ...options })
+const secure = (port, { cert }, options) =>
+  tls.connect({ port, host: LOOPBACK, ca: cert, allowHalfOpen: true, ...options })
 
 t.test('TLS is terminated, with ALPN http/1.1', WITH_OPENSSL, async (t) => {
   const own = await certificate(t)
@@ -50,7 +51,12 @@ t.test('a failed or stalled handshake is closed and counted, and a mere hang-up 
 t.test('garbage after the handshake costs that connection alone', WITH_OPENSSL, async (t) => {
   const own = await certificate(t)
   const proxy = await postel(t, await recorder(t), { tls: own.files })
-  const relay = net.createServer((from) => from.pipe(inner.on('error', () => {})).pipe(from).on('error', () => {}))
+  const relay = net.createServer((from) =>
+    from
+      .pipe(inner.on('error', () => {}))
+      .pipe(from)
+      .on('error', () => {}),
+  )
   const inner = net.connect(proxy.port, LOOPBACK)
   const client = new Client(secure((await listen(relay, t)).port, own))
   await client.send(get('/')).response()
@@ -62,16 +68,26 @@ t.test('garbage after the handshake costs that connection alone', WITH_OPENSSL, 
 t.test('an https upstream is verified by its own name, whatever the Host', WITH_OPENSSL, async (t) => {
   const [own, other] = [await certificate(t), await certificate(t, 'other.test', 'DNS:other.test')]
   const serve = ({ cert, key }) =>
-    listen(https.createServer({ cert, key }, ({ socket }, response) => response.end(`${socket.servername} ${socket.remotePort}`)), t)
+    listen(
+      https.createServer({ cert, key }, ({ socket }, response) =>
+        response.end(`${socket.servername} ${socket.remotePort}`),
+      ),
+      t,
+    )
   const [good, misnamed] = [await serve(own), await serve(other)]
-  const through = async (host, { port }, upstreamCa) => (await postel(t, { url: `https://${host}:${port}` }, { upstreamCa })).port
+  const through = async (host, { port }, upstreamCa) =>
+    (await postel(t, { url: `https://${host}:${port}` }, { upstreamCa })).port
   const withHost = (port, host) => ask(port, message('GET / HTTP/1.1', [`Host: ${host}`]))
 
   const byName = await through('localhost', good, own.files.cert)
   const { body } = await withHost(byName, 'a.test')
   t.match(body, /^localhost \d+$/)
   t.equal((await withHost(byName, 'b.test')).body, body, 'and another Host needs no new connection')
-  t.match((await withHost(await through(LOOPBACK, good, own.files.cert), 'a.test')).body, /^false /, 'an address is no SNI')
+  t.match(
+    (await withHost(await through(LOOPBACK, good, own.files.cert), 'a.test')).body,
+    /^false /,
+    'an address is no SNI',
+  )
   t.equal((await withHost(await through('localhost', good), 'localhost')).status, 502, 'an unknown CA')
   for (const host of ['localhost', LOOPBACK]) {
     const port = await through(host, misnamed, other.files.cert)

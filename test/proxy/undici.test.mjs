@@ -7,7 +7,14 @@ import { ask, Client, eventually, framed, get, message, post, settled } from '..
 t.test('requests that undici would reject neither reach it nor use up connections', async (t) => {
   const upstream = await recorder(t)
   const { port } = await postel(t, upstream)
-  const awkward = ['Keep-Alive: 1', 'Upgrade: h2c', 'Expect: magic', 'Connection: a b,,(', 'X-A: \x01', 'Host: app.test']
+  const awkward = [
+    'Keep-Alive: 1',
+    'Upgrade: h2c',
+    'Expect: magic',
+    'Connection: a b,,(',
+    'X-A: \x01',
+    'Host: app.test',
+  ]
   for (let round = 0; round < 5; round++) {
     for (const field of awkward) t.equal((await ask(port, get('/a b', field))).status, 200)
     t.equal((await ask(port, message('GET / HTTP/1.1', ['Host: [::1']))).status, 400)
@@ -120,8 +127,13 @@ t.test('a client that leaves takes its upstream request with it', async (t) => {
 t.test('a status text that is split or not UTF-8 becomes the standard one', async (t) => {
   const upstream = await scripted(t, (socket, head) => {
     const rest = '\r\nContent-Length: 0\r\n\r\n'
-    if (targetOf(head) === '/split') socket.write('HTTP/1.1 404 Not F', () => setTimeout(() => socket.write(`ound${rest}`), 30))
-    else socket.write(`HTTP/1.1 404 ${decodeURIComponent(targetOf(head).slice(1))}${rest}`, head.includes('%C3%BF') ? 'latin1' : 'utf8')
+    if (targetOf(head) === '/split')
+      socket.write('HTTP/1.1 404 Not F', () => setTimeout(() => socket.write(`ound${rest}`), 30))
+    else
+      socket.write(
+        `HTTP/1.1 404 ${decodeURIComponent(targetOf(head).slice(1))}${rest}`,
+        head.includes('%C3%BF') ? 'latin1' : 'utf8',
+      )
   })
   const { port } = await postel(t, upstream)
   t.equal((await ask(port, get('/split'))).line, 'HTTP/1.1 404 Not Found')
@@ -131,7 +143,9 @@ t.test('a status text that is split or not UTF-8 becomes the standard one', asyn
 
 t.test('a response head may be larger than 16 KiB', async (t) => {
   const cookie = 'c'.repeat(60_000)
-  const upstream = await scripted(t, (socket) => socket.write(message('HTTP/1.1 204 No Content', [`Set-Cookie: ${cookie}`])))
+  const upstream = await scripted(t, (socket) =>
+    socket.write(message('HTTP/1.1 204 No Content', [`Set-Cookie: ${cookie}`])),
+  )
   t.equal((await ask((await postel(t, upstream)).port, get('/'))).headers['set-cookie'], cookie)
 })
 

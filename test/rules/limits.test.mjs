@@ -23,7 +23,10 @@ t.test('each limit admits its exact value and refuses one more', async (t) => {
 
 t.test('a long key before a long array cannot make a quadratic form', async (t) => {
   const json = `{"${'k'.repeat(2000)}":[${Array(1000).fill(1)}]}`
-  t.equal(verdict(post('/x', json, JSON_TYPE), { bufferedBody: '8KiB' }, { 'json-to-form': 'repair' }), 'body-too-large')
+  t.equal(
+    verdict(post('/x', json, JSON_TYPE), { bufferedBody: '8KiB' }, { 'json-to-form': 'repair' }),
+    'body-too-large',
+  )
 })
 
 t.test('deep JSON needs no stack', async (t) => {

@@ -71,29 +71,40 @@ holds('a repair creates no delimiter and no dot segment', requests, (sent) => {
 })
 
 const lenient = setUp({ edge: true, rules: { 'target-non-ascii': 'off', 'method-case': 'off', 'host-syntax': 'off' } })
-holds('whatever we accept, undici accepts', requests, fc.constantFrom(lenient, setUps[1]), (sent, { policy, limits }) => {
-  const raw = new HeadReader(limits).read(buffer(sent), 0)
-  const { request, refusal } = raw?.lines ? repairHead(raw, policy, limits) : {}
-  if (!request || refusal || request.target === '*') return false
-  const { fields } = forwardedFields(request, members(request.fields, 'connection'), { address: '::1' }, true, 'up')
-  const errors = []
-  // undici reports what it will not send at once, before it connects.
-  const client = new Client('http://127.0.0.1', { connect: () => {} })
-  const options = { method: request.method, path: request.target, headers: fields, servername: 'up' }
-  client.dispatch(options, { onRequestStart() {}, onResponseError: (_, error) => errors.push(error.message) })
-  assert.deepEqual(errors, [])
-  return true
-})
+holds(
+  'whatever we accept, undici accepts',
+  requests,
+  fc.constantFrom(lenient, setUps[1]),
+  (sent, { policy, limits }) => {
+    const raw = new HeadReader(limits).read(buffer(sent), 0)
+    const { request, refusal } = raw?.lines ? repairHead(raw, policy, limits) : {}
+    if (!request || refusal || request.target === '*') return false
+    const { fields } = forwardedFields(request, members(request.fields, 'connection'), { address: '::1' }, true, 'up')
+    const errors = []
+    // undici reports what it will not send at once, before it connects.
+    const client = new Client('http://127.0.0.1', { connect: () => {} })
+    const options = { method: request.method, path: request.target, headers: fields, servername: 'up' }
+    client.dispatch(options, { onRequestStart() {}, onResponseError: (_, error) => errors.push(error.message) })
+    assert.deepEqual(errors, [])
+    return true
+  },
+)
 
 const toForm = createRepairer({ rules: { 'json-to-form': 'repair' } })
 const text = fc.string({ unit: 'grapheme', maxLength: 5 })
 const scalar = fc.oneof(text, fc.integer(), fc.boolean(), fc.constant(null))
-holds('a form from JSON decodes to the same values', fc.dictionary(text, fc.oneof(scalar, fc.array(scalar))), (object) => {
-  const { body } = toForm(buffer(post('/', bytesOf(JSON.stringify(object)), JSON_TYPE)))
-  const pairs = Object.entries(object).flatMap(([key, value]) => [value].flat().map((one) => [key, String(one ?? '')]))
-  assert.deepEqual([...new URLSearchParams(body.toString())], pairs)
-  return true
-})
+holds(
+  'a form from JSON decodes to the same values',
+  fc.dictionary(text, fc.oneof(scalar, fc.array(scalar))),
+  (object) => {
+    const { body } = toForm(buffer(post('/', bytesOf(JSON.stringify(object)), JSON_TYPE)))
+    const pairs = Object.entries(object).flatMap(([key, value]) =>
+      [value].flat().map((one) => [key, String(one ?? '')]),
+    )
+    assert.deepEqual([...new URLSearchParams(body.toString())], pairs)
+    return true
+  },
+)
 
 holds('the JSON scanner accepts all JSON', fc.json({ stringUnit: 'binary' }), (json) => {
   assert.ok(isJson(Buffer.from(json)))

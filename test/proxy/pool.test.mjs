@@ -1,0 +1,32 @@
+import t from 'tap'
+import { resolveConfig } from '../../dist/config/resolve.js'
+import { validate } from '../../dist/config/validate.js'
+import { Upstream } from '../../dist/proxy/upstream.js'
+import { recorder } from '../support/upstreams.mjs'
+
+async function usedLink(t) {
+  const { url } = await recorder(t)
+  const upstream = new Upstream(url, resolveConfig(validate({ upstream: url, timeouts: { upstreamIdle: '1m' } })))
+  t.teardown(() => upstream.close())
+  const link = upstream.take()
+  await (await link.client.request({ method: 'GET', path: '/' })).body.text()
+  upstream.release(link)
+  return { upstream, link }
+}
+
+t.test('a link past its idle time is not reused, even if its timer has yet to fire', async (t) => {
+  const { upstream, link } = await usedLink(t)
+  t.ok(upstream.take() === link)
+  upstream.release(link)
+  link.idleSince -= 61_000
+  t.ok(upstream.take() !== link)
+  t.ok(link.socket.destroyed)
+})
+
+t.test('links that a burst left behind are dropped', async (t) => {
+  const { upstream, link } = await usedLink(t)
+  upstream.sweep(performance.now())
+  t.notOk(link.client.destroyed)
+  upstream.sweep(performance.now() + 120_000)
+  t.ok(link.client.destroyed)
+})

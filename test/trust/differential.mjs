@@ -1,0 +1,79 @@
+// Sends mutated pipelines through Postel to a real server, and compares what the server saw with what Postel said.
+import assert from 'node:assert/strict'
+import { createRepairer } from '../../dist/index.js'
+import { mutate, randomness, SEEDS } from '../support/mutate.mjs'
+import { Client, get, post } from '../support/wire.mjs'
+
+export const SETTINGS = { edge: true }
+const repair = createRepairer(SETTINGS)
+
+/** What the library says of each request in a pipeline, up to the first after which nothing may run. */
+function predict(pipeline) {
+  const results = []
+  for (let rest = Buffer.from(pipeline, 'latin1'); /[^\r\n]/.test(rest.toString('latin1')); ) {
+    const result = repair(rest)
+    results.push(result)
+    if (!result.bytes || result.closes) break
+    rest = rest.subarray(result.consumed)
+  }
+  return results
+}
+
+/** gunicorn writes a method in capitals. */
+const normal = (line) => line.replace(/^\S+/, (method) => method.toUpperCase())
+
+async function check(port, pipeline, tally) {
+  const client = new Client(port)
+  client.socket.end(pipeline, 'latin1')
+  const forwarded = []
+  for (const result of predict(pipeline)) {
+    const head = result.method?.toUpperCase() === 'HEAD' || !result.bytes
+    let response
+    do response = await client.response({ head })
+    while (response?.status === 100)
+    assert.ok(response, 'a request got no answer')
+    if (!result.bytes) {
+      // The server may turn down the start of a request before Postel knows that the rest never comes.
+      if (result.outcome === 'refused') assert.equal(response.headers['postel-refused'], result.reason)
+      assert.ok(response.status >= 400)
+      assert.doesNotMatch(await client.rest(), /HTTP\/1\.1 \d{3} /, 'something was answered after a refusal')
+      tally.refused++
+      return forwarded
+    }
+    assert.equal(response.headers['postel-refused'], undefined)
+    // A server may have limits of its own, such as a list of methods. Then it must not act on the request either.
+    if (response.status !== 200) tally.rejectedByServer++
+    else if (result.target !== '*')
+      forwarded.push(normal(`${result.method} ${result.target} ${result.body.toString('hex')}`))
+    if (result.closes) {
+      assert.equal(response.headers.connection, 'close', 'the connection stays open after a rule that closes')
+      tally.closed++
+    }
+    if (response.headers.connection === 'close') break
+  }
+  assert.equal(await client.rest(), '', 'there are more answers than requests')
+  return forwarded
+}
+
+/** Throws at the first difference. Otherwise it returns what happened, by kind. */
+export async function differential(port, server, { seed, pipelines }) {
+  const random = randomness(seed)
+  const tally = { forwarded: 0, refused: 0, closed: 0, rejectedByServer: 0 }
+  const bodies = [
+    post('/outer', get('/smuggled')),
+    `${get('/outer', `Content-Length: ${get('/smuggled').length}`)}${get('/smuggled')}`,
+  ]
+  for (let index = 0; index < pipelines; index++) {
+    const parts = random.some(4, () => random.pick(random.below(6) ? SEEDS : bodies))
+    const pipeline =
+      parts.map((part) => (random.below(2) ? mutate(random, part) : part)).join('') + get(`/last/${index}`)
+    try {
+      const forwarded = await check(port, pipeline, tally)
+      assert.deepEqual(server.takeLines().map(normal), forwarded, 'the server saw other requests')
+      tally.forwarded += forwarded.length
+    } catch (error) {
+      throw new Error(`pipeline ${index} of seed ${seed}, ${JSON.stringify(pipeline)}: ${error.message}`)
+    }
+  }
+  return tally
+}
