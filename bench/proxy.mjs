@@ -3,7 +3,7 @@
 import { availableParallelism } from 'node:os'
 import { join } from 'node:path'
 import { must, ROOT, scratch, which } from '../test/support/processes.mjs'
-import { Client, get, post } from '../test/support/wire.mjs'
+import { ask, Client, get, post } from '../test/support/wire.mjs'
 import { onCore, PEERS, startUpstream } from './peers.mjs'
 import { cpuSeconds, flags, median, printMachine, printTable, residentMiB, withScope, withSpread } from './support.mjs'
 
@@ -17,6 +17,8 @@ const LOADS = {
   large: { title: '1 MiB response', request: get('/large', ...FIELDS) },
   fresh: { title: 'new connection each', request: get(TARGET, ...FIELDS, 'Connection: close') },
 }
+/** On one core, Node's compiler shares its time with the load, and needs this long to finish. */
+const WARM_UP_SECONDS = 8
 const IDLE_CONNECTIONS = 5000
 
 const options = flags({ rounds: 9, seconds: 2, peers: Object.keys(PEERS).join(), loads: Object.keys(LOADS).join() })
@@ -32,10 +34,10 @@ function installedPeers() {
   return options.peers.split(',').filter((name) => !missing.includes(PEERS[name].debian))
 }
 
-async function measure(folder, name, { child, url }, load) {
+async function measure(folder, name, { child, url }, load, duration = options.seconds) {
   const { connections = 64 } = LOADS[load]
   const script = join(ROOT, 'bench/request.lua')
-  const wrk = ['wrk', '-t1', `-c${connections}`, `-d${options.seconds}`, '--timeout', '10', '-s', script, url]
+  const wrk = ['wrk', '-t1', `-c${connections}`, `-d${duration}`, '--timeout', '10', '-s', script, url]
   const [command, ...args] = onCore(1, wrk)
   const before = cpuSeconds(child.pid)
   const output = await must(command, args, { env: { REQUEST: join(folder, load) } })
@@ -46,10 +48,10 @@ async function measure(folder, name, { child, url }, load) {
   return { cpu: user + system, system, rate: requests / seconds, p50, p99, memory: residentMiB(child.pid) }
 }
 
-/** The memory of connections that have each made one request, in a Postel that is already warm. */
-async function idleKiB(scope, folder, upstream) {
+/** The memory of connections that have each made one request, in a new Postel, whose heap has no slack to hide it. */
+async function idleKiB(scope, upstream) {
   const postel = await PEERS.Postel.start(scope, upstream)
-  await measure(folder, 'Postel', postel, 'clean')
+  await ask(postel.port, LOADS.clean.request)
   const before = residentMiB(postel.child.pid)
   const clients = []
   while (clients.length < IDLE_CONNECTIONS) {
@@ -127,15 +129,16 @@ await withScope(async (scope) => {
           samples[`${load} ${name}`] = []
         }
       }
-      // Round 0 warms up. The order turns round each time, so that a steady drift favours no one.
-      for (let round = 0; round <= options.rounds; round++) {
+      for (const { load, name, peer } of runs) await measure(folder, name, peer, load, WARM_UP_SECONDS)
+      // The order turns round each time, so that a steady drift favours no one.
+      for (let round = 1; round <= options.rounds; round++) {
         console.error(`${group}: round ${round} of ${options.rounds}`)
         for (const { load, name, peer } of round % 2 ? runs : runs.toReversed()) {
           const sample = await measure(folder, name, peer, load)
-          if (round > 0) samples[`${load} ${name}`].push(sample)
+          samples[`${load} ${name}`].push(sample)
         }
       }
     })
   }
-  report(samples, names.includes('Postel') && [await idleKiB(scope, folder, upstream)])
+  report(samples, names.includes('Postel') && [await idleKiB(scope, upstream)])
 })

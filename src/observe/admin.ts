@@ -26,10 +26,17 @@ const HEADERS = {
   'cache-control': 'no-store',
 }
 
+const noCompiler = (): never => {
+  throw new Error('no admin route has a schema')
+}
+
+/** Keeps fastify from loading its schema compilers, which take several MiB. */
+const NO_SCHEMAS = { compilersFactory: { buildValidator: noCompiler, buildSerializer: noCompiler } }
+
 /** The admin server, ready to be bound. It answers only reads. */
 export async function createAdmin(observed: Observed): Promise<FastifyInstance> {
   const registry = createRegistry(observed.totals)
-  const app = fastify({ requestTimeout: 10_000, connectionTimeout: 80_000 })
+  const app = fastify({ requestTimeout: 10_000, connectionTimeout: 80_000, schemaController: NO_SCHEMAS })
   app.server.maxConnections = 256
   app.addHook('onRequest', async (request, reply) => {
     reply.headers(HEADERS)

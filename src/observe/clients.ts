@@ -3,10 +3,13 @@ import { detach } from '../text/printable.js'
 export const OTHER = 'other'
 export const CLIENT_LIMIT = 100
 
+const PRODUCT = /^[^ \t(;,]{1,64}/
+const UNUSUAL = /[^\w./+%-]/g
+
 /** The User-Agent's first product and version, in letters, digits and a little punctuation. */
 export function clientOf(userAgent: string | undefined): string {
-  const product = /^[^ \t(;,]*/.exec(userAgent?.slice(0, 64) ?? '')?.[0] ?? ''
-  return product.replace(/[^\w./+%-]/g, '_') || 'unknown'
+  const product = PRODUCT.exec(userAgent ?? '')?.[0] ?? 'unknown'
+  return product.search(UNUSUAL) === -1 ? product : product.replace(UNUSUAL, '_')
 }
 
 /** Admits the first `limit` distinct values and calls the rest `other`, so that a flood of them grows nothing. */

@@ -29,6 +29,12 @@ interface RouteTally {
   readonly durations: Durations
   /** By status * 4 + the index of the outcome. */
   readonly answers: Map<number, number>
+  /** By client, then by rule. */
+  readonly repairs: Map<string, Map<string, number>>
+}
+
+function bump<Key>(counts: Map<Key, number>, key: Key): void {
+  counts.set(key, (counts.get(key) ?? 0) + 1)
 }
 
 /** Counts and logs what one serving process does. */
@@ -48,7 +54,7 @@ export class Recorder {
     const { repairs, observed, skipped } = request.findings
     const { durations, answers } = this.tallyOf(request.route.name)
     const answer = status * 4 + (refusal === undefined ? Math.min(repairs.length, 1) : 2)
-    answers.set(answer, (answers.get(answer) ?? 0) + 1)
+    bump(answers, answer)
     let bucket = 0
     while (bucket < DURATION_BUCKETS.length && seconds > (DURATION_BUCKETS[bucket] as number)) bucket++
     durations.buckets[bucket] = (durations.buckets[bucket] as number) + 1
@@ -64,7 +70,7 @@ export class Recorder {
   private tallyOf(route: string): RouteTally {
     let tally = this.routes.get(route)
     if (tally === undefined) {
-      tally = { durations: emptyDurations(route), answers: new Map() }
+      tally = { durations: emptyDurations(route), answers: new Map(), repairs: new Map() }
       this.routes.set(route, tally)
     }
     return tally
@@ -75,7 +81,9 @@ export class Recorder {
     const route = request.route.name
     const client = clientOf(firstValue(request.fields, 'user-agent'))
     const label = this.clients.admit(client)
-    for (const rule of rules) this.counts.add('postel_repairs_total', [rule, route, label])
+    const { repairs } = this.tallyOf(route)
+    if (!repairs.has(label)) repairs.set(label, new Map())
+    for (const rule of rules) bump(repairs.get(label) as Map<string, number>, rule)
     for (const rule of observed) this.counts.add('postel_observed_total', [rule, route, label])
     if (!this.rate.allows(observed.length === 0 ? rules : [...rules, ...observed])) return
 
@@ -146,7 +154,10 @@ export class Recorder {
     this.counts = new Counts()
     this.routes = new Map()
     this.examples = []
-    for (const [route, { answers }] of routes) {
+    for (const [route, { answers, repairs }] of routes) {
+      for (const [client, byRule] of repairs) {
+        for (const [rule, value] of byRule) counts.add('postel_repairs_total', [rule, route, client], value)
+      }
       for (const [answer, value] of answers) {
         const outcome = OUTCOMES[answer % 4] as string
         counts.add('postel_requests_total', [route, outcome], value)

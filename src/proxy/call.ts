@@ -2,9 +2,10 @@
 import type { Socket } from 'node:net'
 import type { Readable } from 'node:stream'
 import type { Dispatcher } from 'undici'
-import { type Field, field, firstValue, members } from '../http/fields.js'
+import { type Field, firstValue, members } from '../http/fields.js'
 import { isBodiless, type ResponseHead } from '../http/response.js'
 import type { UpstreamFault } from '../observe/batch.js'
+import { toFields } from './response-fields.js'
 import type { Link, Upstream } from './upstream.js'
 
 export interface Outbound {
@@ -27,7 +28,6 @@ export interface ResponseSink {
   onFailure(fault: UpstreamFault, cause: string): void
 }
 
-type Controller = Dispatcher.DispatchController
 type CodedError = Error & { code?: string }
 
 /** RFC 9110 9.2.2. */
@@ -35,27 +35,16 @@ const IDEMPOTENT = new Set(['GET', 'HEAD', 'OPTIONS', 'TRACE', 'PUT', 'DELETE'])
 const CONNECTION_LOST = new Set(['UND_ERR_SOCKET', 'ECONNRESET', 'EPIPE'])
 const NO_FIELDS: readonly Field[] = []
 
-function toFields(raw: unknown): readonly Field[] {
-  const parts = raw as Buffer[] | null
-  if (parts === null || parts.length === 0) return NO_FIELDS
-  const fields: Field[] = []
-  for (let at = 0; at + 1 < parts.length; at += 2) {
-    fields.push(field((parts[at] as Buffer).toString('latin1'), (parts[at + 1] as Buffer).toString('latin1')))
-  }
-  return fields
-}
-
-function toHead(controller: Controller, status: number, statusText = ''): ResponseHead {
-  const fields = toFields(controller.rawHeaders)
-  const length = firstValue(fields, 'content-length')
-  return { status, statusText, fields, length: length === undefined ? undefined : Number(length) }
-}
-
+/**
+ * These are undici 7's own callbacks. Its newer `onRequestStart` set wraps them, and parses every head into an
+ * object that a proxy has no use for, at a few percent of a request's whole cost. undici 8 has only that set.
+ */
 export class Call implements Dispatcher.DispatchHandler {
   /** Whether the request has been given a connection. */
   sent = false
   private link: Link | undefined
-  private controller: Controller | undefined
+  private resumeParser: (() => void) | undefined
+  private paused = false
   private answerBegan = false
   /** The body bytes still to come, when the response has a length. */
   private remaining = Number.POSITIVE_INFINITY
@@ -86,7 +75,8 @@ export class Call implements Dispatcher.DispatchHandler {
 
   /** Deferred, because resuming inside another response's callback fails an assertion in undici. */
   resume(): void {
-    if (this.controller?.paused) queueMicrotask(() => this.link && this.controller?.resume())
+    if (this.paused) queueMicrotask(() => this.link && this.resumeParser?.())
+    this.paused = false
   }
 
   /** Destroying the client works at every stage. undici's own abort exists only once there is a socket. */
@@ -96,8 +86,7 @@ export class Call implements Dispatcher.DispatchHandler {
     link?.destroy()
   }
 
-  onRequestStart(controller: Controller): void {
-    this.controller = controller
+  onConnect(): void {
     this.sent = true
   }
 
@@ -105,14 +94,23 @@ export class Call implements Dispatcher.DispatchHandler {
     this.answerBegan = true
   }
 
-  onResponseStart(controller: Controller, status: number, _headers: unknown, statusText?: string): void {
-    if (this.link === undefined) return
-    const head = toHead(controller, status, statusText)
+  onHeaders(status: number, raw: Buffer[], resume: () => void, statusText: string): boolean {
+    if (this.link === undefined) return true
+    this.resumeParser = resume
+    const head = this.readHead(status, raw, statusText)
     const codings = members(head.fields, 'transfer-encoding')
     if (status < 102) this.fail('bad-response', `unexpected status ${status}`)
     else if (status < 200) this.sink.onInterim(head)
     else if (codings.some((coding) => coding !== 'chunked')) this.fail('bad-response', 'unsupported transfer coding')
     else this.beginResponse(head, codings.length > 0)
+    return true
+  }
+
+  private readHead(status: number, raw: readonly Buffer[], statusText: string): ResponseHead {
+    const fields = toFields(raw, this.upstream.lastFields)
+    const length = firstValue(fields, 'content-length')
+    this.upstream.lastFields = fields
+    return { status, statusText, fields, length: length === undefined ? undefined : Number(length) }
   }
 
   private beginResponse(head: ResponseHead, chunked: boolean): void {
@@ -126,15 +124,16 @@ export class Call implements Dispatcher.DispatchHandler {
     }
   }
 
-  onResponseData(controller: Controller, chunk: Buffer): void {
+  onData(chunk: Buffer): boolean {
     // An empty chunk can follow a resume, and would end a chunked body.
-    if (this.link === undefined || chunk.length === 0) return
+    if (this.link === undefined || chunk.length === 0) return true
     this.remaining -= chunk.length
     // A pause on the last chunk would become an error if the upstream then closed.
-    if (!this.sink.onData(chunk) && this.remaining > 0) controller.pause()
+    this.paused = !this.sink.onData(chunk) && this.remaining > 0
+    return !this.paused
   }
 
-  onResponseEnd(controller: Controller): void {
+  onComplete(trailers: unknown): void {
     const { link } = this
     if (link === undefined) return
     // undici takes a reset for the end of a body that runs until the connection closes.
@@ -147,12 +146,12 @@ export class Call implements Dispatcher.DispatchHandler {
     else this.upstream.release(link)
     link.reused = true
     this.link = undefined
-    this.sink.onEnd(toFields(controller.rawTrailers))
+    this.sink.onEnd(toFields(trailers as Buffer[]))
   }
 
-  onRequestUpgrade(controller: Controller, status: number, _headers: unknown, upgraded: unknown): void {
+  onUpgrade(status: number, raw: unknown, upgraded: unknown): void {
     const socket = (upgraded as Socket).on('error', () => {})
-    const head = toHead(controller, status)
+    const head = this.readHead(status, raw as Buffer[], '')
     const wanted = this.link !== undefined && firstValue(head.fields, 'upgrade')?.toLowerCase() === 'websocket'
     if (wanted) {
       this.abort()
@@ -163,7 +162,7 @@ export class Call implements Dispatcher.DispatchHandler {
     }
   }
 
-  onResponseError(_controller: Controller | undefined, error: CodedError): void {
+  onError(error: CodedError): void {
     if (this.link === undefined) return
     const lost = CONNECTION_LOST.has(error.code ?? '')
     if (lost && this.link.reused && !this.answerBegan && this.canRepeat()) this.retry()

@@ -4,6 +4,8 @@ import { Refusal, refusal } from '../http/refusal.js'
 import { blankRequest, repairHead } from '../repair/head.js'
 import type { Request } from '../repair/request.js'
 import { type Ending, Exchange, type ExchangeOwner } from './exchange.js'
+import type { Paced } from './pacer.js'
+import { Replies } from './replies.js'
 import type { Runtime } from './runtime.js'
 import type { Peer, Session, Shared } from './shared.js'
 import { Tunnel } from './tunnel.js'
@@ -18,9 +20,10 @@ const LINGER_TOTAL_MS = 30_000
 export const DRAIN_GRACE_MS = 1000
 
 /** One client's connection: reads heads, and runs their exchanges one after another. */
-export class Connection implements Session, ExchangeOwner {
+export class Connection implements Session, ExchangeOwner, Paced {
+  readonly replies: Replies
   ended = false
-  private state: 'idle' | 'head' | 'exchange' | 'closing' | 'tunnel' = 'idle'
+  private state: 'idle' | 'queued' | 'head' | 'exchange' | 'closing' | 'tunnel' = 'idle'
   /** When the states idle, head and closing run out. Exchanges and tunnels keep their own time. */
   private deadline: number
   private lingerEnd = 0
@@ -39,6 +42,7 @@ export class Connection implements Session, ExchangeOwner {
     readonly peer: Peer,
     readonly shared: Shared,
   ) {
+    this.replies = new Replies(socket)
     const { head, idle } = shared.runtime.timeouts
     this.deadline = performance.now() + Math.min(head, idle, shared.draining ? DRAIN_GRACE_MS : idle)
     socket.on('data', (chunk) => this.onData(chunk))
@@ -63,6 +67,13 @@ export class Connection implements Session, ExchangeOwner {
       return
     }
     this.input = this.input === undefined ? chunk : Buffer.concat([this.input, chunk])
+    if (this.state === 'idle' && !this.shared.pacer.admit(this)) this.state = 'queued'
+    else this.pump()
+  }
+
+  onTurn(): void {
+    if (this.state !== 'queued') return
+    this.state = 'idle'
     this.pump()
   }
 
@@ -103,7 +114,7 @@ export class Connection implements Session, ExchangeOwner {
   private step(input: Buffer): boolean {
     if (this.exchange?.wantsBody) this.consume(this.exchange.readBody(input, this.offset))
     // A client that does not read its answers gets no more of them.
-    else if (this.exchange !== undefined || this.socket.writableNeedDrain) return false
+    else if (this.exchange !== undefined || this.state === 'queued' || this.socket.writableNeedDrain) return false
     else this.readHead(input)
     return true
   }
@@ -173,6 +184,7 @@ export class Connection implements Session, ExchangeOwner {
 
   private openTunnel(upstream: Socket): void {
     this.state = 'tunnel'
+    this.replies.flush()
     if (this.input !== undefined) upstream.write(this.input.subarray(this.offset))
     this.discardInput()
     this.peer.tcp.setKeepAlive(true, 60_000)
@@ -182,6 +194,7 @@ export class Connection implements Session, ExchangeOwner {
   private close(): void {
     this.state = 'closing'
     this.discardInput()
+    this.replies.flush()
     this.deadline = performance.now() + this.shared.runtime.timeouts.body
     this.socket.resume().end(() => {
       this.deadline = performance.now() + LINGER_QUIET_MS
@@ -192,6 +205,7 @@ export class Connection implements Session, ExchangeOwner {
   private reset(): void {
     this.state = 'closing'
     this.discardInput()
+    this.replies.flush()
     // Node cannot reset a socket that it has begun to shut down.
     if (!this.peer.tcp.destroyed && !this.socket.writableEnded) this.peer.tcp.resetAndDestroy()
     this.socket.destroy()
@@ -200,7 +214,7 @@ export class Connection implements Session, ExchangeOwner {
   checkTime(now: number): void {
     if (this.exchange !== undefined) this.exchange.checkTime(now)
     else if (this.tunnel !== undefined) this.tunnel.checkTime(now)
-    else if (now < this.deadline) return
+    else if (now < this.deadline || this.state === 'queued') return
     else if (this.state === 'head') this.refuse(refusal('head-timeout'))
     else if (this.state === 'idle' && this.socket.writableLength > 0) this.close()
     else this.socket.destroy()

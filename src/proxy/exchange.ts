@@ -4,7 +4,6 @@ import { type Field, firstValue, members } from '../http/fields.js'
 import { type Refusal, refusal } from '../http/refusal.js'
 import {
   ALLOW,
-  headLines,
   type LocalResponse,
   localResponse,
   type ResponseHead,
@@ -15,7 +14,7 @@ import { CLIENT_LEFT, type UpstreamFault } from '../observe/batch.js'
 import { type Request, upstreamOf } from '../repair/request.js'
 import { Call, type ResponseSink } from './call.js'
 import { forwardedFields } from './forwarding.js'
-import { Reply } from './reply.js'
+import type { Replies } from './replies.js'
 import type { Runtime } from './runtime.js'
 import type { Peer, Shared } from './shared.js'
 import { Upload, type UploadOwner } from './upload.js'
@@ -26,6 +25,7 @@ export type Ending = 'keep' | 'close' | 'reset' | Socket
 /** The client's connection, as an exchange needs it. */
 export interface ExchangeOwner {
   readonly socket: Socket
+  readonly replies: Replies
   readonly peer: Peer
   readonly shared: Shared
   /** Whether the client has closed its sending side. */
@@ -49,10 +49,11 @@ const CONTINUE: ResponseHead = { status: 100, statusText: '', fields: [], length
 
 /** The life of one repaired request: take its body, forward it, relay the answer, record it. */
 export class Exchange implements ResponseSink, UploadOwner {
-  private readonly reply: Reply
   private readonly options: readonly string[]
   private readonly startedAt = performance.now()
   private progressAt = this.startedAt
+  /** Whether anything has happened since the time was last checked. */
+  private moved = false
   private upload: Upload | undefined
   private call: Call | undefined
   private head: ResponseHead | undefined
@@ -65,7 +66,6 @@ export class Exchange implements ResponseSink, UploadOwner {
     private readonly runtime: Runtime,
     private readonly request: Request,
   ) {
-    this.reply = new Reply(owner.socket)
     this.options = members(request.fields, 'connection')
   }
 
@@ -88,12 +88,13 @@ export class Exchange implements ResponseSink, UploadOwner {
     const fault = this.upload.checkLength()
     if (fault !== undefined) this.refuse(fault)
     // undici fails a request on the upstream's own 100, so the expectation is met here.
-    else if (!request.http10 && members(request.fields, 'expect').includes('100-continue')) this.reply.interim(CONTINUE)
+    else if (!request.http10 && members(request.fields, 'expect').includes('100-continue'))
+      this.owner.replies.interim(CONTINUE)
   }
 
   /** Takes body bytes from a chunk, and returns where they end. */
   readBody(chunk: Buffer, start: number): number {
-    this.progressAt = performance.now()
+    this.moved = true
     return (this.upload as Upload).read(chunk, start)
   }
 
@@ -119,21 +120,21 @@ export class Exchange implements ResponseSink, UploadOwner {
   }
 
   onUploadDrained(): void {
-    this.progressAt = performance.now()
+    this.moved = true
     this.owner.wake()
   }
 
   onInterim(head: ResponseHead): void {
-    if (!this.request.http10) this.reply.interim(head)
+    if (!this.request.http10) this.owner.replies.interim(head)
   }
 
   onHead(head: ResponseHead): void {
     const { method, http10 } = this.request
     const framing = responseFraming(head, method, http10)
     this.head = head
-    this.progressAt = performance.now()
+    this.moved = true
     this.keepAlive = framing !== 'close' && this.mayKeepAlive()
-    this.reply.head(head, framing, this.keepAlive, http10)
+    this.owner.replies.head(head, framing, this.keepAlive, http10)
   }
 
   private mayKeepAlive(): boolean {
@@ -144,23 +145,23 @@ export class Exchange implements ResponseSink, UploadOwner {
   }
 
   onData(chunk: Buffer): boolean {
-    this.progressAt = performance.now()
-    return this.reply.data(chunk)
+    this.moved = true
+    return this.owner.replies.data(chunk)
   }
 
   onClientDrained(): void {
-    this.progressAt = performance.now()
+    this.moved = true
     this.call?.resume()
   }
 
   onEnd(trailers: readonly Field[]): void {
-    this.reply.end(trailers)
+    this.owner.replies.end(trailers)
     this.finish(this.keepAlive ? 'keep' : 'close')
   }
 
   onUpgrade(head: ResponseHead, socket: Socket): void {
     this.head = head
-    this.owner.socket.write(`${headLines(head)}Connection: Upgrade\r\nUpgrade: websocket\r\n\r\n`, 'latin1')
+    this.owner.replies.upgrade(head)
     this.finish(socket)
   }
 
@@ -176,14 +177,13 @@ export class Exchange implements ResponseSink, UploadOwner {
 
   /** Answers in the upstream's place. If its answer has begun, all that is left is to cut the client off. */
   private answer(response: LocalResponse): void {
-    if (this.reply.framing !== undefined) {
-      this.reply.flush()
+    if (this.owner.replies.framing !== undefined) {
       // A body that ends with the connection would look whole after an orderly close.
-      this.finish(this.reply.framing === 'close' ? 'reset' : 'close')
+      this.finish(this.owner.replies.framing === 'close' ? 'reset' : 'close')
       return
     }
     this.onHead(response)
-    this.reply.data(response.body)
+    this.owner.replies.data(response.body)
     this.onEnd([])
   }
 
@@ -202,7 +202,8 @@ export class Exchange implements ResponseSink, UploadOwner {
   checkTime(now: number): void {
     const { body, response } = this.runtime.timeouts
     // undici times the connecting.
-    if (this.call?.sent === false) this.progressAt = now
+    if (this.moved || this.call?.sent === false) this.progressAt = now
+    this.moved = false
     const quiet = now - this.progressAt
     if (this.head === undefined && !this.bodyPending) {
       if (quiet > response) this.onFailure('timeout', 'no answer within timeouts.response')

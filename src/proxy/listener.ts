@@ -8,6 +8,7 @@ import { type LogSink, Recorder } from '../observe/recorder.js'
 import { Connection } from './connection.js'
 import { Handshake, TlsTerminator } from './handshake.js'
 import { listen } from './listen.js'
+import { Pacer } from './pacer.js'
 import { Runtime } from './runtime.js'
 import { type Peer, plainAddress, type Session, type Shared } from './shared.js'
 
@@ -30,7 +31,8 @@ export class Listener {
   private onEmpty: (() => void) | undefined
 
   constructor(config: Config, log: LogSink) {
-    this.shared = { runtime: new Runtime(config), recorder: new Recorder(log), draining: false, heldBytes: 0 }
+    const parts = { runtime: new Runtime(config), recorder: new Recorder(log), pacer: new Pacer() }
+    this.shared = { ...parts, draining: false, heldBytes: 0 }
     this.server = createServer({ allowHalfOpen: true, noDelay: true }, (socket) => this.accept(socket))
   }
 
@@ -70,6 +72,7 @@ export class Listener {
     const address = tcp.on('error', ignore).remoteAddress
     const overflows = this.sessions.size - this.overflowing >= limits.connections
     this.accepted++
+    shared.pacer.shortenTurn()
     if (address === undefined || (overflows && this.overflowing >= OVERFLOW_LIMIT)) {
       if (address !== undefined) shared.recorder.handshakeFailure('too-many-connections', address)
       tcp.destroy()

@@ -1,11 +1,13 @@
 import type { Socket } from 'node:net'
 import type { Recorder } from '../observe/recorder.js'
+import type { Pacer } from './pacer.js'
 import type { Runtime } from './runtime.js'
 
 /** What the connections of one listener have in common. */
 export interface Shared {
   runtime: Runtime
   readonly recorder: Recorder
+  readonly pacer: Pacer
   draining: boolean
   /** The bytes of all bodies held for rules. */
   heldBytes: number

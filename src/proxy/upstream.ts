@@ -3,6 +3,7 @@ import { isIP, type Socket } from 'node:net'
 import { buildConnector, Client } from 'undici'
 import type { Config } from '../config/resolve.js'
 import { readUpstream, type UpstreamAddress } from '../config/values.js'
+import type { Field } from '../http/fields.js'
 
 /** undici's own limit of 16 KiB is less than some servers' cookies. */
 const RESPONSE_HEAD_LIMIT = 128 * 1024
@@ -52,6 +53,8 @@ export class Upstream {
   readonly host: string
   /** Fixed, or undici would take the name to verify from each client's Host. */
   readonly servername: string
+  /** The fields of its latest answer. */
+  lastFields: readonly Field[] = []
   private readonly origin: string
   private readonly connector: buildConnector.connector
   private readonly idleMs: number

@@ -70,13 +70,14 @@ export function readRequestLine(lines: readonly string[], limit: number): Reques
   let methodEnd = 0
   while (methodEnd < trimmed.length && !isBlank(trimmed.charCodeAt(methodEnd))) methodEnd++
   const method = trimmed.slice(0, methodEnd)
-  if (!isToken(method)) throw refusal('bad-method')
+  const isStandard = STANDARD_METHODS.has(method)
+  if (!isStandard && !isToken(method)) throw refusal('bad-method')
   const between = trimmed.slice(methodEnd, trimmed.length - version.length)
   const target = trimBlanks(between)
   if (trimmed.length !== line.length || !isPlainlySpaced(between, target, version)) found.push('line-whitespace')
 
-  const capitals = STANDARD_METHODS.has(method) ? method : method.toUpperCase()
-  const standardMethod = STANDARD_METHODS.has(capitals) ? capitals : undefined
+  const capitals = isStandard ? method : method.toUpperCase()
+  const standardMethod = isStandard || STANDARD_METHODS.has(capitals) ? capitals : undefined
   return { method, standardMethod, target, http10, lineCount, found }
 }
 

@@ -11,6 +11,9 @@ const RULE_OF_BYTE = byteTable((char): RuleName | undefined => {
   return /[[\]]/.test(char) ? 'target-bracket' : undefined
 })
 
+/** The bytes that the scan has to stop at. */
+const NOTABLE = Uint8Array.from(RULE_OF_BYTE, (rule, byte) => Number(rule !== undefined || byte === PERCENT))
+
 /** One `%uXXXX` that is no surrogate, or a pair of surrogates. */
 const PERCENT_U = /%u[dD][89abAB][\da-fA-F]{2}%u[dD][c-fC-F][\da-fA-F]{2}|%u(?![dD][89a-fA-F])[\da-fA-F]{4}/y
 
@@ -38,6 +41,7 @@ export function escapeTarget(target: string, leave?: readonly RuleName[]): Escap
   let copied = 0
   for (let at = 0; at < target.length; at++) {
     const byte = target.charCodeAt(at)
+    if (NOTABLE[byte] === 0) continue
     let rule = RULE_OF_BYTE[byte]
     let percentU: string | undefined
     if (byte === PERCENT && !startsEscape(target, at)) {

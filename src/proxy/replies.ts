@@ -5,18 +5,21 @@ import { headEnd, headLines, lastChunk, type ResponseFraming, type ResponseHead 
 /** Up to this many bytes wait as text, so that a head and a small body leave in one write. */
 const GATHER_LIMIT = 8192
 
-/** Replies with text waiting. One callback flushes them all when this turn of the event loop is over. */
-let waiting: Reply[] = []
+/**
+ * Writers with text waiting. One callback flushes them all when this turn of the event loop is over: system calls
+ * made in a row cost less than the same calls spread between other work.
+ */
+let waiting: Replies[] = []
 
 function flushWaiting(): void {
-  const replies = waiting
+  const writers = waiting
   waiting = []
-  for (const reply of replies) reply.flush()
+  for (const writer of writers) writer.flush()
 }
 
-/** Writes one response to a client. */
-export class Reply {
-  /** Set once the final head has been written. */
+/** Writes one client's responses, one after another. */
+export class Replies {
+  /** The framing of the response that is under way, from its final head to its end. */
   framing: ResponseFraming | undefined
   private gathered = ''
 
@@ -24,7 +27,11 @@ export class Reply {
 
   /** An interim head is dropped if the client is behind, so that an endless run of them fills no buffer. */
   interim(head: ResponseHead): void {
-    if (!this.socket.writableNeedDrain) this.socket.write(`${headLines(head)}\r\n`, 'latin1')
+    if (!this.socket.writableNeedDrain) this.gather(`${headLines(head)}\r\n`)
+  }
+
+  upgrade(head: ResponseHead): void {
+    this.gather(`${headLines(head)}Connection: Upgrade\r\nUpgrade: websocket\r\n\r\n`)
   }
 
   head(head: ResponseHead, framing: ResponseFraming, keepAlive: boolean, http10: boolean): void {
@@ -49,10 +56,11 @@ export class Reply {
   }
 
   end(trailers: readonly Field[]): void {
-    if (this.framing === 'chunked') this.gathered += lastChunk(trailers)
-    this.flush()
+    if (this.framing === 'chunked') this.gather(lastChunk(trailers))
+    this.framing = undefined
   }
 
+  /** Must be called before the socket is closed or handed to a tunnel. */
   flush(): void {
     if (this.gathered !== '' && this.socket.writable) this.socket.write(this.gathered, 'latin1')
     this.gathered = ''
@@ -61,5 +69,6 @@ export class Reply {
   private gather(text: string): void {
     if (this.gathered === '' && waiting.push(this) === 1) setImmediate(flushWaiting)
     this.gathered += text
+    if (this.gathered.length > GATHER_LIMIT) this.flush()
   }
 }
