@@ -36,12 +36,16 @@ class LengthReader implements BodyReader {
 const SIZE_LINE_LIMIT = 4096
 const SEMICOLON = 0x3b
 const COLON = 0x3a
+const QUOTE = 0x22
+const BACKSLASH = 0x5c
 
 type State =
   | 'size-start'
   | 'size'
   | 'after-size'
   | 'extension'
+  | 'quoted'
+  | 'quoted-pair'
   | 'size-lf'
   | 'data'
   | 'data-cr'
@@ -112,7 +116,12 @@ class ChunkedReader implements BodyReader {
       case 'after-size':
         return afterSize(byte)
       case 'extension':
-        return byte === CR ? 'size-lf' : when(VALUE_BYTES[byte], 'extension')
+        return byte === CR ? 'size-lf' : when(VALUE_BYTES[byte], byte === QUOTE ? 'quoted' : 'extension')
+      // The line may not end inside quotes, where another parser might read on.
+      case 'quoted':
+        return byte === QUOTE ? 'extension' : when(VALUE_BYTES[byte], byte === BACKSLASH ? 'quoted-pair' : 'quoted')
+      case 'quoted-pair':
+        return when(VALUE_BYTES[byte], 'quoted')
       case 'size-lf':
         this.overhead = 0
         this.inTrailer = this.remaining === 0

@@ -47,9 +47,10 @@ export function headEnd(framing: ResponseFraming, keepAlive: boolean, http10: bo
   return http10 ? 'Connection: keep-alive\r\n\r\n' : `${coding}\r\n`
 }
 
-export function lastChunk(trailers: readonly Field[]): string {
+export function lastChunk({ fields }: ResponseHead, trailers: readonly Field[]): string {
+  const stopsHere = hopByHopTest(members(fields, 'connection'))
   let text = '0\r\n'
-  for (const one of trailers) if (!isFraming(one.key)) text += fieldLine(one)
+  for (const one of trailers) if (!isFraming(one.key) && !stopsHere(one.key)) text += fieldLine(one)
   return `${text}\r\n`
 }
 

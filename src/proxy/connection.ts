@@ -85,7 +85,7 @@ export class Connection implements Session, ExchangeOwner, Paced {
 
   private onDrain(): void {
     if (this.exchange !== undefined) this.exchange.onClientDrained()
-    else if (this.input !== undefined) this.wake()
+    else if (this.state === 'idle') this.awaitRequest()
   }
 
   /** Never at once: the caller may be inside undici's parser, where no other request can be dispatched. */
@@ -216,8 +216,12 @@ export class Connection implements Session, ExchangeOwner, Paced {
     else if (this.tunnel !== undefined) this.tunnel.checkTime(now)
     else if (now < this.deadline || this.state === 'queued') return
     else if (this.state === 'head') this.refuse(refusal('head-timeout'))
-    else if (this.state === 'idle' && this.socket.writableLength > 0) this.close()
-    else this.socket.destroy()
+    else if (this.state === 'closing') this.socket.destroy()
+    else {
+      this.close()
+      // With no answer left to protect there is no need to linger. TLS still gets to send its closure alert.
+      if (this.socket.writableLength === 0) this.socket.destroySoon()
+    }
   }
 
   drain(now: number): void {

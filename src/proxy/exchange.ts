@@ -155,7 +155,7 @@ export class Exchange implements ResponseSink, UploadOwner {
   }
 
   onEnd(trailers: readonly Field[]): void {
-    this.owner.replies.end(trailers)
+    this.owner.replies.end(this.head as ResponseHead, trailers)
     this.finish(this.keepAlive ? 'keep' : 'close')
   }
 

@@ -52,11 +52,12 @@ export class Replies {
       this.socket.uncork()
     }
     if (chunked) this.gather('\r\n')
-    return !this.socket.writableNeedDrain
+    // A large write asks for a drain even when the kernel has taken all of it.
+    return !this.socket.writableNeedDrain || this.socket.writableLength === 0
   }
 
-  end(trailers: readonly Field[]): void {
-    if (this.framing === 'chunked') this.gather(lastChunk(trailers))
+  end(head: ResponseHead, trailers: readonly Field[]): void {
+    if (this.framing === 'chunked') this.gather(lastChunk(head, trailers))
     this.framing = undefined
   }
 

@@ -40,7 +40,9 @@ export function locateTarget(line: RequestLine, policy: Policy, findings: Findin
       authority = absolute[1]
       target = absolute[2] as string
     }
-    if (target[0] !== '/') target = `/${target}`
+    // RFC 9112 3.2.4: an OPTIONS whose absolute target has no path is about the whole server.
+    if (target === '' && method === 'OPTIONS' && !missingSlash) target = '*'
+    else if (target[0] !== '/') target = `/${target}`
   }
   if (target.includes('#')) target = stripFragment(method, target, policy, findings)
   if (findings.isOn('missing-question-mark')) {

@@ -156,10 +156,15 @@ function fromJson(line: string): Entry | Unreadable {
 const unquote = (text: string): string =>
   text.length > 1 && text[0] === '"' && text.endsWith('"') ? text.slice(1, -1) : text
 
+/** Some tab-separated formats name each column, as in `status:200`. */
+const LABEL = /^[a-z_][\w.-]*[:=]/i
+
 export function readEntry(line: string): Entry | Unreadable {
   if (line[0] === '{') return fromJson(line)
   if (line.includes('\t')) {
-    const found = fromColumns(line.split('\t').map((column) => unescapeLog(unquote(column))))
+    const columns = line.split('\t')
+    const values = columns.every((one) => LABEL.test(one)) ? columns.map((one) => one.replace(LABEL, '')) : columns
+    const found = fromColumns(values.map((value) => unescapeLog(unquote(value))))
     if (typeof found !== 'string') return found
   }
   const time = line.indexOf('] "')

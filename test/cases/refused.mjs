@@ -48,6 +48,8 @@ export const refusals = [
   body('3\na=1\r\n0\r\n\r\n'),
   body('3\r\na=1\n0\r\n\r\n'),
   body('3;x="\n"\r\na=1\r\n0\r\n\r\n'),
+  body('3;x="\r\na=1\r\n0\r\n\r\n'),
+  body('3;x="\\"\r\na=1\r\n0\r\n\r\n'),
   body('3;x\rz\r\na=1\r\n0\r\n\r\n'),
   body('3\r\na=123\r\n0\r\n\r\n'),
   body('3\r\na=1\r\n0\r\n\n'),

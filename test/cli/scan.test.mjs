@@ -89,6 +89,7 @@ t.test('formats and escapes', async (t) => {
     nginx: line(nginx, 400, 'app/1'),
     Apache: `www.test:80 ${line(apache, 400, 'app/1')}`,
     tabs: `2026-12-20T10:00:00\t192.0.2.1\t"${nginx}"\t400\t512\thttp://a.test/\tapp/1`,
+    'tabs with labels': `host:192.0.2.1\treq:${nginx}\tstatus:400\tua:app/1`,
     'tabs, status first': `400\tapp/1\t${apache}\t0.003`,
     'spaces in another order': `192.0.2.1 400 "${apache}" "app/1"`,
     'JSON in parts': `{"request_method":"GET","request_uri":${uri},"uri":"/a","status":"400","user_agent":"app/1"}`,

@@ -6,7 +6,8 @@ const VALUE = '[\\t -~\\x80-\\xff]*'
 const FIELDS = `(?:${TOKEN}:${VALUE}\\r\\n)*`
 // Any request line will do, since repairs inside that line do not move its end.
 const HEAD = new RegExp(`^(?:\\r?\\n)*[^\\r\\n]+\\r\\n(${FIELDS})\\r\\n`)
-const CHUNK_SIZE = new RegExp(`([0-9A-Fa-f]+)[ \\t]*(?:;${VALUE})?\\r\\n`, 'y')
+const EXTENSIONS = /(?:[\t !#-~\x80-\xff]|"(?:[\t !#-[\]-~\x80-\xff]|\\[\t -~\x80-\xff])*")*/.source
+const CHUNK_SIZE = new RegExp(`([0-9A-Fa-f]+)[ \\t]*(?:;${EXTENSIONS})?\\r\\n`, 'y')
 const TRAILER = new RegExp(`${FIELDS}\\r\\n`, 'y')
 
 function matchAt(pattern, text, at) {

@@ -1,3 +1,4 @@
+import { once } from 'node:events'
 import t from 'tap'
 import { postel } from '../support/postel.mjs'
 import { handler, recorder } from '../support/upstreams.mjs'
@@ -113,4 +114,22 @@ t.test('an answer before the upload ends is relayed, and the rest of the body ne
   t.equal(await client.send(get('/inside')).rest(), '')
   await ask(port, get('/later'))
   t.strictSame(targets, ['/early', '/later'])
+})
+
+t.test('pacing a burst bounds no concurrency', async (t) => {
+  const waiting = []
+  const { port } = await postel(
+    t,
+    await recorder(t, (seen, response) => waiting.push(() => echoTarget(seen, response))),
+  )
+  const clients = Array.from({ length: 300 }, () => new Client(port))
+  await Promise.all(clients.map(({ socket }) => once(socket, 'connect')))
+  for (const [index, { socket }] of clients.entries()) socket.end(get(`/${index}`))
+  await eventually(() => waiting.length === clients.length)
+  for (const answer of waiting) answer()
+  const bodies = await Promise.all(clients.map(async (client) => (await client.response()).body))
+  t.strictSame(
+    bodies,
+    clients.map((_, index) => `/${index}`),
+  )
 })

@@ -43,9 +43,9 @@ t.test('102 and 103 come before the answer', async (t) => {
 })
 
 t.test('trailers pass', async (t) => {
-  const head = ['Transfer-Encoding: chunked', 'Trailer: X-Sum']
-  const { port } = await saying(t, message('HTTP/1.1 200 OK', head, '2\r\nab\r\n0\r\nX-Sum: 7\r\n\r\n'))
-  t.match(await ask(port, get('/')), { body: 'ab', trailer: 'X-Sum: 7\r\n', headers: { trailer: 'X-Sum' } })
+  const head = ['Transfer-Encoding: chunked', 'Trailer: X-Sum', 'Connection: X-Hop']
+  const { port } = await saying(t, message('HTTP/1.1 200 OK', head, '2\r\nab\r\n0\r\nX-Sum: 7\r\nX-Hop: 1\r\n\r\n'))
+  t.has(await ask(port, get('/')), { body: 'ab', trailer: 'X-Sum: 7\r\n', headers: { trailer: 'X-Sum' } })
 })
 
 t.test('a body that ends with the connection is chunked for the client', async (t) => {
@@ -92,6 +92,9 @@ t.test('an answer that is not usable HTTP gives 502', async (t) => {
     'HTTP/1.1 200 OK\r\nContent-Length: 1\r\nContent-Length: 2\r\n\r\nab',
     'HTTP/1.1 200 OK\r\nContent-Length: 1\r\nTransfer-Encoding: chunked\r\n\r\n0\r\n\r\n',
     'HTTP/1.1 200 OK\r\nTransfer-Encoding: gzip, chunked\r\n\r\n0\r\n\r\n',
+    'HTTP/1.1 200 OK\r\nContent-Length : 0\r\n\r\n',
+    'HTTP/1.1 200 OK\r\nContent-Length: 0\r\nX-A : 1\r\n\r\n',
+    'HTTP/1.1 200 OK\r\nContent-Length: 0\r\nX-A: 1\r\n 2\r\n\r\n',
     'HTTP/1.1 200 OK\r\nX-A: 1\rX-B: 2\r\n\r\n',
     `HTTP/1.1 200 OK\r\nX-A: ${'a'.repeat(200_000)}\r\n\r\n`,
   ]

@@ -84,3 +84,13 @@ t.test('past limits.connections a client gets 503, until one leaves', async (t) 
   for (const client of held) client.close()
   await eventually(async () => (await ask(proxy.port, get('/'))).status === 200)
 })
+
+t.test('after a large answer a connection waits for timeouts.idle, not timeouts.body', async (t) => {
+  const upstream = await scripted(t, (socket) => socket.write(ok('x'.repeat(60_000))))
+  const { port } = await postel(t, upstream, { timeouts: { body: '200ms', head: '600ms' } })
+  const client = new Client(port)
+  await client.send(get('/')).response()
+  await new Client(port).rest()
+  t.equal((await client.send(get('/')).response())?.status, 200)
+  client.close()
+})

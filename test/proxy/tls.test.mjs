@@ -8,7 +8,7 @@ import t from 'tap'
 import { certificate, WITH_OPENSSL } from '../support/certificates.mjs'
 import { postel } from '../support/postel.mjs'
 import { scratch } from '../support/processes.mjs'
-import { recorder } from '../support/upstreams.mjs'
+import { recorder, scripted } from '../support/upstreams.mjs'
 import { ask, Client, eventually, get, LOOPBACK, listen, message } from '../support/wire.mjs'
 
 const secure = (port, { cert }, options) =>
@@ -102,4 +102,23 @@ t.test('a unix socket can be the upstream', async (t) => {
   t.teardown(() => server.close())
   const { port } = await postel(t, { url: `unix:${path}` })
   t.equal((await ask(port, 'GET /a b HTTP/1.0\r\n\r\n')).body, 'localhost /a%20b')
+})
+
+t.test('under TLS too, a cut-off answer is visible and a vanished client is forgotten', WITH_OPENSSL, async (t) => {
+  const own = await certificate(t)
+  const upstream = await scripted(t, (socket) => socket.write('HTTP/1.1 200 OK\r\nContent-Type: a\r\n\r\npart'))
+  const proxy = await postel(t, upstream, { tls: own.files })
+  const begin = async () => {
+    const tcp = net.connect(proxy.port, LOOPBACK)
+    const client = new Client(secure(proxy.port, own, { socket: tcp })).send('GET / HTTP/1.0\r\n\r\n')
+    await client.until((text) => text.includes('part'))
+    return { tcp, client }
+  }
+  const { client } = await begin()
+  for (const socket of upstream.sockets) socket.resetAndDestroy()
+  t.equal(await client.response(), undefined)
+  client.close()
+  const { tcp } = await begin()
+  tcp.resetAndDestroy()
+  await eventually(async () => upstream.sockets.size === 0 && (await proxy.metric('postel_connections')) === 0)
 })

@@ -39,6 +39,7 @@ t.test('OPTIONS * is answered here', async (t) => {
   client.send(message('OPTIONS * HTTP/1.1', ['Host: a', 'Content-Length: 2'], 'ab') + get('/next'))
   t.match(await client.response(), { status: 200, headers: { allow: /GET/ }, body: '' })
   t.equal((await client.response()).body, 'ok')
+  t.equal((await client.send(message('OPTIONS http://a HTTP/1.1', ['Host: a'])).response()).body, '')
   t.match(upstream.seen, { length: 1, 0: { target: '/next' } })
   client.close()
 })
