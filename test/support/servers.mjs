@@ -29,10 +29,15 @@ export async function serve(t, commandFor, port) {
   return { ...server, port, url: `http://${LOOPBACK}:${port}`, takeLines }
 }
 
-async function go(t, handler) {
+export async function buildGo(t, cwd) {
   const binary = join(scratch(t), 'server')
   const env = { CGO_ENABLED: '0', GOCACHE: process.env.GOCACHE ?? join(tmpdir(), `postel-go-${process.getuid()}`) }
-  await must('go', ['build', '-o', binary, 'main.go'], { cwd: SOURCES, env })
+  await must('go', ['build', '-o', binary, 'main.go'], { cwd, env })
+  return binary
+}
+
+async function go(t, handler) {
+  const binary = await buildGo(t, SOURCES)
   return serve(t, (address) => [binary, handler, address])
 }
 

@@ -17,8 +17,8 @@ export const FORM = 'Content-Type: application/x-www-form-urlencoded'
 export const JSON_TYPE = 'Content-Type: application/json'
 
 /** Polls until `probe` gives something truthy, and returns that. */
-export async function eventually(probe, what = probe.toString()) {
-  for (const end = Date.now() + PATIENCE_MS; Date.now() < end; await sleep(10)) {
+export async function eventually(probe, what = probe.toString(), patience = PATIENCE_MS) {
+  for (const end = Date.now() + patience; Date.now() < end; await sleep(10)) {
     const value = await probe()
     if (value) return value
   }

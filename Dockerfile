@@ -1,0 +1,29 @@
+# The base needs Node 20.18.1 or later, npm and a shell.
+ARG BASE_IMAGE=node:24-slim
+
+FROM ${BASE_IMAGE} AS build
+WORKDIR /app
+COPY package.json package-lock.json ./
+RUN npm ci --include=dev --ignore-scripts --no-audit --no-fund
+COPY tsconfig.json ./
+COPY src src
+RUN node node_modules/typescript/bin/tsc \
+  && chmod +x dist/cli/main.js \
+  && npm ci --omit=dev --ignore-scripts --no-audit --no-fund
+
+FROM ${BASE_IMAGE}
+WORKDIR /app
+COPY --from=build /app/node_modules node_modules
+COPY --from=build /app/dist dist
+COPY package.json LICENSE docker/healthcheck.mjs ./
+COPY page page
+RUN ln -s /app/dist/cli/main.js /usr/local/bin/postel
+
+# A variable beats a config file, so set POSTEL_LISTEN or pass --listen to use another port.
+ENV NODE_ENV=production POSTEL_LISTEN=0.0.0.0:8080
+# A number, so that Kubernetes can verify runAsNonRoot.
+USER 1000:1000
+EXPOSE 8080
+HEALTHCHECK --interval=10s --timeout=5s --start-period=10s CMD ["node", "/app/healthcheck.mjs"]
+# With no shell in between, Postel is process 1 and gets SIGTERM and SIGHUP itself.
+ENTRYPOINT ["node", "/app/dist/cli/main.js"]

@@ -1,0 +1,77 @@
+import { readFileSync } from 'node:fs'
+import { join } from 'node:path'
+import { Deployment } from 'kubernetes-models/apps/v1'
+import { ConfigMap, Service } from 'kubernetes-models/v1'
+import t from 'tap'
+import { parse, parseAllDocuments } from 'yaml'
+import { cli, postel } from '../support/postel.mjs'
+import { must, needs, pythonWith, ROOT, scratch, which } from '../support/processes.mjs'
+import { APPLICATIONS, buildGo, serve } from '../support/servers.mjs'
+import { ask, get } from '../support/wire.mjs'
+
+const DOCKER = join(ROOT, 'docker')
+const check = async (args, env) => JSON.parse((await cli(['check', '--json', ...args], { env })).stdout)
+
+t.test(
+  'the compose file is valid, and so are its configs',
+  needs({ 'docker-compose': which('docker-compose') }),
+  async (t) => {
+    const { services } = parse(await must('docker-compose', ['-f', join(DOCKER, 'compose.yaml'), 'config']))
+    t.equal((await check([], services['go-postel'].environment)).upstream, 'http://go:8000')
+    const [file, mounted] = services['django-postel'].volumes[0].split(':')
+    t.equal(services['django-postel'].environment.POSTEL_CONFIG, mounted)
+    t.equal((await check([file])).upstream, 'http://django:8000')
+    t.notOk(services.go.ports ?? services.django.ports, 'the applications are reached through Postel only')
+  },
+)
+
+const EXAMPLES = {
+  Go: async (t) => {
+    const binary = await buildGo(t, join(DOCKER, 'go'))
+    return serve(t, (address) => [binary, address])
+  },
+  'Django under gunicorn': (t) =>
+    serve(t, (address) => [
+      pythonWith('django, gunicorn'),
+      '-m',
+      'gunicorn',
+      '--chdir',
+      join(DOCKER, 'django'),
+      '-b',
+      address,
+      'app',
+    ]),
+}
+
+for (const [name, start] of Object.entries(EXAMPLES)) {
+  t.test(`the compose example in ${name} works behind Postel`, APPLICATIONS[name].options(), async (t) => {
+    const { port } = await postel(t, await start(t))
+    t.strictSame(JSON.parse((await ask(port, get('/log/report?channel=Google Play'))).body), {
+      channel: ['Google Play'],
+    })
+  })
+}
+
+const manifests = parseAllDocuments(readFileSync(join(DOCKER, 'kubernetes.yaml'), 'utf8')).map((one) => one.toJS())
+const [configMap, deployment, service] = manifests
+
+t.test("the manifests fit the schemas of Kubernetes' API", async (t) => {
+  for (const manifest of manifests) {
+    const model = new { ConfigMap, Deployment, Service }[manifest.kind](manifest)
+    t.doesNotThrow(() => model.validate(), manifest.kind)
+  }
+})
+
+t.test('the pod agrees with its config, and stops in the right order', async (t) => {
+  const { admin, listen, timeouts } = await check([join(scratch(t, configMap.data), 'postel.yaml')])
+  const { metadata, spec } = deployment.spec.template
+  const [sidecar] = spec.initContainers
+  t.equal(sidecar.restartPolicy, 'Always')
+  const adminPorts = ['startup', 'readiness', 'liveness'].map((kind) => sidecar[`${kind}Probe`].httpGet.port)
+  for (const port of [...adminPorts, metadata.annotations['prometheus.io/port']]) t.equal(`0.0.0.0:${port}`, admin)
+  t.equal(String(service.spec.ports[0].targetPort), listen.split(':')[1])
+  const drained =
+    Number(/sleep (\d+)/.exec(sidecar.lifecycle.preStop.exec.command[2])[1]) + Number.parseInt(timeouts.drain, 10)
+  const applicationStops = spec.containers[0].lifecycle.preStop.sleep.seconds
+  t.ok(drained < applicationStops && applicationStops < spec.terminationGracePeriodSeconds)
+})

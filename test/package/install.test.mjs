@@ -1,0 +1,75 @@
+// Postel as a user gets it: a fresh clone, a tarball and a git URL, each outside this checkout.
+import { cpSync, existsSync } from 'node:fs'
+import { join } from 'node:path'
+import { pathToFileURL } from 'node:url'
+import t from 'tap'
+import { postelProcess } from '../support/postel.mjs'
+import { launch, must, needs, ROOT, run, scratch, which } from '../support/processes.mjs'
+import { recorder } from '../support/upstreams.mjs'
+import { ask, eventually, get } from '../support/wire.mjs'
+
+const options = { timeout: 600_000, ...needs({ git: which('git') && existsSync(join(ROOT, '.git')) }) }
+const QUIETLY = { npm_config_prefer_offline: 'true', npm_config_audit: 'false', npm_config_fund: 'false' }
+const npm = (cwd, ...args) => must('npm', args, { cwd, env: QUIETLY, timeout: 500_000 })
+t.setTimeout(0)
+
+/** A new repository with the files of this working tree, and nothing installed or built. */
+async function freshClone(t) {
+  const cwd = scratch(t)
+  const files = await must('git', ['ls-files', '-z', '--cached', '--others', '--exclude-standard'], { cwd: ROOT })
+  for (const file of files.split('\0').filter((one) => one && existsSync(join(ROOT, one))))
+    cpSync(join(ROOT, file), join(cwd, file))
+  const identity = ['-c', 'user.name=test', '-c', 'user.email=test@example.com', '-c', 'commit.gpgsign=false']
+  for (const args of [['init'], ['add', '-A'], [...identity, 'commit', '-m', 'test']]) await must('git', args, { cwd })
+  return cwd
+}
+
+const PROGRAM = `
+import { type RuleName, repairRequest, startProxy } from 'postel-proxy'
+
+const result = repairRequest('GET /a b HTTP/1.1\\r\\nHost: a\\r\\n\\r\\n', { rules: { 'target-hash': 'off' } })
+const rules: readonly RuleName[] = result.outcome === 'repaired' ? result.rules : []
+const proxy = await startProxy({ upstream: 'http://127.0.0.1:9', listen: 0, admin: 'off', logLevel: 'silent' })
+await proxy.close()
+console.log(rules.join(), proxy.address.port > 0)
+
+// @ts-expect-error: no rule has this name
+export const wrong = () => repairRequest('', { rules: { 'target-spaces': 'off' } })
+`
+
+async function worksWhenInstalled(t, from) {
+  const cwd = scratch(t, { 'package.json': '{ "type": "module" }', 'main.ts': PROGRAM })
+  await npm(cwd, 'install', from)
+  const bin = join(cwd, 'node_modules/.bin/postel')
+  t.match(await must(bin, ['--version']), /^\d+\.\d+\.\d+/)
+  const proxy = await postelProcess(t, await recorder(t, ({ target }, response) => response.end(target)), {}, { bin })
+  t.equal((await ask(proxy.port, get('/a b'))).body, '/a%20b')
+  t.equal((await fetch(proxy.admin)).status, 200)
+  const tsc = [join(ROOT, 'node_modules/typescript/bin/tsc'), '--strict', '--module', 'nodenext', '--target', 'es2022']
+  t.has(await run(process.execPath, [...tsc, 'main.ts'], { cwd }), { code: 0, stdout: '' }, 'the import type-checks')
+  t.equal(await must(process.execPath, ['main.js'], { cwd }), 'target-space true\n')
+}
+
+t.test('in a fresh clone npm start runs the demo, and npm pack gives a working tarball', options, async (t) => {
+  const cwd = await freshClone(t)
+  const start = async (ready, ...args) => {
+    const npmStart = launch(t, 'npm', ['start', '--', '--listen', '0', '--admin', '0', ...args], {
+      cwd,
+      env: QUIETLY,
+      detached: true,
+    })
+    t.teardown(() => npmStart.child.exitCode ?? npmStart.child.signalCode ?? process.kill(-npmStart.child.pid))
+    await eventually(() => npmStart.output.stdout.includes(ready) || npmStart.child.exitCode !== null, ready, 400_000)
+    return npmStart.output
+  }
+  t.match((await start('Ctrl-C')).stdout, /400 +200 \{"channel":"Google Play"\}/)
+  const upstream = await recorder(t)
+  const [, port] = /"listen":"127\.0\.0\.1:(\d+)"/.exec((await start('"listening"', '--upstream', upstream.url)).stdout)
+  await ask(Number(port), get('/a b'))
+  t.match(upstream.seen, [{ target: '/a%20b' }], 'with --upstream it serves that')
+  await worksWhenInstalled(t, join(cwd, (await npm(cwd, 'pack', '--silent')).trim()))
+})
+
+t.test('it installs from a git URL', options, async (t) => {
+  await worksWhenInstalled(t, `git+${pathToFileURL(await freshClone(t))}`)
+})
