@@ -3,4 +3,6 @@ import { fastify } from 'fastify'
 
 const [address, upstream] = process.argv.slice(2)
 const [host, port] = address.split(':')
-await fastify().register(proxy, { upstream }).listen({ host, port, backlog: 4096 })
+// Left alone, it passes the upstream's `Connection: keep-alive` on to a client that asked to close.
+const replyOptions = { rewriteHeaders: ({ connection: _, ...headers }) => headers }
+await fastify().register(proxy, { upstream, replyOptions }).listen({ host, port, backlog: 4096 })

@@ -1,0 +1,96 @@
+// node bench/limits.mjs: the cost of large and hostile input to a Postel whose heap is capped at 256 MiB.
+// Each figure is from a new process: the median time of the requests, and the rise in peak resident memory.
+import http from 'node:http'
+import { postelProcess } from '../test/support/postel.mjs'
+import { ask, CHUNKED, FORM, framed, get, JSON_TYPE, listen, post } from '../test/support/wire.mjs'
+import { median, peakMiB, printMachine, printTable, withScope } from './support.mjs'
+
+const MIB = 2 ** 20
+const fill = (unit, bytes) => unit.repeat(Math.floor(bytes / unit.length))
+const form =
+  (unit, start = '') =>
+  (bytes) =>
+    post('/', start + fill(unit, bytes - start.length), FORM)
+const json = (unit) => (bytes) => post('/', `{"a":[${fill(unit, bytes - 9)}1]}`, JSON_TYPE)
+const PLUS = { 'literal-plus': { params: ['a'] } }
+const TO_FORM = { 'json-to-form': 'repair' }
+const BUFFER = { 'buffer-chunked': 'repair' }
+
+const BODIES = {
+  'literal-plus, base64': [PLUS, form(`${'A'.repeat(63)}+`, 'a=')],
+  'literal-plus, only tiny pairs': [PLUS, form('a=+&')],
+  'double-encoding, only tiny pairs': [{ 'double-encoding': { params: '*' } }, form('a=%2520&')],
+  'charset, GBK text': [{ charset: { from: 'gbk' } }, form('%C4%E3%BA%C3', 'a=')],
+  'charset, only tiny pairs': [{ charset: { from: 'windows-1252' } }, form('a=\xE9&')],
+  'semicolon, only semicolons': [{ semicolon: { as: 'data' } }, form(';')],
+  'form-bare-percent, only percents': [{ 'form-bare-percent': 'repair' }, form('%')],
+  'json-to-form, strings': [TO_FORM, json('"some words of text",')],
+  'json-to-form, only digits': [TO_FORM, json('1,')],
+  'json-content-type, only brackets': [
+    { 'json-content-type': 'repair' },
+    (bytes) => post('/', fill('[', bytes / 2) + fill(']', bytes / 2)),
+  ],
+  'buffer-chunked, one-byte chunks': [
+    BUFFER,
+    (bytes) => framed('/', [CHUNKED], `${fill('1\r\na\r\n', bytes)}0\r\n\r\n`),
+  ],
+}
+
+const HEADS = {
+  'request line of spaces, 32 KiB': (share) => get(`/${fill('a ', share * 32_700)}a`),
+  'field of control bytes, 64 KiB': (share) => get('/', `X: ${fill('a\x01', share * 65_400)}`),
+  'broken fields, 200': (share) => get('/', ...Array(Math.floor(share * 199)).fill(`X Y : ${'a'.repeat(300)}`)),
+}
+
+const ENDLESS = 64 * MIB
+const PAST = {
+  'request line': [414, `GET /${fill('a', ENDLESS)}`],
+  head: [431, `GET / HTTP/1.1\r\nX: ${fill('a', ENDLESS)}`],
+  fields: [431, `GET / HTTP/1.1\r\n${fill('X:\r\n', ENDLESS)}`],
+  'chunk extension': [400, framed('/', [CHUNKED], `1;${fill('a', ENDLESS)}`)],
+  trailer: [431, framed('/', [CHUNKED], `0\r\n${fill('X:\r\n', ENDLESS)}`)],
+  'held body, with a length': [413, post('/', fill('a', ENDLESS), FORM)],
+  'held body, chunked': [413, framed('/', [CHUNKED], fill(`1000\r\n${'a'.repeat(4096)}\r\n`, ENDLESS))],
+}
+
+function measure(upstream, rules, request, status, times) {
+  return withScope(async (scope) => {
+    const { port, child } = await postelProcess(scope, upstream, { rules }, { nodeFlags: ['--max-old-space-size=256'] })
+    const bytes = Buffer.from(request, 'latin1')
+    await ask(port, get('/'))
+    const before = peakMiB(child.pid)
+    const elapsed = []
+    let rise
+    while (elapsed.length < times) {
+      const start = performance.now()
+      const response = await ask(port, bytes)
+      if (response?.status !== status) throw new Error(`wanted ${status}, got ${response?.status}: ${response?.body}`)
+      elapsed.push(performance.now() - start)
+      rise ??= peakMiB(child.pid) - before
+    }
+    return `${median(elapsed).toFixed(median(elapsed) < 10 ? 1 : 0)} ms, ${rise.toFixed(0)} MiB`
+  })
+}
+
+printMachine()
+await withScope(async (scope) => {
+  const discard = (request, response) => request.resume().on('end', () => response.end())
+  const upstream = await listen(http.createServer({ maxHeaderSize: MIB, keepAliveTimeout: 0 }, discard), scope)
+  const table = async (header, entries, cells) => {
+    const rows = []
+    for (const [name, entry] of Object.entries(entries)) {
+      rows.push([name])
+      for (const cell of cells(entry)) rows.at(-1).push(await measure(upstream, ...cell))
+    }
+    printTable(header, rows)
+  }
+  await table(['Rule and body', '1 MiB', '10 MiB', '16 MiB, the limit'], BODIES, ([rules, make]) =>
+    [1, 10, 16].map((size) => [rules, make(size * MIB), 200, 3]),
+  )
+  await table(['Head', 'A tenth of the limit', 'Just below it'], HEADS, (make) =>
+    [0.1, 1].map((share) => [{}, make(share), 200, 51]),
+  )
+  await table(['64 MiB sent as', 'Refused after'], PAST, ([status, request]) => [
+    [{ ...PLUS, ...BUFFER }, request, status, 3],
+  ])
+})

@@ -1,0 +1,42 @@
+// node bench/scan.mjs: postel scan on generated combined logs of 1 and 10 million lines. It writes 1.7 GB to /tmp.
+import { createWriteStream, statSync } from 'node:fs'
+import { join } from 'node:path'
+import { pipeline } from 'node:stream/promises'
+import { BIN } from '../test/support/postel.mjs'
+import { run, scratch } from '../test/support/processes.mjs'
+import { printMachine, printTable, withScope } from './support.mjs'
+
+const REPORT_PEAK = 'data:text/javascript,process.on("exit",()=>console.error(process.resourceUsage().maxRSS))'
+
+/** One line in 200 has a raw space. Every path and every User-Agent is different, the worst case for memory. */
+function* log(lines) {
+  for (let start = 0; start < lines; start += 1000) {
+    yield Array.from({ length: 1000 }, (_, offset) => {
+      const index = start + offset
+      const [space, status] = index % 200 === 0 ? [' ', 400] : ['%20', 200]
+      const request = `POST /user/${index}/report?v=1.0&channel=Google${space}Play HTTP/1.1`
+      return `192.0.2.1 - - [20/Dec/2026:10:00:00 +0000] "${request}" ${status} 512 "-" "Game/${index} (Android 10)"\n`
+    }).join('')
+  }
+}
+
+printMachine()
+const rows = []
+for (const lines of [1e6, 1e7]) {
+  await withScope(async (scope) => {
+    const file = join(scratch(scope), 'access.log')
+    await pipeline(log(lines), createWriteStream(file))
+    const start = performance.now()
+    const { stdout, stderr } = await run(process.execPath, ['--import', REPORT_PEAK, BIN, 'scan', '--json', file], {
+      timeout: 0,
+    })
+    const seconds = (performance.now() - start) / 1000
+    const { requests, repaired } = JSON.parse(stdout)
+    if (requests !== lines || repaired !== lines / 200) throw new Error(`wrong counts: ${requests}, ${repaired}`)
+    rows.push([
+      lines.toLocaleString('en-US'),
+      ...[statSync(file).size / 1e6, seconds, stderr / 1024].map((one) => one.toFixed(0)),
+    ])
+  })
+}
+printTable(['Lines', 'MB', 'Seconds', 'Peak MiB'], rows)

@@ -1,0 +1,106 @@
+// node bench/soak.mjs [--requests N]: mixed requests with numbered bodies, accounted for at both ends and in the
+// metrics. Every path and User-Agent is different.
+import { readdirSync } from 'node:fs'
+import http from 'node:http'
+import { join } from 'node:path'
+import { setTimeout as sleep } from 'node:timers/promises'
+import { postelProcess } from '../test/support/postel.mjs'
+import { ROOT } from '../test/support/processes.mjs'
+import { CHUNKED, Client, chunks, eventually, FORM, framed, JSON_TYPE, listen, post } from '../test/support/wire.mjs'
+import { flags, printMachine, printTable, residentMiB, verdict, withScope } from './support.mjs'
+
+const { requests } = flags({ requests: 1_000_000 })
+const CLIENTS = 32
+const STAGES = 10
+const ROUTES = [{ path: '/form', rules: { 'literal-plus': { params: ['d'] }, 'json-to-form': 'repair' } }]
+const PADDING = 'x'.repeat(100_000)
+
+/** `arrives` is the body that the upstream must get, and answer with. */
+const sending = (outcome, body, build = post, arrives = body) => ({ outcome, body, build, arrives })
+const withField =
+  (field, prefix = '') =>
+  (path, body, agent) =>
+    post(prefix + path, body, field, agent)
+const KINDS = [
+  [50, (n) => sending('clean', `n=${n}`)],
+  [20, (n) => sending('repaired', `n=${n}`, (path, ...rest) => post(`${path}?c=Google Play`, ...rest))],
+  [
+    10,
+    (n) =>
+      sending('clean', `n=${n}`, (path, body, agent) => framed(path, [CHUNKED, agent], chunks('n=', body.slice(2)))),
+  ],
+  [7, (n) => sending('repaired', `n=${n}&d=a+b`, withField(FORM, '/form'), `n=${n}&d=a%2Bb`)],
+  [6, (n) => sending('repaired', `{"n":${n}}`, withField(JSON_TYPE, '/form'), `n=${n}`)],
+  [3, (n) => sending('repaired', `n=${n}`, withField('Device Id: 7'))],
+  [2, (n) => sending('refused', `n=${n}`, withField('Content-Length: 999'))],
+  [1, (n) => sending('clean', `n=${n}&p=${PADDING}`)],
+  [1, (n) => ({ ...sending('clean', `n=${n}`), thenReset: true })],
+].flatMap(([share, make]) => Array(share).fill(make))
+
+const kindOf = (n) => KINDS[(n * 37) % KINDS.length](n)
+const arrivals = new Uint8Array(requests)
+const expected = { clean: 0, repaired: 0, refused: 0 }
+let wrongAnswers = 0
+let next = 0
+
+function echo(request, response) {
+  let body = ''
+  request.setEncoding('latin1').on('data', (part) => (body += part))
+  request.on('end', () => {
+    arrivals[Number.parseInt(body.slice(2), 10)]++
+    response.end(body)
+  })
+}
+
+async function sendUntil(port, end) {
+  let client
+  while (next < end) {
+    const n = next++
+    const { outcome, body, build, arrives, thenReset } = kindOf(n)
+    client ??= new Client(port)
+    const response = await client.send(build(`/${n}`, body, `User-Agent: app/${n}`)).response()
+    expected[outcome]++
+    if (outcome === 'refused' ? response?.status !== 400 : response?.body !== arrives) wrongAnswers++
+    if (thenReset) client.socket.resetAndDestroy()
+    if (thenReset || !response || response.headers.connection === 'close') client = client.close()
+  }
+  client?.close()
+}
+
+printMachine()
+await withScope(async (scope) => {
+  const upstream = await listen(http.createServer(echo), scope)
+  const nodeFlags = ['--expose-gc', '--import', join(ROOT, 'bench/soak-probe.mjs')]
+  const proxy = await postelProcess(scope, upstream, { routes: ROUTES }, { nodeFlags })
+  const { pid } = proxy.child
+  const stages = []
+  for (let stage = 1; stage <= STAGES; stage++) {
+    await Promise.all(Array.from({ length: CLIENTS }, () => sendUntil(proxy.port, (requests * stage) / STAGES)))
+    const resident = residentMiB(pid)
+    await eventually(() => upstream.sockets.size === 0)
+    await sleep(500)
+    process.kill(pid, 'SIGUSR2')
+    const { heldMiB, timers } = await proxy.logged('probe', stage)
+    stages.push({ sent: next, resident, heldMiB, timers, descriptors: readdirSync(`/proc/${pid}/fd`).length })
+  }
+  const rows = stages.map((stage) => Object.values(stage).map((value) => Number(value.toFixed(1))))
+  printTable(['Requests', 'Resident MiB', 'Held after GC, MiB', 'Timers at rest', 'Descriptors at rest'], rows)
+
+  const [first, last] = [stages[1], stages.at(-1)]
+  const once = arrivals.every((count, n) => count === Number(kindOf(n).outcome !== 'refused'))
+  verdict(wrongAnswers === 0, `${next} requests got their own answer`)
+  verdict(once, 'each forwarded one arrived once, and no refused one did')
+  for (const [outcome, count] of Object.entries(expected)) {
+    const counted = await Promise.all(
+      ['requests', 'responses'].map((name) => proxy.metric(`postel_${name}_total`, { outcome })),
+    )
+    verdict(
+      counted.every((one) => one === count),
+      `the metrics count ${count} ${outcome}`,
+    )
+  }
+  verdict((await proxy.metric('postel_repairs_total')) === expected.repaired, 'and every repair')
+  verdict((await proxy.metric('postel_connections')) === 0, 'no connection is left')
+  verdict(last.heldMiB < first.heldMiB + 2 && last.resident < 1.2 * first.resident, 'memory is flat')
+  verdict(last.timers <= first.timers && last.descriptors <= first.descriptors, 'no timer or descriptor has leaked')
+})
