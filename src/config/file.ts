@@ -2,6 +2,7 @@ import { readFileSync } from 'node:fs'
 import iconv from 'iconv-lite'
 import { type Document, isMap, isNode, isScalar, LineCounter, parseDocument } from 'yaml'
 import { detectEncoding } from '../text/encoding.js'
+import { shorten } from '../text/printable.js'
 import { ConfigError, fileFault, type SettingPath, shown } from './problems.js'
 
 export type Mapping = Record<string, unknown>
@@ -51,11 +52,15 @@ function dropEmptySections(values: Mapping): void {
 /** Reads YAML or JSON, which is a subset of it. */
 export function readConfigFile(file: string): ConfigFile {
   const lineCounter = new LineCounter()
-  const document = parseDocument(readText(file), { lineCounter, prettyErrors: false, merge: true })
+  const text = readText(file)
+  const document = parseDocument(text, { lineCounter, prettyErrors: false, merge: true })
   const [fault] = [...document.errors, ...document.warnings]
   if (fault !== undefined) {
     const cause = fault.code === 'MULTIPLE_DOCS' ? 'the file holds more than one YAML document' : fault.message
-    throw new ConfigError([`${file} line ${lineCounter.linePos(fault.pos[0]).line}: ${cause}`])
+    const { line } = lineCounter.linePos(fault.pos[0])
+    // Spaces that are none, pasted from a web page, are a common cause and cannot be seen.
+    const source = (text.split('\n')[line - 1] ?? '').replace(/[\xa0\u2000-\u200b\u3000]/g, '<special space>')
+    throw new ConfigError([`${file} line ${line}: ${cause}, in: ${shorten(source, 80)}`])
   }
   let values: unknown
   try {

@@ -7,7 +7,7 @@ import { type Ending, Exchange, type ExchangeOwner } from './exchange.js'
 import type { Paced } from './pacer.js'
 import { Replies } from './replies.js'
 import type { Runtime } from './runtime.js'
-import type { Peer, Session, Shared } from './shared.js'
+import { DRAIN_GRACE_MS, type Peer, type Session, type Shared } from './shared.js'
 import { Tunnel } from './tunnel.js'
 
 /**
@@ -16,8 +16,6 @@ import { Tunnel } from './tunnel.js'
  */
 const LINGER_QUIET_MS = 2000
 const LINGER_TOTAL_MS = 30_000
-/** How long an idle connection stays open at shutdown, for a request that may be on its way. */
-export const DRAIN_GRACE_MS = 1000
 
 /** One client's connection: reads heads, and runs their exchanges one after another. */
 export class Connection implements Session, ExchangeOwner, Paced {
@@ -44,7 +42,7 @@ export class Connection implements Session, ExchangeOwner, Paced {
   ) {
     this.replies = new Replies(socket)
     const { head, idle } = shared.runtime.timeouts
-    this.deadline = performance.now() + Math.min(head, idle, shared.draining ? DRAIN_GRACE_MS : idle)
+    this.deadline = performance.now() + Math.min(head, idle)
     socket.on('data', (chunk) => this.onData(chunk))
     socket.on('end', () => this.onEnd())
     socket.on('drain', () => this.onDrain())
@@ -174,11 +172,9 @@ export class Connection implements Session, ExchangeOwner, Paced {
   }
 
   private awaitRequest(): void {
-    const { draining, runtime } = this.shared
-    const { idle, body } = runtime.timeouts
-    const wait = this.socket.writableNeedDrain ? body : idle
+    const { idle, body } = this.shared.runtime.timeouts
     this.state = 'idle'
-    this.deadline = performance.now() + (draining && this.input === undefined ? DRAIN_GRACE_MS : wait)
+    this.deadline = performance.now() + (this.socket.writableNeedDrain ? body : idle)
     if (!this.pumping && (this.input !== undefined || this.ended)) this.wake()
   }
 
@@ -212,6 +208,9 @@ export class Connection implements Session, ExchangeOwner, Paced {
   }
 
   checkTime(now: number): void {
+    if (this.shared.draining && this.state === 'idle' && this.input === undefined) {
+      this.deadline = Math.min(this.deadline, now + DRAIN_GRACE_MS)
+    }
     if (this.exchange !== undefined) this.exchange.checkTime(now)
     else if (this.tunnel !== undefined) this.tunnel.checkTime(now)
     else if (now < this.deadline || this.state === 'queued') return
@@ -222,10 +221,6 @@ export class Connection implements Session, ExchangeOwner, Paced {
       // With no answer left to protect there is no need to linger. TLS still gets to send its closure alert.
       if (this.socket.writableLength === 0) this.socket.destroySoon()
     }
-  }
-
-  drain(now: number): void {
-    if (this.state === 'idle' && this.input === undefined) this.deadline = Math.min(this.deadline, now + DRAIN_GRACE_MS)
   }
 
   /** Ends at once whatever is going on. It is also how the connection learns that its socket has closed. */

@@ -85,11 +85,11 @@ export class Exchange implements ResponseSink, UploadOwner {
       return
     }
     this.upload = new Upload(request, this.runtime, owner.shared, this)
+    // undici fails a request on the upstream's own 100, so the expectation is met here.
+    const expectsContinue = !request.http10 && members(request.fields, 'expect').includes('100-continue')
     const fault = this.upload.checkLength()
     if (fault !== undefined) this.refuse(fault)
-    // undici fails a request on the upstream's own 100, so the expectation is met here.
-    else if (!request.http10 && members(request.fields, 'expect').includes('100-continue'))
-      this.owner.replies.interim(CONTINUE)
+    else if (expectsContinue) owner.replies.interim(CONTINUE)
   }
 
   /** Takes body bytes from a chunk, and returns where they end. */
@@ -201,8 +201,8 @@ export class Exchange implements ResponseSink, UploadOwner {
   /** Ends the exchange if the side that it is waiting for has been quiet too long. */
   checkTime(now: number): void {
     const { body, response } = this.runtime.timeouts
-    // undici times the connecting.
-    if (this.moved || this.call?.sent === false) this.progressAt = now
+    // Rewriting is no wait for either side, and undici times the connecting.
+    if (this.moved || this.upload?.rewriting || this.call?.sent === false) this.progressAt = now
     this.moved = false
     const quiet = now - this.progressAt
     if (this.head === undefined && !this.bodyPending) {

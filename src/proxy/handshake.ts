@@ -3,8 +3,7 @@ import type { Socket } from 'node:net'
 import { createServer, type SecureContextOptions, type Server, type TLSSocket } from 'node:tls'
 import { ProxyHeaderReader } from '../http/proxy-header.js'
 import type { HandshakeFault } from '../observe/batch.js'
-import { DRAIN_GRACE_MS } from './connection.js'
-import { type Peer, plainAddress, type Session, type Shared } from './shared.js'
+import { DRAIN_GRACE_MS, type Peer, plainAddress, type Session, type Shared } from './shared.js'
 
 const endpoints = (socket: Socket): string => `${socket.remoteAddress} ${socket.remotePort} ${socket.localAddress}`
 
@@ -103,13 +102,10 @@ export class Handshake implements Session {
   }
 
   checkTime(now: number): void {
+    if (this.shared.draining && this.tcp.bytesRead === 0) this.deadline = Math.min(this.deadline, now + DRAIN_GRACE_MS)
     if (now < this.deadline || this.tcp.destroyed) return
     if (this.header === undefined) this.fail('tls-handshake')
     else this.fail(this.header.started ? 'proxy-header-invalid' : 'proxy-header-missing')
-  }
-
-  drain(now: number): void {
-    if (this.tcp.bytesRead === 0) this.deadline = Math.min(this.deadline, now + DRAIN_GRACE_MS)
   }
 
   destroy(): void {

@@ -9,6 +9,7 @@ import { Connection } from './connection.js'
 import { Handshake, TlsTerminator } from './handshake.js'
 import { listen } from './listen.js'
 import { Pacer } from './pacer.js'
+import { Rewriter } from './rewriter.js'
 import { Runtime } from './runtime.js'
 import { type Peer, plainAddress, type Session, type Shared } from './shared.js'
 
@@ -31,8 +32,16 @@ export class Listener {
   private onEmpty: (() => void) | undefined
 
   constructor(config: Config, log: LogSink) {
-    const parts = { runtime: new Runtime(config), recorder: new Recorder(log), pacer: new Pacer() }
-    this.shared = { ...parts, draining: false, heldBytes: 0 }
+    const recorder = new Recorder(log)
+    const rewriter = new Rewriter((error) => recorder.internalError(error))
+    this.shared = {
+      runtime: new Runtime(config),
+      recorder,
+      pacer: new Pacer(),
+      rewriter,
+      draining: false,
+      heldBytes: 0,
+    }
     this.server = createServer({ allowHalfOpen: true, noDelay: true }, (socket) => this.accept(socket))
   }
 
@@ -104,16 +113,15 @@ export class Listener {
     const now = performance.now()
     for (const session of this.sessions.values()) session.checkTime(now)
     this.shared.runtime.sweep(now)
+    this.shared.rewriter.sweep(now)
     this.shared.recorder.tick(now)
   }
 
   /** Stops accepting, lets what is in flight finish within `timeouts.drain`, then cuts off the rest. */
   async drain(): Promise<void> {
     const { shared, sessions } = this
-    const now = performance.now()
     shared.draining = true
-    for (const session of sessions.values()) session.drain(now)
-    await this.acceptBacklog(now + BACKLOG_MS)
+    await this.acceptBacklog(performance.now() + BACKLOG_MS)
     this.server.close()
     const timer = setTimeout(() => {
       shared.recorder.drainTimedOut(sessions.size)
@@ -123,6 +131,7 @@ export class Listener {
     clearTimeout(timer)
     clearInterval(this.clock)
     shared.runtime.close()
+    shared.rewriter.close()
     shared.recorder.tick(Number.POSITIVE_INFINITY)
   }
 

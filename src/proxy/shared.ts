@@ -1,6 +1,7 @@
 import type { Socket } from 'node:net'
 import type { Recorder } from '../observe/recorder.js'
 import type { Pacer } from './pacer.js'
+import type { Rewriter } from './rewriter.js'
 import type { Runtime } from './runtime.js'
 
 /** What the connections of one listener have in common. */
@@ -8,10 +9,14 @@ export interface Shared {
   runtime: Runtime
   readonly recorder: Recorder
   readonly pacer: Pacer
+  readonly rewriter: Rewriter
   draining: boolean
   /** The bytes of all bodies held for rules. */
   heldBytes: number
 }
+
+/** How long an idle connection stays open at shutdown, for a request that may be on its way. */
+export const DRAIN_GRACE_MS = 1000
 
 /** Who is at the other end of a connection. */
 export interface Peer {
@@ -25,8 +30,6 @@ export interface Peer {
 /** A client's socket at any stage. The listener keeps one clock for them all, in place of a timer for each. */
 export interface Session {
   checkTime(now: number): void
-  /** The listener is shutting down. */
-  drain(now: number): void
   destroy(): void
 }
 

@@ -2,7 +2,7 @@ import { Readable } from 'node:stream'
 import { type BodyReader, bodyReader } from '../http/body-reader.js'
 import { ByteWriter } from '../http/byte-writer.js'
 import { Refusal, refusal } from '../http/refusal.js'
-import { abandonIntent, finishIntent } from '../repair/intent.js'
+import { abandonIntent } from '../repair/intent.js'
 import type { Request } from '../repair/request.js'
 import type { Runtime } from './runtime.js'
 import type { Shared } from './shared.js'
@@ -19,6 +19,9 @@ export interface UploadOwner {
 export class Upload {
   /** Whether the upstream has yet to take what it was given. */
   blocked = false
+  /** Whether the whole body is with the rules. */
+  rewriting = false
+  private closed = false
   private readonly reader: BodyReader
   private held: ByteWriter | undefined
   private stream: Readable | undefined
@@ -55,7 +58,9 @@ export class Upload {
   }
 
   close(): void {
-    this.charge(0)
+    this.closed = true
+    // A body that is with the rules takes up its room until they are done.
+    if (!this.rewriting) this.charge(0)
     this.held = undefined
     this.stream?.destroy()
   }
@@ -71,7 +76,7 @@ export class Upload {
     held.bytes(data)
     this.charge(held.length)
     if (this.held === undefined) this.send(held.result())
-    else if (this.reader.done) return this.finishHeld(held.result())
+    else if (this.reader.done) this.rewrite(held.result())
     return undefined
   }
 
@@ -90,17 +95,24 @@ export class Upload {
     return abandonIntent(this.request)
   }
 
-  private finishHeld(sent: Buffer): Refusal | undefined {
-    const { bufferedBody, bufferedTotal } = this.runtime.limits
-    const body = finishIntent(this.request, sent, bufferedBody)
-    if (body instanceof Refusal) return body
+  private rewrite(sent: Buffer): void {
     this.held = undefined
+    this.rewriting = true
+    this.shared.rewriter.rewrite(this.request, sent, this.runtime.limits.bufferedBody, (outcome) => {
+      this.rewriting = false
+      if (this.closed) this.charge(0)
+      else if (outcome instanceof Refusal) this.owner.refuse(outcome)
+      else this.sendRewritten(outcome)
+    })
+  }
+
+  private sendRewritten(body: Buffer): void {
+    const grew = body.length > this.charged
     this.charge(body.length)
     // A repair can make a body larger. One that stands alone may pass the total, or it could never be sent.
-    const crowded = this.shared.heldBytes > Math.max(bufferedTotal, body.length)
-    if (crowded && body.length > sent.length) return refusal('buffers-full')
-    this.send(body)
-    return undefined
+    const crowded = this.shared.heldBytes > Math.max(this.runtime.limits.bufferedTotal, body.length)
+    if (grew && crowded) this.owner.refuse(refusal('buffers-full'))
+    else this.send(body)
   }
 
   private charge(bytes: number): void {

@@ -43,6 +43,9 @@ function contentRules(request: Request): readonly RuleName[] {
   return []
 }
 
+/** Whether `finishIntent` has to go through the body, which takes time. */
+export const readsContent = (request: Request): boolean => contentRules(request).length > 0
+
 /** Decides whether the body must be held. If not, the query is all that there is to repair. */
 export function beginIntent(request: Request): void {
   const { findings } = request

@@ -61,7 +61,15 @@ export class Pairs {
   }
 
   get name(): string {
-    return decode(this.bytes, this.start, this.equals).toString()
+    // Most names are short and plain, and a form may have millions of them.
+    let name = ''
+    for (let at = this.start; at < this.equals; at++) {
+      const byte = this.bytes[at] as number
+      const plain = byte !== PERCENT && byte !== PLUS && byte < 0x80 && name.length < 12
+      if (!plain) return decode(this.bytes, this.start, this.equals).toString()
+      name += String.fromCharCode(byte)
+    }
+    return name
   }
 
   replace(start: number, end: number, text: string): void {

@@ -71,6 +71,7 @@ t.test('a wrong setting is named, with its place, its cause and the nearest vali
     ['upstreamCa: postel.yaml', /upstreamCa.*no PEM certificate/],
     ['edge: true\nedge: false', /line 3: .*unique/],
     ['limits:\n\thead: 1', /line 3: .*[Tt]abs/],
+    ['edge:\xa0true\nworkers: 1', /line 2: .*edge:<special space>true/],
     ['---\nedge: true', /more than one YAML document/],
   ]
   for (const [line, message] of wrong)

@@ -4,7 +4,19 @@ import { Readable } from 'node:stream'
 import t from 'tap'
 import { postel } from '../support/postel.mjs'
 import { handler, recorder } from '../support/upstreams.mjs'
-import { ask, CHUNKED, Client, chunks, eventually, FORM, framed, get, post, settled } from '../support/wire.mjs'
+import {
+  ask,
+  CHUNKED,
+  Client,
+  chunks,
+  eventually,
+  FORM,
+  framed,
+  get,
+  JSON_TYPE,
+  post,
+  settled,
+} from '../support/wire.mjs'
 
 const BLOCK = randomBytes(65_536)
 const BLOCKS = 1024
@@ -98,4 +110,35 @@ t.test('a body that is only observed streams on past the limit', async (t) => {
   client.close()
   t.match(upstream.seen, [{ body }, { body }, { body: '' }])
   t.equal(await proxy.metric('postel_skipped_total', { reason: 'too-large' }), 2)
+})
+
+t.test('a large body is rewritten as a small one is, each for its own client', async (t) => {
+  const upstream = await recorder(t, ({ target, body, headers }, response) =>
+    response.end(`${headers['postel-repairs']} ${target} ${body}`),
+  )
+  const routes = [{ path: '/strict', rules: { 'literal-plus': 'reject' } }]
+  const proxy = await postel(t, upstream, { rules: { ...PLUS, 'json-to-form': 'repair' }, routes })
+  const large = 'x'.repeat(200_000)
+  const rows = [
+    [post('/a b?q=+', `d=+${large}`, FORM), `target-space, literal-plus /a%20b?q=%2B d=%2B${large}`],
+    [framed('/', [FORM, CHUNKED], chunks('d=', large)), `undefined / d=${large}`],
+    [post('/', `{"a":1${' '.repeat(200_000)}}`, JSON_TYPE), 'json-to-form / a=1'],
+    [post('/', `["${large}"]`, JSON_TYPE), `undefined / ["${large}"]`],
+  ]
+  const answers = await Promise.all(rows.map(([request]) => ask(proxy.port, request)))
+  for (const [index, { body }] of answers.entries()) t.ok(body === rows[index][1], body.slice(0, 50))
+  t.equal((await ask(proxy.port, post('/strict', `d=+${large}`, FORM))).headers['postel-refused'], 'literal-plus')
+  t.equal(await proxy.metric('postel_skipped_total', { reason: 'nested-json' }), 1)
+})
+
+t.test('while a large body is with the rules others are served, and its client may leave', async (t) => {
+  const upstream = await recorder(t)
+  const limits = { bufferedTotal: '8MiB' }
+  const proxy = await postel(t, upstream, { rules: { 'double-encoding': { params: '*' } }, limits })
+  const slow = new Client(proxy.port).send(post('/slow', 'a=%2520&'.repeat(2 ** 20), FORM))
+  const small = async () => (await ask(proxy.port, post('/', 'a=1', FORM))).status
+  await eventually(async () => (await small()) === 503, 'an answer while the whole total is held')
+  slow.socket.resetAndDestroy()
+  await eventually(async () => (await small()) === 200)
+  t.notOk(upstream.seen.some(({ target }) => target === '/slow'))
 })
