@@ -14,6 +14,7 @@ export interface Outbound {
   /** Names and values in turn. */
   readonly fields: string[]
   readonly body: Buffer | Readable | null
+  readonly chunked: boolean
   readonly websocket: boolean
 }
 
@@ -46,6 +47,8 @@ export class Call implements Dispatcher.DispatchHandler {
   private resumeParser: (() => void) | undefined
   private paused = false
   private answerBegan = false
+  /** Some of the body has been written, and not all. */
+  private midBody = false
   /** The body bytes still to come, when the response has a length. */
   private remaining = Number.POSITIVE_INFINITY
   private endsAtClose = false
@@ -83,11 +86,28 @@ export class Call implements Dispatcher.DispatchHandler {
   abort(): void {
     const { link } = this
     this.link = undefined
+    if (this.midBody && link?.socket?.writable) this.breakOff(link.socket)
     link?.destroy()
+  }
+
+  /** Leaves an unfinished upload so that the upstream can tell that it is unfinished. */
+  private breakOff(socket: Socket): void {
+    // undici writes a chunk's CRLF with the next chunk. gunicorn 20 loops for ever if the input ends before it.
+    if (this.request.chunked) socket.write('\r\n')
+    // After an orderly close, a WSGI application takes the part that it got for the whole body.
+    if (this.upstream.isPlainTcp && !this.answerBegan) socket.resetAndDestroy()
   }
 
   onConnect(): void {
     this.sent = true
+  }
+
+  onBodySent(): void {
+    this.midBody = true
+  }
+
+  onRequestSent(): void {
+    this.midBody = false
   }
 
   onResponseStarted(): void {
@@ -142,7 +162,7 @@ export class Call implements Dispatcher.DispatchHandler {
       return
     }
     // Bytes of this request that are still unsent would be read as the start of the next one.
-    if (link.socket?.writableLength) link.destroy()
+    if (this.midBody || link.socket?.writableLength) this.abort()
     else this.upstream.release(link)
     link.reused = true
     this.link = undefined

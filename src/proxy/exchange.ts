@@ -108,8 +108,9 @@ export class Exchange implements ResponseSink, UploadOwner {
     const trusted = owner.trustsPeer(runtime)
     const { fields, replaced } = forwardedFields(request, this.options, owner.peer, trusted, upstream.host)
     if (replaced) owner.shared.recorder.untrustedForwarding(owner.peer.address)
-    const { method, target } = request
-    this.call = new Call(upstream, { method, target, fields, body, websocket: this.offersWebSocket() }, this)
+    const { method, target, framing } = request
+    const outbound = { method, target, fields, body, chunked: framing === 'chunked', websocket: this.offersWebSocket() }
+    this.call = new Call(upstream, outbound, this)
     this.call.start()
   }
 

@@ -53,6 +53,7 @@ export class Upstream {
   readonly host: string
   /** Fixed, or undici would take the name to verify from each client's Host. */
   readonly servername: string
+  readonly isPlainTcp: boolean
   /** The fields of its latest answer. */
   lastFields: readonly Field[] = []
   private readonly origin: string
@@ -73,6 +74,7 @@ export class Upstream {
     this.connector = (options, callback) => connect({ ...options, servername }, callback)
     this.origin = origin
     this.host = host
+    this.isPlainTcp = socketPath === undefined && origin.startsWith('http:')
     this.servername = hostname
     this.idleMs = timeouts.upstreamIdle
   }

@@ -41,8 +41,8 @@ async function go(t, handler) {
   return serve(t, (address) => [binary, handler, address])
 }
 
-const gunicorn = (t, python, app, ...flags) =>
-  serve(t, (address) => [python, '-m', 'gunicorn', '-b', address, ...flags, app])
+export const gunicorn = (t, python, app, ...flags) =>
+  serve(t, (address) => [python, '-m', 'gunicorn', '-b', address, '--graceful-timeout', '1', ...flags, app])
 
 const withGo = () => needs({ 'golang-go': which('go') })
 const withDjango = () => needs({ 'python3-django': pythonWith('django'), gunicorn: pythonWith('django, gunicorn') })
