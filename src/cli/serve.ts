@@ -2,7 +2,7 @@ import { loadSettings } from '../config/load.js'
 import { resolveConfig } from '../config/resolve.js'
 import { ClusterEngine } from '../service/cluster.js'
 import { type EngineFactory, inThisProcess } from '../service/engine.js'
-import { keepHeapSmall } from '../service/heap.js'
+import { tuneHeap } from '../service/heap.js'
 import { Service } from '../service/service.js'
 import type { Arguments, Options } from './command.js'
 import { runUntilStopped } from './signals.js'
@@ -44,7 +44,7 @@ const inWorkers: EngineFactory = (...args) => new ClusterEngine(...args)
 export async function run({ flags }: Arguments): Promise<number> {
   const { settings, warnings } = loadSettings(flags, process.env)
   const config = resolveConfig(settings)
-  keepHeapSmall()
+  tuneHeap()
   const service = new Service(config, config.workers > 1 ? inWorkers : inThisProcess, process.stdout)
   await runUntilStopped(
     service,

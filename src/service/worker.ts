@@ -1,6 +1,6 @@
 // The entry of a worker process. It reads no file and writes no log: the primary does both for it.
 import { Listener } from '../proxy/listener.js'
-import { keepHeapSmall } from './heap.js'
+import { tuneHeap } from './heap.js'
 import type { ToPrimary, ToWorker } from './messages.js'
 
 let listener: Listener | undefined
@@ -40,5 +40,5 @@ process.on('message', (message: ToWorker) => {
 process.on('SIGINT', () => {})
 process.on('SIGHUP', () => {})
 process.on('SIGTERM', drain)
-keepHeapSmall()
+tuneHeap()
 send({ type: 'hello' })
