@@ -21,7 +21,7 @@ const LOADS = {
 const WARM_UP_SECONDS = 8
 const IDLE_CONNECTIONS = 5000
 
-const options = flags({ rounds: 9, seconds: 2, peers: Object.keys(PEERS).join(), loads: Object.keys(LOADS).join() })
+const options = flags({ rounds: 15, seconds: 2, peers: Object.keys(PEERS).join(), loads: Object.keys(LOADS).join() })
 const loads = options.loads.split(',')
 
 function installedPeers() {
@@ -119,7 +119,7 @@ await withScope(async (scope) => {
   const upstream = await startUpstream(scope)
   const samples = {}
   // The loads that the targets compare run side by side. Each of the others gets fresh processes, for its memory.
-  const compared = loads.filter((load) => ['clean', 'repaired', 'many'].includes(load))
+  const compared = ['repaired', 'clean', 'many'].filter((load) => loads.includes(load))
   for (const group of [compared, ...loads.filter((load) => !compared.includes(load)).map((load) => [load])]) {
     await withScope(async (inner) => {
       const runs = []
@@ -130,10 +130,10 @@ await withScope(async (scope) => {
         }
       }
       for (const { load, name, peer } of runs) await measure(folder, name, peer, load, WARM_UP_SECONDS)
-      // The order turns round each time, so that a steady drift favours no one.
+      // The order is fixed, so that each proxy has been idle for as long as the others when its turn comes.
       for (let round = 1; round <= options.rounds; round++) {
         console.error(`${group}: round ${round} of ${options.rounds}`)
-        for (const { load, name, peer } of round % 2 ? runs : runs.toReversed()) {
+        for (const { load, name, peer } of runs) {
           const sample = await measure(folder, name, peer, load)
           samples[`${load} ${name}`].push(sample)
         }
