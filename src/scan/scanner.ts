@@ -49,11 +49,17 @@ interface UnreadableLines {
   readonly first: { readonly file: string; readonly line: number }
 }
 
+/** A group while it is counted. An object with the key 400 would take the room of an array that long. */
+interface OpenGroup extends Omit<Group, 'statuses'> {
+  readonly statuses: Map<string, number>
+}
+
 /** Byte-order marks also stand in the middle of files that were joined. */
 const PADDING = /^(?:\xef\xbb\xbf|[ \0])+/
 const LATER_VERSION = / HTTP\/[23](?:\.0)?$/
 
-const emptyGroup = (): Group => ({ count: 0, causes: {}, statuses: {} })
+const emptyGroup = (): OpenGroup => ({ count: 0, causes: {}, statuses: new Map() })
+const finished = (group: OpenGroup): Group => ({ ...group, statuses: Object.fromEntries(group.statuses) })
 const sorted = (tally: Tally): Tally => Object.fromEntries(Object.entries(tally).sort(([, a], [, b]) => b - a))
 
 function bump(tally: Tally, key: string): void {
@@ -67,8 +73,8 @@ export class Scanner {
   private readonly observed: Tally = {}
   private readonly refusals: Tally = {}
   private readonly statuses: Record<string, Tally> = {}
-  private readonly paths = new Ranking<Group>()
-  private readonly clients = new Ranking<Group>()
+  private readonly paths = new Ranking<OpenGroup>()
+  private readonly clients = new Ranking<OpenGroup>()
   private readonly hints = new Ranking<Suggestion>()
   private readonly unreadable = new Map<Unreadable, UnreadableLines>()
 
@@ -112,7 +118,7 @@ export class Scanner {
     const path = shownPath(request.target || request.sentTarget, false) || '-'
     const client = clientOf(userAgent === '-' ? undefined : userAgent)
     const groups = [this.paths.add(path, emptyGroup), this.clients.add(client, emptyGroup)]
-    for (const group of groups) bump(group.statuses, status)
+    for (const { statuses } of groups) statuses.set(status, (statuses.get(status) ?? 0) + 1)
     for (const cause of causes) {
       bump(refused === undefined ? this.rules : this.refusals, cause)
       this.statuses[cause] ??= {}
@@ -143,8 +149,8 @@ export class Scanner {
       observed: sorted(this.observed),
       refusals: sorted(this.refusals),
       statuses: this.statuses,
-      paths: this.paths.top(top).map(([path, group]) => ({ path, ...group })),
-      clients: this.clients.top(top).map(([client, group]) => ({ client, ...group })),
+      paths: this.paths.top(top).map(([path, group]) => ({ path, ...finished(group) })),
+      clients: this.clients.top(top).map(([client, group]) => ({ client, ...finished(group) })),
       exact: this.paths.exact && this.clients.exact && this.hints.exact,
       unreadableLines,
       suggestions,
