@@ -8,8 +8,12 @@ import { RULES, SKIP_REASONS } from '../dist/repair/catalogue.js'
 
 const code = (text) => `\`${text}\``
 const prose = (text) => text.replace(/[\\`|<>*]/g, '\\$&')
-const table = (header, rows) =>
-  [header, header.map(() => '---'), ...rows].map((cells) => `| ${cells.join(' | ')} |`).join('\n')
+
+function table(header, rows) {
+  const widths = header.map((_, column) => Math.max(...[header, ...rows].map((cells) => `${cells[column]}`.length)))
+  const line = (cells) => `| ${cells.map((cell, column) => `${cell}`.padEnd(widths[column])).join(' | ')} |`
+  return [header, widths.map((width) => '-'.repeat(width)), ...rows].map(line).join('\n')
+}
 
 function rulesOf(tier, title, note) {
   const rules = Object.entries(RULES).filter(([, rule]) => rule.tier === tier)
