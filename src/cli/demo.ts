@@ -58,7 +58,7 @@ function showNextSteps(postel: Address, admin: Address | undefined): void {
   const curl = `  curl --request-target '/log/report?channel=Google Play' http://${formatAddress(postel)}`
   print('', 'Send a raw space yourself:', paint('bold', curl), '')
   if (admin !== undefined) print(`Watch the repairs at ${paint('bold', `http://${formatAddress(admin)}/`)}`)
-  print('For your own server, pass --upstream URL in place of "demo". Ctrl-C stops.', '')
+  print('For your own server: npm start -- --upstream URL, or postel --upstream URL. Ctrl-C stops.', '')
 }
 
 export async function run(args: Arguments): Promise<number> {
