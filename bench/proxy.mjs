@@ -2,6 +2,7 @@
 // Machines drift, so every round runs each peer in turn, and ratios are taken within a round.
 import { availableParallelism } from 'node:os'
 import { join } from 'node:path'
+import { setTimeout as sleep } from 'node:timers/promises'
 import { must, ROOT, scratch, which } from '../test/support/processes.mjs'
 import { ask, Client, get, post } from '../test/support/wire.mjs'
 import { onCore, PEERS, startUpstream } from './peers.mjs'
@@ -34,6 +35,16 @@ function installedPeers() {
   return options.peers.split(',').filter((name) => !missing.includes(PEERS[name].debian))
 }
 
+/** A proxy works on after its load has ended, closing connections. The next one must not share the core with that. */
+async function untilQuiet(pid) {
+  for (let waited = 0; waited < 5000; waited += 100) {
+    const before = cpuSeconds(pid)
+    await sleep(100)
+    const { user, system } = cpuSeconds(pid)
+    if (user === before.user && system === before.system) return
+  }
+}
+
 async function measure(folder, name, { child, url }, load, duration = options.seconds) {
   const { connections = 64 } = LOADS[load]
   const script = join(ROOT, 'bench/request.lua')
@@ -45,7 +56,9 @@ async function measure(folder, name, { child, url }, load, duration = options.se
   const { requests, seconds, errors, p50, p99 } = JSON.parse(output.trim().split('\n').at(-1))
   if (errors > 0 || requests === 0) throw new Error(`${name} failed under "${load}":\n${output}`)
   const [user, system] = ['user', 'system'].map((kind) => (1e6 * (after[kind] - before[kind])) / requests)
-  return { cpu: user + system, system, rate: requests / seconds, p50, p99, memory: residentMiB(child.pid) }
+  const memory = residentMiB(child.pid)
+  await untilQuiet(child.pid)
+  return { cpu: user + system, system, rate: requests / seconds, p50, p99, memory }
 }
 
 /** The memory of connections that have each made one request, in a new Postel, whose heap has no slack to hide it. */
