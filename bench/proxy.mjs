@@ -2,9 +2,8 @@
 // Machines drift, so every round runs each peer in turn, and ratios are taken within a round.
 import { availableParallelism } from 'node:os'
 import { join } from 'node:path'
-import { setTimeout as sleep } from 'node:timers/promises'
 import { must, ROOT, scratch, which } from '../test/support/processes.mjs'
-import { ask, Client, get, post } from '../test/support/wire.mjs'
+import { ask, Client, get, post, settled } from '../test/support/wire.mjs'
 import { onCore, PEERS, startUpstream } from './peers.mjs'
 import { cpuSeconds, flags, median, printMachine, printTable, residentMiB, withScope, withSpread } from './support.mjs'
 
@@ -36,13 +35,12 @@ function installedPeers() {
 }
 
 /** A proxy works on after its load has ended, closing connections. The next one must not share the core with that. */
-async function untilQuiet(pid) {
-  for (let waited = 0; waited < 5000; waited += 100) {
-    const before = cpuSeconds(pid)
-    await sleep(100)
+function untilQuiet(pid) {
+  const used = () => {
     const { user, system } = cpuSeconds(pid)
-    if (user === before.user && system === before.system) return
+    return user + system
   }
+  return settled(used, { quietMs: 100, patience: 5000 })
 }
 
 async function measure(folder, name, { child, url }, load, duration = options.seconds) {

@@ -26,8 +26,9 @@ export async function eventually(probe, what = probe.toString(), patience = PATI
 }
 
 /** Waits until a number has stopped rising, as a count of bytes does under backpressure. */
-export async function settled(read) {
-  for (let last = -1; last !== read(); await sleep(300)) last = read()
+export async function settled(read, { quietMs = 300, patience = Number.POSITIVE_INFINITY } = {}) {
+  const end = Date.now() + patience
+  for (let last = -1; last !== read() && Date.now() < end; await sleep(quietMs)) last = read()
   return read()
 }
 
