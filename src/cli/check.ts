@@ -1,6 +1,6 @@
 import { stringify } from 'yaml'
 import { resolveConfig } from '../config/resolve.js'
-import { type RuleChoices, type RuleSetting, topLevelRules } from '../repair/policy.js'
+import { type RuleChoices, type RuleSetting, topLevelRules } from '../repair/routes/policy.js'
 import type { Arguments, Options } from './command.js'
 import { print, printJson, settingsFor } from './terminal.js'
 

@@ -3,7 +3,7 @@ import { createServer, type Server } from 'node:http'
 import { connect } from 'node:net'
 import { text } from 'node:stream/consumers'
 import type { Address } from '../config/values.js'
-import type { RouteChoice } from '../repair/policy.js'
+import type { RouteChoice } from '../repair/routes/policy.js'
 
 export interface Sample {
   readonly method: string

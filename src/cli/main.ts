@@ -1,7 +1,7 @@
 #!/usr/bin/env node
 import { readFileSync } from 'node:fs'
 import { ConfigError, didYouMean } from '../config/problems.js'
-import { ListenError } from '../proxy/listen.js'
+import { ListenError } from '../proxy/client/listen.js'
 import { type Command, parseArguments } from './command.js'
 import { complain, print } from './terminal.js'
 

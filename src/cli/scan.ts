@@ -1,7 +1,7 @@
 import { accessSync, constants, createReadStream, statSync } from 'node:fs'
 import { ConfigError, fileFault } from '../config/problems.js'
 import { limitsOf } from '../config/resolve.js'
-import { Policy } from '../repair/policy.js'
+import { Policy } from '../repair/routes/policy.js'
 import { readLines } from '../scan/lines.js'
 import { Scanner } from '../scan/scanner.js'
 import type { Arguments, Options } from './command.js'

@@ -1,4 +1,4 @@
-import type { PolicyChoices } from '../repair/policy.js'
+import type { PolicyChoices } from '../repair/routes/policy.js'
 
 export const TLS_VERSIONS = ['TLSv1', 'TLSv1.1', 'TLSv1.2', 'TLSv1.3'] as const
 export const LOG_LEVELS = ['debug', 'info', 'warn', 'error', 'silent'] as const

@@ -7,7 +7,7 @@ import {
   routePrefix,
   ruleSet,
   topLevelRules,
-} from '../repair/policy.js'
+} from '../repair/routes/policy.js'
 import { ConfigError, didYouMean, type Problem, type SettingPath, settingName } from './problems.js'
 import { schema } from './schema.js'
 import type { Settings } from './settings.js'

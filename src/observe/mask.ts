@@ -1,5 +1,5 @@
 // What an operator may see of a target: the path, the parameter names and the offending bytes, but no values.
-import { pathOf } from '../repair/policy.js'
+import { pathOf } from '../http/target.js'
 import { compare } from '../text/changes.js'
 import { printable, shorten } from '../text/printable.js'
 

@@ -1,8 +1,8 @@
 import { BlockList, isIPv4 } from 'node:net'
 import type { Config, Limits, Timeouts } from '../config/resolve.js'
 import { readSubnet, type Subnet } from '../config/values.js'
-import { Policy } from '../repair/policy.js'
-import { Upstream } from './upstream.js'
+import { Policy } from '../repair/routes/policy.js'
+import { Upstream } from './upstream/upstream.js'
 
 /** All that one config decides. A reload makes a new runtime, and requests in flight finish on the old one. */
 export class Runtime {

@@ -1,7 +1,7 @@
 import type { Socket } from 'node:net'
 import type { Recorder } from '../observe/recorder.js'
-import type { Pacer } from './pacer.js'
-import type { Rewriter } from './rewriter.js'
+import type { Pacer } from './client/pacer.js'
+import type { Rewriter } from './rewrite/rewriter.js'
 import type { Runtime } from './runtime.js'
 
 /** What the connections of one listener have in common. */

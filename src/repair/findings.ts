@@ -1,6 +1,6 @@
 import { Refusal } from '../http/refusal.js'
 import { RULES, type RuleName, type SkipReason } from './catalogue.js'
-import type { RuleSet } from './policy.js'
+import type { RuleSet } from './routes/policy.js'
 
 export interface Skip {
   readonly rule: RuleName

@@ -1,14 +1,14 @@
 import type { HeadLimits, RawHead } from '../http/head-reader.js'
 import { asRefusal, type Refusal, refusal } from '../http/refusal.js'
-import { checkLineEnds, readFields } from './field-lines.js'
 import { Findings } from './findings.js'
-import { repairFraming } from './framing.js'
-import { repairHost } from './host.js'
-import { beginIntent } from './intent.js'
-import type { Policy } from './policy.js'
+import { beginIntent } from './intent/runner.js'
 import type { Request } from './request.js'
-import { readRequestLine } from './request-line.js'
-import { locateTarget, repairTarget } from './target.js'
+import type { Policy } from './routes/policy.js'
+import { checkLineEnds, readFields } from './syntax/field-lines.js'
+import { repairFraming } from './syntax/framing.js'
+import { repairHost } from './syntax/host.js'
+import { readRequestLine } from './syntax/request-line.js'
+import { locateTarget, repairTarget } from './syntax/target.js'
 
 export interface HeadResult {
   readonly request: Request

@@ -1,7 +1,7 @@
 import type { Framing } from '../http/body-reader.js'
 import type { Field } from '../http/fields.js'
 import type { Findings } from './findings.js'
-import type { Route } from './policy.js'
+import type { Route } from './routes/policy.js'
 
 /** A request as the rules leave it. If it is refused, what was not reached keeps its empty value. */
 export interface Request {

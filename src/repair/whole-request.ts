@@ -5,9 +5,9 @@ import { Refusal, refusal } from '../http/refusal.js'
 import type { RuleName } from './catalogue.js'
 import type { Skip } from './findings.js'
 import { repairHead } from './head.js'
-import { abandonIntent, finishIntent } from './intent.js'
-import type { Policy } from './policy.js'
+import { abandonIntent, finishIntent } from './intent/runner.js'
 import { type Request, upstreamOf } from './request.js'
+import type { Policy } from './routes/policy.js'
 
 /** A request that Postel would forward. Its strings hold one byte per character (latin1). */
 export interface AcceptedRequest {

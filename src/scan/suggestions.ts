@@ -1,6 +1,6 @@
 import { stringify } from 'yaml'
 import { RULES, type RuleName, type RuleOptions } from '../repair/catalogue.js'
-import type { RuleSetting } from '../repair/policy.js'
+import type { RuleSetting } from '../repair/routes/policy.js'
 
 /** A likely intent fault on one path, or with no rule, a fault that only the client can fix. */
 export interface Suggestion {

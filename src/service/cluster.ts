@@ -5,7 +5,7 @@ import type { Address } from '../config/values.js'
 import { usageNow } from '../observe/batch.js'
 import type { LogSink } from '../observe/recorder.js'
 import type { Totals } from '../observe/totals.js'
-import { ListenError } from '../proxy/listen.js'
+import { ListenError } from '../proxy/client/listen.js'
 import type { Engine } from './engine.js'
 import type { ToPrimary, ToWorker } from './messages.js'
 

@@ -2,7 +2,7 @@ import type { Config } from '../config/resolve.js'
 import type { Address } from '../config/values.js'
 import type { LogSink } from '../observe/recorder.js'
 import type { Totals } from '../observe/totals.js'
-import { Listener } from '../proxy/listener.js'
+import { Listener } from '../proxy/client/listener.js'
 
 /** What serves the clients: this process, or a cluster of workers. */
 export interface Engine {

@@ -6,8 +6,8 @@ import { type Address, formatAddress } from '../config/values.js'
 import type { Observed } from '../observe/admin.js'
 import { createLog } from '../observe/log.js'
 import { Totals } from '../observe/totals.js'
-import { listen } from '../proxy/listen.js'
-import { DEFAULT_ROUTE } from '../repair/policy.js'
+import { listen } from '../proxy/client/listen.js'
+import { DEFAULT_ROUTE } from '../repair/routes/policy.js'
 import type { Engine, EngineFactory } from './engine.js'
 
 const COLLECT_EVERY_MS = 1000

@@ -1,6 +1,6 @@
 import { join } from 'node:path'
 import t from 'tap'
-import { targetHints } from '../../dist/repair/hints.js'
+import { targetHints } from '../../dist/repair/intent/hints.js'
 import { cli } from '../support/postel.mjs'
 import { scratch } from '../support/processes.mjs'
 import { CHUNKED, chunks, FORM, framed, get, JSON_TYPE, post } from '../support/wire.mjs'

@@ -1,7 +1,7 @@
 import t from 'tap'
 import { resolveConfig } from '../../dist/config/resolve.js'
 import { validate } from '../../dist/config/validate.js'
-import { Upstream } from '../../dist/proxy/upstream.js'
+import { Upstream } from '../../dist/proxy/upstream/upstream.js'
 import { recorder } from '../support/upstreams.mjs'
 
 async function usedLink(t) {

@@ -5,7 +5,7 @@ import { bodyReader } from '../../dist/http/body-reader.js'
 import { HeadReader } from '../../dist/http/head-reader.js'
 import { Refusal } from '../../dist/http/refusal.js'
 import { repairHead } from '../../dist/repair/head.js'
-import { Policy } from '../../dist/repair/policy.js'
+import { Policy } from '../../dist/repair/routes/policy.js'
 
 export function setUp(input = {}) {
   const settings = validate(input)

@@ -19,7 +19,12 @@ function brokenCopy(t, file, check, replacement) {
 }
 
 const FOR_THE_FUZZER = {
-  'differing lengths are accepted': ['repair/framing.js', 'Number(text) !== length', 'false', /chose between lengths/],
+  'differing lengths are accepted': [
+    'repair/syntax/framing.js',
+    'Number(text) !== length',
+    'false',
+    /chose between lengths/,
+  ],
   'any byte may follow a chunk': [
     'http/body-reader.js',
     "when(byte === CR, 'data-lf')",
@@ -38,9 +43,14 @@ for (const [name, [file, check, replacement, complaint]] of Object.entries(FOR_T
 }
 
 const FOR_THE_DIFFERENTIAL = {
-  'the connection outlives a rule that closes': ['proxy/exchange.js', '|| request.findings.closes ', '', /stays open/],
+  'the connection outlives a rule that closes': [
+    'proxy/exchange/exchange.js',
+    '|| request.findings.closes ',
+    '',
+    /stays open/,
+  ],
   'a body is read as the next request': [
-    'proxy/exchange.js',
+    'proxy/exchange/exchange.js',
     'if (request.framing === 0)',
     "if (request.framing === 0 || request.method === 'GET')",
     /pipeline \d+/,
@@ -58,7 +68,7 @@ for (const [name, [file, check, replacement, complaint]] of Object.entries(FOR_T
 
 t.test('the cross-talk test notices when a connection is reused after HEAD', async (t) => {
   const misbehaviour = MISBEHAVIOURS['a late body after HEAD']
-  const broken = brokenCopy(t, 'proxy/call.js', 'path: target,', 'path: target, reset: false,')
+  const broken = brokenCopy(t, 'proxy/upstream/call.js', 'path: target,', 'path: target, reset: false,')
   const upstream = await misbehaving(t, misbehaviour)
   const { port } = await postelProcess(t, upstream, {}, broken)
   t.ok((await strayAnswers(port, misbehaviour)).includes('poison'))

@@ -1,7 +1,7 @@
 // A JSON scanner (RFC 8259) that builds nothing. `JSON.parse` would round long numbers, reorder and merge keys,
 // and turn 16 MiB of brackets into hundreds of MiB of heap.
 import { isUtf8 } from 'node:buffer'
-import { byteTable, hexValue } from '../http/bytes.js'
+import { byteTable, hexValue } from '../../http/bytes.js'
 
 export type JsonToken = 'object' | 'array' | 'key' | 'scalar'
 

@@ -1,4 +1,4 @@
-import { type Field, field } from '../http/fields.js'
+import { type Field, field } from '../../http/fields.js'
 
 /** Up to this length, comparing bytes here is cheaper than a call into Node to decode them. */
 const SHORT = 64

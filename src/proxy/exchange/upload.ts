@@ -1,11 +1,11 @@
 import { Readable } from 'node:stream'
-import { type BodyReader, bodyReader } from '../http/body-reader.js'
-import { ByteWriter } from '../http/byte-writer.js'
-import { Refusal, refusal } from '../http/refusal.js'
-import { abandonIntent } from '../repair/intent.js'
-import type { Request } from '../repair/request.js'
-import type { Runtime } from './runtime.js'
-import type { Shared } from './shared.js'
+import { type BodyReader, bodyReader } from '../../http/body-reader.js'
+import { ByteWriter } from '../../http/byte-writer.js'
+import { Refusal, refusal } from '../../http/refusal.js'
+import { abandonIntent } from '../../repair/intent/runner.js'
+import type { Request } from '../../repair/request.js'
+import type { Runtime } from '../runtime.js'
+import type { Shared } from '../shared.js'
 
 export interface UploadOwner {
   /** Called once, when there is something to send. undici holds a head back until the body's first byte anyway. */

@@ -1,7 +1,8 @@
-import { refusal } from '../http/refusal.js'
-import type { RuleName } from './catalogue.js'
-import type { Findings } from './findings.js'
-import { type Policy, pathOf, type Route } from './policy.js'
+import { refusal } from '../../http/refusal.js'
+import { pathOf } from '../../http/target.js'
+import type { RuleName } from '../catalogue.js'
+import type { Findings } from '../findings.js'
+import type { Policy, Route } from '../routes/policy.js'
 import type { RequestLine } from './request-line.js'
 import { escapeTarget } from './target-bytes.js'
 

@@ -1,5 +1,5 @@
-import { byteTable, escapeByte, escapeUtf8, hexValue, PERCENT } from '../http/bytes.js'
-import type { RuleName } from './catalogue.js'
+import { byteTable, escapeByte, escapeUtf8, hexValue, PERCENT } from '../../http/bytes.js'
+import type { RuleName } from '../catalogue.js'
 
 /** The rule for each byte that RFC 3986 does not allow in a path or query. */
 const RULE_OF_BYTE = byteTable((char): RuleName | undefined => {

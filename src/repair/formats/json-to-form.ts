@@ -1,7 +1,7 @@
-import { ByteWriter } from '../http/byte-writer.js'
-import { byteTable, EMPTY, escapeByte } from '../http/bytes.js'
-import { refusal } from '../http/refusal.js'
-import type { SkipReason } from './catalogue.js'
+import { ByteWriter } from '../../http/byte-writer.js'
+import { byteTable, EMPTY, escapeByte } from '../../http/bytes.js'
+import { refusal } from '../../http/refusal.js'
+import type { SkipReason } from '../catalogue.js'
 import { BACKSLASH, isJson, QUOTE } from './json.js'
 
 /** Each byte as it is written in a form: all but RFC 3986's unreserved bytes are escaped. */

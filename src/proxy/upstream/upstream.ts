@@ -1,9 +1,9 @@
 // With call.ts, the only code that knows undici.
 import { isIP, type Socket } from 'node:net'
 import { buildConnector, Client } from 'undici'
-import type { Config } from '../config/resolve.js'
-import { readUpstream, type UpstreamAddress } from '../config/values.js'
-import type { Field } from '../http/fields.js'
+import type { Config } from '../../config/resolve.js'
+import { readUpstream, type UpstreamAddress } from '../../config/values.js'
+import type { Field } from '../../http/fields.js'
 
 /** undici's own limit of 16 KiB is less than some servers' cookies. */
 const RESPONSE_HEAD_LIMIT = 128 * 1024

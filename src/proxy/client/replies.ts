@@ -1,6 +1,6 @@
 import type { Socket } from 'node:net'
-import type { Field } from '../http/fields.js'
-import { headEnd, headLines, lastChunk, type ResponseFraming, type ResponseHead } from '../http/response.js'
+import type { Field } from '../../http/fields.js'
+import { headEnd, headLines, lastChunk, type ResponseFraming, type ResponseHead } from '../../http/response.js'
 
 /** Up to this many bytes wait as text, so that a head and a small body leave in one write. */
 const GATHER_LIMIT = 8192

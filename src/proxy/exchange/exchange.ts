@@ -1,7 +1,7 @@
 import type { Socket } from 'node:net'
 import type { Readable } from 'node:stream'
-import { type Field, firstValue, members } from '../http/fields.js'
-import { type Refusal, refusal } from '../http/refusal.js'
+import { type Field, firstValue, members } from '../../http/fields.js'
+import { type Refusal, refusal } from '../../http/refusal.js'
 import {
   ALLOW,
   type LocalResponse,
@@ -9,14 +9,14 @@ import {
   type ResponseHead,
   refusalResponse,
   responseFraming,
-} from '../http/response.js'
-import { CLIENT_LEFT, type UpstreamFault } from '../observe/batch.js'
-import { type Request, upstreamOf } from '../repair/request.js'
-import { Call, type ResponseSink } from './call.js'
+} from '../../http/response.js'
+import { CLIENT_LEFT, type UpstreamFault } from '../../observe/batch.js'
+import { type Request, upstreamOf } from '../../repair/request.js'
+import type { Replies } from '../client/replies.js'
+import type { Runtime } from '../runtime.js'
+import type { Peer, Shared } from '../shared.js'
+import { Call, type ResponseSink } from '../upstream/call.js'
 import { forwardedFields } from './forwarding.js'
-import type { Replies } from './replies.js'
-import type { Runtime } from './runtime.js'
-import type { Peer, Shared } from './shared.js'
 import { Upload, type UploadOwner } from './upload.js'
 
 /** What becomes of the client's connection after an exchange. A socket is the upstream's end of a tunnel. */

@@ -1,8 +1,8 @@
-import { escapeChar, isBlank, isToken, TCHAR, trimBlanks } from '../http/bytes.js'
-import { type Field, field, isFraming, namesFraming, readsLikeFraming } from '../http/fields.js'
-import type { RawHead } from '../http/head-reader.js'
-import { refusal } from '../http/refusal.js'
-import type { Findings } from './findings.js'
+import { escapeChar, isBlank, isToken, TCHAR, trimBlanks } from '../../http/bytes.js'
+import { type Field, field, isFraming, namesFraming, readsLikeFraming } from '../../http/fields.js'
+import type { RawHead } from '../../http/head-reader.js'
+import { refusal } from '../../http/refusal.js'
+import type { Findings } from '../findings.js'
 
 const VALID_LINE = new RegExp(`^[${TCHAR}]+:[\\t -~\\x80-\\xff]*$`)
 const NOT_TOKEN = new RegExp(`[^${TCHAR}]`, 'g')

@@ -1,6 +1,6 @@
 import { isUtf8 } from 'node:buffer'
 import iconv from 'iconv-lite'
-import { escapeUtf8 } from '../http/bytes.js'
+import { escapeUtf8 } from '../../http/bytes.js'
 import { decode, escapeAt, type Pairs } from './pairs.js'
 
 const LONGEST_CHARACTER = 4

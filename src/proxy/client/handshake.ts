@@ -1,9 +1,9 @@
 // What comes before HTTP on a connection: the PROXY protocol's header, then TLS.
 import type { Socket } from 'node:net'
 import { createServer, type SecureContextOptions, type Server, type TLSSocket } from 'node:tls'
-import { ProxyHeaderReader } from '../http/proxy-header.js'
-import type { HandshakeFault } from '../observe/batch.js'
-import { DRAIN_GRACE_MS, type Peer, plainAddress, type Session, type Shared } from './shared.js'
+import { ProxyHeaderReader } from '../../http/proxy-header.js'
+import type { HandshakeFault } from '../../observe/batch.js'
+import { DRAIN_GRACE_MS, type Peer, plainAddress, type Session, type Shared } from '../shared.js'
 
 const endpoints = (socket: Socket): string => `${socket.remoteAddress} ${socket.remotePort} ${socket.localAddress}`
 

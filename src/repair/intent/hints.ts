@@ -1,14 +1,14 @@
 // Guesses at what an intent rule might fix. They are shown to the operator, and never applied.
 import { isUtf8 } from 'node:buffer'
-import { type Field, firstValue } from '../http/fields.js'
-import { printable, shorten } from '../text/printable.js'
-import type { RuleName, RuleOptions } from './catalogue.js'
-import { transcode } from './charset.js'
-import { bodyType, isForm } from './intent.js'
-import { isJson, looksLikeJson } from './json.js'
-import { jsonToForm } from './json-to-form.js'
-import { decode, Pairs } from './pairs.js'
-import { pathOf } from './policy.js'
+import { type Field, firstValue } from '../../http/fields.js'
+import { pathOf } from '../../http/target.js'
+import { printable, shorten } from '../../text/printable.js'
+import type { RuleName, RuleOptions } from '../catalogue.js'
+import { transcode } from '../formats/charset.js'
+import { isJson, looksLikeJson } from '../formats/json.js'
+import { jsonToForm } from '../formats/json-to-form.js'
+import { decode, Pairs } from '../formats/pairs.js'
+import { bodyType, isForm } from './runner.js'
 
 export interface Hint {
   /** Absent when only the client can fix it. */

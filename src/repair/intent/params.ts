@@ -1,12 +1,12 @@
 // The parameter rules. Each covers the query and a form body, and changes no other byte.
 import { isUtf8 } from 'node:buffer'
-import { EMPTY, PERCENT } from '../http/bytes.js'
-import type { RuleName, RuleOptions, SkipReason } from './catalogue.js'
-import { transcode } from './charset.js'
-import type { Findings } from './findings.js'
-import { decode, escapeAt, hexPairAt, Pairs, PLUS } from './pairs.js'
-import { pathOf } from './policy.js'
-import type { Request } from './request.js'
+import { EMPTY, PERCENT } from '../../http/bytes.js'
+import { pathOf } from '../../http/target.js'
+import type { RuleName, RuleOptions, SkipReason } from '../catalogue.js'
+import type { Findings } from '../findings.js'
+import { transcode } from '../formats/charset.js'
+import { decode, escapeAt, hexPairAt, Pairs, PLUS } from '../formats/pairs.js'
+import type { Request } from '../request.js'
 
 /** Repairs the pair under the cursor, or says why it cannot. */
 type PairRule = (pair: Pairs, options: RuleOptions) => SkipReason | undefined

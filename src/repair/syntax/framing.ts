@@ -1,6 +1,6 @@
-import { members, withField, without } from '../http/fields.js'
-import { refusal } from '../http/refusal.js'
-import type { Request } from './request.js'
+import { members, withField, without } from '../../http/fields.js'
+import { refusal } from '../../http/refusal.js'
+import type { Request } from '../request.js'
 
 /** Settles where the body ends (RFC 9112 6.3), and leaves at most one framing field. */
 export function repairFraming(request: Request): void {

@@ -1,11 +1,11 @@
 // The intent rules that read the query or the body: which of them apply, and in what order.
-import { type Field, firstValue, members, withField, without } from '../http/fields.js'
-import { asRefusal, type Refusal } from '../http/refusal.js'
-import type { RuleName } from './catalogue.js'
-import { isJson, looksLikeJson } from './json.js'
-import { jsonToForm } from './json-to-form.js'
+import { type Field, firstValue, members, withField, without } from '../../http/fields.js'
+import { asRefusal, type Refusal } from '../../http/refusal.js'
+import type { RuleName } from '../catalogue.js'
+import { isJson, looksLikeJson } from '../formats/json.js'
+import { jsonToForm } from '../formats/json-to-form.js'
+import type { Request } from '../request.js'
 import { PARAM_RULES, repairParams } from './params.js'
-import type { Request } from './request.js'
 
 type BodyType = 'form' | 'json' | 'text' | 'untyped' | 'other'
 

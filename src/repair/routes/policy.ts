@@ -1,6 +1,7 @@
-import { utf8Bytes } from '../http/bytes.js'
-import { defaultMode, type Mode, RULE_NAMES, type RuleName, type RuleOptions } from './catalogue.js'
-import { escapeTarget } from './target-bytes.js'
+import { utf8Bytes } from '../../http/bytes.js'
+import { pathOf } from '../../http/target.js'
+import { defaultMode, type Mode, RULE_NAMES, type RuleName, type RuleOptions } from '../catalogue.js'
+import { escapeTarget } from '../syntax/target-bytes.js'
 
 export interface RuleSetting extends RuleOptions {
   readonly mode: Mode
@@ -106,9 +107,4 @@ export class Policy {
     }
     return this.fallback
   }
-}
-
-export function pathOf(target: string): string {
-  const query = target.indexOf('?')
-  return query === -1 ? target : target.slice(0, query)
 }

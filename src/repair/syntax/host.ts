@@ -1,7 +1,7 @@
 import { isIPv6 } from 'node:net'
-import { withField } from '../http/fields.js'
-import { refusal } from '../http/refusal.js'
-import type { Request } from './request.js'
+import { withField } from '../../http/fields.js'
+import { refusal } from '../../http/refusal.js'
+import type { Request } from '../request.js'
 
 /** RFC 3986 `reg-name` and port, less the comma: servers read that as two Hosts joined. */
 const NAME_AND_PORT = /^(?:[\w.~!$&'()*+;=-]|%[\da-f]{2})+(?::\d*)?$/i

@@ -1,7 +1,7 @@
 import { Worker } from 'node:worker_threads'
-import { Refusal, refusal } from '../http/refusal.js'
-import { finishIntent, readsContent } from '../repair/intent.js'
-import type { Request } from '../repair/request.js'
+import { Refusal, refusal } from '../../http/refusal.js'
+import { finishIntent, readsContent } from '../../repair/intent/runner.js'
+import type { Request } from '../../repair/request.js'
 
 /** A body up to this size is rewritten at once. The worst of them takes some milliseconds. */
 const INLINE_LIMIT = 64 * 1024
@@ -67,7 +67,7 @@ export class Rewriter {
   }
 
   private start(): Worker {
-    const thread = new Worker(new URL('./rewrite-thread.js', import.meta.url), { execArgv: [] })
+    const thread = new Worker(new URL('./thread.js', import.meta.url), { execArgv: [] })
     thread.on('message', (result: Result) => this.thread === thread && this.onResult(result))
     thread.on('error', (error) => {
       this.onError(error)

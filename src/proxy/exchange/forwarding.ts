@@ -1,8 +1,8 @@
 // The fields that the upstream gets: the client's end-to-end ones in order, then ours.
 import { isIPv6 } from 'node:net'
-import { hopByHopTest } from '../http/fields.js'
-import type { Request } from '../repair/request.js'
-import type { Peer } from './shared.js'
+import { hopByHopTest } from '../../http/fields.js'
+import type { Request } from '../../repair/request.js'
+import type { Peer } from '../shared.js'
 
 export interface ForwardedFields {
   /** Names and values in turn. */

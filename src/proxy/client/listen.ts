@@ -1,6 +1,6 @@
 import { once } from 'node:events'
 import type { AddressInfo, Server } from 'node:net'
-import { type Address, formatAddress } from '../config/values.js'
+import { type Address, formatAddress } from '../../config/values.js'
 
 const CAUSES: Record<string, string> = {
   EADDRINUSE: 'the port is already in use',

@@ -1,6 +1,6 @@
 // Reading and rewriting `name=value&...` in place. It works on buffers, so a large form costs no heap.
-import { ByteWriter } from '../http/byte-writer.js'
-import { hexValue, PERCENT, SPACE } from '../http/bytes.js'
+import { ByteWriter } from '../../http/byte-writer.js'
+import { hexValue, PERCENT, SPACE } from '../../http/bytes.js'
 
 export const PLUS = 0x2b
 const AMPERSAND = 0x26

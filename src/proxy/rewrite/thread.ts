@@ -1,8 +1,8 @@
 // The entry of the thread that runs the rules on large bodies.
 import { parentPort } from 'node:worker_threads'
-import { Refusal } from '../http/refusal.js'
-import { Findings } from '../repair/findings.js'
-import { finishIntent } from '../repair/intent.js'
+import { Refusal } from '../../http/refusal.js'
+import { Findings } from '../../repair/findings.js'
+import { finishIntent } from '../../repair/intent/runner.js'
 import { asBuffer, type Job, movable, type Result } from './rewriter.js'
 
 parentPort?.on('message', (job: Job) => {

@@ -2,9 +2,9 @@
 import type { Socket } from 'node:net'
 import type { Readable } from 'node:stream'
 import type { Dispatcher } from 'undici'
-import { type Field, firstValue, members } from '../http/fields.js'
-import { isBodiless, type ResponseHead } from '../http/response.js'
-import type { UpstreamFault } from '../observe/batch.js'
+import { type Field, firstValue, members } from '../../http/fields.js'
+import { isBodiless, type ResponseHead } from '../../http/response.js'
+import type { UpstreamFault } from '../../observe/batch.js'
 import { toFields } from './response-fields.js'
 import type { Link, Upstream } from './upstream.js'
 

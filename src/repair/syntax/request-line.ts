@@ -1,6 +1,6 @@
-import { isBlank, isToken, TCHAR, trimBlanks } from '../http/bytes.js'
-import { refusal } from '../http/refusal.js'
-import type { RuleName } from './catalogue.js'
+import { isBlank, isToken, TCHAR, trimBlanks } from '../../http/bytes.js'
+import { refusal } from '../../http/refusal.js'
+import type { RuleName } from '../catalogue.js'
 
 export interface RequestLine {
   /** The method as it was sent. */
