@@ -43,8 +43,10 @@ const count = (most: number): z.ZodNumber => {
   const wrong = expected(`a whole number from 1 to ${most}`)
   return z.int(wrong).min(1, wrong).max(most, wrong)
 }
-const size = (most: string): z.ZodType<string | number> =>
-  textOrNumber(`a size such as 64KiB, from 1B to ${most}`, (value) => within(readSize(value), 1, readSize(most) ?? 0))
+const size = (most: string, least = 1): z.ZodType<string | number> =>
+  textOrNumber(`a size such as 64KiB, from ${least}B to ${most}`, (value) =>
+    within(readSize(value), least, readSize(most) ?? 0),
+  )
 const duration = (least = 1): z.ZodType<string | number> =>
   textOrNumber(`a duration with a unit, such as 30s or 500ms, from ${least}ms to 500h`, (value) =>
     within(readDuration(value), least, 500 * 3_600_000),
@@ -107,8 +109,13 @@ const limits = section({
   requestLine: size('16MiB').default('32KiB').describe('The longest request line; past it 414.'),
   head: size('16MiB').default('64KiB').describe('The largest head or trailer; past it 431.'),
   fields: count(100_000).default(200).describe('The most field lines in a head; past it 431.'),
+  gatheredBody: size('256MiB', 0)
+    .default('1MiB')
+    .describe('A body with a stated length up to this is read whole before the upstream is called. 0 streams all.'),
   bufferedBody: size('256MiB').default('16MiB').describe('One body held for a rule; past it 413.'),
-  bufferedTotal: size('1024GiB').default('256MiB').describe('All bodies held for rules, per worker; past it 503.'),
+  bufferedTotal: size('1024GiB')
+    .default('256MiB')
+    .describe('All bodies in memory, per worker. Past it a body streams, or gets 503 if a rule must act on it.'),
   connections: count(10_000_000).default(10_000).describe('Open client connections, per worker; past it 503.'),
 })
 
@@ -129,6 +136,11 @@ const tls = section({
   key: file.describe('The private key, in PEM.'),
   minVersion: oneOf(TLS_VERSIONS).default('TLSv1.2').describe('The oldest protocol version accepted.'),
   ciphers: text('an OpenSSL cipher list').optional().describe("An OpenSSL cipher list in place of Node's."),
+})
+
+const capture = section({
+  file: file.describe('Where the bytes of refused requests are appended, as JSON lines.'),
+  maxSize: size('1024GiB').default('10MiB').describe('The size at which the file stops growing.'),
 })
 
 const ADDRESS = 'host:port, such as 127.0.0.1:8080 or 0.0.0.0:8080'
@@ -157,6 +169,9 @@ export const schema: z.ZodType<Settings> = section({
     .describe("The Host of a request that has none. The upstream's if absent."),
   logLevel: oneOf(LOG_LEVELS).default('info').describe('The least severe log line written. Repairs are info.'),
   showValues: yesOrNo.default(false).describe('Show query values in log lines and examples, unmasked.'),
+  discover: yesOrNo.default(true).describe('Look for intent faults that no rule is turned on for.'),
+  accessLog: yesOrNo.default(false).describe('Write a log line with an id for every request.'),
+  capture: capture.optional().describe('Keep refused requests for postel explain.'),
   limits: limits.prefault({}),
   timeouts: timeouts.prefault({}),
   rules: rules(false).default({}).describe('Rule name to mode, or to a mapping of mode and options.'),

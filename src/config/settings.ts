@@ -3,7 +3,8 @@ import type { PolicyChoices } from '../repair/routes/policy.js'
 export const TLS_VERSIONS = ['TLSv1', 'TLSv1.1', 'TLSv1.2', 'TLSv1.3'] as const
 export const LOG_LEVELS = ['debug', 'info', 'warn', 'error', 'silent'] as const
 
-export type LimitName = 'requestLine' | 'head' | 'fields' | 'bufferedBody' | 'bufferedTotal' | 'connections'
+export type LimitName =
+  'requestLine' | 'head' | 'fields' | 'gatheredBody' | 'bufferedBody' | 'bufferedTotal' | 'connections'
 export type TimeoutName = 'head' | 'body' | 'idle' | 'connect' | 'response' | 'upstreamIdle' | 'drain'
 
 export interface TlsSettings {
@@ -11,6 +12,11 @@ export interface TlsSettings {
   readonly key: string
   readonly minVersion?: (typeof TLS_VERSIONS)[number]
   readonly ciphers?: string
+}
+
+export interface CaptureSettings {
+  readonly file: string
+  readonly maxSize?: string | number
 }
 
 /** Valid settings with every default filled in, as they are written in a config file. */
@@ -24,6 +30,9 @@ export interface Settings extends PolicyChoices {
   readonly upstreamCa?: string
   readonly logLevel: (typeof LOG_LEVELS)[number]
   readonly showValues: boolean
+  readonly discover: boolean
+  readonly accessLog: boolean
+  readonly capture?: CaptureSettings
   readonly limits: Readonly<Record<LimitName, string | number>>
   readonly timeouts: Readonly<Record<TimeoutName, string | number>>
 }

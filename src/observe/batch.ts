@@ -29,6 +29,8 @@ export const COUNTERS = {
   postel_skipped_total: { labels: ['rule', 'route', 'reason'], help: 'Requests to which a rule could not apply.' },
   postel_refusals_total: { labels: ['reason'], help: 'Refused requests and connections.' },
   postel_upstream_errors_total: { labels: ['route', 'reason'], help: 'Requests that the upstream failed.' },
+  postel_trailers_dropped_total: { labels: ['route'], help: 'Requests whose trailer fields were not forwarded.' },
+  postel_connections_shed_total: { labels: ['limit'], help: 'Connections closed to make room at a limit.' },
   postel_log_lines_dropped_total: { labels: [], help: 'Log lines dropped because stdout was not being read.' },
 } as const
 export type CounterName = keyof typeof COUNTERS

@@ -1,6 +1,8 @@
+import type { Config } from '../config/resolve.js'
 import { firstValue } from '../http/fields.js'
 import { REFUSALS, type Refusal } from '../http/refusal.js'
 import type { Request } from '../repair/request.js'
+import type { Policy } from '../repair/routes/policy.js'
 import { printable, shorten } from '../text/printable.js'
 import {
   type Batch,
@@ -18,6 +20,7 @@ import {
 import { Cap, CLIENT_LIMIT, clientOf } from './clients.js'
 import { markTarget, plainText, shownPath } from './mask.js'
 import { RateLimit } from './rate-limit.js'
+import type { RequestRecord } from './record.js'
 
 export type LogSink = (level: 'info' | 'warn' | 'error', fields: Record<string, unknown>, message: string) => void
 
@@ -39,7 +42,7 @@ function bump<Key>(counts: Map<Key, number>, key: Key): void {
 
 /** Counts and logs what one serving process does. */
 export class Recorder {
-  showValues = false
+  private showValues = false
   private routes = new Map<string, RouteTally>()
   private counts = new Counts()
   private examples: Example[] = []
@@ -49,8 +52,13 @@ export class Recorder {
 
   constructor(private readonly log: LogSink) {}
 
+  /** Called at the start and at each reload. */
+  configure({ config }: { readonly config: Config; readonly policy: Policy }): void {
+    this.showValues = config.showValues
+  }
+
   /** Called once for each request, when it ends. */
-  request(request: Request, refusal: Refusal | undefined, status: number, seconds: number, peer: string): void {
+  request({ request, refusal, status, seconds, peer }: RequestRecord): void {
     const { repairs, observed, skipped } = request.findings
     const { durations, answers } = this.tallyOf(request.route.name)
     const answer = status * 4 + (refusal === undefined ? Math.min(repairs.length, 1) : 2)
@@ -125,6 +133,18 @@ export class Recorder {
     this.counts.add('postel_refusals_total', [reason])
     const cause = detail ?? (reason === 'too-many-connections' ? REFUSALS[reason][1] : HANDSHAKE_FAULTS[reason])
     if (this.rate.allows([reason])) this.log('warn', { reason, cause, peer }, 'connection closed')
+  }
+
+  /** A request's trailer fields could not be forwarded. */
+  trailersDropped(request: Request): void {
+    this.counts.add('postel_trailers_dropped_total', [request.route.name])
+  }
+
+  /** A connection was closed to make room at a limit, because its address held the most. */
+  shed(limit: 'connections' | 'bufferedTotal', peer: string): void {
+    this.counts.add('postel_connections_shed_total', [limit])
+    if (this.rate.allows([limit]))
+      this.log('warn', { limit, peer }, `closed a connection to stay within limits.${limit}`)
   }
 
   untrustedForwarding(peer: string): void {

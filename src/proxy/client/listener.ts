@@ -60,9 +60,9 @@ export class Listener {
     this.adopt(config)
   }
 
-  private adopt({ tls, timeouts, showValues }: Config): void {
+  private adopt({ tls, timeouts }: Config): void {
     const { recorder } = this.shared
-    recorder.showValues = showValues
+    recorder.configure(this.shared.runtime)
     this.tls =
       tls && new TlsTerminator(tls).onFailure((cause, peer) => recorder.handshakeFailure('tls-handshake', peer, cause))
     const shortest = Math.min(timeouts.head, timeouts.body, timeouts.idle, timeouts.response)

@@ -224,7 +224,13 @@ export class Exchange implements ResponseSink, UploadOwner {
     this.upload?.close()
     const { request, owner } = this
     const seconds = (performance.now() - this.startedAt) / 1000
-    owner.shared.recorder.request(request, this.refusal, this.head?.status ?? CLIENT_LEFT, seconds, owner.peer.address)
+    owner.shared.recorder.request({
+      request,
+      refusal: this.refusal,
+      status: this.head?.status ?? CLIENT_LEFT,
+      seconds,
+      peer: owner.peer.address,
+    })
     owner.onExchangeEnd(ending, request.findings.closes)
   }
 }
