@@ -2,7 +2,7 @@
 import type { Socket } from 'node:net'
 import type { Readable } from 'node:stream'
 import type { Dispatcher } from 'undici'
-import { type Field, firstValue, members } from '../../http/fields.js'
+import { type Field, field, firstValue, members } from '../../http/fields.js'
 import { isBodiless, type ResponseHead } from '../../http/response.js'
 import type { UpstreamFault } from '../../observe/batch.js'
 import { toFields } from './response-fields.js'
@@ -15,7 +15,10 @@ export interface Outbound {
   readonly fields: string[]
   readonly body: Buffer | Readable | null
   readonly chunked: boolean
-  readonly websocket: boolean
+  /** The protocols that the upstream may switch to, as the value of an Upgrade field. */
+  readonly upgrade?: string | undefined
+  /** The same as an `upgrade` of `websocket`. */
+  readonly websocket?: boolean
 }
 
 /** Where a response goes. It ends with exactly one of `onEnd`, `onUpgrade` and `onFailure`, unless it is aborted. */
@@ -35,6 +38,13 @@ type CodedError = Error & { code?: string }
 const IDEMPOTENT = new Set(['GET', 'HEAD', 'OPTIONS', 'TRACE', 'PUT', 'DELETE'])
 const CONNECTION_LOST = new Set(['UND_ERR_SOCKET', 'ECONNRESET', 'EPIPE'])
 const NO_FIELDS: readonly Field[] = []
+
+/** RFC 9110 7.8: a 101 names one protocol for each layer that it switches, and only ones that the request named. */
+function wasOffered({ fields }: ResponseHead, offer = ''): boolean {
+  const offered = members([field('upgrade', offer)], 'upgrade')
+  const chosen = members(fields, 'upgrade').filter((protocol) => protocol !== '')
+  return chosen.length > 0 && chosen.every((protocol) => offered.includes(protocol))
+}
 
 /**
  * These are undici 7's own callbacks. Its newer `onRequestStart` set wraps them, and parses every head into an
@@ -59,9 +69,13 @@ export class Call implements Dispatcher.DispatchHandler {
     private readonly sink: ResponseSink,
   ) {}
 
+  private get offer(): string | undefined {
+    return this.request.upgrade ?? (this.request.websocket ? 'websocket' : undefined)
+  }
+
   /** Must not be called inside another call's callback: undici's parser is not re-entrant. */
   start(link: Link = this.upstream.take()): void {
-    const { method, target, fields, body, websocket } = this.request
+    const { method, target, fields, body } = this.request
     this.link = link
     // `reset` keeps undici's default, which closes the connection after HEAD and after a GET with a body.
     // Servers get the framing of both wrong often enough, and the next request there is another client's.
@@ -70,7 +84,7 @@ export class Call implements Dispatcher.DispatchHandler {
       path: target,
       headers: fields,
       body,
-      upgrade: websocket ? 'websocket' : null,
+      upgrade: this.offer ?? null,
       servername: this.upstream.servername,
     }
     link.client.dispatch(options, this)
@@ -172,8 +186,7 @@ export class Call implements Dispatcher.DispatchHandler {
   onUpgrade(status: number, raw: unknown, upgraded: unknown): void {
     const socket = (upgraded as Socket).on('error', () => {})
     const head = this.readHead(status, raw as Buffer[], '')
-    const wanted = this.link !== undefined && firstValue(head.fields, 'upgrade')?.toLowerCase() === 'websocket'
-    if (wanted) {
+    if (this.link !== undefined && !this.midBody && wasOffered(head, this.offer)) {
       this.abort()
       this.sink.onUpgrade(head, socket)
     } else {
