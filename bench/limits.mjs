@@ -1,9 +1,10 @@
-// node bench/limits.mjs: the cost of large and hostile input to a Postel whose heap is capped at 256 MiB.
-// Each figure is from a new process: the median time of the requests, and the rise in peak resident memory.
 import http from 'node:http'
 import { postelProcess } from '../test/support/postel.mjs'
 import { ask, CHUNKED, FORM, framed, get, JSON_TYPE, listen, post } from '../test/support/wire.mjs'
-import { median, peakMiB, printMachine, printTable, withScope } from './support.mjs'
+import { flags, median, peakMiB, printMachine, printTable, withScope } from './support.mjs'
+
+flags(`The cost of large and hostile input to a Postel whose heap is capped at 256 MiB.
+Each figure is from a new process: the median time of the requests, and the rise in peak resident memory.`)
 
 const MIB = 2 ** 20
 const fill = (unit, bytes) => unit.repeat(Math.floor(bytes / unit.length))

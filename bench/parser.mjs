@@ -1,9 +1,10 @@
-// node bench/parser.mjs: the head reader and the rules alone, with no socket.
 import { HeadReader } from '../dist/http/head-reader.js'
 import { repairHead } from '../dist/repair/head.js'
 import { pieces, setUp } from '../test/support/read.mjs'
 import { get } from '../test/support/wire.mjs'
-import { median, printMachine, printTable } from './support.mjs'
+import { flags, median, printMachine, printTable } from './support.mjs'
+
+flags('Times the head reader and the rules alone, with no socket.')
 
 const { policy, limits } = setUp()
 const FIELDS = [

@@ -5,7 +5,18 @@ import { join } from 'node:path'
 import { must, ROOT, scratch, which } from '../test/support/processes.mjs'
 import { ask, Client, get, post, settled } from '../test/support/wire.mjs'
 import { onCore, PEERS, startUpstream } from './peers.mjs'
-import { cpuSeconds, flags, median, printMachine, printTable, residentMiB, withScope, withSpread } from './support.mjs'
+import {
+  count,
+  cpuSeconds,
+  flags,
+  median,
+  printMachine,
+  printTable,
+  residentMiB,
+  someOf,
+  withScope,
+  withSpread,
+} from './support.mjs'
 
 const FIELDS = ['User-Agent: UnityPlayer/2019.4.1', 'Accept: */*', 'Accept-Encoding: gzip']
 const TARGET = '/log/report?v=1.0&channel=Google%20Play'
@@ -21,8 +32,13 @@ const LOADS = {
 const WARM_UP_SECONDS = 8
 const IDLE_CONNECTIONS = 5000
 
-const options = flags({ rounds: 15, seconds: 2, peers: Object.keys(PEERS).join(), loads: Object.keys(LOADS).join() })
-const loads = options.loads.split(',')
+const options = flags('Measures Postel beside other proxies.', {
+  rounds: count(15, 'Runs of each'),
+  seconds: count(2, 'The length of a run'),
+  peers: someOf(Object.keys(PEERS), 'The proxies'),
+  loads: someOf(Object.keys(LOADS), 'The loads'),
+})
+const { loads } = options
 
 function installedPeers() {
   const missing = ['wrk', 'nginx', 'haproxy', 'caddy'].filter((name) => !which(name))
@@ -31,7 +47,7 @@ function installedPeers() {
     console.log('The benchmark needs wrk, nginx for the upstream, taskset and two cores.')
     process.exit(1)
   }
-  return options.peers.split(',').filter((name) => !missing.includes(PEERS[name].debian))
+  return options.peers.filter((name) => !missing.includes(PEERS[name].debian))
 }
 
 /** A proxy works on after its load has ended, closing connections. The next one must not share the core with that. */

@@ -1,5 +1,3 @@
-// node bench/soak.mjs [--requests N]: mixed requests with numbered bodies, accounted for at both ends and in the
-// metrics. Every path and User-Agent is different.
 import { readdirSync } from 'node:fs'
 import http from 'node:http'
 import { join } from 'node:path'
@@ -7,9 +5,11 @@ import { setTimeout as sleep } from 'node:timers/promises'
 import { postelProcess } from '../test/support/postel.mjs'
 import { ROOT } from '../test/support/processes.mjs'
 import { CHUNKED, Client, chunks, eventually, FORM, framed, JSON_TYPE, listen, post } from '../test/support/wire.mjs'
-import { flags, printMachine, printTable, residentMiB, verdict, withScope } from './support.mjs'
+import { count, flags, printMachine, printTable, residentMiB, verdict, withScope } from './support.mjs'
 
-const { requests } = flags({ requests: 1_000_000 })
+const ABOUT = `Sends mixed requests with numbered bodies, and accounts for them at both ends and in the metrics.
+Every path and User-Agent is different.`
+const { requests } = flags(ABOUT, { requests: count(1_000_000, 'How many to send') })
 const CLIENTS = 32
 const STAGES = 10
 const ROUTES = [{ path: '/form', rules: { 'literal-plus': { params: ['d'] }, 'json-to-form': 'repair' } }]
@@ -87,16 +87,16 @@ await withScope(async (scope) => {
   printTable(['Requests', 'Resident MiB', 'Held after GC, MiB', 'Timers at rest', 'Descriptors at rest'], rows)
 
   const [first, last] = [stages[1], stages.at(-1)]
-  const once = arrivals.every((count, n) => count === Number(kindOf(n).outcome !== 'refused'))
+  const once = arrivals.every((times, n) => times === Number(kindOf(n).outcome !== 'refused'))
   verdict(wrongAnswers === 0, `${next} requests got their own answer`)
   verdict(once, 'each forwarded one arrived once, and no refused one did')
-  for (const [outcome, count] of Object.entries(expected)) {
+  for (const [outcome, total] of Object.entries(expected)) {
     const counted = await Promise.all(
       ['requests', 'responses'].map((name) => proxy.metric(`postel_${name}_total`, { outcome })),
     )
     verdict(
-      counted.every((one) => one === count),
-      `the metrics count ${count} ${outcome}`,
+      counted.every((one) => one === total),
+      `the metrics count ${total} ${outcome}`,
     )
   }
   verdict((await proxy.metric('postel_repairs_total')) === expected.repaired, 'and every repair')

@@ -1,4 +1,3 @@
-// node bench/stream.mjs [--mib N]: streams a large body each way to a slow reader, and reports Postel's peak memory.
 import { createHash, randomBytes } from 'node:crypto'
 import { once } from 'node:events'
 import http from 'node:http'
@@ -7,9 +6,10 @@ import { text } from 'node:stream/consumers'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { postelProcess } from '../test/support/postel.mjs'
 import { handler } from '../test/support/upstreams.mjs'
-import { flags, peakMiB, printMachine, verdict, withScope } from './support.mjs'
+import { count, flags, peakMiB, printMachine, verdict, withScope } from './support.mjs'
 
-const { mib } = flags({ mib: 1024 })
+const ABOUT = "Streams a large body each way to a slow reader, and reports Postel's peak memory."
+const { mib } = flags(ABOUT, { mib: count(1024, "The body's size in MiB") })
 const MIB = randomBytes(2 ** 20)
 const MEMORY_LIMIT_MIB = 250
 const source = () => Readable.from(Array(mib).fill(MIB), { objectMode: false })

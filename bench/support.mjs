@@ -1,13 +1,62 @@
 // What the benchmarks share. They read /proc, so they need Linux.
 import { readFileSync } from 'node:fs'
 import { cpus, release } from 'node:os'
+import { basename } from 'node:path'
 import { parseArgs } from 'node:util'
 
-/** Flags with their defaults. A flag whose default is a number is read as one. */
-export function flags(defaults) {
-  const options = Object.fromEntries(Object.keys(defaults).map((name) => [name, { type: 'string' }]))
-  const given = Object.entries(parseArgs({ options }).values)
-  return { ...defaults, ...Object.fromEntries(given.map(([name, text]) => [name, defaults[name].constructor(text)])) }
+/** A flag that takes a whole number from 1 up. */
+export const count = (value, help) => ({
+  value,
+  help,
+  placeholder: 'N',
+  read(text) {
+    if (!/^[1-9]\d*$/.test(text)) throw new Error(`must be a whole number from 1 up, not "${text}"`)
+    return Number(text)
+  },
+})
+
+/** A flag that takes some of these names, with commas between them. */
+export const someOf = (names, help, value = names) => ({
+  value,
+  help: value === names ? help : `${help}, of ${names}`,
+  placeholder: 'A,B',
+  read(text) {
+    const unknown = text.split(',').find((name) => !names.includes(name))
+    if (unknown !== undefined) throw new Error(`has no "${unknown}": choose from ${names.join(', ')}`)
+    return [...new Set(text.split(','))]
+  },
+})
+
+/** A flag that takes no value. */
+export const toggle = (help) => ({ value: false, help, read: () => true })
+
+/** Reads the command line. `--help` prints `about` and the flags, and a mistake ends the process with status 2. */
+export function flags(about, known = {}) {
+  const command = `node bench/${basename(process.argv[1])}`
+  const all = Object.entries({ ...known, help: toggle('Print this text') })
+  const options = Object.fromEntries(all.map(([name, one]) => [name, { type: one.placeholder ? 'string' : 'boolean' }]))
+  const orExit = (read, subject = '') => {
+    try {
+      return read()
+    } catch (error) {
+      console.error(`${subject}${error.message}\nSee ${command} --help`)
+      process.exit(2)
+    }
+  }
+  const { values } = orExit(() => parseArgs({ options: { ...options, help: { type: 'boolean', short: 'h' } } }))
+  if (values.help) {
+    const lines = all.map(
+      ([name, { placeholder = '', help, value }]) =>
+        `  ${`--${name} ${placeholder}`.padEnd(16)}${help}${placeholder && ` (default: ${value})`}`,
+    )
+    console.log([`Usage: ${command} [options]`, '', about, '', ...lines].join('\n'))
+    process.exit(0)
+  }
+  const chosen = ([name, { value, read }]) => [
+    name,
+    name in values ? orExit(() => read(values[name]), `--${name} `) : value,
+  ]
+  return Object.fromEntries(Object.entries(known).map(chosen))
 }
 
 /** Runs `work` with the `teardown` that the test helpers expect, and cleans up however it ends. */
