@@ -2,9 +2,10 @@
 import { existsSync, readFileSync } from 'node:fs'
 import { join } from 'node:path'
 import t from 'tap'
+import { freePort } from '../support/ports.mjs'
 import { launch, run, which } from '../support/processes.mjs'
 import { recorder } from '../support/upstreams.mjs'
-import { accepts, ask, Client, eventually, freePort, get } from '../support/wire.mjs'
+import { accepts, ask, Client, eventually, get } from '../support/wire.mjs'
 
 const [metadata, root] = process.argv.slice(2)
 const { User, Env, Entrypoint, Healthcheck } = JSON.parse(readFileSync(metadata)).Docker.config

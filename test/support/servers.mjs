@@ -2,8 +2,9 @@
 import { closeSync, openSync, readFileSync, truncateSync, writeFileSync } from 'node:fs'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
+import { freePort } from './ports.mjs'
 import { launch, must, needs, pythonWith, ROOT, scratch, which } from './processes.mjs'
-import { accepts, eventually, freePort, LOOPBACK } from './wire.mjs'
+import { accepts, eventually, LOOPBACK } from './wire.mjs'
 
 export const SOURCES = join(ROOT, 'test/interop/servers')
 
