@@ -1,4 +1,5 @@
 // Postel as a user gets it: a fresh clone, a tarball and a git URL, each outside this checkout.
+// It takes minutes, so `npm test` leaves it to `npm run test:install`.
 import { cpSync, existsSync } from 'node:fs'
 import { join } from 'node:path'
 import { pathToFileURL } from 'node:url'
@@ -39,7 +40,10 @@ export const wrong = () => repairRequest('', { rules: { 'target-spaces': 'off' }
 
 async function worksWhenInstalled(t, from) {
   const cwd = scratch(t, { 'package.json': '{ "type": "module" }', 'main.ts': PROGRAM })
-  await npm(cwd, 'install', from)
+  const install = await run('npm', ['install', from], { cwd, env: QUIETLY, timeout: 500_000 })
+  t.equal(install.code, 0, 'it installs', { stderr: install.stderr })
+  // light-my-request is a dependency only to hold back fastify's copy: after 6.6 it brings a cookie that needs Node 22.
+  t.notMatch(install.stderr, /EBADENGINE/, 'with no engine warning')
   const bin = join(cwd, 'node_modules/.bin/postel')
   t.match(await must(bin, ['--version']), /^\d+\.\d+\.\d+/)
   const proxy = await postelProcess(t, await recorder(t, ({ target }, response) => response.end(target)), {}, { bin })
