@@ -1,3 +1,4 @@
+import { extended } from '../text/printable.js'
 import { CR, isBlank, TOKEN_BYTES } from './bytes.js'
 import { readsLikeFraming } from './fields.js'
 import { type Refusal, refusal } from './refusal.js'
@@ -86,7 +87,7 @@ export class HeadReader {
       if (stop > last) return refusal('request-line-too-long')
     }
     if (stop < end - 1) return refusal('bare-cr')
-    this.partial += text.slice(start, stop)
+    this.partial = extended(this.partial, text.slice(start, stop))
     this.afterCr = text.charCodeAt(end - 1) === CR
     return undefined
   }
@@ -126,7 +127,7 @@ export class HeadReader {
   private unwrap(line: string, crlf: boolean): boolean {
     const continues = line === '' ? crlf : BASE64.test(line) && !readsLikeFraming(line)
     if (!continues) return false
-    this.head.lines[this.head.lines.length - 1] += line
+    this.head.lines.push(extended(this.head.lines.pop() as string, line))
     this.head.wrappedBase64 = true
     if (crlf) this.head.bareLfs.pop()
     this.wrapping = !crlf

@@ -12,3 +12,14 @@ export const shorten = (text: string, limit: number): string =>
 
 /** A copy that keeps no longer string alive, as a slice of one does. For text that is stored. */
 export const detach = (text: string): string => Buffer.from(text, 'latin1').toString('latin1')
+
+/**
+ * Joins bytes that are kept while more arrive. V8 keeps each join as a node of 32 bytes, so text that is built a byte
+ * at a time is copied whenever it has grown by a thirty-second: its memory stays small, and the time linear.
+ */
+export function extended(text: string, piece: string): string {
+  if (text === '') return piece
+  const joined = text + piece
+  const step = Math.max(2, 26 - Math.clz32(joined.length))
+  return joined.length >> step === text.length >> step ? joined : detach(joined)
+}

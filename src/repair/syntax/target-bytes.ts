@@ -37,7 +37,8 @@ function percentUToUtf8(escapes: string): string {
 export function escapeTarget(target: string, leave?: readonly RuleName[]): EscapedTarget {
   const found: RuleName[] = []
   const queryStart = target.indexOf('?')
-  let repaired = ''
+  // Joined once, because a string that is added to keeps 32 bytes for each piece while its request waits.
+  let pieces: string[] | undefined
   let copied = 0
   for (let at = 0; at < target.length; at++) {
     const byte = target.charCodeAt(at)
@@ -52,12 +53,14 @@ export function escapeTarget(target: string, leave?: readonly RuleName[]): Escap
     if (!found.includes(rule)) found.push(rule)
     const end = at + (percentU?.length ?? 1)
     if (!leave?.includes(rule)) {
-      repaired += target.slice(copied, at) + (percentU === undefined ? escapeByte(byte) : percentUToUtf8(percentU))
+      pieces ??= []
+      pieces.push(target.slice(copied, at), percentU === undefined ? escapeByte(byte) : percentUToUtf8(percentU))
       copied = end
     }
     at = end - 1
   }
-  return { target: copied === 0 ? target : repaired + target.slice(copied), found }
+  pieces?.push(target.slice(copied))
+  return { target: pieces?.join('') ?? target, found }
 }
 
 const startsEscape = (target: string, at: number): boolean =>
