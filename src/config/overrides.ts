@@ -17,6 +17,7 @@ const KINDS: Record<string, Kind> = {
   'tls.key': 'file',
   'tls.minVersion': 'text',
   'tls.ciphers': 'text',
+  upgrades: 'list',
   upstreamCa: 'file',
   defaultHost: 'text',
   logLevel: 'text',

@@ -143,6 +143,10 @@ const capture = section({
   maxSize: size('1024GiB').default('10MiB').describe('The size at which the file stops growing.'),
 })
 
+/** After h2c the upstream would take requests that Postel never read. */
+const isTunnelled = (protocol: string): boolean =>
+  protocol.split('/').length <= 2 && protocol.split('/').every(isToken) && !/^(?:h2c?|http)(?:[/-]|$)/i.test(protocol)
+
 const ADDRESS = 'host:port, such as 127.0.0.1:8080 or 0.0.0.0:8080'
 
 export const schema: z.ZodType<Settings> = section({
@@ -163,6 +167,9 @@ export const schema: z.ZodType<Settings> = section({
     .describe('Addresses or CIDR ranges whose forwarding fields and PROXY headers are believed.'),
   proxyProtocol: yesOrNo.default(false).describe('Require a PROXY v1 or v2 header, from trusted proxies only.'),
   tls: tls.optional().describe('Terminate TLS on the listener.'),
+  upgrades: list(text('a protocol such as websocket, tcp or SPDY/3.1, and never h2c', isTunnelled))
+    .default(['websocket'])
+    .describe('The protocols of Upgrade that are tunnelled. A name with no version covers every version.'),
   upstreamCa: file.optional().describe("A PEM file of the CAs that sign https upstreams, in place of Node's."),
   defaultHost: text('a host with an optional port', isAuthority)
     .optional()

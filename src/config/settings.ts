@@ -27,6 +27,7 @@ export interface Settings extends PolicyChoices {
   readonly trustedProxies: readonly string[]
   readonly proxyProtocol: boolean
   readonly tls?: TlsSettings
+  readonly upgrades: readonly string[]
   readonly upstreamCa?: string
   readonly logLevel: (typeof LOG_LEVELS)[number]
   readonly showValues: boolean
