@@ -1,7 +1,7 @@
 import { createServer } from 'node:net'
 import { ConfigError } from '../config/problems.js'
 import { type Config, resolveConfig } from '../config/resolve.js'
-import { type Address, formatAddress } from '../config/values.js'
+import { type Address, formatAddress, readAddress } from '../config/values.js'
 import { listen } from '../proxy/client/listen.js'
 import { inThisProcess } from '../service/engine.js'
 import { Service } from '../service/service.js'
@@ -19,11 +19,13 @@ export const options: Options = {}
 export const mostPositionals = 0
 
 /** A default port that is taken should not stop a demo. */
-async function orAnyPort(address: Address): Promise<Address> {
+async function orAnyPort<Setting>(setting: Setting): Promise<Setting | string> {
+  const address = readAddress(String(setting))
+  if (address === undefined) return setting
   const probe = createServer()
   const free = await listen(probe, 'listen', address).then(Boolean, () => false)
   await new Promise((resolve) => probe.close(resolve))
-  return free ? address : { ...address, port: 0 }
+  return free ? setting : formatAddress({ ...address, port: 0 })
 }
 
 async function demoConfig({ flags }: Arguments, upstream: Address): Promise<Config> {
@@ -31,14 +33,15 @@ async function demoConfig({ flags }: Arguments, upstream: Address): Promise<Conf
   if (flags.upstream !== undefined || settings.tls || settings.proxyProtocol) {
     throw new ConfigError(['demo: has its own upstream and speaks plain HTTP. Leave out "demo" to serve your own.'])
   }
-  const routes = [...settings.routes, ...DEMO_ROUTES]
-  const config = resolveConfig({ ...settings, routes, workers: 1, upstream: `http://${formatAddress(upstream)}` })
   const chosen = (name: 'listen' | 'admin'): unknown => flags[name] ?? process.env[`POSTEL_${name.toUpperCase()}`]
-  return {
-    ...config,
-    listen: chosen('listen') ? config.listen : await orAnyPort(config.listen),
-    admin: chosen('admin') || config.admin === undefined ? config.admin : await orAnyPort(config.admin),
-  }
+  return resolveConfig({
+    ...settings,
+    routes: [...settings.routes, ...DEMO_ROUTES],
+    workers: 1,
+    upstream: `http://${formatAddress(upstream)}`,
+    listen: chosen('listen') ? settings.listen : await orAnyPort(settings.listen ?? '127.0.0.1:8080'),
+    admin: chosen('admin') ? settings.admin : await orAnyPort(settings.admin),
+  })
 }
 
 async function showSamples(upstream: Address, postel: Address): Promise<void> {

@@ -31,6 +31,7 @@ export const COUNTERS = {
   postel_upstream_errors_total: { labels: ['route', 'reason'], help: 'Requests that the upstream failed.' },
   postel_trailers_dropped_total: { labels: ['route'], help: 'Requests whose trailer fields were not forwarded.' },
   postel_connections_shed_total: { labels: ['limit'], help: 'Connections closed to make room at a limit.' },
+  postel_reload_failures_total: { labels: ['source'], help: 'Configs and renewed certificates that were refused.' },
   postel_log_lines_dropped_total: { labels: [], help: 'Log lines dropped because stdout was not being read.' },
 } as const
 export type CounterName = keyof typeof COUNTERS

@@ -1,16 +1,7 @@
-import { detach } from '../text/printable.js'
+export { clientOf } from './user-agent.js'
 
 export const OTHER = 'other'
 export const CLIENT_LIMIT = 100
-
-const PRODUCT = /^[^ \t(;,]{1,64}/
-const UNUSUAL = /[^\w./+%-]/g
-
-/** The User-Agent's first product and version, in letters, digits and a little punctuation. */
-export function clientOf(userAgent: string | undefined): string {
-  const product = PRODUCT.exec(userAgent ?? '')?.[0] ?? 'unknown'
-  return product.search(UNUSUAL) === -1 ? product : product.replace(UNUSUAL, '_')
-}
 
 /** Admits the first `limit` distinct values and calls the rest `other`, so that a flood of them grows nothing. */
 export class Cap {
@@ -22,7 +13,7 @@ export class Cap {
     const known = this.known.get(value)
     if (known !== undefined) return known
     if (value === OTHER || this.known.size >= this.limit) return OTHER
-    const kept = detach(value)
+    const kept = Buffer.from(value).toString()
     this.known.set(kept, kept)
     return kept
   }

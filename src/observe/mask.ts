@@ -30,14 +30,25 @@ const FIRST_OFFENDER = /^(?:%u|%[\dA-F]{2}|[^A-Z\d])/i
 
 type Span = [start: number, end: number]
 
-/** The name in a `name=value` piece. JSON, a bare token, or base64 with its padding, is all value and has none. */
-function nameIn(piece: string): string | undefined {
-  const name = /^((?:[\w .[\]\x80-\xff-]|%(?:20|5[BD]|[89A-F][\dA-F])){1,64})=(?!=)/i.exec(piece)?.[1]
-  return name !== undefined && name.length > 20 && piece.length === name.length + 1 ? undefined : name
+const NAME = /^(?:[\w .[\]\x80-\xff-]|%(?:20|5[BD]|[89A-F][\dA-F])){1,64}$/i
+/** A run this long of letters and digits that has both is a token, or base64 before its padding. */
+const TOKEN = /(?=[a-z]*\d)(?=\d*[a-z])[a-z\d]{20}/i
+
+/**
+ * The one test of whether what stands before an `=` is a parameter's name, and so may be shown. JSON, a token or
+ * base64 stands there too when a client sends it with no name. It takes bytes, escaped or not.
+ */
+export const isShowableName = (name: string): boolean => NAME.test(name) && !TOKEN.test(name)
+
+/** The name in a `name=value` piece, if it may be shown. An `=` with nothing but `=` after it may be padding. */
+export function nameIn(piece: string): string | undefined {
+  const equals = piece.indexOf('=')
+  const isPadding = piece[equals + 1] === '=' || (equals > 20 && equals === piece.length - 1)
+  return equals !== -1 && !isPadding && isShowableName(piece.slice(0, equals)) ? piece.slice(0, equals) : undefined
 }
 
 /** The parts that may be values: user info, what follows an `=` in the path, and all of the query but its names. */
-function secretsIn(target: string): Span[] {
+export function secretsIn(target: string): Span[] {
   const [userInfo = '', scheme = ''] = USER_INFO.exec(target) ?? []
   PATH_END.lastIndex = userInfo.length
   const mark = PATH_END.exec(target)

@@ -18,11 +18,13 @@ import {
   usageNow,
 } from './batch.js'
 import { Cap, CLIENT_LIMIT, clientOf } from './clients.js'
-import { markTarget, plainText, shownPath } from './mask.js'
+import { isShowableName, markTarget, plainText, shownPath } from './mask.js'
 import { RateLimit } from './rate-limit.js'
 import type { RequestRecord } from './record.js'
 
-export type LogSink = (level: 'info' | 'warn' | 'error', fields: Record<string, unknown>, message: string) => void
+/** A level of the log, the access log, or the capture file. */
+export type Channel = 'info' | 'warn' | 'error' | 'access' | 'capture'
+export type LogSink = (channel: Channel, fields: Record<string, unknown>, message: string) => void
 
 export const EXAMPLE_LIMIT = 50
 const PEERS_WARNED_OF = 20
@@ -96,7 +98,7 @@ export class Recorder {
     if (!this.rate.allows(observed.length === 0 ? rules : [...rules, ...observed])) return
 
     const { before, after, params: inTarget } = markTarget(request.sentTarget, request.target, this.showValues)
-    const params = [...new Set([...inTarget, ...request.findings.params.map(printable)])]
+    const params = [...new Set([...inTarget, ...request.findings.params.filter(isShowableName).map(printable)])]
     const { method, path } = this.describe(request)
     const facts = { rules, observed, method, route, client, status, params }
     if (this.examples.push({ time: new Date().toISOString(), ...facts, before, after }) > EXAMPLE_LIMIT) {

@@ -31,6 +31,10 @@ export class Totals {
   readonly history: Step[] = []
   /** By process. */
   readonly usage = new Map<number, Usage>()
+  /** When each served certificate expires, in seconds since 1970, by its file. */
+  readonly certificates = new Map<string, number>()
+  /** Whether what is on disk was refused at the last try, so that an older one is being served. */
+  readonly reloadFailed = { config: false, certificate: false }
   private readonly clients = new Cap(CLIENT_LIMIT)
 
   constructor() {
@@ -39,6 +43,7 @@ export class Totals {
     for (const reason of [...Object.keys(REFUSALS), ...Object.keys(HANDSHAKE_FAULTS), ...edgeRules]) {
       this.counts.add('postel_refusals_total', [reason], 0)
     }
+    for (const source of Object.keys(this.reloadFailed)) this.counts.add('postel_reload_failures_total', [source], 0)
     this.counts.add('postel_log_lines_dropped_total', [], 0)
   }
 

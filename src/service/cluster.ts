@@ -106,8 +106,9 @@ export class ClusterEngine implements Engine {
     } else if (message.type === 'batch') {
       member.round = message.round
       this.totals.add(member.worker.process.pid as number, message.batch)
-    } else if (message.type === 'log') this.log(...message.line)
-    else if (this.started) this.log('error', { cause: message.message }, 'worker error')
+    } else if (message.type === 'log') {
+      for (const line of message.lines) this.log(...line)
+    } else if (this.started) this.log('error', { cause: message.message }, 'worker error')
     else this.failure ??= new ListenError(message.message)
     this.notify()
   }

@@ -14,4 +14,4 @@ export type ToPrimary =
   | { readonly type: 'listening'; readonly address: Address }
   | { readonly type: 'failed'; readonly message: string }
   | { readonly type: 'batch'; readonly batch: Batch; readonly round: number }
-  | { readonly type: 'log'; readonly line: Parameters<LogSink> }
+  | { readonly type: 'log'; readonly lines: readonly Parameters<LogSink>[] }

@@ -1,4 +1,5 @@
 // The entry of a worker process. It reads no file and writes no log: the primary does both for it.
+import type { LogSink } from '../observe/recorder.js'
 import { Listener } from '../proxy/client/listener.js'
 import { tuneHeap } from './heap.js'
 import type { ToPrimary, ToWorker } from './messages.js'
@@ -6,9 +7,21 @@ import type { ToPrimary, ToWorker } from './messages.js'
 let listener: Listener | undefined
 let starting: Promise<void> | undefined
 let draining = false
+let lines: Parameters<LogSink>[] = []
 
 function send(message: ToPrimary, sent: () => void = () => {}): void {
+  if (message.type !== 'log') sendLines()
   process.send?.(message, sent)
+}
+
+/** With an access log every request has a line, so those of one turn travel together. */
+const log: LogSink = (...line) => {
+  if (lines.push(line) === 1) setImmediate(sendLines)
+}
+
+function sendLines(): void {
+  if (lines.length > 0) send({ type: 'log', lines })
+  lines = []
 }
 
 async function start(created: Listener): Promise<void> {
@@ -34,7 +47,7 @@ process.on('message', (message: ToWorker) => {
   else if (message.type === 'collect') {
     if (listener !== undefined) send({ type: 'batch', batch: listener.collect(), round: message.round })
   } else if (listener !== undefined) listener.reload(message.config)
-  else starting = start(new Listener(message.config, (...line) => send({ type: 'log', line })))
+  else starting = start(new Listener(message.config, log))
 })
 // A terminal sends these to the whole process group. The primary acts on them for all.
 process.on('SIGINT', () => {})

@@ -1,7 +1,7 @@
 import t from 'tap'
 import { postel } from '../support/postel.mjs'
 import { recorder } from '../support/upstreams.mjs'
-import { ask, Client, eventually, get, JSON_TYPE, post } from '../support/wire.mjs'
+import { ask, Client, eventually, get, JSON_TYPE, message, post } from '../support/wire.mjs'
 
 const failOnMissing = ({ target }, response) => response.writeHead(target.startsWith('/missing') ? 404 : 200).end()
 
@@ -93,5 +93,6 @@ t.test('the admin port answers only reads', async (t) => {
     t.equal((await fetch(admin + path)).status, 200)
     for (const method of ['POST', 'PUT', 'DELETE']) t.equal((await fetch(admin + path, { method })).status, 405)
   }
-  t.equal((await ask(Number(new URL(admin).port), get('/../package.json'))).status, 404)
+  const climbing = message('GET /../package.json HTTP/1.1', ['Host: localhost'])
+  t.equal((await ask(Number(new URL(admin).port), climbing)).status, 404)
 })

@@ -1,0 +1,75 @@
+import type { Writable } from 'node:stream'
+import type { Logger } from 'pino'
+import type { Config } from '../config/resolve.js'
+import type { Address } from '../config/values.js'
+import { DEFAULT_ROUTE } from '../repair/routes/policy.js'
+import type { Admin } from './admin.js'
+import { CaptureFile } from './capture-file.js'
+import { createLog } from './log.js'
+import type { LogSink } from './recorder.js'
+import { Totals } from './totals.js'
+
+/** A port that clients connect to, with the real port if 0 was asked for. */
+export interface BoundListener {
+  readonly address: Address
+  readonly tls: boolean
+  readonly proxyProtocol: boolean
+}
+
+/** The service, as the admin server needs it. */
+export interface Observed {
+  /** Empty until they are bound. */
+  readonly listeners: readonly BoundListener[]
+  /** Brings the totals up to date. */
+  refresh(): Promise<void>
+  isReady(): boolean
+}
+
+/** Where all that is recorded ends up: the totals, the log, the capture file and the admin server. One per Postel. */
+export class Observer {
+  readonly totals = new Totals()
+  readonly log: Logger
+  private readonly accessLog: Logger
+  private readonly capture: CaptureFile
+  private admin: Admin | undefined
+
+  constructor(
+    public config: Config,
+    readonly service: Observed,
+    output: Writable,
+  ) {
+    this.log = createLog(output, config.logLevel, () => this.totals.counts.add('postel_log_lines_dropped_total', []))
+    // Who asks for an access log gets it, whatever else they have quietened.
+    this.accessLog = this.log.child({}, { level: 'info' })
+    this.capture = new CaptureFile(this.log)
+    this.configure(config)
+  }
+
+  /** Takes the lines of this process and of the workers. */
+  readonly sink: LogSink = (channel, fields, message) => {
+    if (channel === 'capture') this.capture.append(fields)
+    else if (channel !== 'access') this.log[channel](fields, message)
+    else if (this.log.level !== 'silent') this.accessLog.info(fields, message)
+  }
+
+  /** Adopts the config that is now being served. */
+  configure(config: Config): void {
+    this.config = config
+    this.log.level = config.logLevel
+    this.totals.addRoutes([DEFAULT_ROUTE, ...config.routes.map(({ name, path }) => name ?? path)])
+    this.capture.open(config.capture)
+  }
+
+  /** Binds the admin port, unless it is off. */
+  async start(): Promise<Address | undefined> {
+    if (this.config.admin === undefined) return undefined
+    const { Admin } = await import('./admin.js')
+    this.admin = new Admin(this)
+    return this.admin.listen(this.config.admin)
+  }
+
+  async close(): Promise<void> {
+    this.admin?.close()
+    await this.capture.close()
+  }
+}
