@@ -20,10 +20,13 @@ COPY page page
 RUN ln -s /app/dist/cli/main.js /usr/local/bin/postel
 
 # A variable beats a config file, so set POSTEL_LISTEN or pass --listen to use another port.
+# Set it empty to leave the ports to the file.
 ENV NODE_ENV=production POSTEL_LISTEN=0.0.0.0:8080
 # A number, so that Kubernetes can verify runAsNonRoot.
 USER 1000:1000
 EXPOSE 8080
+# With this set, Postel tells the health check on a local socket whether it is ready.
+ENV HEALTHCHECK_SOCKET=postel
 HEALTHCHECK --interval=10s --timeout=5s --start-period=10s CMD ["node", "/app/healthcheck.mjs"]
 # With no shell in between, Postel is process 1 and gets SIGTERM and SIGHUP itself.
 ENTRYPOINT ["node", "/app/dist/cli/main.js"]

@@ -1,5 +1,6 @@
 import type { Config } from '../config/resolve.js'
 import type { Service } from '../service/service.js'
+import { answerHealthChecks } from './health.js'
 
 /** How long the last log lines may take to reach a slow reader. */
 const FLUSH_MS = 1000
@@ -33,6 +34,13 @@ export async function runUntilStopped(
     }
   })
   await started
+  if (process.env.HEALTHCHECK_SOCKET) {
+    answerHealthChecks(
+      process.env.HEALTHCHECK_SOCKET,
+      () => service.isReady(),
+      ({ message }) => service.log.warn({ cause: message }, 'health checks cannot be answered'),
+    )
+  }
   await onStarted()
   await stopped
   await service.close()

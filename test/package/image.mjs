@@ -1,5 +1,5 @@
 // Run by scripts/check-image.sh, with the built image's metadata and the folder of its files.
-import { existsSync, readFileSync } from 'node:fs'
+import { existsSync, readFileSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import t from 'tap'
 import { freePort } from '../support/ports.mjs'
@@ -20,10 +20,10 @@ const asImageUser = (...command) => [
 ]
 
 /** Runs the entry point as a runtime would: process 1 of its own namespace, on a read-only file system. */
-async function start(t, upstream, admin) {
+async function start(t, upstream, ...flags) {
   const port = await freePort()
   const mounts = 'mount --bind "$0" "$0" && mount -o remount,bind,ro "$0" && mount -t proc proc "$0/proc" && exec "$@"'
-  const command = asImageUser(...Entrypoint, '--upstream', upstream.url, '--listen', `${port}`, '--admin', admin)
+  const command = asImageUser(...Entrypoint, '--upstream', upstream.url, '--listen', `${port}`, ...flags)
   const container = launch(t, 'unshare', ['--mount', '--pid', '--fork', 'sh', '-c', mounts, root, ...command])
   await eventually(() => {
     if (container.child.exitCode !== null) throw new Error(container.output.stderr)
@@ -48,7 +48,7 @@ t.test('it repairs a request, is healthy, and drains on the signal of the preSto
   const upstream = await recorder(t, ({ target }, response) =>
     target === '/slow' ? waiting.push(response) : response.end(target),
   )
-  const { port, exec, exited, output } = await start(t, upstream, `${await freePort()}`)
+  const { port, exec, exited, output } = await start(t, upstream, '--admin', '0')
   const healthCheck = async () => (await exec(...Healthcheck.Test.slice(1))).code
   t.equal((await ask(port, get('/log?channel=Google Play'))).body, '/log?channel=Google%20Play')
   t.match(output.stdout, '"pid":1,')
@@ -69,7 +69,14 @@ t.test('it repairs a request, is healthy, and drains on the signal of the preSto
   t.equal(await exited, 0)
 })
 
-t.test('the health check also works with the admin port off', async (t) => {
-  const { exec } = await start(t, await recorder(t), 'off')
-  t.equal((await exec(...Healthcheck.Test.slice(1))).code, 0)
+t.test('the health check asks the process, whatever the file on disk says, and with the admin port off', async (t) => {
+  const file = join(root, 'app/postel.yaml')
+  writeFileSync(file, 'admin: off\n')
+  const { exec } = await start(t, await recorder(t), '--config', '/app/postel.yaml')
+  for (const content of ['admin: off\n', 'admni: off\n', 'admin: 127.0.0.1:1\n']) {
+    writeFileSync(file, content)
+    t.has(await exec(...Healthcheck.Test.slice(1)), { code: 0, stdout: 'ready\n' }, content.trim())
+  }
+  const elsewhere = [`--mount-proc=${join(root, 'proc')}`, ...asImageUser(...Healthcheck.Test.slice(1))]
+  t.has(await run('unshare', elsewhere), { code: 1, stdout: 'Postel is not running\n' }, 'not from another container')
 })
