@@ -35,5 +35,6 @@ services:
     depends_on: [django]
     environment:
       POSTEL_CONFIG: /etc/postel/postel.yaml
-    volumes: ["./django/postel.yaml:/etc/postel/postel.yaml:ro"]
+    # The folder, because a mounted file keeps its old content after an editor replaces it.
+    volumes: ["./django/postel:/etc/postel:ro"]
     ports: ["8082:8080", "127.0.0.1:9462:9464"]

@@ -1,11 +1,11 @@
-import { readFileSync } from 'node:fs'
-import { join } from 'node:path'
+import { readFileSync, statSync } from 'node:fs'
+import { join, relative } from 'node:path'
 import { Deployment } from 'kubernetes-models/apps/v1'
 import { ConfigMap, Service } from 'kubernetes-models/v1'
 import t from 'tap'
 import { parse, parseAllDocuments } from 'yaml'
-import { cli, postel } from '../support/postel.mjs'
-import { must, needs, pythonWith, ROOT, scratch, which } from '../support/processes.mjs'
+import { BIN, cli, postel } from '../support/postel.mjs'
+import { must, needs, pythonWith, ROOT, run, scratch, which } from '../support/processes.mjs'
 import { APPLICATIONS, buildGo, serve } from '../support/servers.mjs'
 import { ask, get } from '../support/wire.mjs'
 
@@ -18,8 +18,9 @@ t.test(
   async (t) => {
     const { services } = parse(await must('docker-compose', ['-f', join(DOCKER, 'compose.yaml'), 'config']))
     t.equal((await check([], services['go-postel'].environment)).upstream, 'http://go:8000')
-    const [file, mounted] = services['django-postel'].volumes[0].split(':')
-    t.equal(services['django-postel'].environment.POSTEL_CONFIG, mounted)
+    const [folder, mounted] = services['django-postel'].volumes[0].split(':')
+    t.ok(statSync(folder).isDirectory(), 'a folder is mounted, so that a replaced file shows')
+    const file = join(folder, relative(mounted, services['django-postel'].environment.POSTEL_CONFIG))
     t.equal((await check([file])).upstream, 'http://django:8000')
     t.notOk(services.go.ports ?? services.django.ports, 'the applications are reached through Postel only')
   },
@@ -75,3 +76,17 @@ t.test('the pod agrees with its config, and stops in the right order', async (t)
   const applicationStops = spec.containers[0].lifecycle.preStop.sleep.seconds
   t.ok(drained < applicationStops && applicationStops < spec.terminationGracePeriodSeconds)
 })
+
+t.test(
+  'systemd accepts the unit, which outwaits the drain',
+  needs({ systemd: which('systemd-analyze') }),
+  async (t) => {
+    const unit = readFileSync(join(ROOT, 'config/systemd/postel.service'), 'utf8')
+    // It checks that the command exists. An unknown key is only a warning, so nothing may be printed.
+    const folder = scratch(t, { 'postel.service': unit.replaceAll('/usr/local/bin/postel', BIN) })
+    const verified = await run('systemd-analyze', ['verify', join(folder, 'postel.service')])
+    t.strictSame(verified, { code: 0, stdout: '', stderr: '' })
+    const { timeouts } = await check(['--upstream', 'http://127.0.0.1:8000'])
+    t.ok(Number(/^TimeoutStopSec=(\d+)$/m.exec(unit)[1]) > Number.parseInt(timeouts.drain, 10))
+  },
+)
