@@ -9,6 +9,8 @@ export interface BodyReader {
   /** Where the last `read` stopped in its chunk. */
   readonly offset: number
   readonly done: boolean
+  /** Whether trailer fields were read, and so dropped. */
+  readonly hasTrailer: boolean
   /** Returns all the content that this chunk holds, which may be none, or a refusal. */
   read(chunk: Buffer, start: number): Buffer | Refusal
 }
@@ -18,6 +20,7 @@ export const bodyReader = (framing: Framing, trailerLimit: number): BodyReader =
 
 class LengthReader implements BodyReader {
   offset = 0
+  readonly hasTrailer = false
 
   constructor(private remaining: number) {}
 
@@ -60,6 +63,7 @@ type State =
 /** RFC 9112 7.1, strictly: the only leniency is blanks after a size. Extensions and trailers are checked and dropped. */
 class ChunkedReader implements BodyReader {
   offset = 0
+  hasTrailer = false
   private state: State = 'size-start'
   private remaining = 0
   /** Bytes of the current size line, or of the whole trailer. */
@@ -138,6 +142,7 @@ class ChunkedReader implements BodyReader {
       case 'trailer-value':
         return byte === CR ? 'trailer-lf' : when(VALUE_BYTES[byte], 'trailer-value')
       case 'trailer-lf':
+        this.hasTrailer = true
         return when(byte === LF, 'trailer-start')
       default:
         return when(byte === LF, 'done')

@@ -56,6 +56,14 @@ export function members(fields: readonly Field[], key: string): readonly string[
   return found ?? NO_MEMBERS
 }
 
+/** The members of `Connection`. A long list takes many times its bytes, so only what means something is kept. */
+export function connectionOptions(fields: readonly Field[]): readonly string[] {
+  const options = members(fields, 'connection')
+  if (options.length <= 4) return options
+  const named = new Set(options)
+  return ['close', 'keep-alive', 'upgrade', ...fields.map(({ key }) => key)].filter((key) => named.delete(key))
+}
+
 /** Returns a test for the fields that stop at this hop, given the members of `Connection`. */
 export function hopByHopTest(options: readonly string[]): (key: string) => boolean {
   if (options.every((option) => option === 'keep-alive' || option === 'close')) return isHopByHop

@@ -1,6 +1,6 @@
 import { STATUS_CODES } from 'node:http'
 import { utf8Bytes } from './bytes.js'
-import { type Field, field, fieldLine, hopByHopTest, isFraming, members } from './fields.js'
+import { type Field, field, fieldLine, firstValue, hopByHopTest, isFraming, members } from './fields.js'
 import type { Refusal } from './refusal.js'
 
 export interface ResponseHead {
@@ -15,6 +15,11 @@ export interface ResponseHead {
 export type ResponseFraming = 'none' | 'length' | 'chunked' | 'close'
 
 export const isBodiless = (status: number): boolean => status < 200 || status === 204 || status === 304
+
+export const CONTINUE: ResponseHead = { status: 100, statusText: '', fields: [], length: undefined }
+
+export const isEventStream = ({ fields }: ResponseHead): boolean =>
+  /^text\/event-stream/i.test(firstValue(fields, 'content-type') ?? '')
 
 export function responseFraming(head: ResponseHead, method: string, http10: boolean): ResponseFraming {
   if (method === 'HEAD' || isBodiless(head.status)) return 'none'

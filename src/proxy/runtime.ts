@@ -9,6 +9,8 @@ export class Runtime {
   readonly policy: Policy
   readonly limits: Limits
   readonly timeouts: Timeouts
+  /** The protocols that are tunnelled, in lower case. */
+  readonly upgrades: ReadonlySet<string>
   private readonly trusted = new BlockList()
   private readonly upstreams = new Map<string, Upstream>()
 
@@ -16,6 +18,7 @@ export class Runtime {
     this.policy = new Policy(config)
     this.limits = config.limits
     this.timeouts = config.timeouts
+    this.upgrades = new Set(config.upgrades.map((protocol) => protocol.toLowerCase()))
     for (const text of config.trustedProxies) {
       const { address, prefix, family } = readSubnet(text) as Subnet
       this.trusted.addSubnet(address, prefix, family)

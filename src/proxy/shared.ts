@@ -1,6 +1,7 @@
 import type { Socket } from 'node:net'
 import type { Recorder } from '../observe/recorder.js'
 import type { Pacer } from './client/pacer.js'
+import type { Room } from './exchange/room.js'
 import type { Rewriter } from './rewrite/rewriter.js'
 import type { Runtime } from './runtime.js'
 
@@ -11,8 +12,7 @@ export interface Shared {
   readonly pacer: Pacer
   readonly rewriter: Rewriter
   draining: boolean
-  /** The bytes of all bodies held for rules. */
-  heldBytes: number
+  readonly room: Room
 }
 
 /** How long an idle connection stays open at shutdown, for a request that may be on its way. */
@@ -22,6 +22,8 @@ export const DRAIN_GRACE_MS = 1000
 export interface Peer {
   /** The socket's remote address, or the one that its PROXY header names. */
   readonly address: string
+  /** The PROXY header named no client, so `address` is the balancer's, and the balancer wrote none of the request. */
+  readonly unnamed: boolean
   readonly secure: boolean
   /** The TCP socket, also under TLS. */
   readonly tcp: Socket
@@ -30,6 +32,8 @@ export interface Peer {
 /** A client's socket at any stage. The listener keeps one clock for them all, in place of a timer for each. */
 export interface Session {
   checkTime(now: number): void
+  /** Closes at once, to stay within `limits.connections`. */
+  shed(): void
   destroy(): void
 }
 

@@ -109,7 +109,7 @@ t.test('an answer before the upload ends is relayed, and the rest of the body ne
     response.writeHead(413).end('too large')
   })
   const { port } = await postel(t, upstream)
-  const client = new Client(port).send(framed('/early', ['Content-Length: 5000'], 'a'))
+  const client = new Client(port).send(framed('/early', ['Content-Length: 5000000'], 'a'))
   t.match(await client.response(), { status: 413, body: 'too large', headers: { connection: 'close' } })
   t.equal(await client.send(get('/inside')).rest(), '')
   await ask(port, get('/later'))

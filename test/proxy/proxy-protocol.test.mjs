@@ -44,6 +44,14 @@ t.test("forwarding fields are judged by the named peer, not the balancer's addre
   t.equal((await ask(port, V1.replace('.7', '.9') + request)).body, '198.51.100.1, 192.0.2.9')
 })
 
+t.test('behind a header that names no client, no forwarding field is believed', async (t) => {
+  const proxy = await postel(t, await recorder(t, sayAddress), BEHIND)
+  for (const header of ['PROXY UNKNOWN\r\n', v2('20 00 0000'), v2(`21 31 00d8 ${'00'.repeat(216)}`)]) {
+    t.equal((await ask(proxy.port, header + get('/', 'X-Forwarded-For: 198.51.100.1'))).body, LOOPBACK)
+  }
+  t.notMatch(JSON.stringify(proxy.logs), 'replaced forwarding fields', 'and nobody is told to trust it')
+})
+
 t.test('a missing, broken or untrusted header closes the connection and is counted', async (t) => {
   const upstream = await recorder(t)
   const proxy = await postel(t, upstream, { ...BEHIND, timeouts: { head: '500ms' } })

@@ -44,12 +44,7 @@ export async function listen(server, t) {
   return { port: server.address().port, url: `http://${LOOPBACK}:${server.address().port}`, sockets, stop }
 }
 
-export async function freePort() {
-  const server = net.createServer()
-  const { port } = await listen(server)
-  await once(server.close(), 'close')
-  return port
-}
+export { freePort } from './ports.mjs'
 
 export const accepts = (port) =>
   new Promise((resolve) => {

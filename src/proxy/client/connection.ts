@@ -1,11 +1,15 @@
 import type { Socket } from 'node:net'
+import { readsLikeFraming } from '../../http/fields.js'
 import { HeadReader } from '../../http/head-reader.js'
 import { Refusal, refusal } from '../../http/refusal.js'
 import { blankRequest, repairHead } from '../../repair/head.js'
 import type { Request } from '../../repair/request.js'
-import { type Ending, Exchange, type ExchangeOwner } from '../exchange/exchange.js'
+import type { Client, Ending } from '../exchange/client.js'
+import { Exchange } from '../exchange/exchange.js'
 import type { Runtime } from '../runtime.js'
 import { DRAIN_GRACE_MS, type Peer, type Session, type Shared } from '../shared.js'
+import type { Seat } from './admission.js'
+import { Input, stopReadingAhead } from './input.js'
 import type { Paced } from './pacer.js'
 import { Replies } from './replies.js'
 import { Tunnel } from './tunnel.js'
@@ -16,74 +20,97 @@ import { Tunnel } from './tunnel.js'
  */
 const LINGER_QUIET_MS = 2000
 const LINGER_TOTAL_MS = 30_000
+/** After this long without reading its answer, a client counts as unfinished when another needs its seat. */
+const UNREAD_MS = 2000
+/** How much of a refused request's body is captured. */
+const CAPTURED_BODY = 64 * 1024
+const KEEP_ALIVE_MS = 60_000
+
+/**
+ * - `idle`: no request has begun.
+ * - `queued`: one has arrived, and waits for its turn.
+ * - `head`: its head is being read.
+ * - `exchange`, `tunnel`: these have the connection, and keep their own time.
+ * - `closing`: the last answer is on its way, and input is discarded.
+ */
+type Phase = 'idle' | 'queued' | 'head' | 'exchange' | 'tunnel' | 'closing'
 
 /** One client's connection: reads heads, and runs their exchanges one after another. */
-export class Connection implements Session, ExchangeOwner, Paced {
+export class Connection implements Session, Client, Paced {
   readonly replies: Replies
   ended = false
-  private state: 'idle' | 'queued' | 'head' | 'exchange' | 'closing' | 'tunnel' = 'idle'
-  /** When the states idle, head and closing run out. Exchanges and tunnels keep their own time. */
+  private phase: Phase = 'idle'
+  /** When the phases idle, head and closing run out. */
   private deadline: number
   private lingerEnd = 0
-  /** Bytes not yet used, from `offset` on. The socket is paused while there are any. */
-  private input: Buffer | undefined
-  private offset = 0
+  private readonly input = new Input()
   private reader: HeadReader | undefined
   private exchange: Exchange | undefined
   private tunnel: Tunnel | undefined
-  private pumping = false
+  /** While input is being handed out: whether a request may begin, must ask the pacer first, or has begun already. */
+  private turn: 'granted' | 'ask' | 'used' | undefined
   private trustedUnder: Runtime | undefined
   private trusted = false
 
   constructor(
-    readonly socket: Socket,
+    private readonly socket: Socket,
     readonly peer: Peer,
     readonly shared: Shared,
+    private readonly seat: Seat,
   ) {
     this.replies = new Replies(socket)
     const { head, idle } = shared.runtime.timeouts
     this.deadline = performance.now() + Math.min(head, idle)
+    stopReadingAhead(socket)
     socket.on('data', (chunk) => this.onData(chunk))
     socket.on('end', () => this.onEnd())
     socket.on('drain', () => this.onDrain())
   }
 
-  get hasQueued(): boolean {
-    return this.input !== undefined
+  get waiting(): Buffer | undefined {
+    return this.input.waiting
   }
 
   trustsPeer(runtime: Runtime): boolean {
-    if (this.trustedUnder !== runtime) this.trusted = runtime.trusts(this.peer.address)
+    if (this.trustedUnder !== runtime) this.trusted = !this.peer.unnamed && runtime.trusts(this.peer.address)
     this.trustedUnder = runtime
     return this.trusted
   }
 
+  watchForSilence(): void {
+    this.peer.tcp.setKeepAlive(true, KEEP_ALIVE_MS)
+  }
+
+  transcript(endKnown: boolean): Buffer | undefined {
+    return this.input.readTranscript(!endKnown)
+  }
+
   private onData(chunk: Buffer): void {
-    if (this.state === 'tunnel') return
-    if (this.state === 'closing') {
+    if (this.phase === 'tunnel') return
+    if (this.phase === 'closing') {
       if (this.socket.writableFinished) this.deadline = Math.min(performance.now() + LINGER_QUIET_MS, this.lingerEnd)
       return
     }
-    this.input = this.input === undefined ? chunk : Buffer.concat([this.input, chunk])
-    if (this.state === 'idle' && !this.shared.pacer.admit(this)) this.state = 'queued'
+    this.input.add(chunk)
+    if (this.phase === 'queued') this.socket.pause()
     else this.pump()
   }
 
   onTurn(): void {
-    if (this.state !== 'queued') return
-    this.state = 'idle'
-    this.pump()
+    if (this.phase !== 'queued') return
+    this.phase = 'idle'
+    this.pump('granted')
   }
 
   private onEnd(): void {
     this.ended = true
-    if (this.input === undefined && this.exchange !== undefined) this.exchange.onClientEnd()
+    if (this.input.chunk === undefined && this.exchange !== undefined) this.exchange.onClientEnd()
     else this.pump()
   }
 
   private onDrain(): void {
     if (this.exchange !== undefined) this.exchange.onClientDrained()
-    else if (this.state === 'idle') this.awaitRequest()
+    else if (this.phase === 'idle') this.awaitRequest()
   }
 
   /** Never at once: the caller may be inside undici's parser, where no other request can be dispatched. */
@@ -91,62 +118,69 @@ export class Connection implements Session, ExchangeOwner, Paced {
     queueMicrotask(() => this.pump())
   }
 
-  /** Gives the input to whatever can take it now. */
-  private pump(): void {
-    if (this.state === 'closing' || this.state === 'tunnel') return
-    this.pumping = true
+  /** Gives the input to whatever can take it now, and reads no more while some is left. */
+  private pump(turn: 'granted' | 'ask' = 'ask'): void {
+    const { input, socket } = this
+    if (this.phase === 'closing' || this.phase === 'tunnel') return
+    this.turn = turn
     try {
-      while (this.input !== undefined && this.step(this.input));
+      while (input.chunk !== undefined && this.step(input.chunk));
     } catch (error) {
       // A fault of ours costs one connection, not all of them.
       this.shared.recorder.internalError(error)
       this.destroy()
     }
-    this.pumping = false
-    if (this.input !== undefined) this.socket.pause()
-    else if (this.ended) this.onInputEnd()
-    else if (this.socket.isPaused()) this.socket.resume()
+    this.turn = undefined
+    if (this.exchange !== undefined) this.seat.stand(this.exchange.bodyPending ? 'unfinished' : 'busy')
+    if (input.chunk === undefined) {
+      if (this.ended) this.onInputEnd()
+      else if (socket.isPaused()) socket.resume()
+    } else if (this.phase !== 'queued') socket.pause()
   }
 
   /** Returns whether any input could be used. */
-  private step(input: Buffer): boolean {
-    if (this.exchange?.wantsBody) this.consume(this.exchange.readBody(input, this.offset))
+  private step(chunk: Buffer): boolean {
+    const { exchange, input } = this
+    if (exchange?.wantsBody) input.use(exchange.readBody(chunk, input.offset))
     // A client that does not read its answers gets no more of them.
-    else if (this.exchange !== undefined || this.state === 'queued' || this.socket.writableNeedDrain) return false
-    else this.readHead(input)
+    else if (exchange !== undefined || this.phase === 'queued' || this.replies.behind) return false
+    else if (this.phase === 'head' || this.takeTurn()) this.readHead(chunk)
+    else this.phase = 'queued'
     return true
   }
 
-  private consume(end: number): void {
-    this.offset = end
-    if (end >= (this.input?.length ?? 0)) this.discardInput()
+  /** A request that Postel answers at once waits for nothing, so the next one of its pipeline waits for a new turn. */
+  private takeTurn(): boolean {
+    const { turn, shared } = this
+    this.turn = 'used'
+    if (turn === 'used') shared.pacer.defer(this)
+    return turn === 'granted' || (turn === 'ask' && shared.pacer.admit(this))
   }
 
-  private discardInput(): void {
-    this.input = undefined
-    this.offset = 0
-  }
-
-  private readHead(input: Buffer): void {
-    const { runtime } = this.shared
-    this.reader ??= new HeadReader(runtime.limits)
-    const raw = this.reader.read(input, this.offset)
-    this.consume(this.reader.offset)
+  private readHead(chunk: Buffer): void {
+    const { config, limits, policy, timeouts } = this.shared.runtime
+    if (config.capture !== undefined) this.input.startTranscript(limits.head + CAPTURED_BODY)
+    this.reader ??= new HeadReader(limits)
+    const raw = this.reader.read(chunk, this.input.offset)
+    this.input.use(this.reader.offset)
     if (raw instanceof Refusal) this.refuse(raw)
     else if (raw !== undefined) {
-      const { request, refusal: why } = repairHead(raw, runtime.policy, runtime.limits)
+      const { request, refusal: why } = repairHead(raw, policy, limits)
       const exchange = this.begin(request)
+      // With no body announced, what waits is another request, and no part of this one's capture.
+      if (why !== undefined && !raw.lines.some(readsLikeFraming)) this.input.discard()
       if (why === undefined) exchange.start()
       else exchange.refuse(why)
-    } else if (this.state === 'idle' && this.reader.started) {
-      this.state = 'head'
-      this.deadline = performance.now() + runtime.timeouts.head
+    } else if (this.phase === 'idle' && this.reader.started) {
+      this.phase = 'head'
+      this.deadline = performance.now() + timeouts.head
     }
   }
 
   private begin(request: Request): Exchange {
-    this.state = 'exchange'
+    this.phase = 'exchange'
     this.reader = undefined
+    this.seat.stand('busy')
     this.exchange = new Exchange(this, this.shared.runtime, request)
     return this.exchange
   }
@@ -158,13 +192,14 @@ export class Connection implements Session, ExchangeOwner, Paced {
 
   private onInputEnd(): void {
     if (this.exchange?.bodyPending) this.exchange.onClientEnd()
-    else if (this.state === 'head') this.refuse(refusal('incomplete-request'))
-    else if (this.state === 'idle') this.close()
+    else if (this.phase === 'head') this.refuse(refusal('incomplete-request'))
+    else if (this.phase === 'idle') this.close()
   }
 
-  onExchangeEnd(ending: Ending, discardQueued: boolean): void {
+  onExchangeEnd(ending: Ending, discardWaiting: boolean): void {
     this.exchange = undefined
-    if (discardQueued) this.discardInput()
+    this.input.dropTranscript()
+    if (discardWaiting) this.input.discard()
     if (ending === 'keep') this.awaitRequest()
     else if (ending === 'close') this.close()
     else if (ending === 'reset') this.reset()
@@ -173,24 +208,32 @@ export class Connection implements Session, ExchangeOwner, Paced {
 
   private awaitRequest(): void {
     const { idle, body } = this.shared.runtime.timeouts
-    this.state = 'idle'
-    this.deadline = performance.now() + (this.socket.writableNeedDrain ? body : idle)
-    if (!this.pumping && (this.input !== undefined || this.ended)) this.wake()
+    const now = performance.now()
+    this.phase = 'idle'
+    this.deadline = now + (this.replies.behind ? body : idle)
+    this.seat.idle(now)
+    if (this.turn === undefined && (this.input.chunk !== undefined || this.ended)) this.wake()
   }
 
   private openTunnel(upstream: Socket): void {
-    this.state = 'tunnel'
-    this.replies.flush()
-    if (this.input !== undefined) upstream.write(this.input.subarray(this.offset))
-    this.discardInput()
-    this.peer.tcp.setKeepAlive(true, 60_000)
+    const { waiting } = this.input
+    this.leave('tunnel')
+    this.seat.stand('busy')
+    if (waiting !== undefined) upstream.write(waiting)
+    this.watchForSilence()
     this.tunnel = new Tunnel(this.socket, upstream, this.shared.runtime.timeouts.body)
   }
 
-  private close(): void {
-    this.state = 'closing'
-    this.discardInput()
+  /** No more requests are read. */
+  private leave(phase: 'tunnel' | 'closing'): void {
+    this.phase = phase
+    this.input.discard()
     this.replies.flush()
+  }
+
+  private close(): void {
+    this.leave('closing')
+    this.seat.idle(performance.now())
     this.deadline = performance.now() + this.shared.runtime.timeouts.body
     this.socket.resume().end(() => {
       this.deadline = performance.now() + LINGER_QUIET_MS
@@ -199,23 +242,23 @@ export class Connection implements Session, ExchangeOwner, Paced {
   }
 
   private reset(): void {
-    this.state = 'closing'
-    this.discardInput()
-    this.replies.flush()
+    this.leave('closing')
     // Node cannot reset a socket that it has begun to shut down.
     if (!this.peer.tcp.destroyed && !this.socket.writableEnded) this.peer.tcp.resetAndDestroy()
     this.socket.destroy()
   }
 
   checkTime(now: number): void {
-    if (this.shared.draining && this.state === 'idle' && this.input === undefined) {
+    if (this.shared.draining && this.phase === 'idle' && this.input.chunk === undefined) {
       this.deadline = Math.min(this.deadline, now + DRAIN_GRACE_MS)
     }
-    if (this.exchange !== undefined) this.exchange.checkTime(now)
-    else if (this.tunnel !== undefined) this.tunnel.checkTime(now)
-    else if (now < this.deadline || this.state === 'queued') return
-    else if (this.state === 'head') this.refuse(refusal('head-timeout'))
-    else if (this.state === 'closing') this.socket.destroy()
+    if (this.exchange !== undefined) {
+      this.seat.stand(this.exchange.bodyPending || this.exchange.unreadFor(now) > UNREAD_MS ? 'unfinished' : 'busy')
+      this.exchange.checkTime(now)
+    } else if (this.tunnel !== undefined) this.tunnel.checkTime(now)
+    else if (now < this.deadline || this.phase === 'queued') return
+    else if (this.phase === 'head') this.refuse(refusal('head-timeout'))
+    else if (this.phase === 'closing') this.socket.destroy()
     else {
       this.close()
       // With no answer left to protect there is no need to linger. TLS still gets to send its closure alert.
@@ -223,11 +266,18 @@ export class Connection implements Session, ExchangeOwner, Paced {
     }
   }
 
+  shed(): void {
+    if (this.phase === 'head' || this.phase === 'queued') this.refuse(refusal('too-many-connections'))
+    else if (this.exchange?.bodyPending) this.exchange.refuse(refusal('too-many-connections'))
+    this.replies.flush()
+    this.destroy()
+  }
+
   /** Ends at once whatever is going on. It is also how the connection learns that its socket has closed. */
   destroy(): void {
     this.exchange?.finish('reset')
-    this.state = 'closing'
-    this.discardInput()
+    this.phase = 'closing'
+    this.input.discard()
     this.socket.destroy()
   }
 }

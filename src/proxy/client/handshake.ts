@@ -4,6 +4,7 @@ import { createServer, type SecureContextOptions, type Server, type TLSSocket } 
 import { ProxyHeaderReader } from '../../http/proxy-header.js'
 import type { HandshakeFault } from '../../observe/batch.js'
 import { DRAIN_GRACE_MS, type Peer, plainAddress, type Session, type Shared } from '../shared.js'
+import type { Admission, Seat } from './admission.js'
 
 const endpoints = (socket: Socket): string => `${socket.remoteAddress} ${socket.remotePort} ${socket.localAddress}`
 
@@ -49,10 +50,12 @@ export class Handshake implements Session {
   private deadline: number
   private header: ProxyHeaderReader | undefined
   private forget: (() => void) | undefined
+  private unnamed = false
 
   constructor(
     private readonly tcp: Socket,
-    private address: string,
+    private readonly seat: Seat,
+    private readonly admission: Admission,
     private readonly shared: Shared,
     private readonly tls: TlsTerminator | undefined,
     private readonly ready: (socket: Socket, peer: Peer) => void,
@@ -62,7 +65,7 @@ export class Handshake implements Session {
 
   start(): void {
     if (!this.shared.runtime.config.proxyProtocol) this.afterHeader()
-    else if (this.shared.runtime.trusts(this.address)) this.readHeader(new ProxyHeaderReader())
+    else if (this.shared.runtime.trusts(this.seat.address)) this.readHeader(new ProxyHeaderReader())
     else this.fail('proxy-header-untrusted')
   }
 
@@ -80,7 +83,8 @@ export class Handshake implements Session {
         return
       }
       if (header.rest.length > 0) tcp.unshift(header.rest)
-      this.address = plainAddress(header.address ?? this.address)
+      this.unnamed = header.address === undefined
+      this.admission.admit(this.seat, plainAddress(header.address ?? this.seat.address))
       this.afterHeader()
     }
     tcp.on('data', onData).on('end', onEnd)
@@ -88,16 +92,20 @@ export class Handshake implements Session {
 
   private afterHeader(): void {
     if (this.tls !== undefined) this.forget = this.tls.secure(this.tcp, this)
-    else this.ready(this.tcp.resume(), { address: this.address, secure: false, tcp: this.tcp })
+    else this.ready(this.tcp.resume(), this.peer(false))
   }
 
   onSecure(socket: TLSSocket): void {
     socket.allowHalfOpen = true
-    this.ready(socket, { address: this.address, secure: true, tcp: this.tcp })
+    this.ready(socket, this.peer(true))
+  }
+
+  private peer(secure: boolean): Peer {
+    return { address: this.seat.address, unnamed: this.unnamed, secure, tcp: this.tcp }
   }
 
   private fail(fault: HandshakeFault): void {
-    this.shared.recorder.handshakeFailure(fault, this.address)
+    this.shared.recorder.handshakeFailure(fault, this.seat.address)
     this.destroy()
   }
 
@@ -106,6 +114,11 @@ export class Handshake implements Session {
     if (now < this.deadline || this.tcp.destroyed) return
     if (this.header === undefined) this.fail('tls-handshake')
     else this.fail(this.header.started ? 'proxy-header-invalid' : 'proxy-header-missing')
+  }
+
+  shed(): void {
+    if (this.seat.admitted) this.destroy()
+    else this.fail('too-many-connections')
   }
 
   destroy(): void {

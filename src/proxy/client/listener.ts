@@ -5,16 +5,16 @@ import type { Address } from '../../config/values.js'
 import { refusal } from '../../http/refusal.js'
 import type { Batch } from '../../observe/batch.js'
 import { type LogSink, Recorder } from '../../observe/recorder.js'
+import { Room } from '../exchange/room.js'
 import { Rewriter } from '../rewrite/rewriter.js'
 import { Runtime } from '../runtime.js'
-import { type Peer, plainAddress, type Session, type Shared } from '../shared.js'
+import { type Peer, plainAddress, type Shared } from '../shared.js'
+import { Admission, type Seat } from './admission.js'
 import { Connection } from './connection.js'
 import { Handshake, TlsTerminator } from './handshake.js'
 import { listen } from './listen.js'
 import { Pacer } from './pacer.js'
 
-/** How many connections past the limit may be getting their 503 at once. Any more are simply closed. */
-const OVERFLOW_LIMIT = 512
 /** At shutdown, how long to go on accepting what the kernel has already queued. */
 const BACKLOG_MS = 500
 
@@ -24,11 +24,11 @@ const ignore = (): void => {}
 export class Listener {
   private readonly server: Server
   private readonly shared: Shared
-  private readonly sessions = new Map<Socket, Session>()
+  private readonly admission: Admission
+  private readonly seats = new Set<Seat>()
   private tls: TlsTerminator | undefined
   private clock: NodeJS.Timeout | undefined
   private accepted = 0
-  private overflowing = 0
   private onEmpty: (() => void) | undefined
 
   constructor(config: Config, log: LogSink) {
@@ -40,8 +40,9 @@ export class Listener {
       pacer: new Pacer(),
       rewriter,
       draining: false,
-      heldBytes: 0,
+      room: new Room(recorder),
     }
+    this.admission = new Admission(this.shared)
     this.server = createServer({ allowHalfOpen: true, noDelay: true }, (socket) => this.accept(socket))
   }
 
@@ -72,46 +73,48 @@ export class Listener {
 
   /** What has been counted since the last call. */
   collect(): Batch {
-    return this.shared.recorder.collect(this.sessions.size)
+    return this.shared.recorder.collect(this.seats.size)
   }
 
   private accept(tcp: Socket): void {
-    const { shared } = this
-    const { config, limits } = shared.runtime
-    const address = tcp.on('error', ignore).remoteAddress
-    const overflows = this.sessions.size - this.overflowing >= limits.connections
+    const { shared, admission } = this
+    const { proxyProtocol } = shared.runtime.config
+    const remote = tcp.on('error', ignore).remoteAddress
     this.accepted++
     shared.pacer.shortenTurn()
-    if (address === undefined || (overflows && this.overflowing >= OVERFLOW_LIMIT)) {
-      if (address !== undefined) shared.recorder.handshakeFailure('too-many-connections', address)
+    if (remote === undefined) {
       tcp.destroy()
       return
     }
-    if (overflows) this.overflowing++
-    tcp.on('close', () => this.forget(tcp, overflows))
+    const address = plainAddress(remote)
+    const seat = admission.arrive(address)
+    if (proxyProtocol) admission.awaitAddress(seat)
+    else admission.admit(seat, address)
+    this.seats.add(seat)
+    tcp.on('close', () => this.forget(seat))
     const serve = (socket: Socket, peer: Peer): void => {
       if (socket !== tcp) socket.on('error', () => socket.destroy())
-      const connection = new Connection(socket, peer, shared)
-      this.sessions.set(tcp, connection)
-      if (overflows) connection.refuse(refusal('too-many-connections'))
+      const connection = new Connection(socket, peer, shared, seat)
+      seat.session = connection
+      if (!seat.admitted) connection.refuse(refusal('too-many-connections'))
     }
-    if (config.proxyProtocol || this.tls !== undefined) {
-      const handshake = new Handshake(tcp, plainAddress(address), shared, this.tls, serve)
-      this.sessions.set(tcp, handshake)
+    if (proxyProtocol || this.tls !== undefined) {
+      const handshake = new Handshake(tcp, seat, admission, shared, this.tls, serve)
+      seat.session = handshake
       handshake.start()
-    } else serve(tcp, { address: plainAddress(address), secure: false, tcp })
+    } else serve(tcp, { address, unnamed: false, secure: false, tcp })
   }
 
-  private forget(tcp: Socket, overflowed: boolean): void {
-    this.sessions.get(tcp)?.destroy()
-    this.sessions.delete(tcp)
-    if (overflowed) this.overflowing--
-    if (this.sessions.size === 0) this.onEmpty?.()
+  private forget(seat: Seat): void {
+    seat.session?.destroy()
+    this.admission.leave(seat)
+    this.seats.delete(seat)
+    if (this.seats.size === 0) this.onEmpty?.()
   }
 
   private checkTimes(): void {
     const now = performance.now()
-    for (const session of this.sessions.values()) session.checkTime(now)
+    for (const { session } of this.seats) session?.checkTime(now)
     this.shared.runtime.sweep(now)
     this.shared.rewriter.sweep(now)
     this.shared.recorder.tick(now)
@@ -119,15 +122,15 @@ export class Listener {
 
   /** Stops accepting, lets what is in flight finish within `timeouts.drain`, then cuts off the rest. */
   async drain(): Promise<void> {
-    const { shared, sessions } = this
+    const { shared, seats } = this
     shared.draining = true
     await this.acceptBacklog(performance.now() + BACKLOG_MS)
     this.server.close()
     const timer = setTimeout(() => {
-      shared.recorder.drainTimedOut(sessions.size)
-      for (const session of sessions.values()) session.destroy()
+      shared.recorder.drainTimedOut(seats.size)
+      for (const { session } of seats) session?.destroy()
     }, shared.runtime.timeouts.drain)
-    if (sessions.size > 0) await new Promise<void>((resolve) => (this.onEmpty = resolve))
+    if (seats.size > 0) await new Promise<void>((resolve) => (this.onEmpty = resolve))
     clearTimeout(timer)
     clearInterval(this.clock)
     shared.runtime.close()

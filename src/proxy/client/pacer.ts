@@ -22,14 +22,24 @@ export class Pacer {
     this.limit = PER_SHORT_TURN
   }
 
-  /** Returns whether `one` may begin now. If not, its `onTurn` is called later. */
+  /** Returns whether `one` may begin a request now. If not, its `onTurn` is called later. */
   admit(one: Paced): boolean {
     if (this.begun >= PER_TURN || this.queue.length > 0) {
       this.queue.push(one)
       return false
     }
-    if (this.begun++ === 0) setImmediate(this.nextTurn)
+    this.count()
     return true
+  }
+
+  /** Puts `one` at the back, however few have begun: it has had a request in this turn already. */
+  defer(one: Paced): void {
+    this.queue.push(one)
+    this.count()
+  }
+
+  private count(): void {
+    if (this.begun++ === 0) setImmediate(this.nextTurn)
   }
 
   private readonly nextTurn = (): void => {

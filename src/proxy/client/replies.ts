@@ -1,9 +1,11 @@
 import type { Socket } from 'node:net'
-import type { Field } from '../../http/fields.js'
+import { type Field, fieldLine } from '../../http/fields.js'
 import { headEnd, headLines, lastChunk, type ResponseFraming, type ResponseHead } from '../../http/response.js'
 
 /** Up to this many bytes wait as text, so that a head and a small body leave in one write. */
 const GATHER_LIMIT = 8192
+/** How long a reset may take to come back from a client that is not on this machine. */
+const ROUND_TRIP_MS = 300
 
 /**
  * Writers with text waiting. One callback flushes them all when this turn of the event loop is over: system calls
@@ -25,13 +27,24 @@ export class Replies {
 
   constructor(private readonly socket: Socket) {}
 
+  /** Whether the client must read before it is sent more. */
+  get behind(): boolean {
+    return this.socket.writableNeedDrain
+  }
+
+  /** Whether the kernel has yet to take some of what was written. */
+  get unsent(): boolean {
+    return this.socket.writableLength > 0
+  }
+
   /** An interim head is dropped if the client is behind, so that an endless run of them fills no buffer. */
   interim(head: ResponseHead): void {
-    if (!this.socket.writableNeedDrain) this.gather(`${headLines(head)}\r\n`)
+    if (!this.behind) this.gather(`${headLines(head)}\r\n`)
   }
 
   upgrade(head: ResponseHead): void {
-    this.gather(`${headLines(head)}Connection: Upgrade\r\nUpgrade: websocket\r\n\r\n`)
+    const protocols = head.fields.filter(({ key }) => key === 'upgrade').map(fieldLine)
+    this.gather(`${headLines(head)}Connection: Upgrade\r\n${protocols.join('')}\r\n`)
   }
 
   head(head: ResponseHead, framing: ResponseFraming, keepAlive: boolean, http10: boolean): void {
@@ -59,6 +72,21 @@ export class Replies {
   end(head: ResponseHead, trailers: readonly Field[]): void {
     if (this.framing === 'chunked') this.gather(lastChunk(head, trailers))
     this.framing = undefined
+  }
+
+  /**
+   * Finds out whether a client that has stopped sending is still there. One that has closed answers what it is sent
+   * with a reset, which only the next write can notice. An empty one will do.
+   */
+  confirm(address: string, done: (arrived: boolean) => void): void {
+    const probe = (then: () => void): void => {
+      if (this.socket.writable) this.socket.write('', (error) => (error ? done(false) : then()))
+      else done(false)
+    }
+    const last = (): void => probe(() => done(true))
+    const local = address === '::1' || address.startsWith('127.')
+    this.flush()
+    probe(local ? last : () => setTimeout(last, ROUND_TRIP_MS).unref())
   }
 
   /** Must be called before the socket is closed or handed to a tunnel. */

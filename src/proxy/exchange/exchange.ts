@@ -1,9 +1,10 @@
-import type { Socket } from 'node:net'
 import type { Readable } from 'node:stream'
-import { type Field, firstValue, members } from '../../http/fields.js'
+import { connectionOptions, type Field, members } from '../../http/fields.js'
 import { type Refusal, refusal } from '../../http/refusal.js'
 import {
   ALLOW,
+  CONTINUE,
+  isEventStream,
   type LocalResponse,
   localResponse,
   type ResponseHead,
@@ -12,31 +13,13 @@ import {
 } from '../../http/response.js'
 import { CLIENT_LEFT, type UpstreamFault } from '../../observe/batch.js'
 import { type Request, upstreamOf } from '../../repair/request.js'
-import type { Replies } from '../client/replies.js'
 import type { Runtime } from '../runtime.js'
-import type { Peer, Shared } from '../shared.js'
 import { Call, type ResponseSink } from '../upstream/call.js'
+import type { Client, Ending, Switched } from './client.js'
 import { forwardedFields } from './forwarding.js'
+import { locationOf, Trace } from './trace.js'
+import { offeredUpgrade } from './upgrades.js'
 import { Upload, type UploadOwner } from './upload.js'
-
-/** What becomes of the client's connection after an exchange. A socket is the upstream's end of a tunnel. */
-export type Ending = 'keep' | 'close' | 'reset' | Socket
-
-/** The client's connection, as an exchange needs it. */
-export interface ExchangeOwner {
-  readonly socket: Socket
-  readonly replies: Replies
-  readonly peer: Peer
-  readonly shared: Shared
-  /** Whether the client has closed its sending side. */
-  readonly ended: boolean
-  /** Whether bytes are waiting behind the current request. */
-  readonly hasQueued: boolean
-  trustsPeer(runtime: Runtime): boolean
-  /** Asks for the input to be offered again, soon. */
-  wake(): void
-  onExchangeEnd(ending: Ending, discardQueued: boolean): void
-}
 
 const GATEWAY_ERRORS: Record<UpstreamFault, readonly [number, string]> = {
   unreachable: [502, 'The upstream cannot be reached.'],
@@ -45,129 +28,146 @@ const GATEWAY_ERRORS: Record<UpstreamFault, readonly [number, string]> = {
   timeout: [504, 'The upstream did not answer in time.'],
 }
 
-const CONTINUE: ResponseHead = { status: 100, statusText: '', fields: [], length: undefined }
+/**
+ * How far the answer is. The body has phases of its own, since it may still be on its way when the answer begins.
+ * - `asking`: no answer has begun.
+ * - `answering`: the answer's head is written, and its body follows.
+ * - `confirming`: all is written, to a client that had stopped sending. It may only have half-closed, or have left.
+ */
+type Phase = 'asking' | 'answering' | 'confirming' | 'over'
+
+/** What the exchange cannot go on without. */
+type Wait = 'postel' | 'client-sending' | 'client-reading' | 'upstream-head' | 'upstream-progress' | 'next-event'
 
 /** The life of one repaired request: take its body, forward it, relay the answer, record it. */
 export class Exchange implements ResponseSink, UploadOwner {
+  readonly trace: Trace
+  private phase: Phase = 'asking'
   private readonly options: readonly string[]
+  private readonly upgrade: string | undefined
   private readonly startedAt = performance.now()
-  private progressAt = this.startedAt
-  /** Whether anything has happened since the time was last checked. */
-  private moved = false
+  /** When something last happened. It is undefined if that was since the time was last checked. */
+  private quietSince: number | undefined = this.startedAt
   private upload: Upload | undefined
   private call: Call | undefined
   private head: ResponseHead | undefined
+  private author: 'upstream' | 'postel' = 'upstream'
   private refusal: Refusal | undefined
-  private keepAlive = false
-  private over = false
+  /** What the answer's head has promised of the connection. `doubt` is a client that may have left before it. */
+  private outlook: 'keep' | 'close' | 'doubt' = 'close'
 
   constructor(
-    private readonly owner: ExchangeOwner,
-    private readonly runtime: Runtime,
-    private readonly request: Request,
+    private readonly client: Client,
+    readonly runtime: Runtime,
+    readonly request: Request,
   ) {
-    this.options = members(request.fields, 'connection')
+    this.options = connectionOptions(request.fields)
+    this.upgrade = offeredUpgrade(request, this.options, runtime.upgrades)
+    this.trace = new Trace(runtime.config, request.fields)
   }
 
   /** Whether the client still owes bytes of the body. */
   get bodyPending(): boolean {
-    return this.upload !== undefined && !this.upload.done
+    return this.upload?.pending === true
   }
 
   get wantsBody(): boolean {
-    return this.bodyPending && !this.upload?.blocked
+    return this.bodyPending && this.upload?.phase !== 'blocked'
   }
 
   start(): void {
-    const { request, owner } = this
-    if (request.framing === 0) {
-      this.forward(null)
+    const { request, client } = this
+    if (request.framing !== 0) this.upload = new Upload(this, client.shared, client.peer.address, !!this.upgrade)
+    const fault = this.upload?.checkLength()
+    if (fault !== undefined) {
+      this.refuse(fault)
       return
     }
-    this.upload = new Upload(request, this.runtime, owner.shared, this)
-    // undici fails a request on the upstream's own 100, so the expectation is met here.
-    const expectsContinue = !request.http10 && members(request.fields, 'expect').includes('100-continue')
-    const fault = this.upload.checkLength()
-    if (fault !== undefined) this.refuse(fault)
-    else if (expectsContinue) owner.replies.interim(CONTINUE)
+    // undici cannot forward the expectation, so it is met here. Java's client waits for that even with no body to send.
+    if (members(request.fields, 'expect').includes('100-continue')) this.onInterim(CONTINUE)
+    if (this.upload === undefined) this.forward(null)
   }
 
   /** Takes body bytes from a chunk, and returns where they end. */
   readBody(chunk: Buffer, start: number): number {
-    this.moved = true
+    this.quietSince = undefined
     return (this.upload as Upload).read(chunk, start)
   }
 
   forward(body: Buffer | Readable | null): void {
-    const { request, owner, runtime } = this
+    const { request, client, runtime, options, upgrade } = this
     if (request.target === '*') {
       this.answer(localResponse(200, '', [ALLOW]))
       return
     }
     const upstream = runtime.upstream(upstreamOf(request))
-    const trusted = owner.trustsPeer(runtime)
-    const { fields, replaced } = forwardedFields(request, this.options, owner.peer, trusted, upstream.host)
-    if (replaced) owner.shared.recorder.untrustedForwarding(owner.peer.address)
+    const { peer } = client
+    const hop = { peer, trusted: client.trustsPeer(runtime), options, upstreamHost: upstream.host, id: this.trace.id }
+    const { fields, disbelieved } = forwardedFields(request, hop)
+    if (disbelieved && !peer.unnamed) client.shared.recorder.untrustedForwarding(peer.address)
     const { method, target, framing } = request
-    const outbound = { method, target, fields, body, chunked: framing === 'chunked', websocket: this.offersWebSocket() }
-    this.call = new Call(upstream, outbound, this)
+    this.call = new Call(upstream, { method, target, fields, body, chunked: framing === 'chunked', upgrade }, this)
     this.call.start()
   }
 
-  private offersWebSocket(): boolean {
-    const { method, http10, framing, fields } = this.request
-    if (!this.options.includes('upgrade') || method !== 'GET' || http10 || framing !== 0) return false
-    return members(fields, 'upgrade').includes('websocket')
-  }
-
   onUploadDrained(): void {
-    this.moved = true
-    this.owner.wake()
+    this.quietSince = undefined
+    this.client.wake()
   }
 
   onInterim(head: ResponseHead): void {
-    if (!this.request.http10) this.owner.replies.interim(head)
+    if (!this.request.http10) this.client.replies.interim(head)
   }
 
   onHead(head: ResponseHead): void {
-    const { method, http10 } = this.request
-    const framing = responseFraming(head, method, http10)
+    const { client, request } = this
+    const framing = responseFraming(head, request.method, request.http10)
+    const keepAlive = framing !== 'close' && this.mayKeepAlive()
+    this.phase = 'answering'
     this.head = head
-    this.moved = true
-    this.keepAlive = framing !== 'close' && this.mayKeepAlive()
-    this.owner.replies.head(head, framing, this.keepAlive, http10)
+    this.quietSince = undefined
+    if (client.ended && client.waiting === undefined && this.refusal === undefined) this.outlook = 'doubt'
+    else this.outlook = keepAlive ? 'keep' : 'close'
+    client.replies.head(head, framing, keepAlive, request.http10)
+    if (head.length === undefined && isEventStream(head)) client.watchForSilence()
   }
 
   private mayKeepAlive(): boolean {
-    const { request, owner, options } = this
+    const { request, client, options } = this
     if (this.refusal !== undefined || request.findings.closes || this.bodyPending) return false
-    if (owner.shared.draining && !owner.hasQueued) return false
+    if (client.shared.draining && client.waiting === undefined) return false
     return !options.includes('close') && (!request.http10 || options.includes('keep-alive'))
   }
 
   onData(chunk: Buffer): boolean {
-    this.moved = true
-    return this.owner.replies.data(chunk)
+    this.quietSince = undefined
+    return this.client.replies.data(chunk)
   }
 
   onClientDrained(): void {
-    this.moved = true
+    this.quietSince = undefined
     this.call?.resume()
   }
 
   onEnd(trailers: readonly Field[]): void {
-    this.owner.replies.end(this.head as ResponseHead, trailers)
-    this.finish(this.keepAlive ? 'keep' : 'close')
+    const { replies, peer } = this.client
+    replies.end(this.head as ResponseHead, trailers)
+    if (this.outlook !== 'doubt') this.finish(this.outlook)
+    else {
+      this.phase = 'confirming'
+      this.call?.abort()
+      replies.confirm(peer.address, (arrived) => this.finish(arrived ? 'close' : 'reset'))
+    }
   }
 
-  onUpgrade(head: ResponseHead, socket: Socket): void {
+  onUpgrade(head: ResponseHead, upstream: Switched): void {
     this.head = head
-    this.owner.replies.upgrade(head)
-    this.finish(socket)
+    this.client.replies.upgrade(head)
+    this.finish(upstream)
   }
 
   onFailure(fault: UpstreamFault, cause: string): void {
-    this.owner.shared.recorder.upstreamError(this.request, fault, cause)
+    this.client.shared.recorder.upstreamError(this.request, fault, cause)
     this.answer(localResponse(...GATEWAY_ERRORS[fault]))
   }
 
@@ -178,13 +178,15 @@ export class Exchange implements ResponseSink, UploadOwner {
 
   /** Answers in the upstream's place. If its answer has begun, all that is left is to cut the client off. */
   private answer(response: LocalResponse): void {
-    if (this.owner.replies.framing !== undefined) {
+    if (this.phase !== 'asking') {
+      this.outlook = 'close'
       // A body that ends with the connection would look whole after an orderly close.
-      this.finish(this.owner.replies.framing === 'close' ? 'reset' : 'close')
+      this.finish(this.client.replies.framing === 'close' ? 'reset' : 'close')
       return
     }
+    this.author = 'postel'
     this.onHead(response)
-    this.owner.replies.data(response.body)
+    this.client.replies.data(response.body)
     this.onEnd([])
   }
 
@@ -192,45 +194,59 @@ export class Exchange implements ResponseSink, UploadOwner {
   onClientEnd(): void {
     if (this.bodyPending) this.refuse(refusal('incomplete-request'))
     // A client may half-close after its request. One that does so in the middle of an event stream has left.
-    else if (this.isEventStream()) this.finish('reset')
+    else if (this.phase === 'answering' && isEventStream(this.head as ResponseHead)) this.finish('reset')
   }
 
-  private isEventStream(): boolean {
-    return /^text\/event-stream/i.test(firstValue(this.head?.fields ?? [], 'content-type') ?? '')
+  private waitingFor(): Wait {
+    const { phase, client, upload } = this
+    // undici times the connecting.
+    if (upload?.phase === 'rewriting' || (phase === 'asking' && this.call?.sent === false)) return 'postel'
+    if (phase === 'asking' && !this.bodyPending) return 'upstream-head'
+    if (phase === 'confirming') return client.replies.unsent ? 'client-reading' : 'postel'
+    if (client.replies.behind) return 'client-reading'
+    if (this.bodyPending) return upload?.phase === 'blocked' ? 'upstream-progress' : 'client-sending'
+    return !client.ended && isEventStream(this.head as ResponseHead) ? 'next-event' : 'upstream-progress'
+  }
+
+  /** How long the client has left its answer unread. */
+  unreadFor(now: number): number {
+    return this.client.replies.behind && this.phase !== 'asking' ? now - (this.quietSince ?? now) : 0
   }
 
   /** Ends the exchange if the side that it is waiting for has been quiet too long. */
   checkTime(now: number): void {
     const { body, response } = this.runtime.timeouts
-    // Rewriting is no wait for either side, and undici times the connecting.
-    if (this.moved || this.upload?.rewriting || this.call?.sent === false) this.progressAt = now
-    this.moved = false
-    const quiet = now - this.progressAt
-    if (this.head === undefined && !this.bodyPending) {
-      if (quiet > response) this.onFailure('timeout', 'no answer within timeouts.response')
-    } else if (quiet <= body) return
-    else if (this.owner.socket.writableNeedDrain) this.finish('reset')
-    else if (this.wantsBody) this.refuse(refusal('body-timeout'))
-    else if (this.bodyPending || this.owner.ended || !this.isEventStream()) {
-      this.onFailure('timeout', 'no progress within timeouts.body')
-    }
+    const wait = this.waitingFor()
+    if (this.quietSince === undefined || wait === 'postel') this.quietSince = now
+    if (now - this.quietSince <= (wait === 'upstream-head' ? response : body)) return
+    if (wait === 'upstream-head') this.onFailure('timeout', 'no answer within timeouts.response')
+    else if (wait === 'upstream-progress') this.onFailure('timeout', 'no progress within timeouts.body')
+    else if (wait === 'client-sending') this.refuse(refusal('body-timeout'))
+    else if (wait === 'client-reading') this.finish('reset')
   }
 
   /** Every exchange ends here, once. */
   finish(ending: Ending): void {
-    if (this.over) return
-    this.over = true
+    if (this.phase === 'over') return
+    this.phase = 'over'
     this.call?.abort()
     this.upload?.close()
-    const { request, owner } = this
-    const seconds = (performance.now() - this.startedAt) / 1000
-    owner.shared.recorder.request({
+    const { request, client, trace, refusal } = this
+    const head = this.outlook === 'doubt' && ending === 'reset' ? undefined : this.head
+    client.shared.recorder.request({
       request,
-      refusal: this.refusal,
-      status: this.head?.status ?? CLIENT_LEFT,
-      seconds,
-      peer: owner.peer.address,
+      refusal,
+      status: head?.status ?? CLIENT_LEFT,
+      seconds: (performance.now() - this.startedAt) / 1000,
+      peer: client.peer.address,
+      relayed: head !== undefined && this.author === 'upstream',
+      location: locationOf(head),
+      id: trace.id,
+      sent: refusal === undefined ? undefined : client.transcript(this.upload?.pending === false),
+      body: trace.bodyStart,
+      bodyWhole: trace.bodyWhole,
+      behind: this.bodyPending || refusal !== undefined ? undefined : trace.behind(client.waiting),
     })
-    owner.onExchangeEnd(ending, request.findings.closes)
+    client.onExchangeEnd(ending, request.findings.closes)
   }
 }

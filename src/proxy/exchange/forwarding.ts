@@ -3,59 +3,59 @@ import { isIPv6 } from 'node:net'
 import { hopByHopTest } from '../../http/fields.js'
 import type { Request } from '../../repair/request.js'
 import type { Peer } from '../shared.js'
+import { claimedScheme, treatmentOf } from './claims.js'
+
+/** All that is known of where a request came from and where it goes. */
+export interface Hop {
+  readonly peer: Pick<Peer, 'address' | 'secure'>
+  readonly trusted: boolean
+  /** The members of `Connection`. */
+  readonly options: readonly string[]
+  readonly upstreamHost: string
+  /** The X-Request-Id that the upstream must get. */
+  readonly id: string | undefined
+}
 
 export interface ForwardedFields {
   /** Names and values in turn. */
   readonly fields: string[]
-  /** An untrusted peer sent forwarding fields, and they were replaced. */
-  readonly replaced: boolean
+  /** An untrusted peer sent fields that only a proxy may, and they were replaced or dropped. */
+  readonly disbelieved: boolean
 }
 
-/** WSGI and CGI servers read `_` in a name as `-`, so `X_Forwarded_For` would pass for the real field. */
-const IMITATION = /^(?:x[-_]forwarded[-_](?:for|proto|host)|postel[-_]repairs)$/
-
-export function forwardedFields(
-  request: Request,
-  connectionOptions: readonly string[],
-  peer: Peer,
-  trusted: boolean,
-  upstreamHost: string,
-): ForwardedFields {
-  const stopsHere = hopByHopTest(connectionOptions)
+export function forwardedFields(request: Request, { peer, trusted, options, upstreamHost, id }: Hop): ForwardedFields {
+  const stopsHere = hopByHopTest(options)
   const host = request.host ?? upstreamHost
   const fields = ['host', host]
   let claims: Map<string, string> | undefined
+  let missingId = id
   for (const { name, key, value } of request.fields) {
-    switch (key) {
-      case 'host':
-      case 'content-length':
-      case 'expect':
-      case 'trailer':
-      case 'postel-repairs':
-        break
-      case 'x-forwarded-for':
-      case 'x-forwarded-proto':
-      case 'x-forwarded-host':
-      case 'forwarded':
-        claims ??= new Map()
-        if (value !== '' && !stopsHere(key)) claims.set(key, append(claims.get(key), value))
-        break
-      default:
-        if (!stopsHere(key) && !(key.includes('_') && IMITATION.test(key))) fields.push(name, value)
+    const treatment = treatmentOf(key)
+    if (treatment === 'drop' || stopsHere(key)) continue
+    if (treatment !== 'pass') {
+      claims ??= new Map()
+      if (value !== '') claims.set(key, append(claims.get(key), value))
+      if (treatment === 'extend' || !trusted) continue
+    } else if (id !== undefined && key === 'x-request-id') {
+      if (value === '') continue
+      if (value === id) missingId = undefined
     }
+    fields.push(name, value)
   }
   if (request.framing !== 'chunked' && request.framing > 0) fields.push('content-length', String(request.framing))
 
   const believed = trusted ? claims : undefined
   const proto = peer.secure ? 'https' : 'http'
+  const scheme = believed === undefined ? proto : claimedScheme(believed, proto)
   fields.push('X-Forwarded-For', append(believed?.get('x-forwarded-for'), peer.address))
-  fields.push('X-Forwarded-Proto', believed?.get('x-forwarded-proto') ?? proto)
+  if (scheme !== undefined) fields.push('X-Forwarded-Proto', scheme)
   fields.push('X-Forwarded-Host', believed?.get('x-forwarded-host') ?? host)
   if (claims?.has('forwarded')) {
     fields.push('Forwarded', append(believed?.get('forwarded'), forwardedElement(peer.address, host, proto)))
   }
+  if (missingId !== undefined) fields.push('X-Request-Id', missingId)
   if (request.findings.repairs.length > 0) fields.push('Postel-Repairs', request.findings.repairs.join(', '))
-  return { fields, replaced: !trusted && claims !== undefined }
+  return { fields, disbelieved: !trusted && claims !== undefined }
 }
 
 const append = (list: string | undefined, member: string): string => (list ? `${list}, ${member}` : member)

@@ -6,8 +6,13 @@ import { abandonIntent } from '../../repair/intent/runner.js'
 import type { Request } from '../../repair/request.js'
 import type { Runtime } from '../runtime.js'
 import type { Shared } from '../shared.js'
+import type { Claim, Tenant } from './room.js'
+import type { Trace } from './trace.js'
 
 export interface UploadOwner {
+  readonly request: Request
+  readonly runtime: Runtime
+  readonly trace: Trace
   /** Called once, when there is something to send. undici holds a head back until the body's first byte anyway. */
   forward(body: Buffer | Readable | null): void
   refuse(why: Refusal): void
@@ -15,37 +20,52 @@ export interface UploadOwner {
   onUploadDrained(): void
 }
 
-/** A request body on its way to the upstream: streamed with backpressure, or held whole for a rule. */
-export class Upload {
-  /** Whether the upstream has yet to take what it was given. */
-  blocked = false
-  /** Whether the whole body is with the rules. */
-  rewriting = false
-  private closed = false
+/**
+ * - `holding`: it is collected whole before the upstream is called.
+ * - `streaming`: it is passed on as it arrives.
+ * - `blocked`: the same, but the upstream has yet to take what it was given.
+ * - `rewriting`: all of it is with the rules.
+ * - `sent`: all of it has been handed to the upstream's side.
+ * - `closed`: its exchange is over.
+ */
+export type UploadPhase = 'holding' | 'streaming' | 'blocked' | 'rewriting' | 'sent' | 'closed'
+
+/** A request body on its way to the upstream. */
+export class Upload implements Tenant {
+  phase: UploadPhase
+  /** Why it is held. Gathering spares an upstream with few workers the wait for a slow client. */
+  private purpose: Request['hold'] | 'to-gather'
   private readonly reader: BodyReader
   private held: ByteWriter | undefined
+  private claim: Claim | undefined
   private stream: Readable | undefined
-  /** This body's part of `shared.heldBytes`. */
-  private charged = 0
 
+  /** `switches` says that the request offers another protocol, which cannot begin before its body has ended. */
   constructor(
-    private readonly request: Request,
-    private readonly runtime: Runtime,
-    private readonly shared: Shared,
     private readonly owner: UploadOwner,
+    private readonly shared: Shared,
+    readonly address: string,
+    private readonly switches: boolean,
   ) {
+    const { request, runtime } = owner
     this.reader = bodyReader(request.framing, runtime.limits.head)
-    if (request.hold !== undefined) this.held = new ByteWriter()
+    this.purpose = request.hold ?? this.gathering()
+    this.phase = this.purpose === undefined ? 'streaming' : 'holding'
   }
 
-  get done(): boolean {
-    return this.reader.done
+  /** Whether the client still owes bytes. */
+  get pending(): boolean {
+    return !this.reader.done
   }
 
   /** Refuses a body whose stated length is past a limit, before the client sends it. */
   checkLength(): Refusal | undefined {
-    const { framing } = this.request
-    return this.held === undefined || framing === 'chunked' ? undefined : this.checkRoom(framing)
+    const { request, runtime } = this.owner
+    if (request.hold === undefined || request.framing === 'chunked') return undefined
+    if (request.framing > runtime.limits.bufferedBody) return this.giveUp('body-too-large')
+    return this.room().couldHold(request.framing, runtime.limits.bufferedTotal)
+      ? undefined
+      : this.giveUp('buffers-full')
   }
 
   /** Takes this body's bytes from a chunk, and returns where they end. */
@@ -57,73 +77,97 @@ export class Upload {
     return chunk.length
   }
 
+  evict(): void {
+    this.claim?.release()
+    this.owner.refuse(refusal('buffers-full'))
+  }
+
   close(): void {
-    this.closed = true
     // A body that is with the rules takes up its room until they are done.
-    if (!this.rewriting) this.charge(0)
+    if (this.phase !== 'rewriting') this.claim?.release()
+    if (this.held !== undefined) this.owner.trace.body(this.held.result(), false)
+    this.phase = 'closed'
     this.held = undefined
     this.stream?.destroy()
   }
 
+  private gathering(): 'to-gather' | undefined {
+    const { request, runtime } = this.owner
+    const gathers = request.framing === 'chunked' ? this.switches : request.framing <= runtime.limits.gatheredBody
+    return gathers ? 'to-gather' : undefined
+  }
+
+  private room(): Claim {
+    const { room } = this.shared
+    this.claim ??= this.purpose === 'to-act' ? room.claimNeeded(this) : room.claimSpare()
+    return this.claim
+  }
+
   private accept(data: Buffer): Refusal | undefined {
-    const { held } = this
-    if (held === undefined) {
+    const { done } = this.reader
+    // Most bodies come in one read, and there is nothing to gather.
+    if (this.purpose === undefined || (this.purpose === 'to-gather' && done && this.held === undefined)) {
       this.send(data)
       return undefined
     }
-    const fault = this.checkRoom(held.length + data.length)
+    const fault = this.makeRoom((this.held?.length ?? 0) + data.length)
     if (fault !== undefined) return fault
-    held.bytes(data)
-    this.charge(held.length)
-    if (this.held === undefined) this.send(held.result())
-    else if (this.reader.done) this.rewrite(held.result())
+    this.held ??= new ByteWriter()
+    this.held.bytes(data)
+    if (this.phase === 'holding' && !done) return undefined
+    const body = this.held.result()
+    this.held = undefined
+    if (this.purpose === 'to-act' || this.purpose === 'to-observe') this.rewrite(body)
+    else this.send(body)
     return undefined
   }
 
-  /** Only bytes that have arrived count towards the total, so a stated length reserves nothing. */
-  private overflow(length: number): Refusal | undefined {
-    const { bufferedBody, bufferedTotal } = this.runtime.limits
-    if (length > bufferedBody) return refusal('body-too-large')
-    return this.shared.heldBytes - this.charged + length > bufferedTotal ? refusal('buffers-full') : undefined
+  private makeRoom(size: number): Refusal | undefined {
+    const { gatheredBody, bufferedBody, bufferedTotal } = this.owner.runtime.limits
+    while (this.purpose !== undefined) {
+      const tooLarge = size > (this.purpose === 'to-gather' ? gatheredBody : bufferedBody)
+      if (!tooLarge && this.room().hold(size, bufferedTotal)) break
+      const fault = this.giveUp(tooLarge ? 'body-too-large' : 'buffers-full')
+      if (fault !== undefined) return fault
+    }
+    return undefined
   }
 
-  /** A body that is only observed stops being held, where any other is refused. */
-  private checkRoom(length: number): Refusal | undefined {
-    const fault = this.overflow(length)
-    if (fault === undefined || this.request.hold !== 'to-observe') return fault
-    this.held = undefined
-    return abandonIntent(this.request)
+  /** A body that a rule must act on is refused. One that is observed is only gathered, and one gathered streams. */
+  private giveUp(why: 'body-too-large' | 'buffers-full'): Refusal | undefined {
+    const { purpose } = this
+    if (purpose === 'to-act') return refusal(why)
+    this.purpose = purpose === 'to-observe' ? this.gathering() : undefined
+    if (this.purpose === undefined) this.phase = 'streaming'
+    return purpose === 'to-observe' ? abandonIntent(this.owner.request) : undefined
   }
 
   private rewrite(sent: Buffer): void {
-    this.held = undefined
-    this.rewriting = true
-    this.shared.rewriter.rewrite(this.request, sent, this.runtime.limits.bufferedBody, (outcome) => {
-      this.rewriting = false
-      if (this.closed) this.charge(0)
-      else if (outcome instanceof Refusal) this.owner.refuse(outcome)
-      else this.sendRewritten(outcome)
+    const { request, runtime } = this.owner
+    const claim = this.room()
+    this.phase = 'rewriting'
+    claim.complete()
+    this.shared.rewriter.rewrite(request, sent, runtime.limits.bufferedBody, (outcome) => {
+      if (this.phase === 'closed') {
+        claim.release()
+        return
+      }
+      this.phase = 'sent'
+      if (outcome instanceof Refusal) this.owner.refuse(outcome)
+      // A repair can make a body larger. One that stands alone may pass the total, or it could never be sent.
+      else if (claim.hold(outcome.length, Math.max(runtime.limits.bufferedTotal, outcome.length))) this.send(outcome)
+      else this.owner.refuse(refusal('buffers-full'))
     })
   }
 
-  private sendRewritten(body: Buffer): void {
-    const grew = body.length > this.charged
-    this.charge(body.length)
-    // A repair can make a body larger. One that stands alone may pass the total, or it could never be sent.
-    const crowded = this.shared.heldBytes > Math.max(this.runtime.limits.bufferedTotal, body.length)
-    if (grew && crowded) this.owner.refuse(refusal('buffers-full'))
-    else this.send(body)
-  }
-
-  private charge(bytes: number): void {
-    this.shared.heldBytes += bytes - this.charged
-    this.charged = bytes
-  }
-
   private send(data: Buffer): void {
-    const { done } = this.reader
+    const { request, trace } = this.owner
+    const { done, hasTrailer } = this.reader
+    trace.body(data, done)
+    if (done) this.phase = 'sent'
+    if (done && hasTrailer) this.shared.recorder.trailersDropped(request)
     if (this.stream === undefined) {
-      if (done && (this.request.framing !== 'chunked' || data.length === 0)) {
+      if (done && (request.framing !== 'chunked' || data.length === 0)) {
         this.owner.forward(data.length === 0 ? null : data)
         return
       }
@@ -131,7 +175,8 @@ export class Upload {
       this.stream = this.openStream()
       this.owner.forward(this.stream)
     }
-    if (data.length > 0) this.blocked = !this.stream.push(data)
+    if (this.phase === 'closed') return
+    if (data.length > 0 && !this.stream.push(data) && !done) this.phase = 'blocked'
     if (done) this.stream.push(null)
   }
 
@@ -141,10 +186,12 @@ export class Upload {
    */
   private openStream(): Readable {
     const read = (): void => {
-      if (!this.blocked) return
-      this.blocked = false
+      if (this.phase !== 'blocked') return
+      this.phase = 'streaming'
+      // What was held before the body began to stream has now been taken too.
+      this.claim?.release()
       this.owner.onUploadDrained()
     }
-    return new Readable({ objectMode: true, highWaterMark: 2, read }).on('error', () => {})
+    return new Readable({ objectMode: true, highWaterMark: 1, read }).on('error', () => {})
   }
 }

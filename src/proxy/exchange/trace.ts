@@ -1,0 +1,51 @@
+// What discovery and the access log want to know of a request, beyond what it takes to serve it.
+import { randomUUID } from 'node:crypto'
+import type { Config } from '../../config/resolve.js'
+import { ByteWriter } from '../../http/byte-writer.js'
+import { type Field, firstValue } from '../../http/fields.js'
+import type { ResponseHead } from '../../http/response.js'
+
+/** How much of a body, and of the bytes behind it, discovery sees. */
+export const SAMPLE_LIMIT = 64 * 1024
+
+export class Trace {
+  /** With `accessLog`. */
+  readonly id: string | undefined
+  private readonly discovers: boolean
+  private sample: Buffer | ByteWriter | undefined
+  private size = 0
+  private ended = false
+
+  constructor({ accessLog, discover }: Config, fields: readonly Field[]) {
+    this.id = accessLog ? firstValue(fields, 'x-request-id') || randomUUID() : undefined
+    this.discovers = discover
+  }
+
+  get bodyStart(): Buffer | undefined {
+    return this.sample instanceof ByteWriter ? this.sample.result() : this.sample
+  }
+
+  get bodyWhole(): boolean {
+    return this.ended && this.size <= SAMPLE_LIMIT
+  }
+
+  /** Notes the next part of the body. A small body that comes in one part is not copied. */
+  body(part: Buffer, last: boolean): void {
+    if (!this.discovers) return
+    const wanted = Math.min(part.length, SAMPLE_LIMIT - this.size)
+    this.size += part.length
+    this.ended = last
+    if (last && this.sample === undefined && wanted === part.length) this.sample = part
+    else if (wanted > 0) {
+      this.sample ??= new ByteWriter()
+      ;(this.sample as ByteWriter).bytes(part, 0, wanted)
+    }
+  }
+
+  behind(waiting: Buffer | undefined): Buffer | undefined {
+    return this.discovers ? waiting?.subarray(0, SAMPLE_LIMIT) : undefined
+  }
+}
+
+export const locationOf = (head: ResponseHead | undefined): string | undefined =>
+  head !== undefined && head.status >= 300 && head.status < 400 ? firstValue(head.fields, 'location') : undefined
