@@ -1,17 +1,23 @@
-// node bench/scan.mjs: postel scan on generated combined logs of 1 and 10 million lines. It writes 1.7 GB to /tmp.
 import { createWriteStream, statSync } from 'node:fs'
 import { join } from 'node:path'
 import { pipeline } from 'node:stream/promises'
 import { BIN } from '../test/support/postel.mjs'
 import { run, scratch } from '../test/support/processes.mjs'
-import { printMachine, printTable, withScope } from './support.mjs'
+import { count, flags, printMachine, printTable, withScope } from './support.mjs'
+
+const { lines: most } = flags(
+  'Times postel scan on two generated combined logs. It writes 170 MB a million lines to /tmp.',
+  {
+    lines: count(10_000_000, 'Lines in the longer log. The other has a tenth of them'),
+  },
+)
 
 const REPORT_PEAK = 'data:text/javascript,process.on("exit",()=>console.error(process.resourceUsage().maxRSS))'
 
 /** One line in 200 has a raw space. Every path and every User-Agent is different, the worst case for memory. */
 function* log(lines) {
   for (let start = 0; start < lines; start += 1000) {
-    yield Array.from({ length: 1000 }, (_, offset) => {
+    yield Array.from({ length: Math.min(1000, lines - start) }, (_, offset) => {
       const index = start + offset
       const [space, status] = index % 200 === 0 ? [' ', 400] : ['%20', 200]
       const request = `POST /user/${index}/report?v=1.0&channel=Google${space}Play HTTP/1.1`
@@ -22,7 +28,7 @@ function* log(lines) {
 
 printMachine()
 const rows = []
-for (const lines of [1e6, 1e7]) {
+for (const lines of [Math.ceil(most / 10), most]) {
   await withScope(async (scope) => {
     const file = join(scratch(scope), 'access.log')
     await pipeline(log(lines), createWriteStream(file))
@@ -32,7 +38,8 @@ for (const lines of [1e6, 1e7]) {
     })
     const seconds = (performance.now() - start) / 1000
     const { requests, repaired } = JSON.parse(stdout)
-    if (requests !== lines || repaired !== lines / 200) throw new Error(`wrong counts: ${requests}, ${repaired}`)
+    if (requests !== lines || repaired !== Math.ceil(lines / 200))
+      throw new Error(`wrong counts: ${requests}, ${repaired}`)
     rows.push([
       lines.toLocaleString('en-US'),
       ...[statSync(file).size / 1e6, seconds, stderr / 1024].map((one) => one.toFixed(0)),

@@ -3,6 +3,7 @@ import { ConfigError, fileFault } from '../config/problems.js'
 import { limitsOf } from '../config/resolve.js'
 import { Policy } from '../repair/routes/policy.js'
 import { readLines } from '../scan/lines.js'
+import { LogReader } from '../scan/reader.js'
 import { Scanner } from '../scan/scanner.js'
 import type { Arguments, Options } from './command.js'
 import { reportLines } from './scan-report.js'
@@ -10,10 +11,12 @@ import { complain, print, printJson, settingsFor } from './terminal.js'
 
 export const help = `Usage: postel scan FILE... [--json] [--top N] [--config FILE] [--edge]
 
-Runs the request lines of nginx or Apache access logs through Postel's rules, and
-reports what would be repaired or refused. It reads the common and combined
-formats, JSON lines, and tab-separated formats that hold a request line, plain or
-gzipped. With "-", or with no file, it reads stdin.
+Runs the request lines of a log through Postel's rules, and reports what would be
+repaired or refused, and what that log cannot show. It recognises the logs of
+nginx, Apache, HAProxy, Caddy, Traefik, gunicorn, uWSGI, IIS, AWS, Cloudflare,
+Google Cloud and Postel, and your own format if it is JSON lines, key=value, or
+columns with a request line. A line may have a prefix, as from syslog or kubectl,
+and a file may be gzipped. With "-", or with no file, it reads stdin.
 
   --top N   how many paths, clients and suggestions to list (10)
   --json    print JSON
@@ -68,10 +71,15 @@ async function scanFile(file: string, scanner: Scanner, progress: Progress): Pro
       yield chunk
     }
   }
+  const reader = new LogReader()
   let number = 0
   try {
     for await (const lines of readLines(chunks())) {
-      for (const line of lines) scanner.add(line, name, ++number)
+      for (const line of lines) {
+        const reading = reader.read(line)
+        number++
+        if (reading !== undefined) scanner.add(reading, name, number)
+      }
       progress.add(lines.length)
     }
     return undefined
@@ -98,7 +106,10 @@ export async function run({ flags, positionals }: Arguments): Promise<number> {
   progress.clear()
 
   const report = scanner.report(top)
-  if (report.requests === 0 && report.unreadable > 0) errors.push('no line could be read; see "postel scan --help"')
+  const nothingRead =
+    report.formats.length === 0 || (report.requests + report.unlogged === 0 && report.unreadable > report.messages)
+  if (nothingRead && report.unreadable + report.messages > 0)
+    errors.push('no line could be read; see "postel scan --help"')
   if (flags.json) printJson({ ...report, errors })
   else print(...reportLines(report))
   errors.forEach(complain)

@@ -1,5 +1,3 @@
-import { detach } from '../text/printable.js'
-
 const KEPT = 2000
 
 /**
@@ -19,7 +17,8 @@ export class Ranking<Row extends { count: number }> {
         this.exact = false
       }
       row = create()
-      this.rows.set(detach(key), row)
+      // A copy, since a slice would keep its whole chunk of the log alive.
+      this.rows.set(structuredClone(key), row)
     }
     row.count++
     return row

@@ -7,94 +7,98 @@ import { blankRequest, type HeadResult, repairHead } from '../repair/head.js'
 import { type Hint, targetHints } from '../repair/intent/hints.js'
 import type { Request } from '../repair/request.js'
 import type { Policy } from '../repair/routes/policy.js'
-import { type Entry, readEntry, UNREADABLE, type Unreadable } from './entry.js'
-import { type Line, TOO_LONG } from './lines.js'
+import { detach } from '../text/printable.js'
+import { Coverage, type CoverageReport } from './coverage.js'
+import type { Proof } from './formats.js'
+import { causesOf, Outcomes, type OutcomesReport } from './outcomes.js'
 import { Ranking } from './ranking.js'
+import type { Judged, Logged, Reading } from './reading.js'
 import { type Suggestion, suggestedConfig } from './suggestions.js'
+import { Twins } from './twins.js'
 
-type Tally = Record<string, number>
-
-/** The requests of one path or client that would be repaired or refused. */
-export interface Group {
-  count: number
-  /** By rule, or by the reason of the refusal. */
-  readonly causes: Tally
-  /** By the status that the log shows. */
-  readonly statuses: Tally
-}
-
-export interface ScanReport {
-  readonly requests: number
-  readonly clean: number
-  readonly repaired: number
-  readonly refused: number
-  readonly unreadable: number
-  readonly rules: Tally
-  readonly observed: Tally
-  readonly refusals: Tally
-  /** For each rule and each reason of refusal, the statuses that its requests got. */
-  readonly statuses: Record<string, Tally>
-  readonly paths: readonly (Group & { readonly path: string })[]
-  readonly clients: readonly (Group & { readonly client: string })[]
-  /** False when there were too many paths or clients to keep, which makes their counts lower bounds. */
-  readonly exact: boolean
-  readonly unreadableLines: readonly UnreadableLines[]
+export interface ScanReport extends OutcomesReport, CoverageReport {
   readonly suggestions: readonly Suggestion[]
   readonly suggestedConfig: string
 }
 
-interface UnreadableLines {
-  readonly reason: Unreadable
-  readonly cause: string
-  count: number
-  readonly first: { readonly file: string; readonly line: number }
-}
-
-/** A group while it is counted. An object with the key 400 would take the room of an array that long. */
-interface OpenGroup extends Omit<Group, 'statuses'> {
-  readonly statuses: Map<string, number>
-}
-
-/** Byte-order marks also stand in the middle of files that were joined. */
-const PADDING = /^(?:\xef\xbb\xbf|[ \0])+/
 const LATER_VERSION = / HTTP\/[23](?:\.0)?$/
+const AGENTS_KEPT = 1000
+const LONGEST_AGENT_KEPT = 512
+/** Faults that no common server's parser gets past. */
+const UNPARSED = new Set(['target-space', 'missing-version', 'bad-method', 'bad-version'])
 
-const emptyGroup = (): OpenGroup => ({ count: 0, causes: {}, statuses: new Map() })
-const finished = (group: OpenGroup): Group => ({ ...group, statuses: Object.fromEntries(group.statuses) })
-const sorted = (tally: Tally): Tally => Object.fromEntries(Object.entries(tally).sort(([, a], [, b]) => b - a))
-
-function bump(tally: Tally, key: string): void {
-  tally[key] = (tally[key] ?? 0) + 1
-}
-
-/** Runs the request lines of access logs through the proxy's own reader and rules, in constant memory. */
+/** Runs the request lines of logs through the proxy's own reader and rules, in constant memory. */
 export class Scanner {
-  private readonly outcomes = { clean: 0, repaired: 0, refused: 0 }
-  private readonly rules: Tally = {}
-  private readonly observed: Tally = {}
-  private readonly refusals: Tally = {}
-  private readonly statuses: Record<string, Tally> = {}
-  private readonly paths = new Ranking<OpenGroup>()
-  private readonly clients = new Ranking<OpenGroup>()
+  private readonly outcomes = new Outcomes()
+  private readonly coverage = new Coverage()
+  private readonly clients = new Map<string, string>()
+  private readonly twins = new Twins()
   private readonly hints = new Ranking<Suggestion>()
-  private readonly unreadable = new Map<Unreadable, UnreadableLines>()
 
   constructor(
     private readonly policy: Policy,
     private readonly limits: HeadLimits,
   ) {}
 
-  add(line: Line, file: string, number: number): void {
-    const text = line === TOO_LONG ? line : line.replace(PADDING, '')
-    if (text !== TOO_LONG && text.trim() === '') return
-    const entry = text === TOO_LONG ? 'too-long' : readEntry(text)
-    if (typeof entry !== 'string') this.count(entry)
-    else {
-      const first = { file, line: number }
-      const lines = this.unreadable.get(entry) ?? { reason: entry, cause: UNREADABLE[entry], count: 0, first }
-      lines.count++
-      this.unreadable.set(entry, lines)
+  add(reading: Reading, file: string, line: number): void {
+    if (reading.kind === 'unreadable') {
+      this.coverage.unreadableLine(reading.reason, file, line)
+    } else if (reading.kind === 'message') {
+      this.coverage.messages++
+      if (reading.format !== undefined) this.coverage.line(reading.format)
+    } else {
+      const { proofs, unlogged } = this.coverage.line(reading.format)
+      if (reading.kind === 'request') this.addLogged(reading, proofs)
+      else if (reading.kind === 'judged') this.addJudged(reading, proofs)
+      else if (reading.kind === 'left-out') this.outcomes.addLeftOut(reading)
+      else {
+        unlogged.add(reading.status)
+        if (reading.status === '400') proofs.add('unparsed-line')
+      }
     }
+  }
+
+  private addJudged(judged: Judged, proofs: Set<Proof>): void {
+    if (causesOf(judged).length > 0) this.outcomes.addFaulty(judged, judged.path, judged.client, judged.status)
+    else {
+      this.outcomes.addClean(judged, judged.status)
+      if (judged.observed.length === 0) proofs.add('clean-request')
+    }
+  }
+
+  private addLogged(logged: Logged, proofs: Set<Proof>): void {
+    const { requestLine, status, userAgent, doubts, pathless } = logged
+    const { request, refusal: refused } = this.judge(requestLine)
+    const { repairs, observed } = request.findings
+    const verdict = { repairs, observed, refusal: refused?.reason }
+    const causes = causesOf(verdict)
+    if (!proofs.has('query') && requestLine.includes('?')) proofs.add('query')
+    if (causes.some((cause) => UNPARSED.has(cause))) proofs.add('unparsed-line')
+    if (this.twins.isSecond(logged)) {
+      this.coverage.doubts.add('in-both-logs')
+      return
+    }
+    for (const doubt of doubts ?? []) this.coverage.doubts.add(doubt)
+    if (refused === undefined && !pathless && !doubts?.includes('truncated')) {
+      for (const hint of targetHints(request.target, repairs)) this.suggest(hint, request)
+    }
+    if (causes.length === 0) this.outcomes.addClean(verdict, status)
+    else {
+      const path = pathless ? '' : shownPath(request.target || request.sentTarget, false)
+      this.outcomes.addFaulty(verdict, path || '-', this.clientOf(userAgent), status)
+    }
+  }
+
+  private clientOf(userAgent: string | undefined): string {
+    if (userAgent === undefined || userAgent.length > LONGEST_AGENT_KEPT) return clientOf(userAgent)
+    let client = this.clients.get(userAgent)
+    if (client === undefined) {
+      if (this.clients.size >= AGENTS_KEPT) this.clients.clear()
+      const kept = detach(userAgent)
+      client = clientOf(kept)
+      this.clients.set(kept, client)
+    }
+    return client
   }
 
   /** A log has only the request line, so the rest of the head is taken to be well formed. */
@@ -105,27 +109,6 @@ export class Scanner {
     const raw = new HeadReader(this.limits).read(head, 0) ?? refusal('incomplete-request')
     if (raw instanceof Refusal) return { request: blankRequest(this.policy), refusal: raw }
     return repairHead(raw, this.policy, this.limits)
-  }
-
-  private count({ requestLine, status = 'unknown', userAgent }: Entry): void {
-    const { request, refusal: refused } = this.judge(requestLine)
-    const causes = refused === undefined ? request.findings.repairs : [refused.reason]
-    this.outcomes[refused !== undefined ? 'refused' : causes.length > 0 ? 'repaired' : 'clean']++
-    if (refused === undefined) {
-      for (const rule of request.findings.observed) bump(this.observed, rule)
-      for (const hint of targetHints(request.target, request.findings.repairs)) this.suggest(hint, request)
-    }
-    if (causes.length === 0) return
-    const path = shownPath(request.target || request.sentTarget, false) || '-'
-    const client = clientOf(userAgent === '-' ? undefined : userAgent)
-    const groups = [this.paths.add(path, emptyGroup), this.clients.add(client, emptyGroup)]
-    for (const { statuses } of groups) statuses.set(status, (statuses.get(status) ?? 0) + 1)
-    for (const cause of causes) {
-      bump(refused === undefined ? this.rules : this.refusals, cause)
-      this.statuses[cause] ??= {}
-      bump(this.statuses[cause], status)
-      for (const group of groups) bump(group.causes, cause)
-    }
   }
 
   private suggest(hint: Hint, { target, findings }: Request): void {
@@ -139,21 +122,12 @@ export class Scanner {
   }
 
   report(top: number): ScanReport {
-    const { clean, repaired, refused } = this.outcomes
-    const unreadableLines = [...this.unreadable.values()]
+    const outcomes = this.outcomes.report(top)
     const suggestions = this.hints.top(top).map(([, row]) => row)
     return {
-      requests: clean + repaired + refused,
-      ...this.outcomes,
-      unreadable: unreadableLines.reduce((sum, { count }) => sum + count, 0),
-      rules: sorted(this.rules),
-      observed: sorted(this.observed),
-      refusals: sorted(this.refusals),
-      statuses: this.statuses,
-      paths: this.paths.top(top).map(([path, group]) => ({ path, ...finished(group) })),
-      clients: this.clients.top(top).map(([client, group]) => ({ client, ...finished(group) })),
-      exact: this.paths.exact && this.clients.exact && this.hints.exact,
-      unreadableLines,
+      ...outcomes,
+      exact: outcomes.exact && this.hints.exact,
+      ...this.coverage.report(),
       suggestions,
       suggestedConfig: suggestedConfig(suggestions),
     }

@@ -3,15 +3,13 @@ import { gzipSync } from 'node:zlib'
 import t from 'tap'
 import { parse } from 'yaml'
 import { createRepairer } from '../../dist/index.js'
-import { readEntry } from '../../dist/scan/entry.js'
 import { readLines } from '../../dist/scan/lines.js'
+import { combined as line } from '../scan/support.mjs'
 import { BIN, cli } from '../support/postel.mjs'
 import { must, needs, scratch, which } from '../support/processes.mjs'
 import { pieces } from '../support/read.mjs'
 import { get } from '../support/wire.mjs'
 
-const line = (request, status = 200, agent = 'app/1.0 (x)') =>
-  `192.0.2.1 - - [20/Dec/2026:10:00:00 +0000] "${request}" ${status} 12 "-" "${agent}"\n`
 const scan = async (input, ...args) => JSON.parse((await cli(['scan', '--json', ...args], { input })).stdout)
 
 const LOG = [
@@ -78,29 +76,15 @@ t.test('how the file was saved changes nothing', async (t) => {
   t.strictSame(await linesOf(saved['UTF-16LE'], 1), await linesOf(Buffer.from(LOG), 1e6), 'nor how it arrives')
 })
 
-t.test('formats and escapes', async (t) => {
-  const REQUEST = 'GET /a?q="\xE4\xBD\xA0" \\ HTTP/1.1'
-  const [nginx, apache] = [
-    'GET /a?q=\\x22\\xE4\\xBD\\xA0\\x22 \\x5C HTTP/1.1',
-    'GET /a?q=\\"\\xe4\\xbd\\xa0\\" \\\\ HTTP/1.1',
-  ]
-  const uri = '"/a?q=\\"\\u4f60\\" \\\\"'
-  const formats = {
-    nginx: line(nginx, 400, 'app/1'),
-    Apache: `www.test:80 ${line(apache, 400, 'app/1')}`,
-    tabs: `2026-12-20T10:00:00\t192.0.2.1\t"${nginx}"\t400\t512\thttp://a.test/\tapp/1`,
-    'tabs with labels': `host:192.0.2.1\treq:${nginx}\tstatus:400\tua:app/1`,
-    'tabs, status first': `400\tapp/1\t${apache}\t0.003`,
-    'spaces in another order': `192.0.2.1 400 "${apache}" "app/1"`,
-    'JSON in parts': `{"request_method":"GET","request_uri":${uri},"uri":"/a","status":"400","user_agent":"app/1"}`,
-    'nested JSON': `{"request":{"method":"GET","uri":${uri},"headers":{"User-Agent":["app/1"]}},"status":400}`,
-    Docker: JSON.stringify({ log: line(nginx, 400, 'app/1'), stream: 'stdout' }),
-  }
-  for (const [name, text] of Object.entries(formats)) {
-    t.strictSame(readEntry(text.trimEnd()), { requestLine: REQUEST, status: '400', userAgent: 'app/1' }, name)
-  }
-  t.equal(readEntry('{"request": "GET /'), 'broken-json')
-  t.equal(readEntry(line('GET /a HTTP/1.1').slice(0, 52)), 'cut-off')
+t.test('the report names the format, and says what it cannot show', async (t) => {
+  const text = async (input) => (await cli(['scan'], { input })).stdout.replace(/\s+/g, ' ')
+  t.match(await text(line('GET /a HTTP/1.1')), /Format: common or combined, 1 line - No line here .* gunicorn/)
+  const input = `${'{"request_uri":"","status":400}\n'.repeat(3)}{"request_uri":"/a","status":400}\n`
+  const report = await text(input)
+  t.match(report, /^4 requests, 0 unreadable lines clean 1 25\.00% .* line not logged 3 75\.00%/)
+  t.match(report, /3 requests got 400, and the request line was not logged\. Log the whole request line: \$request/)
+  t.match(report, /1 request: counted as clean, but got 400/)
+  t.has(await cli(['scan'], { input: '{"request_uri":"","status":400}' }), { code: 0 }, 'such a log was read')
 })
 
 t.test('a fault in a file is named, and what came before it is still reported', async (t) => {

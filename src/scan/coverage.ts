@@ -1,0 +1,86 @@
+// What a scan has read, and what it could not see.
+import { FORMATS, type Format, type FormatName, type Proof } from './formats.js'
+import { DOUBTS, type Doubt, UNREADABLE, type Unreadable } from './reading.js'
+import { type Counts, Tally } from './tally.js'
+
+export interface FormatRow {
+  readonly format: FormatName
+  readonly name: string
+  /** Its lines, with those that are no requests. */
+  readonly lines: number
+  readonly cannotShow: readonly string[]
+  /** The requests whose line the server did not log, by status. */
+  readonly unlogged: Counts
+  /** How to get those lines, if there are any. */
+  readonly advice?: string
+}
+
+export interface UnreadableLines {
+  readonly reason: Unreadable
+  readonly cause: string
+  count: number
+  readonly first: { readonly file: string; readonly line: number }
+}
+
+export interface CoverageReport {
+  readonly unreadable: number
+  /** Requests whose line the server did not log. They are not among `requests`. */
+  readonly unlogged: number
+  /** Lines that are understood and are no requests. */
+  readonly messages: number
+  readonly formats: readonly FormatRow[]
+  readonly doubts: readonly { readonly doubt: Doubt; readonly count: number; readonly message: string }[]
+  readonly unreadableLines: readonly UnreadableLines[]
+}
+
+interface Seen {
+  lines: number
+  readonly unlogged: Tally
+  readonly proofs: Set<Proof>
+}
+
+const ONLY_THE_LINE = 'Only request lines are judged, so faults in fields and bodies cannot show.'
+
+function rowOf(format: FormatName, { lines, unlogged, proofs }: Seen): FormatRow {
+  const { name, gaps, toLogLine }: Format = FORMATS[format]
+  const cannotShow = gaps.filter(({ unless }) => unless === undefined || !proofs.has(unless)).map(({ text }) => text)
+  if (format !== 'postel') cannotShow.push(ONLY_THE_LINE)
+  const advice = unlogged.size > 0 && toLogLine !== undefined && { advice: toLogLine }
+  return { format, name, lines, cannotShow, unlogged: unlogged.counts(), ...advice }
+}
+
+export class Coverage {
+  messages = 0
+  readonly doubts = new Tally<Doubt>()
+  private readonly formats = new Map<FormatName, Seen>()
+  private readonly unreadable = new Map<Unreadable, UnreadableLines>()
+
+  /** Counts a line of this format, and returns what is known of the format. */
+  line(format: FormatName): Seen {
+    let seen = this.formats.get(format)
+    if (seen === undefined) {
+      seen = { lines: 0, unlogged: new Tally(), proofs: new Set() }
+      this.formats.set(format, seen)
+    }
+    seen.lines++
+    return seen
+  }
+
+  unreadableLine(reason: Unreadable, file: string, line: number): void {
+    const lines = this.unreadable.get(reason) ?? { reason, cause: UNREADABLE[reason], count: 0, first: { file, line } }
+    lines.count++
+    this.unreadable.set(reason, lines)
+  }
+
+  report(): CoverageReport {
+    const unreadableLines = [...this.unreadable.values()]
+    return {
+      unreadable: unreadableLines.reduce((sum, { count }) => sum + count, 0),
+      unlogged: [...this.formats.values()].reduce((sum, { unlogged }) => sum + unlogged.total, 0),
+      messages: this.messages,
+      formats: Array.from(this.formats, ([format, seen]) => rowOf(format, seen)).sort((a, b) => b.lines - a.lines),
+      doubts: Array.from(this.doubts, ([doubt, count]) => ({ doubt, count, message: DOUBTS[doubt] })),
+      unreadableLines,
+    }
+  }
+}

@@ -1,0 +1,112 @@
+// The requests of a scan, counted by outcome, cause, path and client.
+import { Ranking } from './ranking.js'
+import type { LeftOut, Verdict } from './reading.js'
+import { type Counts, Tally } from './tally.js'
+
+/** The requests of one path or client that would be repaired or refused. */
+export interface Group {
+  readonly count: number
+  /** By rule, or by the reason of the refusal. */
+  readonly causes: Counts
+  /** By the status that the log shows. */
+  readonly statuses: Counts
+}
+
+export interface OutcomesReport {
+  readonly requests: number
+  readonly clean: number
+  readonly repaired: number
+  readonly refused: number
+  /** The clean requests that got 400, perhaps for a fault outside their request line. */
+  readonly cleanWith400: number
+  readonly rules: Counts
+  readonly observed: Counts
+  readonly refusals: Counts
+  /** The lines that Postel left out of its own log, by rule or reason. */
+  readonly leftOut: Counts
+  /** For each rule and each reason of refusal, the statuses that its requests got. */
+  readonly statuses: Record<string, Counts>
+  readonly paths: readonly (Group & { readonly path: string })[]
+  readonly clients: readonly (Group & { readonly client: string })[]
+  /** False when there were too many paths or clients to keep, which makes their counts lower bounds. */
+  readonly exact: boolean
+}
+
+interface OpenGroup {
+  count: number
+  readonly causes: Tally
+  readonly statuses: Tally
+}
+
+const UNKNOWN = 'unknown'
+
+const emptyGroup = (): OpenGroup => ({ count: 0, causes: new Tally(), statuses: new Tally() })
+const finished = ({ count, causes, statuses }: OpenGroup): Group => ({
+  count,
+  causes: causes.counts(),
+  statuses: statuses.counts(),
+})
+
+export const causesOf = ({ repairs, refusal }: Verdict): readonly string[] =>
+  refusal === undefined ? repairs : [refusal]
+
+export class Outcomes {
+  private readonly totals = { clean: 0, repaired: 0, refused: 0 }
+  private cleanWith400 = 0
+  private readonly causes = { repaired: new Tally(), observed: new Tally(), refused: new Tally() }
+  private readonly leftOut = new Tally()
+  private readonly statuses = new Map<string, Tally>()
+  private readonly paths = new Ranking<OpenGroup>()
+  private readonly clients = new Ranking<OpenGroup>()
+
+  addClean({ observed }: Verdict, status: string | undefined): void {
+    this.totals.clean++
+    if (status === '400') this.cleanWith400++
+    for (const rule of observed) this.causes.observed.add(rule)
+  }
+
+  addFaulty(verdict: Verdict, path: string, client: string, status = UNKNOWN): void {
+    const outcome = verdict.refusal === undefined ? 'repaired' : 'refused'
+    this.totals[outcome]++
+    if (outcome === 'repaired') for (const rule of verdict.observed) this.causes.observed.add(rule)
+    const groups = [this.paths.add(path, emptyGroup), this.clients.add(client, emptyGroup)]
+    for (const { statuses } of groups) statuses.add(status)
+    for (const cause of causesOf(verdict)) {
+      this.causes[outcome].add(cause)
+      this.statusesOf(cause).add(status)
+      for (const group of groups) group.causes.add(cause)
+    }
+  }
+
+  addLeftOut({ cause, lines, outcome, requests }: LeftOut): void {
+    this.leftOut.add(cause, lines)
+    if (outcome === undefined) return
+    this.causes[outcome].add(cause, lines)
+    if (outcome === 'observed') return
+    this.totals[outcome] += requests
+    this.statusesOf(cause).add(UNKNOWN, lines)
+  }
+
+  private statusesOf(cause: string): Tally {
+    const statuses = this.statuses.get(cause) ?? new Tally()
+    this.statuses.set(cause, statuses)
+    return statuses
+  }
+
+  report(top: number): OutcomesReport {
+    const { clean, repaired, refused } = this.totals
+    return {
+      requests: clean + repaired + refused,
+      ...this.totals,
+      cleanWith400: this.cleanWith400,
+      rules: this.causes.repaired.counts(),
+      observed: this.causes.observed.counts(),
+      refusals: this.causes.refused.counts(),
+      leftOut: this.leftOut.counts(),
+      statuses: Object.fromEntries(Array.from(this.statuses, ([cause, tally]) => [cause, tally.counts()])),
+      paths: this.paths.top(top).map(([path, group]) => ({ path, ...finished(group) })),
+      clients: this.clients.top(top).map(([client, group]) => ({ client, ...finished(group) })),
+      exact: this.paths.exact && this.clients.exact,
+    }
+  }
+}

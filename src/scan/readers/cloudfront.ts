@@ -1,0 +1,31 @@
+// CloudFront's standard log, as W3C columns or as JSON with the same names.
+import type { Fields } from '../fields.js'
+import { doubting, type Reading } from '../reading.js'
+import { fromParts } from '../request-line.js'
+import { byteOf } from '../text.js'
+
+const ESCAPE = /%([\dA-F]{2})/gi
+/** The escapes that CloudFront writes for a byte that Postel would repair. */
+const OF_A_FAULT = /%(?:[01][\dA-F]|2[023]|3[CE]|5[B-E]|60|7[B-DF]|[89A-F][\dA-F]|25(?![\dA-F]{2}))/i
+
+const unescaped = (text: string): string => text.replace(ESCAPE, (_, hex) => byteOf(hex))
+const withoutSecondLayer = (text: string): string => text.replace(/%25(?=[\dA-F]{2})/gi, '%')
+
+/**
+ * CloudFront escapes what it logs, so a client's `%20` is `%2520`. It has not always done so, which leaves `%20` with
+ * two readings. It is taken for a raw space only where the request was also refused.
+ */
+export function readCloudfront(fields: Fields): Reading {
+  const status = fields.status('scstatus')
+  const restore = status === '400' ? unescaped : withoutSecondLayer
+  const [path, query, agent] = [fields.get('csuristem'), fields.get('csuriquery'), fields.get('csuseragent')]
+  const parts = {
+    method: fields.get('csmethod'),
+    target: path && restore(path),
+    query: query && restore(query),
+    version: fields.get('csprotocolversion'),
+  }
+  const userAgent = agent && unescaped(withoutSecondLayer(agent))
+  const reading = fromParts(parts, { format: 'cloudfront', status, userAgent })
+  return status !== '400' && OF_A_FAULT.test(`${path}?${query}`) ? doubting(reading, 'escaped-by-log') : reading
+}

@@ -1,0 +1,43 @@
+// HAProxy's `option httplog`, plain and with `clf`.
+import { doubting, type Reading, unreadable } from '../reading.js'
+import { fromLine, fromTruncatedLine, isWholeRequestLine } from '../request-line.js'
+import { agentsAmong, byteOf, statusOf } from '../text.js'
+
+/** From the timers on: the status, the state at the end, the captured fields, and the request, which may be cut. */
+const HTTP_LOG =
+  / (?:-?\d+\/){4}\+?\d+ (-?\d+) \+?\d+ \S+ \S+ (\S{4}) (?:\d+\/){4}\+?\d+ \d+\/\d+ (?:\{([^}]*)\} )?(?:\{[^}]*\} )?"([^"]*)/
+/** What follows the size in `clf`: the state at the end, and the captured fields. */
+const CLF = / "-?" "-?" \d+ \d+ (?:"[^"]*" ){3}(?:[+-]?\d+ ){5}(\S{2,4}) (?:\+?\d+ ){7}(.*)/y
+
+/** HAProxy writes a quote, a `#` and every byte outside ASCII as `#NN`. */
+export const unescapeHaproxy = (text: string): string => text.replace(/#([\dA-F]{2})/g, (_, hex) => byteOf(hex))
+
+function reading(request: string, status: string | undefined, state: string, captured: string[]): Reading {
+  // The client left or fell silent before its head was whole, as a health check does.
+  if (request === '<BADREQ>' && /^[Cc]R/.test(state)) return unreadable('no-request')
+  const agents = agentsAmong(captured.map(unescapeHaproxy))
+  const context = { format: 'haproxy', status, userAgent: agents.length === 1 ? agents[0] : undefined } as const
+  // HAProxy logs a version even if the client sent none, so a line without one was cut.
+  const found =
+    request === '<BADREQ>' || isWholeRequestLine(request)
+      ? fromLine(unescapeHaproxy(request), context)
+      : fromTruncatedLine(unescapeHaproxy(request.replace(/#[\dA-F]?$/, '')), context)
+  return agents.length > 1 ? doubting(found, 'two-clients') : found
+}
+
+export function readHaproxy(line: string): Reading | undefined {
+  const [, status, state = '', captured = '', request] = HTTP_LOG.exec(line) ?? []
+  return request === undefined ? undefined : reading(request, statusOf(status), state, captured.split('|'))
+}
+
+/** Takes over a line of the common format, whose size ends at `from`, if the rest is HAProxy's. */
+export function readHaproxyClf(
+  request: string,
+  status: string | undefined,
+  line: string,
+  from: number,
+): Reading | undefined {
+  CLF.lastIndex = from
+  const rest = CLF.exec(line)
+  return rest === null ? undefined : reading(request, status, rest[1] as string, (rest[2] as string).split('"'))
+}

@@ -1,0 +1,46 @@
+// `key=value` and `key="value"` between spaces, and `key:value` between tabs (LTSV).
+import { Fields, plainName } from '../fields.js'
+import type { Reading } from '../reading.js'
+import { isWholeRequestLine } from '../request-line.js'
+import { closingQuote, unescapeLog, unquote } from '../text.js'
+import { readNamed } from './named.js'
+
+const KEY = /([A-Za-z_][\w.-]{0,63})=/y
+/** The first column may follow a prefix. */
+const LABEL = /(?:^| )([A-Za-z_][\w.-]{0,63})[:=](?! )/
+
+function betweenTabs(line: string): Fields | undefined {
+  const fields = new Fields()
+  for (const [index, column] of line.split('\t').entries()) {
+    const label = LABEL.exec(column)
+    if (label === null || (index > 0 && label.index > 0)) return undefined
+    fields.add(plainName(label[1] as string), unescapeLog(unquote(column.slice(label.index + label[0].length))))
+  }
+  return fields
+}
+
+function betweenSpaces(line: string): Fields | undefined {
+  const fields = new Fields()
+  let bare: string | undefined
+  for (let at = 0; at < line.length; at++) {
+    KEY.lastIndex = at
+    const key = KEY.exec(line)?.[1]
+    const start = key === undefined ? at : KEY.lastIndex
+    const quoted = line[start] === '"'
+    const end = quoted ? closingQuote(line, start) : line.indexOf(' ', start)
+    // A line that breaks off inside a value would show a fault that no client sent.
+    if (quoted && end === -1) return undefined
+    at = end === -1 ? line.length : end
+    const value = quoted ? line.slice(start + 1, at) : line.slice(start, at).replace(/,$/, '')
+    if (key !== undefined) fields.add(plainName(key), unescapeLog(value))
+    else if (quoted && isWholeRequestLine(value)) bare ??= value
+  }
+  // A request line without a key belongs here if the status has one. Otherwise the line is one of columns.
+  if (bare !== undefined && fields.has('status')) fields.add('request', unescapeLog(bare))
+  return fields
+}
+
+export function readKeyValue(line: string): Reading | undefined {
+  const fields = (line.includes('\t') ? betweenTabs(line) : undefined) ?? betweenSpaces(line)
+  return fields && readNamed(fields, 'key-value')
+}

@@ -1,0 +1,53 @@
+// An operator's own format with named values, in JSON or as `key=value`.
+import type { Fields } from '../fields.js'
+import type { FormatName } from '../formats.js'
+import { type Reading, unlogged, unreadable } from '../reading.js'
+import { fromLine, fromParts, isWholeRequestLine } from '../request-line.js'
+
+const names = (list: string): string[] => list.split(' ')
+
+const STATUS = names(
+  'status statuscode responsestatus httpstatus httpstatuscode httpresponsestatuscode responsecode response code',
+)
+const USER_AGENT = names('httpuseragent useragent useragentoriginal requestuseragent agent ua')
+const LINE = names('requestline request httprequest req')
+const METHOD = names('requestmethod method httpmethod httprequestmethod verb')
+/** These names promise the target as it was sent. The others may be nginx's `$uri` or Apache's `%U`. */
+const RAW_TARGET = names('requesturi rawuri originalurl urloriginal requesttarget httptarget')
+const TARGET = names('request uri url requesturl httpurl urlfull urlpath uripath requestpath httppath httpuri path')
+const QUERY = names(
+  'querystring requestquery requestquerystring uriquery urlquery httpquery rawquery query args requestargs queryparams qs',
+)
+const VERSION = names('serverprotocol requestprotocol protocol proto httpversion version')
+
+/** An application's `query` may be SQL or GraphQL, which has a space before any `=`. */
+const LIKE_A_QUERY = /^[^\s=]*(?:=|$)/
+const LIKE_A_TARGET = /^(?:\/|https?:\/\/|\*$)/i
+
+export function readNamed(fields: Fields, format: FormatName): Reading | undefined {
+  const status = fields.status(...STATUS)
+  const context = { format, status, userAgent: fields.get(...USER_AGENT) }
+  const method = fields.get(...METHOD)
+  const named = fields.get(...LINE)
+  if (named !== undefined && isWholeRequestLine(named)) return fromLine(named, context)
+  // Alone, `request` is a line however broken. Beside a method it may be the target, or an id.
+  const isLine = method === undefined || named?.startsWith(`${method} `)
+  if (named !== undefined && isLine && !LIKE_A_TARGET.test(named) && (status !== undefined || / \//.test(named))) {
+    return fromLine(named, context)
+  }
+  const whole = fields.find(isWholeRequestLine)
+  if (whole !== undefined && whole !== context.userAgent) return fromLine(whole, context)
+
+  const raw = fields.get(...RAW_TARGET)
+  const target = raw ?? TARGET.map((name) => fields.get(name)).find((value) => LIKE_A_TARGET.test(value ?? ''))
+  if (target === undefined) {
+    if (status === undefined || fields.get(...TARGET) !== undefined) return undefined
+    const inParts = fields.has(...RAW_TARGET, ...TARGET.slice(1)) || (fields.has(...METHOD) && fields.has(...LINE))
+    if (inParts) return unlogged(format, status)
+    return fields.has(...LINE) ? unreadable('no-request') : undefined
+  }
+  if (method === undefined && status === undefined) return undefined
+  const query = QUERY.map((name) => fields.get(name)).find((value) => value !== undefined && LIKE_A_QUERY.test(value))
+  const version = fields.get(...VERSION)
+  return fromParts({ method: method ?? 'GET', target, query, version, maybeDecoded: raw === undefined }, context)
+}

@@ -1,0 +1,234 @@
+// Lines in each vendor's documented format. real-servers.test.mjs has the servers that a test can run.
+import fc from 'fast-check'
+import t from 'tap'
+import { combined, doubtsOf, faultsOf, formatsOf, gapsOf, readings, scan } from './support.mjs'
+
+const json = JSON.stringify
+const LINE = 'GET /a?q="\xE4\xBD\xA0" \\ HTTP/1.1'
+const NGINX = 'GET /a?q=\\x22\\xE4\\xBD\\xA0\\x22 \\x5C HTTP/1.1'
+const APACHE = 'GET /a?q=\\"\\xe4\\xbd\\xa0\\" \\\\ HTTP/1.1'
+const QUERY = 'q=\\"\\u4f60\\" \\\\'
+const COMBINED = combined(NGINX, 400, 'app/1').trimEnd()
+const ELB = '2026-12-20T10:00:00.000000Z app/shop/1 192.0.2.1:4000 - -1 -1 -1'
+const HAPROXY = '192.0.2.1:4000 [20/Dec/2026:10:00:00.000] web~ app/one 0/0/1/2/3'
+const CLOUDFRONT = '#Fields: date x-edge-location cs-method cs-uri-stem sc-status cs(User-Agent) cs-uri-query'
+const IIS = '#Fields: date time cs-method cs-uri-stem cs-uri-query s-port cs(User-Agent) sc-status sc-substatus'
+
+/** The same request, answered 400, in every format that can hold it. */
+const SAMPLES = [
+  ['common', COMBINED],
+  ['common', `www.test:80 ${combined(APACHE, 400, 'app/1').trimEnd()}`],
+  ['common', `[2026-12-20T10:00:00.000Z] "${NGINX}" 400 DPE 0 11 0 - "-" "app/1" "id" "a.test" "-"`],
+  ['traefik', `${COMBINED} 7 "shop@docker" "http://192.0.2.9:80" 3ms`],
+  ['columns', `2026-12-20T10:00:00\t192.0.2.1\t"${NGINX}"\t400\t512\thttp://a.test/\tapp/1`],
+  ['columns', `400\tapp/1\t${APACHE}\t0.003`],
+  ['columns', `400 "${APACHE}" 157 "app/1"`],
+  ['columns', `400 [20/Dec/2026:10:00:00 +0000] "${APACHE}" 157 12 "app/1"`],
+  ['columns', `[20/Dec/2026:10:00:00 +0000] "a.test" "${NGINX}" 400 12 "app/1"`],
+  ['columns', `400 - 34 366 "${NGINX}" "app/1"`],
+  ['key-value', `host:192.0.2.1\treq:${NGINX}\tstatus:400\tua:app/1`],
+  ['key-value', `src="192.0.2.1" request="${NGINX}" status=400 http_user_agent="app/1" body={"a":1}`],
+  ['key-value', `level=info method=GET path=/a query="q=\\"\xE4\xBD\xA0\\" \\\\" status=400 user_agent=app/1`],
+  ['key-value', `192.0.2.1 "${NGINX}" bytes=200 status=400 ua="app/1"`],
+  ['json', `{"request_method":"GET","request_uri":"/a?${QUERY}","uri":"/a","status":"400","user_agent":"app/1"}`],
+  ['json', `{"request":{"method":"GET","uri":"/a?${QUERY}","headers":{"User-Agent":["app/1"]}},"status":400}`],
+  ['json', `{"method":"GET","path":"/a","request_query":"${QUERY}","status":"warn","status_code":400,"ua":"app/1"}`],
+  [
+    'json',
+    `{"url":{"original":"/a?${QUERY}"},"http":{"request":{"method":"GET"},"response":{"status_code":400}},"user_agent":{"original":"app/1"}}`,
+  ],
+  [
+    'haproxy',
+    `${HAPROXY} 400 90 - - ---- 1/1/0/0/0 0/0 {a.test|app/1|text/html} {nginx/1.2} "GET /a?q=#22#E4#BD#A0#22 \\ HTTP/1.1" 0/0`,
+  ],
+  ['aws-elb', `https ${ELB} 400 - 34 200 "${NGINX.replace('/', 'https://a.test:443/')}" "app/1" - - - "-" "-"`],
+  ['aws-elb', `${ELB} 400 0 0 0 "${APACHE.replace('/', 'http://a.test:80/')}" "app/1" - -`],
+  [
+    'traefik',
+    `{"DownstreamStatus":400,"OriginStatus":0,"RequestMethod":"GET","RequestPath":"/a?${QUERY}","request_User-Agent":"app/1","level":"info","msg":""}`,
+  ],
+  [
+    'cloudflare',
+    `{"ClientRequestMethod":"GET","ClientRequestURI":"/a?${QUERY}","EdgeResponseStatus":400,"OriginResponseStatus":0,"ClientRequestUserAgent":"app/1"}`,
+  ],
+  [
+    'google-cloud',
+    `{"httpRequest":{"requestMethod":"GET","requestUrl":"https://a.test/a?${QUERY}","status":400,"userAgent":"app/1"},"logName":"projects/p/logs/requests"}`,
+  ],
+  ['cloudfront', `#Version: 1.0\n${CLOUDFRONT}\n2026-12-20\tFRA2\tGET\t/a\t400\tapp/1\tq=%22%E4%BD%A0%22%20%5C`],
+  [
+    'cloudfront',
+    json({
+      'cs-method': 'GET',
+      'cs-uri-stem': '/a',
+      'cs-uri-query': 'q=%22%E4%BD%A0%22%20%5C',
+      'sc-status': '400',
+      'cs(User-Agent)': 'app/1',
+    }),
+  ],
+  [
+    'w3c',
+    `#Fields: date cs-method cs-uri sc-status cs(User-Agent)\n2026-12-20\tGET\t${LINE.slice(4, -9)}\t400\t"app/1"`,
+  ],
+]
+
+const WRAPPINGS = {
+  bare: (line) => line,
+  Compose: (line) => `web-1  | ${line}`,
+  'Compose in colour': (line) => `\x1b[36mweb-1  | \x1b[0m${line}`,
+  'kubectl --prefix --timestamps': (line) => `[pod/web-5d9/web] 2026-12-20T10:00:00.123456789Z ${line}`,
+  syslog: (line) => `<190>Dec 20 10:00:00 host web[812]: ${line}`,
+  'syslog with structured data': (line) => `<190>1 2026-12-20T10:00:00Z host web 812 - [meta sequenceId="1"] ${line}`,
+  CRI: (line) => `2026-12-20T10:00:00.1Z stdout F ${line}`,
+  'CRI in pieces': (line) =>
+    [`stdout P ${line.slice(0, 30)}`, 'stderr F ', `stdout F ${line.slice(30)}`]
+      .map((one) => `2026-12-20T10:00:00.1Z ${one}`)
+      .join('\n'),
+  Docker: (line) => json({ log: `${line}\n`, stream: 'stdout' }),
+  journald: (line) => json({ __CURSOR: 's=1', _PID: '812', MESSAGE: line }),
+  'journald in bytes': (line) => json({ __CURSOR: 's=1', MESSAGE: [...Buffer.from(line, 'latin1')] }),
+  'Google Cloud': (line) => json({ textPayload: line, logName: 'projects/p/logs/stdout' }),
+  'a log shipper': (line) => json({ '@timestamp': '2026-12-20T10:00:00Z', message: line }),
+}
+
+for (const [how, wrap] of Object.entries(WRAPPINGS)) {
+  t.test(`every format, wrapped: ${how}`, async (t) => {
+    for (const [format, sample] of SAMPLES) {
+      const read = readings(sample.split('\n').map(wrap)).filter(({ kind }) => kind !== 'message')
+      t.strictSame(read, [{ kind: 'request', format, requestLine: LINE, status: '400', userAgent: 'app/1' }], sample)
+    }
+  })
+}
+
+t.test('JSON is found behind a prefix of any kind', async (t) => {
+  for (const prefix of ['access.log:', 'web-5d9 web ', '2026-12-20 10:00:00 INFO [access] ']) {
+    t.match(readings(`${prefix}{"request":"${NGINX}","status":400}`), [{ format: 'json', requestLine: LINE }], prefix)
+  }
+})
+
+t.test('a line that Docker cut into records is one request', async (t) => {
+  const line = combined(`GET /a?${'b'.repeat(20_000)} c HTTP/1.1`, 400)
+  const records = [line.slice(0, 16_384), line.slice(16_384)].map((log) => json({ log, stream: 'stdout' }))
+  t.match(readings(records), { length: 1, 0: { requestLine: /b c HTTP\/1\.1$/ } })
+})
+
+t.test('a request whose line was not logged is counted as that', async (t) => {
+  const logs = {
+    'aws-elb': `http ${ELB} 400 - 0 272 "- http://a.test:80- -" "-" - -`,
+    common: '[2026-12-20T10:00:00.000Z] "- - HTTP/1.1" 400 DPE 0 11 0 - "-" "-"',
+    haproxy: '192.0.2.1 400 "<BADREQ>"',
+    json: '{"request_method":"-","request_uri":"-","status":"400"}',
+    'google-cloud': '{"httpRequest":{"status":400},"logName":"projects/p/logs/requests"}',
+    httperr: '#Fields: date cs-version cs-method cs-uri sc-status s-reason\n2026-12-20 - - - 400 BadRequest',
+    'gunicorn-error':
+      "[2026-12-20 10:00:00 +0000] [7] [WARNING] Invalid request from ip=::1: Invalid HTTP header name: 'A B'",
+  }
+  for (const [format, log] of Object.entries(logs)) {
+    t.match(scan(log), { requests: 0, unreadable: 0, unlogged: 1, formats: [{ format, advice: /\w/ }] }, format)
+  }
+})
+
+t.test('only a line that a server has cut gets a version', async (t) => {
+  const faults = (request, status) => faultsOf(scan(combined(request, status)))
+  t.strictSame(faults('GET /log?channel=Google Play', 400), { 'target-space': 1 })
+  t.strictSame(faults('GET /old', 400), { 'missing-version': 1 })
+  t.strictSame(faults('GET /a b', 200), { 'missing-version': 1 })
+  t.strictSame(faults('OPTIONS / RTSP/1.0', 400), { 'missing-version': 1 })
+  for (const end of ['%E', ' HT', ' HTTP/1.']) t.strictSame(faults(`GET /${'a'.repeat(1020)}${end}`, 200), {}, end)
+})
+
+t.test('IIS', async (t) => {
+  const report = scan([
+    '#Software: Microsoft Internet Information Services 10.0',
+    IIS,
+    '2026-12-20 10:00:00 GET /my+files/\xE5\xBC\x80 - 80 app/1+(x) 200 0',
+    '2026-12-20 10:00:00 GET /a d={"a":1} 80 app/1+(x) 200 0',
+    '2026-12-20 10:00:00 GET /a',
+    '#Fields: sc-status cs-uri-query cs-uri-stem cs-method',
+    '404 q=100% /b GET',
+  ])
+  t.strictSame([formatsOf(report), faultsOf(report)], [['iis'], { 'target-unsafe': 1, 'target-bare-percent': 1 }])
+  t.has(report, {
+    clean: 1,
+    messages: 3,
+    unreadableLines: [{ reason: 'wrong-columns' }],
+    clients: [{ client: 'app/1' }],
+  })
+  t.match(gapsOf(report), 'HTTPERR')
+})
+
+t.test("CloudFront's own escapes are no fault of the client's", async (t) => {
+  const entry = (query) => `2026-12-20\tFRA2\tGET\t/a\t200\tapp/1%20(x)\t${query}`
+  const log = [CLOUDFRONT, entry('q=a%2520b'), entry('q=a%20b'), entry('-')]
+  const lines = readings(log).flatMap(({ requestLine }) => requestLine ?? [])
+  t.strictSame(lines, ['GET /a?q=a%20b HTTP/1.1', 'GET /a?q=a%20b HTTP/1.1', 'GET /a HTTP/1.1'])
+  t.strictSame(doubtsOf(scan(log)), { 'escaped-by-log': 1 })
+})
+
+t.test('a line that could be read two ways is not guessed at', async (t) => {
+  const statuses = (log) => readings(log).map(({ status }) => status)
+  const [either, plain] = [200, 1570].map((size) => `400 "GET /l?c=a b HTTP/1.1" ${size}`)
+  t.strictSame(statuses([either, plain, either]), [undefined, '400', '400'], 'until a line rules out a column')
+  t.strictSame(doubtsOf(scan(either)), { 'two-statuses': 1 })
+  t.has(scan('"GET /a b HTTP/1.1" 400 "app/1" "lib/2"'), {
+    clients: [{ client: 'unknown' }],
+    doubts: [{ doubt: 'two-clients' }],
+  })
+
+  const entry = (status, target) => json({ method: 'GET', ...target, status })
+  t.has(scan(entry(200, { uri: '/my files/100%' })), { clean: 1, doubts: [{ doubt: 'decoded-path' }] })
+  t.strictSame(faultsOf(scan(entry(200, { request_uri: '/my files' }))), { 'target-space': 1 }, 'this key is raw')
+  t.strictSame(faultsOf(scan(entry(400, { uri: '/a?b c' }))), { 'target-space': 1 }, 'so is a query')
+  t.has(scan(entry(200, { path: '/graphql', query: '{ user(id: 1) }' })), { clean: 1 }, 'this is no query')
+  t.match(gapsOf(scan(entry(200, { path: '/a' }))), 'No target here has a query')
+  t.notMatch(gapsOf(scan(entry(200, { path: '/a', args: 'b=1' }))), 'No target here has a query')
+})
+
+t.test('a line that cannot be read has a cause', async (t) => {
+  const lines = [
+    ['two-paths', '{"method":"GET","uri":"/my files","status":400}'],
+    ['two-requests', '"GET /a b HTTP/1.1" "GET /a%20b HTTP/1.0" 200'],
+    ['broken-json', '{"request": "GET /'],
+    ['broken-json', 'web-1  | {"request":"GET /'],
+    ['not-json-lines', '['],
+    ['not-json-lines', '    "requestUrl": "https://a.test/",'],
+    ['not-json-lines', '[{"request":"GET / HTTP/1.1"}]'],
+    ['cut-off', COMBINED.slice(0, 52)],
+    ['target-too-long', combined(`GET /${'a'.repeat(8000)}`, 414)],
+    ['no-request', combined('-', 408)],
+    ['no-request', `${ELB} - - 82 305 "- - - " "-" - -`],
+    ['unknown-format', '{"job":"backup","path":"nightly","status":200}'],
+  ]
+  for (const [reason, line] of lines) t.strictSame(readings(line), [{ kind: 'unreadable', reason }], line.slice(0, 60))
+})
+
+t.test('lines that repeat a request, or hold none, are not requests', async (t) => {
+  const report = scan([
+    json({
+      level: 'error',
+      logger: 'http.log.error',
+      msg: 'dial',
+      request: { method: 'GET', uri: '/a|' },
+      status: 502,
+    }),
+    json({ level: 'info', ts: 1, msg: 'serving initial configuration' }),
+    '2026/12/20 10:00:00 [error] 7#7: *5 open() "/x" failed, client: 192.0.2.1, server: , request: "GET /x| HTTP/1.1"',
+    '[2026-12-20 10:00:00 +0000] [7] [DEBUG] GET /x|',
+  ])
+  t.has(report, { requests: 0, unreadable: 0, messages: 4 })
+})
+
+t.test('a damaged line never throws, and is counted once', async (t) => {
+  const lines = SAMPLES.map(([, sample]) => sample).filter((sample) => !sample.includes('\n'))
+  const damage = fc.tuple(
+    fc.nat(250),
+    fc.nat(20),
+    fc.constantFrom('', '"', '\\', '{', '}', ' ', '\t', '=', '#', '\xff', 'null'),
+  )
+  const property = fc.property(fc.constantFrom(...lines), fc.array(damage, { maxLength: 3 }), (line, changes) => {
+    const damaged = changes.reduce((text, [at, cut, put]) => text.slice(0, at) + put + text.slice(at + cut), line)
+    const { requests, unlogged, unreadable, messages } = scan(damaged)
+    return requests + unlogged + unreadable + messages === (damaged.trim() === '' ? 0 : 1)
+  })
+  t.doesNotThrow(() => fc.assert(property, { seed: 1, numRuns: 1000 }))
+})

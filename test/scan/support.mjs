@@ -1,0 +1,29 @@
+import { limitsOf } from '../../dist/config/resolve.js'
+import { validate } from '../../dist/config/validate.js'
+import { Policy } from '../../dist/repair/routes/policy.js'
+import { LogReader } from '../../dist/scan/reader.js'
+import { Scanner } from '../../dist/scan/scanner.js'
+
+export const combined = (request, status = 200, agent = 'app/1.0 (x)') =>
+  `192.0.2.1 - - [20/Dec/2026:10:00:00 +0000] "${request}" ${status} 12 "-" "${agent}"\n`
+
+const linesOf = (log) => [log].flat().flatMap((text) => text.split('\n'))
+
+/** What is read from each line of one file. `log` is text or a list of lines, with one byte per character. */
+export function readings(log) {
+  const reader = new LogReader()
+  return linesOf(log).flatMap((line) => reader.read(line) ?? [])
+}
+
+/** The report of `postel scan --json`, without a process. */
+export function scan(log, given = {}) {
+  const settings = validate(given)
+  const scanner = new Scanner(new Policy(settings), limitsOf(settings))
+  for (const [index, reading] of readings(log).entries()) scanner.add(reading, 'log', index + 1)
+  return scanner.report(10)
+}
+
+export const formatsOf = (report) => report.formats.map(({ format }) => format)
+export const gapsOf = (report) => report.formats.flatMap(({ cannotShow }) => cannotShow).join(' ')
+export const doubtsOf = (report) => Object.fromEntries(report.doubts.map(({ doubt, count }) => [doubt, count]))
+export const faultsOf = ({ rules, refusals }) => ({ ...rules, ...refusals })
