@@ -3,7 +3,7 @@
 # Check a file with: postel check FILE
 
 upstream: http://127.0.0.1:8000 # http, https or unix:/path
-listen: 127.0.0.1:8080 # 0.0.0.0:8080 to accept other machines
+listen: 127.0.0.1:8080 # 0.0.0.0:8080 to accept other machines; or a list
 admin: 127.0.0.1:9464 # metrics, probes and the page; or off
 
 edge: false # true states that no HTTP proxy is in front, and repairs the edge rules too
@@ -12,11 +12,15 @@ workers: 1
 trustedProxies: [] # addresses or CIDR ranges whose X-Forwarded-* and PROXY headers are believed
 proxyProtocol: false # true requires a PROXY v1 or v2 header from every peer
 
-# tls:
+# tls: # or a list of these, chosen by the client's server name
 #   cert: cert.pem # paths are relative to this file
 #   key: key.pem
 #   minVersion: TLSv1 # for old devices, together with the next line
 #   ciphers: DEFAULT@SECLEVEL=0
+# scheme: https # where TLS ends in front, and nothing else says so
+# listeners: # more ports, each with its own tls, proxyProtocol and scheme
+#   - listen: 0.0.0.0:8443
+#     tls: { cert: cert.pem, key: key.pem }
 # upstreamCa: ca.pem # the CAs that sign an https upstream
 # defaultHost: api.example.com # for requests with no Host
 

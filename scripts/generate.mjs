@@ -29,7 +29,8 @@ function rulesOf(tier, title, note) {
 function settingsOf({ properties }, prefix = '') {
   return Object.entries(properties).flatMap(([name, one]) => {
     if (name === '$schema') return []
-    if (!one.description || name === 'tls' || name === 'capture') return settingsOf(one, `${name}.`)
+    if (name === 'tls') return settingsOf(one.anyOf[0], 'tls.')
+    if (!one.description || name === 'capture') return settingsOf(one, `${name}.`)
     const shown = typeof one.default === 'object' ? JSON.stringify(one.default) : one.default
     return [[code(prefix + name), shown === undefined ? '' : code(shown), prose(one.description)]]
   })

@@ -22,8 +22,10 @@ export interface ProxyOptions {
 }
 
 export interface RunningProxy {
-  /** Where clients connect, with the real port if 0 was asked for. */
+  /** Where clients connect, with the real port if 0 was asked for. It is the first of `addresses`. */
   readonly address: Address
+  /** Those of `listen`, then those of `listeners`. */
+  readonly addresses: readonly Address[]
   readonly adminAddress: Address | undefined
   /** Replaces the settings without dropping a connection. If they are wrong it throws, and the old ones stay. */
   reload(settings: SettingsInput): void
@@ -43,8 +45,9 @@ export async function startProxy(settings: SettingsInput, options: ProxyOptions 
   await service.start()
   return {
     address: service.address as Address,
+    addresses: service.listeners.map(({ address }) => address),
     adminAddress: service.adminAddress,
-    reload: (next) => service.reload(configOf(next)),
+    reload: (next) => service.reload(() => configOf(next)),
     close: () => service.close(),
   }
 }

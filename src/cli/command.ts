@@ -28,7 +28,7 @@ const COMMON: Options = {
   ),
 }
 
-const LISTS = OVERRIDABLE.filter(({ kind }) => kind === 'list').map(({ flag }) => flag)
+const LISTS = OVERRIDABLE.filter(({ kind }) => kind === 'list' || kind === 'one-or-more').map(({ flag }) => flag)
 
 /** Reads loosely and then checks each flag, since `parseArgs` in strict mode cannot name the nearest valid one. */
 export function parseArguments(argv: string[], command: Command): Arguments {

@@ -1,6 +1,5 @@
 import { loadSettings } from '../config/load.js'
 import { resolveConfig } from '../config/resolve.js'
-import { ClusterEngine } from '../service/cluster.js'
 import { type EngineFactory, inThisProcess } from '../service/engine.js'
 import { tuneHeap } from '../service/heap.js'
 import { Service } from '../service/service.js'
@@ -21,7 +20,7 @@ Usage
 Settings
   -c, --config FILE            a YAML or JSON file
   --upstream URL               http://host:port, https://host:port or unix:/path
-  --listen HOST:PORT           where clients connect (127.0.0.1:8080)
+  --listen HOST:PORT           where clients connect (127.0.0.1:8080); repeat it for more
   --admin HOST:PORT|off        metrics, probes and the page (127.0.0.1:9464)
   --edge                       no HTTP proxy is in front: also repair the edge rules
   --workers N                  processes that serve clients (1)
@@ -34,18 +33,22 @@ Every setting is also a flag and a variable: timeouts.upstreamIdle is
 --timeouts-upstream-idle and POSTEL_TIMEOUTS_UPSTREAM_IDLE. Flags beat
 variables, which beat the file. "postel check" lists them all.
 
-SIGTERM finishes what is in flight and exits. SIGHUP reloads the config.`
+SIGTERM finishes what is in flight and exits. SIGHUP reloads the config.
+A renewed certificate is served with no signal.`
 
 export const options: Options = {}
 export const mostPositionals = 0
 
-const inWorkers: EngineFactory = (...args) => new ClusterEngine(...args)
+async function inWorkers(): Promise<EngineFactory> {
+  const { ClusterEngine } = await import('../service/cluster.js')
+  return (...args) => new ClusterEngine(...args)
+}
 
 export async function run({ flags }: Arguments): Promise<number> {
   const { settings, warnings } = loadSettings(flags, process.env)
   const config = resolveConfig(settings)
   tuneHeap()
-  const service = new Service(config, config.workers > 1 ? inWorkers : inThisProcess, process.stdout)
+  const service = new Service(config, config.workers > 1 ? await inWorkers() : inThisProcess, process.stdout)
   await runUntilStopped(
     service,
     () => resolveConfig(loadSettings(flags, process.env).settings),

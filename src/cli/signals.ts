@@ -25,13 +25,10 @@ export async function runUntilStopped(
     })
   })
   const started = service.start()
-  process.on('SIGHUP', async () => {
-    try {
-      await started
-      service.reload(readConfig())
-    } catch (error) {
-      service.log.error({ cause: (error as Error).message }, 'reload failed; the old config stays')
-    }
+  // Reloads take turns, so that the last one read is the one that stays.
+  let reloaded = started.catch(() => {})
+  process.on('SIGHUP', () => {
+    reloaded = reloaded.then(() => service.reloadOnSignal(readConfig))
   })
   await started
   if (process.env.HEALTHCHECK_SOCKET) {

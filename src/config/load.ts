@@ -17,15 +17,18 @@ function holderOf(values: Mapping, path: readonly string[]): unknown {
 /** A file named in a config file is relative to that file. */
 function anchorFiles(values: Mapping, folder: string): void {
   for (const { path } of OVERRIDABLE.filter(({ kind }) => kind === 'file')) {
-    const holder = holderOf(values, path)
+    const places = path[0] === 'tls' ? [values, values.listeners].flat().filter(isMapping) : [values]
     const key = path.at(-1) as string
-    if (isMapping(holder) && typeof holder[key] === 'string') holder[key] = resolve(folder, holder[key])
+    for (const holder of places.flatMap((place) => holderOf(place, path))) {
+      if (isMapping(holder) && typeof holder[key] === 'string') holder[key] = resolve(folder, holder[key])
+    }
   }
 }
 
 /** `rules` is merged rule by rule. Any other value replaces what was there. */
 function assign(values: Mapping, path: readonly string[], value: unknown): void {
-  if (path.length > 1) values[path[0] as string] ??= {}
+  const section = path[0] as string
+  if (path.length > 1 && (!values[section] || Array.isArray(values[section]))) values[section] = {}
   const holder = holderOf(values, path)
   const key = path.at(-1) as string
   if (!isMapping(holder)) return

@@ -3,10 +3,10 @@ import { distance } from 'fastest-levenshtein'
 import { parse } from 'yaml'
 import { ConfigError, nearest } from './problems.js'
 
-type Kind = 'text' | 'file' | 'number' | 'switch' | 'list' | 'yaml'
+type Kind = 'text' | 'file' | 'number' | 'switch' | 'list' | 'one-or-more' | 'yaml'
 
 const KINDS: Record<string, Kind> = {
-  listen: 'text',
+  listen: 'one-or-more',
   upstream: 'text',
   admin: 'text',
   edge: 'switch',
@@ -18,6 +18,8 @@ const KINDS: Record<string, Kind> = {
   'tls.minVersion': 'text',
   'tls.ciphers': 'text',
   upgrades: 'list',
+  scheme: 'text',
+  listeners: 'yaml',
   upstreamCa: 'file',
   defaultHost: 'text',
   logLevel: 'text',
@@ -70,6 +72,7 @@ export type Environment = Readonly<Record<string, string | undefined>>
 function readValue(kind: Kind, text: string, source: string): unknown {
   if (kind === 'number') return /^\d+$/.test(text) ? Number(text) : text
   if (kind === 'list') return text.split(/[\s,]+/).filter(Boolean)
+  if (kind === 'one-or-more') return text.includes(',') ? readValue('list', text, source) : text
   if (kind === 'switch') return /^(?:true|yes|on|1)$/i.test(text) || (/^(?:false|no|off|0)$/i.test(text) ? false : text)
   if (kind !== 'yaml') return text
   try {

@@ -4,56 +4,12 @@ import { isToken } from '../http/bytes.js'
 import { allowedModes, MODES, type Mode, RULE_NAMES, RULES, type RuleName } from '../repair/catalogue.js'
 import { isUsableCharset } from '../repair/formats/charset.js'
 import { isAuthority } from '../repair/syntax/host.js'
-import { didYouMean, shown } from './problems.js'
-import { LOG_LEVELS, type Settings, TLS_VERSIONS } from './settings.js'
-import { readAddress, readDuration, readSize, readSubnet, readUpstream } from './values.js'
+import { ADDRESS, DEFAULT_LISTEN, listeners, port } from './listener-schema.js'
+import { didYouMean } from './problems.js'
+import { LOG_LEVELS, type Settings } from './settings.js'
+import { count, duration, expected, file, list, oneOf, section, size, text, textOrNumber, yesOrNo } from './shapes.js'
+import { readAddress, readSubnet, readUpstream } from './values.js'
 
-type Issue = { readonly input?: unknown }
-
-const expected = (what: string): { error: (issue: Issue) => string } => ({
-  error: ({ input }) =>
-    input === undefined ? `is missing; expected ${what}` : `expected ${what}, not ${shown(input)}`,
-})
-
-/** A mapping with fixed keys. An unknown key's message carries the valid ones, for src/config/validate.ts. */
-function section<Shape extends z.ZodRawShape>(shape: Shape): z.ZodObject<Shape, z.core.$strict> {
-  return z.strictObject(shape, {
-    error: (issue) =>
-      issue.code === 'unrecognized_keys' ? Object.keys(shape).join(' ') : expected('a mapping').error(issue),
-  })
-}
-
-function oneOf<const Values extends readonly string[]>(values: Values): z.ZodType<Values[number]> {
-  const { error } = expected(`one of ${values.join(', ')}`)
-  return z.enum(values, {
-    error: (issue) => error(issue) + (typeof issue.input === 'string' ? `. ${didYouMean(issue.input, values)}` : ''),
-  })
-}
-
-const text = (what: string, valid: (value: string) => unknown = Boolean): z.ZodType<string> =>
-  z.string(expected(what)).refine((value) => Boolean(valid(value)), expected(what))
-
-const textOrNumber = (what: string, valid: (value: string | number) => unknown): z.ZodType<string | number> =>
-  z.union([z.string(), z.number()], expected(what)).refine((value) => Boolean(valid(value)), expected(what))
-
-const within = (value: number | undefined, least: number, most: number): boolean =>
-  value !== undefined && value >= least && value <= most
-
-const count = (most: number): z.ZodNumber => {
-  const wrong = expected(`a whole number from 1 to ${most}`)
-  return z.int(wrong).min(1, wrong).max(most, wrong)
-}
-const size = (most: string, least = 1): z.ZodType<string | number> =>
-  textOrNumber(`a size such as 64KiB, from ${least}B to ${most}`, (value) =>
-    within(readSize(value), least, readSize(most) ?? 0),
-  )
-const duration = (least = 1): z.ZodType<string | number> =>
-  textOrNumber(`a duration with a unit, such as 30s or 500ms, from ${least}ms to 500h`, (value) =>
-    within(readDuration(value), least, 500 * 3_600_000),
-  )
-const list = <T>(item: z.ZodType<T>): z.ZodArray<z.ZodType<T>> => z.array(item, expected('a list, such as [a, b]'))
-const yesOrNo = z.boolean(expected('true or false'))
-const file = text('the path of a file')
 const upstream = text('http://host:port, https://host:port or unix:/path, with no user, path or query', readUpstream)
 
 const OPTIONS = {
@@ -131,13 +87,6 @@ const timeouts = section({
   drain: duration(0).default('25s').describe('For requests in flight after SIGTERM.'),
 })
 
-const tls = section({
-  cert: file.describe('The certificate chain, in PEM.'),
-  key: file.describe('The private key, in PEM.'),
-  minVersion: oneOf(TLS_VERSIONS).default('TLSv1.2').describe('The oldest protocol version accepted.'),
-  ciphers: text('an OpenSSL cipher list').optional().describe("An OpenSSL cipher list in place of Node's."),
-})
-
 const capture = section({
   file: file.describe('Where the bytes of refused requests are appended, as JSON lines.'),
   maxSize: size('1024GiB').default('10MiB').describe('The size at which the file stops growing.'),
@@ -147,11 +96,12 @@ const capture = section({
 const isTunnelled = (protocol: string): boolean =>
   protocol.split('/').length <= 2 && protocol.split('/').every(isToken) && !/^(?:h2c?|http)(?:[/-]|$)/i.test(protocol)
 
-const ADDRESS = 'host:port, such as 127.0.0.1:8080 or 0.0.0.0:8080'
-
 export const schema: z.ZodType<Settings> = section({
   $schema: text('a path or URL').optional().describe('Where an editor finds this schema.'),
-  listen: textOrNumber(ADDRESS, readAddress).default('127.0.0.1:8080').describe('Where clients connect.'),
+  listen: port.listen
+    .optional()
+    .meta({ default: DEFAULT_LISTEN })
+    .describe('Where clients connect: one address or a list. With listeners it has no default.'),
   upstream: upstream.optional().describe('The server behind Postel: http, https or unix:/path. Required.'),
   admin: z
     .union(
@@ -165,8 +115,10 @@ export const schema: z.ZodType<Settings> = section({
   trustedProxies: list(text('an IP address or CIDR range', readSubnet))
     .default([])
     .describe('Addresses or CIDR ranges whose forwarding fields and PROXY headers are believed.'),
-  proxyProtocol: yesOrNo.default(false).describe('Require a PROXY v1 or v2 header, from trusted proxies only.'),
-  tls: tls.optional().describe('Terminate TLS on the listener.'),
+  proxyProtocol: port.proxyProtocol,
+  tls: port.tls,
+  scheme: port.scheme,
+  listeners,
   upgrades: list(text('a protocol such as websocket, tcp or SPDY/3.1, and never h2c', isTunnelled))
     .default(['websocket'])
     .describe('The protocols of Upgrade that are tunnelled. A name with no version covers every version.'),

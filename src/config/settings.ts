@@ -1,8 +1,10 @@
 import type { PolicyChoices } from '../repair/routes/policy.js'
 
 export const TLS_VERSIONS = ['TLSv1', 'TLSv1.1', 'TLSv1.2', 'TLSv1.3'] as const
+export const SCHEMES = ['http', 'https'] as const
 export const LOG_LEVELS = ['debug', 'info', 'warn', 'error', 'silent'] as const
 
+export type Scheme = (typeof SCHEMES)[number]
 export type LimitName =
   'requestLine' | 'head' | 'fields' | 'gatheredBody' | 'bufferedBody' | 'bufferedTotal' | 'connections'
 export type TimeoutName = 'head' | 'body' | 'idle' | 'connect' | 'response' | 'upstreamIdle' | 'drain'
@@ -14,19 +16,27 @@ export interface TlsSettings {
   readonly ciphers?: string
 }
 
+/** The top level has these for `listen`, and each of the `listeners` has its own. */
+export interface PortSettings {
+  readonly listen?: string | number | readonly (string | number)[]
+  readonly proxyProtocol?: boolean
+  readonly tls?: TlsSettings | readonly TlsSettings[]
+  readonly scheme?: Scheme
+}
+
+export type ListenerSettings = PortSettings & Required<Pick<PortSettings, 'listen'>>
+
 export interface CaptureSettings {
   readonly file: string
   readonly maxSize?: string | number
 }
 
 /** Valid settings with every default filled in, as they are written in a config file. */
-export interface Settings extends PolicyChoices {
-  readonly listen: string | number
+export interface Settings extends PolicyChoices, PortSettings {
+  readonly listeners: readonly ListenerSettings[]
   readonly admin: string | number | false
   readonly workers: number
   readonly trustedProxies: readonly string[]
-  readonly proxyProtocol: boolean
-  readonly tls?: TlsSettings
   readonly upgrades: readonly string[]
   readonly upstreamCa?: string
   readonly logLevel: (typeof LOG_LEVELS)[number]

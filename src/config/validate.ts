@@ -8,6 +8,8 @@ import {
   ruleSet,
   topLevelRules,
 } from '../repair/routes/policy.js'
+import { DEFAULT_LISTEN } from './listener-schema.js'
+import { listenerConflicts } from './listeners.js'
 import { ConfigError, didYouMean, type Problem, type SettingPath, settingName } from './problems.js'
 import { schema } from './schema.js'
 import type { Settings } from './settings.js'
@@ -18,14 +20,22 @@ export type Locator = (path: SettingPath) => string | undefined
 /** Checks the shape of `input`, then the settings against each other. Throws a `ConfigError` with every problem. */
 export function validate(input: unknown, locate: Locator = () => undefined): Settings {
   const parsed = schema.safeParse(input, { reportInput: true })
-  const problems = parsed.success ? conflicts(parsed.data) : parsed.error.issues.flatMap((one) => describe(one, []))
-  if (parsed.success && problems.length === 0) return parsed.data
+  const settings = parsed.data && withListen(parsed.data)
+  const problems = settings ? conflicts(settings) : (parsed.error?.issues ?? []).flatMap((one) => describe(one, []))
+  if (settings && problems.length === 0) return settings
   const lines = problems.map(({ path, cause }) => {
     const source = locate(path)
     return `${settingName(path)}${source === undefined ? '' : ` (${source})`}: ${cause}`
   })
   throw new ConfigError([...new Set(lines)])
 }
+
+function withListen(settings: Settings): Settings {
+  const { listen = settings.listeners.length === 0 ? DEFAULT_LISTEN : undefined, ...others } = settings
+  return listen === undefined ? others : { listen, ...others }
+}
+
+const isWrongKind = (issue: z.core.$ZodIssue): boolean => issue.code === 'invalid_type' && issue.path.length === 0
 
 function describe(issue: z.core.$ZodIssue, parent: SettingPath): Problem[] {
   const path = [...parent, ...issue.path]
@@ -36,7 +46,8 @@ function describe(issue: z.core.$ZodIssue, parent: SettingPath): Problem[] {
   }
   // Each union has a short form first and a list or mapping last. The kind of input tells which was meant.
   if (issue.code === 'invalid_union' && issue.input !== undefined) {
-    const meant = (typeof issue.input === 'object' ? issue.errors.at(-1) : issue.errors[0]) ?? []
+    const long = issue.errors.findLast((issues) => !issues.some(isWrongKind))
+    const meant = (typeof issue.input === 'object' ? long : issue.errors[0]) ?? []
     const precise = meant.filter(
       (one) => one.path.length > 0 || ['unrecognized_keys', 'invalid_value'].includes(one.code),
     )
@@ -56,11 +67,7 @@ function conflicts(settings: Settings): Problem[] {
       problems.push({ path: ['routes', index, 'path'], cause: `routes[${twin}] has the same path and method` })
     }
   })
-  if (settings.proxyProtocol && settings.trustedProxies.length === 0) {
-    const cause = "needs the load balancer's addresses in trustedProxies, or every connection would be closed"
-    problems.push({ path: ['proxyProtocol'], cause })
-  }
-  return problems
+  return [...problems, ...listenerConflicts(settings)]
 }
 
 const OPTION_EXAMPLES = { params: 'params: [data]', from: 'from: gbk', as: 'as: data' }

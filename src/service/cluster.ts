@@ -1,11 +1,11 @@
 import cluster, { type Worker } from 'node:cluster'
 import { fileURLToPath } from 'node:url'
 import type { Config } from '../config/resolve.js'
-import type { Address } from '../config/values.js'
 import { usageNow } from '../observe/batch.js'
 import type { LogSink } from '../observe/recorder.js'
 import type { Totals } from '../observe/totals.js'
 import { ListenError } from '../proxy/client/listen.js'
+import type { Binding } from '../proxy/client/ports.js'
 import type { Engine } from './engine.js'
 import type { ToPrimary, ToWorker } from './messages.js'
 
@@ -24,12 +24,12 @@ interface Member {
   round: number
 }
 
-/** Serves through `workers` processes that share the port, and replaces those that die. */
+/** Serves through `workers` processes that share the ports, and replaces those that die. */
 export class ClusterEngine implements Engine {
   private readonly members = new Set<Member>()
   /** Conditions that someone waits for. They are tried again after every event. */
   private readonly waiting = new Set<() => void>()
-  private address: Address | undefined
+  private bindings: Binding[] = []
   private failure: Error | undefined
   private started = false
   private draining = false
@@ -45,7 +45,7 @@ export class ClusterEngine implements Engine {
     return this.listening().length > 0
   }
 
-  async start(): Promise<Address> {
+  async start(): Promise<Binding[]> {
     // A child that inherited stdout would put it into blocking mode, for this process too.
     const stdio = ['ignore', 'ignore', 'pipe', 'ipc']
     cluster.setupPrimary({ exec: fileURLToPath(new URL('./worker.js', import.meta.url)), args: [], stdio })
@@ -56,7 +56,7 @@ export class ClusterEngine implements Engine {
       throw this.failure
     }
     this.started = true
-    return this.address as Address
+    return this.bindings
   }
 
   async collect(): Promise<void> {
@@ -69,14 +69,24 @@ export class ClusterEngine implements Engine {
 
   reload(config: Config): void {
     this.config = config
-    for (const member of this.members) if (member.state !== 'loading') send(member, { type: 'config', config })
+    this.tellAll({ type: 'config', config })
+  }
+
+  renew(config: Config): void {
+    this.config = config
+    this.tellAll({ type: 'renew', config })
   }
 
   async drain(): Promise<void> {
     this.draining = true
-    for (const member of this.members) if (member.state !== 'loading') send(member, { type: 'drain' })
+    this.tellAll({ type: 'drain' })
     await this.until(() => this.members.size === 0, this.config.timeouts.drain + EXIT_WAIT_MS)
     for (const { worker } of this.members) worker.process.kill('SIGKILL')
+  }
+
+  /** One that is still loading is told how things stand when it says hello. */
+  private tellAll(message: ToWorker): void {
+    for (const member of this.members) if (member.state !== 'loading') send(member, message)
   }
 
   private listening(): Member[] {
@@ -101,7 +111,7 @@ export class ClusterEngine implements Engine {
       send(member, this.draining ? { type: 'drain' } : { type: 'config', config: this.config })
     } else if (message.type === 'listening') {
       member.state = 'listening'
-      this.address = message.address
+      this.bindings = message.bindings
       this.log('info', { pid: member.worker.process.pid }, 'worker started')
     } else if (message.type === 'batch') {
       member.round = message.round

@@ -1,16 +1,18 @@
 import type { Config } from '../config/resolve.js'
-import type { Address } from '../config/values.js'
 import type { LogSink } from '../observe/recorder.js'
 import type { Totals } from '../observe/totals.js'
 import { Listener } from '../proxy/client/listener.js'
+import type { Binding } from '../proxy/client/ports.js'
 
 /** What serves the clients: this process, or a cluster of workers. */
 export interface Engine {
-  start(): Promise<Address>
+  start(): Promise<Binding[]>
   readonly serving: boolean
   /** Adds what has been counted to the totals. */
   collect(): Promise<void>
   reload(config: Config): void
+  /** Takes only the certificates and ticket keys from this config. */
+  renew(config: Config): void
   drain(): Promise<void>
 }
 
@@ -20,9 +22,10 @@ export const inThisProcess: EngineFactory = (config, totals, log) => {
   const listener = new Listener(config, log)
   return {
     serving: true,
-    start: () => listener.start(),
+    start: () => listener.start().then((address) => [{ address, ip: address.host }]),
     collect: async () => totals.add(process.pid, listener.collect()),
     reload: (next) => listener.reload(next),
+    renew: (next) => listener.reload(next),
     drain: () => listener.drain(),
   }
 }

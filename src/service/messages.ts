@@ -1,17 +1,17 @@
 // What the primary process and its workers say to each other.
 import type { Config } from '../config/resolve.js'
-import type { Address } from '../config/values.js'
 import type { Batch } from '../observe/batch.js'
 import type { LogSink } from '../observe/recorder.js'
+import type { Binding } from '../proxy/client/ports.js'
 
 export type ToWorker =
-  | { readonly type: 'config'; readonly config: Config }
+  | { readonly type: 'config' | 'renew'; readonly config: Config }
   | { readonly type: 'collect'; readonly round: number }
   | { readonly type: 'drain' }
 
 export type ToPrimary =
   | { readonly type: 'hello' }
-  | { readonly type: 'listening'; readonly address: Address }
+  | { readonly type: 'listening'; readonly bindings: Binding[] }
   | { readonly type: 'failed'; readonly message: string }
   | { readonly type: 'batch'; readonly batch: Batch; readonly round: number }
   | { readonly type: 'log'; readonly lines: readonly Parameters<LogSink>[] }

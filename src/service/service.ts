@@ -3,50 +3,64 @@ import type { Logger } from 'pino'
 import type { Config } from '../config/resolve.js'
 import { type Address, formatAddress } from '../config/values.js'
 import { type BoundListener, type Observed, Observer } from '../observe/observer.js'
+import type { Binding } from '../proxy/client/ports.js'
 import type { Engine, EngineFactory } from './engine.js'
+import { lookUpSuspects, planReload, refuseLoops } from './reload.js'
+import { Renewer } from './renewer.js'
 
 const COLLECT_EVERY_MS = 1000
-/** The settings that a reload cannot change. */
-const FIXED = ['listen', 'admin', 'workers'] as const
 
 /** A whole Postel: the engine that serves clients, and the observer that it reports to. */
 export class Service implements Observed {
   readonly log: Logger
-  listeners: readonly BoundListener[] = []
-  address: Address | undefined
   adminAddress: Address | undefined
   private readonly engine: Engine
   private readonly observer: Observer
+  private readonly renewer: Renewer
+  private bindings: readonly Binding[] = []
   private collector: NodeJS.Timeout | undefined
   private closing: Promise<void> | undefined
 
   constructor(
-    private readonly config: Config,
+    private config: Config,
     createEngine: EngineFactory,
     output: Writable,
   ) {
     this.observer = new Observer(config, this, output)
     this.log = this.observer.log
-    this.engine = createEngine(config, this.observer.totals, this.observer.sink)
+    this.renewer = new Renewer(this.observer, () => this.engine.renew(this.renewer.current(this.config)))
+    this.renewer.follow(config)
+    this.engine = createEngine(this.renewer.current(config), this.observer.totals, this.observer.sink)
+  }
+
+  /** The first listener's. */
+  get address(): Address | undefined {
+    return this.bindings[0]?.address
+  }
+
+  get listeners(): BoundListener[] {
+    return this.config.listeners.flatMap(({ certificates, proxyProtocol }, index) => {
+      const address = this.bindings[index]?.address
+      return address === undefined ? [] : [{ address, tls: certificates.length > 0, proxyProtocol }]
+    })
   }
 
   /** The admin port is bound first, so that once clients can connect everything is up. */
   async start(): Promise<void> {
-    const { upstream, workers, tls, proxyProtocol } = this.config
     try {
       this.adminAddress = await this.observer.start()
-      this.address = await this.engine.start()
+      this.bindings = await this.engine.start()
     } catch (error) {
+      this.renewer.stop()
       await this.observer.close()
       throw error
     }
-    this.listeners = [{ address: this.address, tls: tls !== undefined, proxyProtocol }]
     this.collector = setInterval(() => this.refresh(), COLLECT_EVERY_MS)
-    const addresses = {
-      listen: formatAddress(this.address),
-      admin: this.adminAddress && formatAddress(this.adminAddress),
-    }
-    this.log.info({ ...addresses, upstream, tls: tls !== undefined, workers, pid: process.pid }, 'listening')
+    const { upstream, workers } = this.config
+    const listeners = this.listeners.map(({ address, ...more }) => ({ listen: formatAddress(address), ...more }))
+    const { listen, tls } = listeners[0] ?? {}
+    const admin = this.adminAddress && formatAddress(this.adminAddress)
+    this.log.info({ listen, admin, upstream, tls, listeners, workers, pid: process.pid }, 'listening')
   }
 
   refresh(): Promise<void> {
@@ -57,20 +71,51 @@ export class Service implements Observed {
     return this.address !== undefined && this.closing === undefined && this.engine.serving
   }
 
-  reload(next: Config): void {
+  /** Serves what `read` gives from now on. If that is wrong it throws, and the old config stays. */
+  reload(read: () => Config): void {
+    try {
+      this.adopt(read())
+    } catch (error) {
+      this.reportRefusal(error)
+      throw error
+    }
+  }
+
+  /** As `reload`, but it also looks up whether a new upstream's name leads here, and only logs a failure. */
+  async reloadOnSignal(read: () => Config): Promise<void> {
+    try {
+      const next = read()
+      this.adopt(next, await lookUpSuspects(this.config, next, this.ownAddresses(next)))
+    } catch (error) {
+      this.reportRefusal(error)
+    }
+  }
+
+  /** A route may lead to the admin port on purpose, but not if the config takes that port to be somewhere else. */
+  private ownAddresses({ admin }: Config): Address[] {
+    const own = this.bindings.map(({ address, ip }) => ({ host: ip, port: address.port }))
+    const adminMoved = admin?.port !== this.config.admin?.port
+    return adminMoved && this.adminAddress !== undefined ? [...own, this.adminAddress] : own
+  }
+
+  private adopt(next: Config, found?: ReadonlyMap<string, string[]>): void {
     if (this.closing !== undefined) return
-    const { listen, admin, workers } = this.config
-    const ignored = FIXED.filter((name) => JSON.stringify(next[name]) !== JSON.stringify(this.config[name]))
-    const config = { ...next, listen, admin, workers }
-    this.engine.reload(config)
+    refuseLoops(next, this.ownAddresses(next), found)
+    const { config, ignored } = planReload(this.renewer.current(this.config), next)
+    this.config = config
+    this.renewer.follow(config)
+    this.engine.reload(this.renewer.current(config))
     this.observer.configure(config)
-    this.listeners = this.listeners.map(({ address }) => ({
-      address,
-      tls: next.tls !== undefined,
-      proxyProtocol: next.proxyProtocol,
-    }))
+    this.observer.totals.reloadFailed.config = false
     if (ignored.length > 0) this.log.warn({ ignored }, `a change of ${ignored.join(', ')} needs a restart`)
     this.log.info('config reloaded')
+  }
+
+  private reportRefusal(error: unknown): void {
+    const { counts, reloadFailed } = this.observer.totals
+    counts.add('postel_reload_failures_total', ['config'])
+    reloadFailed.config = true
+    this.log.error({ cause: (error as Error).message }, 'reload failed; the old config stays')
   }
 
   /** Turns not ready, finishes what is in flight, then closes. Probes and metrics are served until the end. */
@@ -81,6 +126,7 @@ export class Service implements Observed {
 
   private async shutDown(): Promise<void> {
     this.log.info('draining')
+    this.renewer.stop()
     await this.engine.drain()
     clearInterval(this.collector)
     await this.observer.close()

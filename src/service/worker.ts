@@ -27,7 +27,7 @@ function sendLines(): void {
 async function start(created: Listener): Promise<void> {
   listener = created
   try {
-    send({ type: 'listening', address: await created.start() })
+    send({ type: 'listening', bindings: await created.start().then((address) => [{ address, ip: address.host }]) })
   } catch (error) {
     send({ type: 'failed', message: (error as Error).message }, () => process.exit(1))
   }
@@ -46,7 +46,8 @@ process.on('message', (message: ToWorker) => {
   if (message.type === 'drain') void drain()
   else if (message.type === 'collect') {
     if (listener !== undefined) send({ type: 'batch', batch: listener.collect(), round: message.round })
-  } else if (listener !== undefined) listener.reload(message.config)
+  } else if (message.type === 'renew') listener?.reload(message.config)
+  else if (listener !== undefined) listener.reload(message.config)
   else starting = start(new Listener(message.config, log))
 })
 // A terminal sends these to the whole process group. The primary acts on them for all.

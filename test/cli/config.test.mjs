@@ -25,7 +25,7 @@ t.test('flags beat variables, which beat the file, which beats the defaults', as
     POSTEL_WORKERS: '',
   }
   const config = resolveConfig(load(t, file, { listen: '[::1]:3', rules: 'bare-lf: reject' }, env))
-  t.has(config, { listen: { host: '::1', port: 3 }, edge: false, workers: 1 })
+  t.has(config, { listeners: [{ address: { host: '::1', port: 3 } }], edge: false, workers: 1 })
   t.equal(config.admin, undefined)
   t.has(config.limits, { head: 1024, fields: 2, requestLine: 32_768 })
   t.strictSame(config.rules, { 'target-hash': 'off', 'bare-lf': 'reject' })
@@ -34,6 +34,7 @@ t.test('flags beat variables, which beat the file, which beats the defaults', as
 
 t.test('every setting has a flag and a variable', async (t) => {
   const { $schema: _, ...properties } = jsonSchema().properties
+  properties.tls = properties.tls.anyOf[0]
   const names = Object.entries(properties).flatMap(([name, one]) =>
     one.properties && name !== 'rules' ? Object.keys(one.properties).map((key) => `${name}.${key}`) : [name],
   )

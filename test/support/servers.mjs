@@ -80,12 +80,15 @@ export function configured(t, configFor, commandFor) {
   }).then((server) => ({ ...server, folder }))
 }
 
+export const nginxTempPaths = (folder) =>
+  ['client_body', 'proxy', 'fastcgi', 'uwsgi', 'scgi'].map((name) => `${name}_temp_path ${folder}/${name};`).join(' ')
+
 /** One nginx process in the foreground, with all its files in `folder`. */
 export const nginxConfig = (folder, http) => `
   daemon off; master_process off; pid ${folder}/pid; error_log stderr;
   events { worker_connections 8192; }
   http {
-    ${['client_body', 'proxy', 'fastcgi', 'uwsgi', 'scgi'].map((name) => `${name}_temp_path ${folder}/${name};`).join(' ')}
+    ${nginxTempPaths(folder)}
     ${http}
   }`
 export const nginxCommand = (file) => [which('nginx'), '-e', 'stderr', '-c', file]
