@@ -1,6 +1,7 @@
 import t from 'tap'
 import { resolveConfig } from '../../dist/config/resolve.js'
 import { validate } from '../../dist/config/validate.js'
+import { Call } from '../../dist/proxy/upstream/call.js'
 import { Upstream } from '../../dist/proxy/upstream/upstream.js'
 import { recorder } from '../support/upstreams.mjs'
 
@@ -9,8 +10,8 @@ async function usedLink(t) {
   const upstream = new Upstream(url, resolveConfig(validate({ upstream: url, timeouts: { upstreamIdle: '1m' } })))
   t.teardown(() => upstream.close())
   const link = upstream.take()
-  await (await link.client.request({ method: 'GET', path: '/' })).body.text()
-  upstream.release(link)
+  const request = { method: 'GET', target: '/', fields: [], body: null, chunked: false }
+  await new Promise((onEnd) => new Call(upstream, request, { onHead() {}, onData: () => true, onEnd }).start(link))
   return { upstream, link }
 }
 

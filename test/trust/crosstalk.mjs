@@ -31,6 +31,18 @@ export const MISBEHAVIOURS = {
     answer: (socket) => later(socket, POISON.slice(20)).write(ok('/bad') + POISON.slice(0, 20)),
   },
   'surplus bytes': { request: get('/bad'), answer: (socket) => socket.write(`${ok('/bad')}poison`) },
+  'a late answer behind a head with LF line ends': {
+    request: get('/bad'),
+    answer: (socket) => later(socket, POISON).write('HTTP/1.1 200 OK\nContent-Length: 0\n\n'),
+  },
+  'a late answer behind a repeated length': {
+    request: get('/bad'),
+    answer: (socket) => later(socket, POISON).write(empty(200, '0, 0')),
+  },
+  'a late answer behind an unasked 100': {
+    request: get('/bad'),
+    answer: (socket) => later(socket, POISON).write(`HTTP/1.1 100 Continue\r\n\r\n${ok('/bad')}`),
+  },
   'an answer before the upload ends': {
     request: framed('/bad', ['Content-Length: 1000'], 'part'),
     answer: (socket) => later(socket, POISON).write(ok('/bad')),

@@ -5,7 +5,9 @@ import type { Dispatcher } from 'undici'
 import { type Field, field, firstValue, members } from '../../http/fields.js'
 import { isBodiless, type ResponseHead } from '../../http/response.js'
 import type { UpstreamFault } from '../../observe/batch.js'
+import { Copies } from './blocks.js'
 import { toFields } from './response-fields.js'
+import type { UpstreamSocket } from './socket.js'
 import type { Link, Upstream } from './upstream.js'
 
 export interface Outbound {
@@ -25,18 +27,17 @@ export interface Outbound {
 export interface ResponseSink {
   onInterim(head: ResponseHead): void
   onHead(head: ResponseHead): void
-  /** Returns false to pause until `resume`. */
+  /** Returns false to pause until `resume`. The rest of the current read still comes. */
   onData(chunk: Buffer): boolean
+  /** False says that no chunk given so far is still in use, so that its memory may be used again. */
+  readonly holdsData?: boolean
   onEnd(trailers: readonly Field[]): void
   onUpgrade(head: ResponseHead, socket: Socket): void
   onFailure(fault: UpstreamFault, cause: string): void
 }
 
-type CodedError = Error & { code?: string }
-
 /** RFC 9110 9.2.2. */
 const IDEMPOTENT = new Set(['GET', 'HEAD', 'OPTIONS', 'TRACE', 'PUT', 'DELETE'])
-const CONNECTION_LOST = new Set(['UND_ERR_SOCKET', 'ECONNRESET', 'EPIPE'])
 const NO_FIELDS: readonly Field[] = []
 
 /** RFC 9110 7.8: a 101 names one protocol for each layer that it switches, and only ones that the request named. */
@@ -51,16 +52,10 @@ function wasOffered({ fields }: ResponseHead, offer = ''): boolean {
  * object that a proxy has no use for, at a few percent of a request's whole cost. undici 8 has only that set.
  */
 export class Call implements Dispatcher.DispatchHandler {
-  /** Whether the request has been given a connection. */
-  sent = false
   private link: Link | undefined
-  private resumeParser: (() => void) | undefined
-  private paused = false
-  private answerBegan = false
-  /** Some of the body has been written, and not all. */
-  private midBody = false
-  /** The body bytes still to come, when the response has a length. */
-  private remaining = Number.POSITIVE_INFINITY
+  /** The connection that the request has been given. */
+  private socket: UpstreamSocket | undefined
+  private copies: Copies | undefined
   private endsAtClose = false
 
   constructor(
@@ -68,6 +63,11 @@ export class Call implements Dispatcher.DispatchHandler {
     private readonly request: Outbound,
     private readonly sink: ResponseSink,
   ) {}
+
+  /** Whether the request has been given a connection. */
+  get sent(): boolean {
+    return this.socket !== undefined
+  }
 
   private get offer(): string | undefined {
     return this.request.upgrade ?? (this.request.websocket ? 'websocket' : undefined)
@@ -85,58 +85,43 @@ export class Call implements Dispatcher.DispatchHandler {
       headers: fields,
       body,
       upgrade: this.offer ?? null,
-      servername: this.upstream.servername,
+      // Not used, but without one undici parses each Host, and throws on some.
+      servername: 'upstream',
     }
     link.client.dispatch(options, this)
   }
 
-  /** Deferred, because resuming inside another response's callback fails an assertion in undici. */
   resume(): void {
-    if (this.paused) queueMicrotask(() => this.link && this.resumeParser?.())
-    this.paused = false
+    if (this.link !== undefined) this.socket?.resume()
   }
 
   /** Destroying the client works at every stage. undici's own abort exists only once there is a socket. */
   abort(): void {
-    const { link } = this
+    const { link, socket } = this
+    if (link === undefined) return
     this.link = undefined
-    if (this.midBody && link?.socket?.writable) this.breakOff(link.socket)
-    link?.destroy()
-  }
-
-  /** Leaves an unfinished upload so that the upstream can tell that it is unfinished. */
-  private breakOff(socket: Socket): void {
-    // undici writes a chunk's CRLF with the next chunk. gunicorn 20 loops for ever if the input ends before it.
-    if (this.request.chunked) socket.write('\r\n')
-    // After an orderly close, a WSGI application takes the part that it got for the whole body.
-    if (this.upstream.isPlainTcp && !this.answerBegan) socket.resetAndDestroy()
+    if (socket?.midBody) socket.breakOff(this.request.chunked)
+    link.destroy()
   }
 
   onConnect(): void {
-    this.sent = true
+    this.socket = this.link?.socket
   }
 
   onBodySent(): void {
-    this.midBody = true
+    if (this.socket !== undefined) this.socket.midBody = true
   }
 
   onRequestSent(): void {
-    this.midBody = false
+    this.socket?.endBody()
   }
 
-  onResponseStarted(): void {
-    this.answerBegan = true
-  }
-
-  onHeaders(status: number, raw: Buffer[], resume: () => void, statusText: string): boolean {
+  onHeaders(status: number, raw: Buffer[], _resume: () => void, statusText: string): boolean {
     if (this.link === undefined) return true
-    this.resumeParser = resume
     const head = this.readHead(status, raw, statusText)
-    const codings = members(head.fields, 'transfer-encoding')
     if (status < 102) this.fail('bad-response', `unexpected status ${status}`)
     else if (status < 200) this.sink.onInterim(head)
-    else if (codings.some((coding) => coding !== 'chunked')) this.fail('bad-response', 'unsupported transfer coding')
-    else this.beginResponse(head, codings.length > 0)
+    else this.beginResponse(head, firstValue(head.fields, 'transfer-encoding') !== undefined)
     return true
   }
 
@@ -148,7 +133,6 @@ export class Call implements Dispatcher.DispatchHandler {
   }
 
   private beginResponse(head: ResponseHead, chunked: boolean): void {
-    this.remaining = head.length ?? Number.POSITIVE_INFINITY
     this.endsAtClose = head.length === undefined && !chunked
     this.sink.onHead(head)
     // A 204 or 304 is complete at its head. If it announces a body, undici fails it, and the body may yet come.
@@ -158,60 +142,69 @@ export class Call implements Dispatcher.DispatchHandler {
     }
   }
 
+  /** The chunk lies in the buffer that all sockets read into. */
   onData(chunk: Buffer): boolean {
-    // An empty chunk can follow a resume, and would end a chunked body.
+    // An empty chunk would end a chunked body.
     if (this.link === undefined || chunk.length === 0) return true
-    this.remaining -= chunk.length
-    // A pause on the last chunk would become an error if the upstream then closed.
-    this.paused = !this.sink.onData(chunk) && this.remaining > 0
-    return !this.paused
+    this.reclaim()
+    this.copies ??= new Copies()
+    if (!this.sink.onData(this.copies.of(chunk))) this.socket?.pause()
+    this.reclaim()
+    return true
+  }
+
+  private reclaim(): void {
+    if (this.sink.holdsData === false) this.copies?.reclaim()
   }
 
   onComplete(trailers: unknown): void {
-    const { link } = this
-    if (link === undefined) return
+    const { link, socket } = this
+    if (link === undefined || socket === undefined) return
     // undici takes a reset for the end of a body that runs until the connection closes.
-    if (this.endsAtClose && link.socket?.errored) {
-      this.fail('connection-lost', link.socket.errored.message)
+    if (this.endsAtClose && socket.errored) {
+      this.fail('connection-lost', socket.errored.message)
       return
     }
-    // Bytes of this request that are still unsent would be read as the start of the next one.
-    if (this.midBody || link.socket?.writableLength) this.abort()
-    else this.upstream.release(link)
-    link.reused = true
-    this.link = undefined
+    if (socket.reusable || (socket.lost && !socket.midBody)) {
+      // An idle connection is read, so that its end or a stray byte is noticed.
+      socket.resume()
+      link.reused = true
+      this.link = undefined
+      this.upstream.release(link)
+    } else this.abort()
     this.sink.onEnd(toFields(trailers as Buffer[]))
   }
 
-  onUpgrade(status: number, raw: unknown, upgraded: unknown): void {
-    const socket = (upgraded as Socket).on('error', () => {})
+  onUpgrade(status: number, raw: unknown): void {
     const head = this.readHead(status, raw as Buffer[], '')
-    if (this.link !== undefined && !this.midBody && wasOffered(head, this.offer)) {
+    if (this.link !== undefined && this.socket !== undefined && wasOffered(head, this.offer)) {
+      const socket = this.socket.detach()
       this.abort()
       this.sink.onUpgrade(head, socket)
-    } else {
-      socket.destroy()
-      this.fail('bad-response', 'switched to a protocol that was not offered')
-    }
+    } else this.fail('bad-response', 'switched to a protocol that was not offered')
   }
 
-  onError(error: CodedError): void {
-    if (this.link === undefined) return
-    const lost = CONNECTION_LOST.has(error.code ?? '')
-    if (lost && this.link.reused && !this.answerBegan && this.canRepeat()) this.retry()
-    else if (!this.sent) this.fail('unreachable', error.message || (error.code ?? ''))
-    else this.fail(lost || error.code?.endsWith('MISMATCH') ? 'connection-lost' : 'bad-response', error.message)
+  onError(error: Error): void {
+    const { link, socket } = this
+    if (link === undefined) return
+    if (link.reused && this.canRepeat()) this.retry()
+    else if (socket === undefined) this.fail('unreachable', error.message)
+    else this.fail(socket.lost || socket.stage !== 'answered' ? 'connection-lost' : 'bad-response', error.message)
   }
 
   /** A request of which no byte was written is not repeated by sending it, whatever its method. */
   private canRepeat(): boolean {
-    return !this.sent || (this.request.body === null && IDEMPOTENT.has(this.request.method))
+    const { body, method } = this.request
+    if (this.socket === undefined) return true
+    const { stage } = this.socket
+    if (stage === 'gathered') return body === null || Buffer.isBuffer(body)
+    return stage === 'written' && body === null && IDEMPOTENT.has(method)
   }
 
   /** On a new connection, which is not a reused one: so it happens once at most. */
   private retry(): void {
     this.abort()
-    this.sent = false
+    this.socket = undefined
     const link = this.upstream.open()
     this.link = link
     queueMicrotask(() => this.link === link && this.start(link))

@@ -1,12 +1,17 @@
-// With call.ts, the only code that knows undici.
-import { isIP, type Socket } from 'node:net'
-import { buildConnector, Client } from 'undici'
+import { createRequire } from 'node:module'
+import type { Socket } from 'node:net'
+import type { Client } from 'undici'
 import type { Config } from '../../config/resolve.js'
 import { readUpstream, type UpstreamAddress } from '../../config/values.js'
 import type { Field } from '../../http/fields.js'
+import { Dialer } from './dialer.js'
+import { RESPONSE_HEAD_LIMIT } from './mender.js'
+import { UpstreamSocket } from './socket.js'
 
-/** undici's own limit of 16 KiB is less than some servers' cookies. */
-const RESPONSE_HEAD_LIMIT = 128 * 1024
+/** The whole package would bring fetch, caches and mocks, at twice the memory. */
+const UndiciClient: typeof Client = createRequire(import.meta.url)('undici/lib/dispatcher/client.js')
+/** undici is told of no TLS and no address: the dialer has those, and each request has its own Host. */
+const ORIGIN = new URL('http://upstream')
 /** How long a link is kept after its socket has timed out. It saves making a client for each connection. */
 const SPARE_LINK_MS = 2000
 
@@ -15,19 +20,19 @@ const ignore = (): void => {}
 /** One undici client, and so at most one socket and one request at a time. */
 export class Link {
   readonly client: Client
-  socket: Socket | undefined
+  socket: UpstreamSocket | undefined
   /** Whether the socket has carried an answer before. */
   reused = false
   idleSince = 0
 
-  constructor(origin: string, connector: buildConnector.connector, idleMs: number) {
-    this.client = new Client(origin, {
-      connect: (options, callback) => {
+  constructor(dialer: Dialer, idleMs: number) {
+    this.client = new UndiciClient(ORIGIN, {
+      connect: (_, callback) => {
+        const socket: UpstreamSocket = new UpstreamSocket(dialer, (error) =>
+          error === null ? callback(null, socket as unknown as Socket) : callback(error, null),
+        )
+        this.socket = socket
         this.reused = false
-        connector(options, (...result) => {
-          this.socket = result[1] ?? undefined
-          callback(...result)
-        })
       },
       // The exchange keeps these two times itself: undici's timers are coarse, and miss stalled uploads.
       headersTimeout: 0,
@@ -40,6 +45,8 @@ export class Link {
 
   destroy(): void {
     this.client.destroy(ignore)
+    // undici knows nothing of a socket that is still connecting.
+    this.socket?.destroy()
   }
 }
 
@@ -51,32 +58,21 @@ export class Link {
 export class Upstream {
   /** The Host for a request that has none. */
   readonly host: string
-  /** Fixed, or undici would take the name to verify from each client's Host. */
-  readonly servername: string
-  readonly isPlainTcp: boolean
   /** The fields of its latest answer. */
   lastFields: readonly Field[] = []
-  private readonly origin: string
-  private readonly connector: buildConnector.connector
+  private readonly dialer: Dialer
   private readonly idleMs: number
   private readonly idle: Link[] = []
   private closed = false
 
   constructor(
     readonly url: string,
-    { timeouts, upstreamCa }: Config,
+    config: Config,
   ) {
-    const { origin, socketPath } = readUpstream(url) as UpstreamAddress
-    const { host, hostname } = new URL(origin)
-    const connect = buildConnector({ timeout: timeouts.connect, socketPath, ca: upstreamCa })
-    // An address cannot be sent as SNI. With none, the certificate is checked against the address.
-    const servername = isIP(hostname.replace(/^\[|\]$/g, '')) ? undefined : hostname
-    this.connector = (options, callback) => connect({ ...options, servername }, callback)
-    this.origin = origin
-    this.host = host
-    this.isPlainTcp = socketPath === undefined && origin.startsWith('http:')
-    this.servername = hostname
-    this.idleMs = timeouts.upstreamIdle
+    const address = readUpstream(url) as UpstreamAddress
+    this.host = new URL(address.origin).host
+    this.dialer = new Dialer(address, config)
+    this.idleMs = config.timeouts.upstreamIdle
   }
 
   take(): Link {
@@ -88,7 +84,7 @@ export class Upstream {
   }
 
   open(): Link {
-    return new Link(this.origin, this.connector, this.idleMs)
+    return new Link(this.dialer, this.idleMs)
   }
 
   release(link: Link): void {

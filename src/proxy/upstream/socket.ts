@@ -1,0 +1,216 @@
+import { EventEmitter } from 'node:events'
+import type { Socket } from 'node:net'
+import { BLOCK_BYTES } from './blocks.js'
+import type { Dialer, Transport } from './dialer.js'
+import { Mender, type MenderOutput } from './mender.js'
+import { outliveWriteErrors } from './write-errors.js'
+
+/** Every upstream socket reads into this, so whatever is kept past a read must be copied. */
+const INPUT = Buffer.allocUnsafeSlow(BLOCK_BYTES)
+/** A write of this size gains nothing by waiting for others. */
+const GATHER_LIMIT = 16 * 1024
+const KEEP_ALIVE_MS = 60_000
+
+/** Sockets with writes waiting for the end of this turn: system calls in a row cost less than scattered ones. */
+let waiting: UpstreamSocket[] = []
+
+function flushWaiting(): void {
+  const sockets = waiting
+  waiting = []
+  for (const socket of sockets) socket.flush()
+}
+
+/**
+ * What undici takes for a socket. It has only the members that undici's HTTP/1.1 client uses, and no stream of its
+ * own: a read goes through the mender and undici's parser at once. Backpressure stops the reads, never that parser.
+ */
+export class UpstreamSocket extends EventEmitter implements MenderOutput {
+  destroyed = false
+  errored: Error | null = null
+  /** Whether the upstream closed or reset the connection. */
+  lost = false
+  /** How far the latest request has come. */
+  stage: 'gathered' | 'written' | 'answered' = 'gathered'
+  /** Some of the body has been written, and not all. */
+  midBody = false
+  private readonly raw: Socket
+  private readonly transport: Transport
+  private readonly mender = new Mender(this)
+  private input: Buffer | null = null
+  private requests = 0
+  private headOnly = false
+  private corked = false
+  private paused = false
+  private probed = false
+  private writeError: NodeJS.ErrnoException | undefined
+  /** The head of a 101. From then on the bytes are not ours. */
+  private switchHead: Buffer | undefined
+
+  /** `onOpen` is called once, with an error if the connection could not be made. */
+  constructor(
+    dialer: Dialer,
+    private onOpen: ((error: Error | null) => void) | undefined,
+  ) {
+    super()
+    this.transport = dialer.transport
+    this.raw = dialer.dial({ buffer: INPUT, callback: (length) => this.onRead(length) }, () => this.opened(null))
+    this.raw.on('error', (error) => this.onClosed(error))
+    this.raw.on('end', () => this.onClosed(undefined))
+    this.raw.on('drain', () => this.emit('drain'))
+    outliveWriteErrors(this.raw, (error) => {
+      this.writeError = error
+      return this.switchHead === undefined
+    })
+  }
+
+  /** Whether both messages ended beyond doubt. Unsent bytes would be read as the start of the next request. */
+  get reusable(): boolean {
+    return this.mender.idle && !this.mender.doubtful && !this.midBody && this.raw.writableLength === 0
+  }
+
+  private opened(error: Error | null): void {
+    const { onOpen } = this
+    this.onOpen = undefined
+    onOpen?.(error)
+  }
+
+  private onRead(length: number): boolean {
+    const bytes = INPUT.subarray(0, length)
+    if (this.switchHead !== undefined) return this.raw.push(Buffer.from(bytes))
+    if (!this.mender.idle) this.stage = 'answered'
+    try {
+      this.mender.write(bytes)
+    } catch (error) {
+      this.destroy(error as Error)
+    }
+    if (!this.mender.idle && !this.probed) this.probe()
+    return !this.paused
+  }
+
+  /** An event stream or a tunnel may be quiet for ever. An answer that ends in its first read is spared the cost. */
+  private probe(): void {
+    this.probed = true
+    if (!this.destroyed) this.raw.setKeepAlive(true, KEEP_ALIVE_MS)
+  }
+
+  onBytes(bytes: Buffer): void {
+    if (this.destroyed) return
+    this.input = bytes
+    this.emit('readable')
+    this.input = null
+  }
+
+  onSwitch(head: Buffer, rest: Buffer): void {
+    this.switchHead = head
+    this.raw.pause()
+    if (rest.length > 0) this.raw.push(Buffer.from(rest))
+    if (!this.midBody) this.onBytes(head)
+  }
+
+  /** undici stops writing at a 101, so an early one has waited for this. It writes the last chunk after this call. */
+  endBody(): void {
+    const { switchHead } = this
+    this.midBody = false
+    if (switchHead !== undefined) queueMicrotask(() => this.onBytes(switchHead))
+  }
+
+  /** Gives the real socket away after a 101, paused. */
+  detach(): Socket {
+    this.flush()
+    this.probe()
+    this.destroyed = true
+    // A write that failed has left the socket unable to finish another.
+    return this.writeError === undefined ? this.raw : this.raw.destroy(this.writeError)
+  }
+
+  private onClosed(readError: Error | undefined): void {
+    if (this.destroyed) return
+    this.lost = true
+    // The kernel reports a reset once. If a write was told, the reads seem to come to an orderly end.
+    const error: NodeJS.ErrnoException | undefined =
+      readError ?? (this.writeError?.code === 'ECONNRESET' ? this.writeError : undefined)
+    // A unix socket loses nothing in a reset, which only says that our bytes were left unread.
+    const orderly = error === undefined || (this.transport === 'unix' && error.code === 'ECONNRESET')
+    if (this.onOpen !== undefined) {
+      this.destroy()
+      // Without its code: for a certificate with the wrong name, undici would connect again for ever.
+      this.opened(new Error(error?.message || (error?.code ?? 'closed while connecting')))
+    } else if (orderly) this.emit('end')
+    else this.destroy(error)
+  }
+
+  /** Takes effect after the current read. */
+  pause(): void {
+    this.paused = true
+  }
+
+  /** Deferred, because this may be called inside undici's parser, which is not re-entrant. */
+  resume(): void {
+    if (this.paused) queueMicrotask(() => this.paused || this.destroyed || this.raw.resume())
+    this.paused = false
+  }
+
+  read(): Buffer | null {
+    const { input } = this
+    this.input = null
+    return input
+  }
+
+  write(data: string | Buffer, encoding?: BufferEncoding): boolean {
+    if (!this.corked) {
+      if (this.mender.idle && !this.midBody) this.beginRequest(data)
+      this.corked = true
+      this.raw.cork()
+      if (waiting.push(this) === 1) setImmediate(flushWaiting)
+    }
+    const keepsUp = this.raw.write(data, encoding)
+    if (this.raw.writableLength >= GATHER_LIMIT) this.flush()
+    return keepsUp
+  }
+
+  /** On a used connection, what arrives before the request has left cannot be its answer. A new one may be refused at once. */
+  private beginRequest(head: string | Buffer): void {
+    this.stage = 'gathered'
+    this.headOnly = typeof head === 'string' && head.startsWith('HEAD ')
+    if (++this.requests === 1) this.mender.expect(this.headOnly)
+  }
+
+  flush(): void {
+    if (!this.corked || this.destroyed) return
+    this.corked = false
+    if (this.stage === 'gathered') {
+      this.stage = 'written'
+      this.mender.expect(this.headOnly)
+    }
+    this.raw.uncork()
+  }
+
+  /** Leaves an unfinished upload so that the upstream can tell that it is unfinished. */
+  breakOff(chunked: boolean): void {
+    if (this.destroyed || this.stage === 'gathered') return
+    // undici writes a chunk's CRLF with the next chunk. gunicorn 20 loops for ever if the input ends before it.
+    if (chunked) this.write('\r\n')
+    this.flush()
+    // After an orderly close, a WSGI application takes the part that it got for the whole body.
+    if (this.transport === 'tcp' && this.stage !== 'answered') this.raw.resetAndDestroy()
+  }
+
+  destroy(error?: Error): this {
+    if (this.destroyed) return this
+    this.destroyed = true
+    this.errored = error ?? null
+    this.raw.destroy()
+    process.nextTick(() => {
+      if (error !== undefined && this.listenerCount('error') > 0) this.emit('error', error)
+      this.emit('close')
+    })
+    return this
+  }
+
+  // Writes are gathered in any case, undici gives back only what follows its last answer, and it destroys nothing
+  // that lacks a `pipe`.
+  cork(): void {}
+  uncork(): void {}
+  unshift(): void {}
+  pipe(): void {}
+}
