@@ -15,9 +15,6 @@ export interface Config extends Omit<Settings, keyof PortSettings | 'listeners' 
   readonly listeners: readonly ListenerConfig[]
   /** For TLS sessions, in hex. The service makes them, so that a session resumes on any worker. */
   readonly ticketKeys?: string
-  readonly listen: Address
-  readonly tls: object | undefined
-  readonly proxyProtocol: boolean
   readonly admin: Address | undefined
   readonly upstream: string
   readonly limits: Limits
@@ -55,14 +52,10 @@ export function resolveConfig(settings: Settings): Config {
   const { upstream, admin, upstreamCa } = settings
   if (upstream === undefined) throw new ConfigError([NO_UPSTREAM])
   const listeners = resolveListeners(settings)
-  const first = listeners[0] as ListenerConfig
   for (const one of upstreamsOf(settings)) refuseOwnAddress(one, listeners)
   return {
     ...settings,
     listeners,
-    listen: first.address,
-    tls: first.certificates.map(({ source, pem }) => ({ ...source, ...pem }))[0],
-    proxyProtocol: first.proxyProtocol,
     admin: admin === false ? undefined : readAddress(admin),
     upstream,
     limits: limitsOf(settings),

@@ -4,6 +4,8 @@ import { ByteWriter } from './byte-writer.js'
 /** A PROXY protocol header. It names no address for a balancer's own connection, such as a health check. */
 export interface ProxyHeader {
   readonly address: string | undefined
+  /** The client spoke TLS to the balancer. Only version 2 can say so. */
+  readonly tls: boolean
   /** The bytes that came behind the header. */
   readonly rest: Buffer
 }
@@ -17,6 +19,9 @@ const V2_SIGNATURE = Buffer.from('\r\n\r\n\0\r\nQUIT\n')
 const V2_FIXED = 16
 /** Bytes of the address block for the families UNSPEC, INET, INET6 and UNIX. */
 const V2_ADDRESS_BYTES = [0, 12, 36, 216]
+const V2_FIELD_HEAD = 3
+const PP2_TYPE_SSL = 0x20
+const PP2_CLIENT_SSL = 0x01
 
 /** Reads version 1 or 2 of HAProxy's PROXY protocol. */
 export class ProxyHeaderReader {
@@ -49,11 +54,11 @@ function readV1(bytes: Buffer): Result {
   if (text[lf - 1] !== '\r') return 'proxy-header-invalid'
   const rest = bytes.subarray(lf + 1)
   const [, family, source = '', destination = '', ...ports] = text.slice(0, lf - 1).split(' ')
-  if (family === 'UNKNOWN') return { address: undefined, rest }
+  if (family === 'UNKNOWN') return { address: undefined, tls: false, rest }
   const isAddress = (one: string): boolean =>
     family === 'TCP4' ? isIPv4(one) : family === 'TCP6' && isIPv6(one) && !one.includes('%')
   const valid = isAddress(source) && isAddress(destination) && ports.length === 2 && ports.every(isPort)
-  return valid ? { address: source, rest } : 'proxy-header-invalid'
+  return valid ? { address: source, tls: false, rest } : 'proxy-header-invalid'
 }
 
 function readV2(bytes: Buffer): Result {
@@ -69,7 +74,20 @@ function readV2(bytes: Buffer): Result {
   }
   if (bytes.length < V2_FIXED + length) return undefined
   const address = local || transport === 0 ? undefined : sourceAddress(family, bytes.subarray(V2_FIXED))
-  return { address, rest: bytes.subarray(V2_FIXED + length) }
+  const tls = !local && saysTls(bytes.subarray(V2_FIXED + (needed as number), V2_FIXED + length))
+  return { address, tls, rest: bytes.subarray(V2_FIXED + length) }
+}
+
+/** Fields of a type, a length and a value follow the addresses. A receiver may ignore them, so broken ones say nothing. */
+function saysTls(fields: Buffer): boolean {
+  for (let at = 0; at + V2_FIELD_HEAD <= fields.length; ) {
+    const value = at + V2_FIELD_HEAD
+    const end = value + fields.readUInt16BE(at + 1)
+    if (fields[at] === PP2_TYPE_SSL)
+      return value < end && end <= fields.length && (fields.readUInt8(value) & PP2_CLIENT_SSL) !== 0
+    at = end
+  }
+  return false
 }
 
 function sourceAddress(family: number, block: Buffer): string | undefined {

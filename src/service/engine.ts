@@ -22,10 +22,10 @@ export const inThisProcess: EngineFactory = (config, totals, log) => {
   const listener = new Listener(config, log)
   return {
     serving: true,
-    start: () => listener.start().then((address) => [{ address, ip: address.host }]),
+    start: () => listener.start(),
     collect: async () => totals.add(process.pid, listener.collect()),
     reload: (next) => listener.reload(next),
-    renew: (next) => listener.reload(next),
+    renew: (next) => listener.renew(next),
     drain: () => listener.drain(),
   }
 }

@@ -27,7 +27,7 @@ function sendLines(): void {
 async function start(created: Listener): Promise<void> {
   listener = created
   try {
-    send({ type: 'listening', bindings: await created.start().then((address) => [{ address, ip: address.host }]) })
+    send({ type: 'listening', bindings: await created.start() })
   } catch (error) {
     send({ type: 'failed', message: (error as Error).message }, () => process.exit(1))
   }
@@ -46,7 +46,7 @@ process.on('message', (message: ToWorker) => {
   if (message.type === 'drain') void drain()
   else if (message.type === 'collect') {
     if (listener !== undefined) send({ type: 'batch', batch: listener.collect(), round: message.round })
-  } else if (message.type === 'renew') listener?.reload(message.config)
+  } else if (message.type === 'renew') listener?.renew(message.config)
   else if (listener !== undefined) listener.reload(message.config)
   else starting = start(new Listener(message.config, log))
 })

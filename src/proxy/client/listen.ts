@@ -15,13 +15,14 @@ export class ListenError extends Error {
 }
 
 /** Binds `server` to the address of a setting, and returns the address with its real port. */
-export async function listen(server: Server, setting: 'listen' | 'admin', address: Address): Promise<Address> {
+export async function listen(server: Server, setting: string, address: Address): Promise<Address> {
   try {
     await once(server.listen({ ...address, backlog: 4096 }), 'listening')
   } catch (error) {
     const { code = '', message } = error as NodeJS.ErrnoException
     const cause = CAUSES[code] ?? message
-    throw new ListenError(`cannot listen on ${formatAddress(address)}: ${cause}. Choose another with --${setting}.`)
+    const where = setting.startsWith('listeners') ? `in ${setting}` : `with --${setting}`
+    throw new ListenError(`cannot listen on ${formatAddress(address)}: ${cause}. Choose another ${where}.`)
   }
   return { host: address.host, port: (server.address() as AddressInfo).port }
 }

@@ -1,7 +1,6 @@
-import { createServer, type Server, type Socket } from 'node:net'
+import type { Socket } from 'node:net'
 import { setImmediate as nextTurn } from 'node:timers/promises'
 import type { Config } from '../../config/resolve.js'
-import type { Address } from '../../config/values.js'
 import { refusal } from '../../http/refusal.js'
 import type { Batch } from '../../observe/batch.js'
 import { type LogSink, Recorder } from '../../observe/recorder.js'
@@ -11,9 +10,9 @@ import { Runtime } from '../runtime.js'
 import { type Peer, plainAddress, type Shared } from '../shared.js'
 import { Admission, type Seat } from './admission.js'
 import { Connection } from './connection.js'
-import { Handshake, TlsTerminator } from './handshake.js'
-import { listen } from './listen.js'
+import { Handshake } from './handshake.js'
 import { Pacer } from './pacer.js'
+import { type Binding, type Entrance, Ports } from './ports.js'
 
 /** At shutdown, how long to go on accepting what the kernel has already queued. */
 const BACKLOG_MS = 500
@@ -22,11 +21,10 @@ const ignore = (): void => {}
 
 /** The proxy in one process: accepts connections, keeps their time, reloads and drains. */
 export class Listener {
-  private readonly server: Server
+  private readonly ports: Ports
   private readonly shared: Shared
   private readonly admission: Admission
   private readonly seats = new Set<Seat>()
-  private tls: TlsTerminator | undefined
   private clock: NodeJS.Timeout | undefined
   private accepted = 0
   private onEmpty: (() => void) | undefined
@@ -43,29 +41,34 @@ export class Listener {
       room: new Room(recorder),
     }
     this.admission = new Admission(this.shared)
-    this.server = createServer({ allowHalfOpen: true, noDelay: true }, (socket) => this.accept(socket))
+    this.ports = new Ports(config, recorder, (tcp, entrance) => this.accept(tcp, entrance))
   }
 
-  async start(): Promise<Address> {
-    const { runtime, recorder } = this.shared
-    const address = await listen(this.server, 'listen', runtime.config.listen)
-    this.server.on('error', (error) => recorder.internalError(error))
-    this.adopt(runtime.config)
-    return address
+  async start(): Promise<Binding[]> {
+    this.adopt(this.shared.runtime.config)
+    try {
+      return await this.ports.bind()
+    } catch (error) {
+      await this.drain()
+      throw error
+    }
   }
 
   /** New connections and new requests use this config. Those in flight finish as they began. */
   reload(config: Config): void {
     this.shared.runtime.close()
     this.shared.runtime = new Runtime(config)
+    this.ports.configure(config)
     this.adopt(config)
   }
 
-  private adopt({ tls, timeouts }: Config): void {
-    const { recorder } = this.shared
-    recorder.configure(this.shared.runtime)
-    this.tls =
-      tls && new TlsTerminator(tls).onFailure((cause, peer) => recorder.handshakeFailure('tls-handshake', peer, cause))
+  /** New connections get this config's certificates, and nothing else changes. */
+  renew(config: Config): void {
+    this.ports.configure(config)
+  }
+
+  private adopt({ timeouts }: Config): void {
+    this.shared.recorder.configure(this.shared.runtime)
     const shortest = Math.min(timeouts.head, timeouts.body, timeouts.idle, timeouts.response)
     clearInterval(this.clock)
     this.clock = setInterval(() => this.checkTimes(), Math.max(10, Math.min(250, shortest / 8)))
@@ -76,9 +79,9 @@ export class Listener {
     return this.shared.recorder.collect(this.seats.size)
   }
 
-  private accept(tcp: Socket): void {
+  private accept(tcp: Socket, entrance: Entrance): void {
     const { shared, admission } = this
-    const { proxyProtocol } = shared.runtime.config
+    const { proxyProtocol, tls, scheme } = entrance
     const remote = tcp.on('error', ignore).remoteAddress
     this.accepted++
     shared.pacer.shortenTurn()
@@ -98,11 +101,11 @@ export class Listener {
       seat.session = connection
       if (!seat.admitted) connection.refuse(refusal('too-many-connections'))
     }
-    if (proxyProtocol || this.tls !== undefined) {
-      const handshake = new Handshake(tcp, seat, admission, shared, this.tls, serve)
+    if (proxyProtocol || tls !== undefined) {
+      const handshake = new Handshake(tcp, seat, admission, shared, entrance, serve)
       seat.session = handshake
       handshake.start()
-    } else serve(tcp, { address, unnamed: false, secure: false, tcp })
+    } else serve(tcp, { address, unnamed: false, secure: scheme === 'https', tcp })
   }
 
   private forget(seat: Seat): void {
@@ -125,7 +128,7 @@ export class Listener {
     const { shared, seats } = this
     shared.draining = true
     await this.acceptBacklog(performance.now() + BACKLOG_MS)
-    this.server.close()
+    this.ports.close()
     const timer = setTimeout(() => {
       shared.recorder.drainTimedOut(seats.size)
       for (const { session } of seats) session?.destroy()
