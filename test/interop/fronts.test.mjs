@@ -1,0 +1,121 @@
+import { once } from 'node:events'
+import http2 from 'node:http2'
+import net from 'node:net'
+import tls from 'node:tls'
+import t from 'tap'
+import { safe } from '../cases/safe.mjs'
+import { front, withFront } from '../support/fronts.mjs'
+import { recorder, scripted } from '../support/upstreams.mjs'
+import { ask, Client, get, JSON_TYPE, LOOPBACK, message, post } from '../support/wire.mjs'
+
+const CLIENT = '127.0.0.9'
+const FORGED = { 'x-forwarded-for': LOOPBACK, 'x-forwarded-proto': 'gopher', 'postel-repairs': 'forged' }
+const FORGED_FIELDS = Object.entries(FORGED).map(([name, value]) => `${name}: ${value}`)
+const CASES = safe.filter(({ settings, rules }) => settings === undefined && rules.length > 0)
+
+function connect({ ports, ca }, scheme, options) {
+  const from = { port: ports[scheme], host: LOOPBACK, localAddress: CLIENT, ...options }
+  return scheme === 'https' ? tls.connect({ ca, ...from }) : net.connect(from)
+}
+
+async function overHttp2(site, path, fields) {
+  const createConnection = () => connect(site, 'https', { ALPNProtocols: ['h2', 'http/1.1'] })
+  const session = http2.connect('https://app.test', { createConnection })
+  const [response] = await once(session.request({ ':path': path, ...fields }).resume(), 'response')
+  session.destroy()
+  return response[':status']
+}
+
+const sender = ({ headers }) => ['x-forwarded-for', 'x-forwarded-proto', 'postel-repairs'].map((name) => headers[name])
+
+for (const name of ['haproxy', 'nginx']) {
+  await t.test(`the shipped ${name} set-up`, withFront(name), async (t) => {
+    const application = await recorder(t)
+    const site = await front(t, name, application)
+    const received = async (to, bytes) => {
+      const { status } = await ask(to, bytes)
+      return status === 200 ? application.seen.pop() : { status, headers: {} }
+    }
+
+    for (const scheme of ['http', 'https']) {
+      await t.test(`over ${scheme} every safe case is repaired`, async (t) => {
+        for (const { name: title, sent, written, rules } of CASES) {
+          const { method, target, body } = await received(application.port, written)
+          const seen = await received(connect(site, scheme), sent)
+          const label = JSON.stringify(title).replace(/[^ -~]|#/g, '.')
+          // HAProxy joins a folded field itself, before any pattern sees it.
+          const repairs = name === 'haproxy' && rules.join() === 'header-fold' ? undefined : rules.join(', ')
+          t.strictSame([seen.method, seen.target, seen.body, sender(seen)[2]], [method, target, body, repairs], label)
+        }
+        const hostless = await received(connect(site, scheme), message('GET / HTTP/1.1'))
+        t.equal(hostless.headers.host, site.defaultHost)
+      })
+
+      await t.test(`over ${scheme} the client's address and scheme arrive, and cannot be forged`, async (t) => {
+        const from = async (target) => sender(await received(connect(site, scheme), get(target, ...FORGED_FIELDS)))
+        t.strictSame(await from('/x?a=b'), [CLIENT, scheme, undefined])
+        t.strictSame(await from('/x?a b'), [CLIENT, scheme, 'target-space'])
+      })
+
+      await t.test(`over ${scheme} a repaired request passes the front's access rules`, async (t) => {
+        const status = async (bytes, options) => (await ask(connect(site, scheme, options), bytes)).status
+        for (const target of ['/private', '/private?a b', 'private', '/internal', '/internal?a b']) {
+          t.equal(await status(get(target, ...FORGED_FIELDS)), 403, target)
+        }
+        t.equal(await status(get('/internal?a b'), { localAddress: LOOPBACK }), 200, 'an allowed address')
+      })
+
+      await t.test(`over ${scheme} a broken request behind a valid one is not lost`, async (t) => {
+        const client = new Client(connect(site, scheme))
+        const { headers } = await client.send(get('/first')).response()
+        const next = headers.connection === 'close' ? new Client(connect(site, scheme)) : client
+        t.equal((await next.send(get('/a b')).response()).status, 200)
+        for (const one of [client, next]) one.close()
+      })
+    }
+
+    await t.test('HTTP/2 stays with the front, under the same rules', async (t) => {
+      const before = await site.proxy.metric('postel_requests_total')
+      t.equal(await overHttp2(site, '/x', FORGED), 200)
+      t.strictSame(sender(application.seen.pop()), [CLIENT, 'https', undefined])
+      for (const path of ['/private', '/internal']) t.equal(await overHttp2(site, path, FORGED), 403)
+      t.equal(await site.proxy.metric('postel_requests_total'), before)
+    })
+
+    if (name !== 'haproxy') return
+    await t.test('valid requests do not reach Postel, whatever their bodies hold', async (t) => {
+      const before = await site.proxy.metric('postel_requests_total')
+      const valid = [
+        get('/a%20b?c=d+e', 'User-Agent: Mozilla/5.0 (X11; Linux x86_64)', 'Authorization: Basic YQ=='),
+        get(`/${'a%20'.repeat(500)}`, `Cookie: ${'a=b; '.repeat(1000)}c=d`),
+        post('/x', 'Host: b\r\nContent-Length: 1, 1\r\n\r\n', 'Content-Type: multipart/form-data; boundary="a b"'),
+        post('/x', `"${'x'.repeat(100_000)}"`, `${JSON_TYPE}; charset=utf-8`),
+      ]
+      for (const scheme of ['http', 'https']) {
+        for (const bytes of valid) {
+          t.equal((await ask(connect(site, scheme), bytes)).status, 200)
+          t.equal(await site.proxy.metric('postel_requests_total'), before, `${scheme}, ${bytes.length} bytes`)
+        }
+      }
+    })
+  })
+
+  await t.test(`a WebSocket works through the shipped ${name} set-up`, withFront(name), async (t) => {
+    const key = 'Sec-WebSocket-Key: dGhlIHNhbXBsZSBub25jZQ=='
+    const accept = 'Sec-WebSocket-Accept: s3pPLMBiTxaQ9kYGzzhZRbK+xOo='
+    const upgrade = ['Connection: Upgrade', 'Upgrade: websocket']
+    const echo = await scripted(t, (socket) => {
+      socket.removeAllListeners('data').write(message('HTTP/1.1 101 Switching Protocols', [...upgrade, accept]))
+      socket.pipe(socket)
+    })
+    const site = await front(t, name, echo)
+    for (const scheme of ['http', 'https']) {
+      for (const target of ['/chat', '/chat room']) {
+        const client = new Client(connect(site, scheme)).send(get(target, ...upgrade, key, 'Sec-WebSocket-Version: 13'))
+        t.match(await client.response(), { status: 101, headers: { connection: /^upgrade$/i } }, `${scheme} ${target}`)
+        t.ok(await client.send('\x81\x02hi').until((text) => text === '\x81\x02hi'))
+        client.close()
+      }
+    }
+  })
+}
