@@ -2,29 +2,43 @@
 import { writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { BIN } from '../test/support/postel.mjs'
-import { ROOT, which } from '../test/support/processes.mjs'
-import { configured, nginxCommand, nginxConfig, serve } from '../test/support/servers.mjs'
+import { must, ROOT, scratch, which } from '../test/support/processes.mjs'
+import { configured, nginxCommand, nginxConfig } from '../test/support/servers.mjs'
 
 export const onCore = (core, command) => ['taskset', '-c', String(core), ...command]
 const KEEP_ALIVE = 'access_log off; keepalive_requests 1000000000;'
+
+/** P-256, so that the figures are not those of each proxy's RSA. HAProxy looks for the key at this very name. */
+export async function makeCertificate(scope) {
+  const cert = join(scratch(scope), 'cert.pem')
+  const key = `${cert}.key`
+  const curve = ['-newkey', 'ec', '-pkeyopt', 'ec_paramgen_curve:P-256', '-nodes']
+  await must('openssl', ['req', '-x509', ...curve, '-subj', '/CN=app.test', '-keyout', key, '-out', cert])
+  return { cert, key }
+}
 
 /** The fixed-answer upstream. It shares core 1 with wrk. */
 export function startUpstream(scope) {
   const config = (address, folder) => {
     writeFileSync(join(folder, 'large'), Buffer.alloc(2 ** 20, 'x'))
-    const locations = `location / { return 200 '{"ok":true}'; } location = /large { root ${folder}; sendfile on; }`
+    const small = `return 200 '{"ok":true}';`
+    const locations = `
+      location / { ${small} }
+      location /closing/ { keepalive_timeout 0; ${small} }
+      location = /large { root ${folder}; sendfile on; }`
     return nginxConfig(folder, `${KEEP_ALIVE} server { listen ${address} backlog=4096; ${locations} }`)
   }
   return configured(scope, config, (file) => onCore(1, nginxCommand(file)))
 }
 
-const nginx = (upstream) => (address, folder) =>
+const nginx = ({ upstream, tls }, address, folder) =>
   nginxConfig(
     folder,
     `${KEEP_ALIVE}
     upstream app { server 127.0.0.1:${upstream.port}; keepalive 1024; keepalive_requests 1000000000; }
     server {
-      listen ${address} backlog=4096;
+      listen ${address} backlog=4096 ${tls ? 'ssl' : ''};
+      ${tls ? `ssl_certificate ${tls.cert}; ssl_certificate_key ${tls.key}; ssl_protocols TLSv1.2 TLSv1.3;` : ''}
       location / {
         proxy_pass http://app;
         proxy_http_version 1.1;
@@ -36,7 +50,7 @@ const nginx = (upstream) => (address, folder) =>
     }`,
   )
 
-const haproxy = (upstream) => (address) =>
+const haproxy = ({ upstream, tls }, address) =>
   `
   global
     nbthread 1
@@ -48,31 +62,45 @@ const haproxy = (upstream) => (address) =>
     timeout connect 5s
     timeout client 60s
     timeout server 60s
-    bind ${address}
+    bind ${address} ${tls ? `ssl crt ${tls.cert}` : ''}
     server app 127.0.0.1:${upstream.port}\n`
 
-const caddy = (upstream) => (address, folder) => {
+const caddy = ({ upstream, tls }, address, folder) => {
   const transport = { protocol: 'http', keep_alive: { max_idle_conns_per_host: 1024 } }
   const handler = { handler: 'reverse_proxy', upstreams: [{ dial: `127.0.0.1:${upstream.port}` }], transport }
   const server = { listen: [address], automatic_https: { disable: true }, routes: [{ handle: [handler] }] }
+  const certificates = tls && { load_files: [{ certificate: tls.cert, key: tls.key, tags: ['only'] }] }
+  if (tls)
+    Object.assign(server, {
+      protocols: ['h1'],
+      tls_connection_policies: [{ certificate_selection: { any_tag: ['only'] } }],
+    })
   return JSON.stringify({
     admin: { disabled: true, config: { persist: false } },
     storage: { module: 'file_system', root: folder },
     logging: { logs: { default: { writer: { output: 'discard' } } } },
-    apps: { http: { servers: { front: server } } },
+    apps: { http: { servers: { front: server } }, tls: { certificates } },
   })
 }
 
-const fromConfig = (config, command) => (scope, upstream) =>
-  configured(scope, config(upstream), (file) => onCore(0, command(file)))
-const fromScript = (args) => (scope, upstream) =>
-  serve(scope, (address) => onCore(0, [process.execPath, ...args(address, upstream.url)]))
+const postel = ({ upstream, tls, settings }, listen) =>
+  JSON.stringify({ listen, admin: '127.0.0.1:0', upstream: upstream.url, tls, ...settings })
+const fastify = ({ upstream, tls }, address) => JSON.stringify({ address, upstream: upstream.url, tls })
 
-/** `debian` names the program that must be installed, and its package. */
+/** The `job` has the `upstream`, and may have the files for `tls` and Postel's `settings`. */
+const starter = (config, command) => (scope, job) =>
+  configured(
+    scope,
+    (address, folder) => config(job, address, folder),
+    (file) => onCore(0, command(file)),
+  )
+const script = (path) => (file) => [process.execPath, path, '--config', file]
+
+/** `debian` names the program that must be installed, and its package. The others run on Node. */
 export const PEERS = {
-  Postel: { start: fromScript((address, url) => [BIN, '--listen', address, '--admin', '0', '--upstream', url]) },
-  nginx: { debian: 'nginx', start: fromConfig(nginx, nginxCommand) },
-  HAProxy: { debian: 'haproxy', start: fromConfig(haproxy, (file) => [which('haproxy'), '-db', '-f', file]) },
-  Caddy: { debian: 'caddy', start: fromConfig(caddy, (file) => ['caddy', 'run', '--config', file]) },
-  fastify: { start: fromScript((address, url) => [join(ROOT, 'bench/fastify-peer.mjs'), address, url]) },
+  Postel: { start: starter(postel, script(BIN)) },
+  nginx: { debian: 'nginx', start: starter(nginx, nginxCommand) },
+  HAProxy: { debian: 'haproxy', start: starter(haproxy, (file) => [which('haproxy'), '-db', '-f', file]) },
+  Caddy: { debian: 'caddy', start: starter(caddy, (file) => ['caddy', 'run', '--config', file]) },
+  fastify: { start: starter(fastify, script(join(ROOT, 'bench/fastify-peer.mjs'))) },
 }

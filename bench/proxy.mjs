@@ -1,50 +1,33 @@
-// npm run bench -- [--rounds N] [--seconds N] [--peers Postel,nginx] [--loads clean,repaired]
-// Machines drift, so every round runs each peer in turn, and ratios are taken within a round.
 import { availableParallelism } from 'node:os'
 import { join } from 'node:path'
+import { setTimeout as sleep } from 'node:timers/promises'
 import { must, ROOT, scratch, which } from '../test/support/processes.mjs'
-import { ask, Client, get, post, settled } from '../test/support/wire.mjs'
-import { onCore, PEERS, startUpstream } from './peers.mjs'
-import {
-  count,
-  cpuSeconds,
-  flags,
-  median,
-  printMachine,
-  printTable,
-  residentMiB,
-  someOf,
-  withScope,
-  withSpread,
-} from './support.mjs'
+import { ask, Client, settled } from '../test/support/wire.mjs'
+import { LOADS } from './loads.mjs'
+import { makeCertificate, onCore, PEERS, startUpstream } from './peers.mjs'
+import { printFigures, printTargets } from './report.mjs'
+import { count, cpuSeconds, flags, peakMiB, printMachine, residentMiB, someOf, toggle, withScope } from './support.mjs'
 
-const FIELDS = ['User-Agent: UnityPlayer/2019.4.1', 'Accept: */*', 'Accept-Encoding: gzip']
-const TARGET = '/log/report?v=1.0&channel=Google%20Play'
-const LOADS = {
-  clean: { title: 'clean GET', request: get(TARGET, ...FIELDS) },
-  repaired: { title: 'repaired GET', request: get(decodeURI(TARGET), ...FIELDS), only: 'Postel' },
-  many: { title: 'clean GET, 1,000 connections', request: get(TARGET, ...FIELDS), connections: 1000 },
-  post: { title: '1.5 KB POST', request: post(TARGET, 'x'.repeat(1500), ...FIELDS) },
-  large: { title: '1 MiB response', request: get('/large', ...FIELDS) },
-  fresh: { title: 'new connection each', request: get(TARGET, ...FIELDS, 'Connection: close') },
-}
-/** On one core, Node's compiler shares its time with the load, and needs this long to finish. */
-const WARM_UP_SECONDS = 8
-const IDLE_CONNECTIONS = 5000
-
-const options = flags('Measures Postel beside other proxies.', {
-  rounds: count(15, 'Runs of each'),
-  seconds: count(2, 'The length of a run'),
+const ABOUT = `Measures Postel beside other proxies, under the Node that runs this script. It takes under ten minutes.
+Every round runs each proxy in turn, and a ratio is of requests per CPU-second within a round.
+Tables go to stdout, and progress to stderr. --loads clean,undiscovered compares discovery on and off.`
+const options = flags(ABOUT, {
+  rounds: count(5, 'How often each proxy runs each load'),
+  seconds: count(1, 'The length of one run'),
+  // On one core, Node's compiler shares its time with the load.
+  'warm-up': count(6, 'The seconds of load that a Node process gets first'),
   peers: someOf(Object.keys(PEERS), 'The proxies'),
   loads: someOf(Object.keys(LOADS), 'The loads'),
+  targets: toggle("Also compare the figures with the project's targets"),
 })
-const { loads } = options
+const IDLE_CONNECTIONS = 5000
 
 function installedPeers() {
-  const missing = ['wrk', 'nginx', 'haproxy', 'caddy'].filter((name) => !which(name))
-  if (missing.length > 0) console.log(`Missing: ${missing.join(', ')}. On Debian: apt-get install ${missing.join(' ')}`)
-  if (missing.includes('wrk') || missing.includes('nginx') || !which('taskset') || availableParallelism() < 2) {
-    console.log('The benchmark needs wrk, nginx for the upstream, taskset and two cores.')
+  const missing = ['wrk', 'nginx', 'openssl', 'haproxy', 'caddy'].filter((name) => !which(name))
+  if (missing.length > 0)
+    console.error(`Missing: ${missing.join(', ')}. On Debian: apt-get install ${missing.join(' ')}`)
+  if (!['wrk', 'nginx', 'openssl', 'taskset'].every(which) || availableParallelism() < 2) {
+    console.error('The benchmark needs wrk, nginx for the upstream, openssl, taskset and two cores.')
     process.exit(1)
   }
   return options.peers.filter((name) => !missing.includes(PEERS[name].debian))
@@ -59,113 +42,87 @@ function untilQuiet(pid) {
   return settled(used, { quietMs: 100, patience: 5000 })
 }
 
-async function measure(folder, name, { child, url }, load, duration = options.seconds) {
-  const { connections = 64 } = LOADS[load]
+function clientCommand({ connections = 64, secure, handshakes }, { url, port }, seconds) {
+  if (handshakes) {
+    const settings = Object.entries({ port, connections, seconds }).map(([name, value]) => `--${name}=${value}`)
+    return [process.execPath, join(ROOT, 'bench/handshakes.mjs'), ...settings]
+  }
   const script = join(ROOT, 'bench/request.lua')
-  const wrk = ['wrk', '-t1', `-c${connections}`, `-d${duration}`, '--timeout', '10', '-s', script, url]
-  const [command, ...args] = onCore(1, wrk)
-  const before = cpuSeconds(child.pid)
-  const output = await must(command, args, { env: { REQUEST: join(folder, load) } })
-  const after = cpuSeconds(child.pid)
+  return [
+    'wrk',
+    '-t1',
+    `-c${connections}`,
+    `-d${seconds}`,
+    '--timeout',
+    '10',
+    '-s',
+    script,
+    secure ? url.replace('http', 'https') : url,
+  ]
+}
+
+async function measure({ load, name, peer, file }, duration) {
+  const { pid } = peer.child
+  const [command, ...args] = onCore(1, clientCommand(LOADS[load], peer, duration))
+  const before = cpuSeconds(pid)
+  const output = await must(command, args, { env: { REQUEST: file } })
+  const after = cpuSeconds(pid)
   const { requests, seconds, errors, p50, p99 } = JSON.parse(output.trim().split('\n').at(-1))
   if (errors > 0 || requests === 0) throw new Error(`${name} failed under "${load}":\n${output}`)
   const [user, system] = ['user', 'system'].map((kind) => (1e6 * (after[kind] - before[kind])) / requests)
-  const memory = residentMiB(child.pid)
-  await untilQuiet(child.pid)
-  return { cpu: user + system, system, rate: requests / seconds, p50, p99, memory }
+  await untilQuiet(pid)
+  return { cpu: user + system, system, rate: requests / seconds, p50, p99, peak: peakMiB(pid) }
 }
 
-/** The memory of connections that have each made one request, in a new Postel, whose heap has no slack to hide it. */
-async function idleKiB(scope, upstream) {
-  const postel = await PEERS.Postel.start(scope, upstream)
-  await ask(postel.port, LOADS.clean.request)
-  const before = residentMiB(postel.child.pid)
+/** Each load gets processes of its own, so that their memory is that load's. */
+async function measureGroup(scope, loads, names, { upstream, certificate }) {
+  const runs = []
+  for (const load of loads) {
+    const { request, postel, secure } = LOADS[load]
+    const file = join(scratch(scope, { request }), 'request')
+    for (const name of names.filter((one) => postel === undefined || one === 'Postel')) {
+      const peer = await PEERS[name].start(scope, { upstream, tls: secure ? certificate : undefined, settings: postel })
+      runs.push({ load, name, peer, file, samples: [] })
+    }
+  }
+  for (const run of runs) await measure(run, PEERS[run.name].debian ? 1 : options['warm-up'])
+  // The order is fixed, so that each proxy has been idle for as long as the others when its turn comes.
+  for (let round = 1; round <= options.rounds; round++) {
+    console.error(`${loads}: round ${round} of ${options.rounds}`)
+    for (const run of runs) run.samples.push(await measure(run, options.seconds * (LOADS[run.load].length ?? 1)))
+  }
+  return runs
+}
+
+/** A new Postel, whose heap has no slack to hide anything: after one request, then with connections that made one each. */
+async function measureIdle(scope, upstream) {
+  const { port, child } = await PEERS.Postel.start(scope, { upstream })
+  await ask(port, LOADS.clean.request)
+  await sleep(2000)
+  const resident = residentMiB(child.pid)
   const clients = []
   while (clients.length < IDLE_CONNECTIONS) {
-    clients.push(new Client(postel.port))
+    clients.push(new Client(port))
     if ((await clients.at(-1).send(LOADS.clean.request).response())?.status !== 200) throw new Error('no answer')
   }
-  const after = residentMiB(postel.child.pid)
+  const eachKiB = ((residentMiB(child.pid) - resident) * 1024) / IDLE_CONNECTIONS
   for (const client of clients) client.close()
-  return ((after - before) * 1024) / IDLE_CONNECTIONS
-}
-
-function report(samples, idle) {
-  /** How many times as many requests per CPU-second `a` makes as `b`, round by round. */
-  const ratios = (a, b) => samples[a] && samples[b]?.map((sample, round) => sample.cpu / samples[a][round].cpu)
-  const header = [
-    'Load',
-    'Proxy',
-    'CPU µs',
-    'of it kernel',
-    'Requests/s',
-    'p50 ms',
-    'p99 ms',
-    'MiB',
-    'Postel against it',
-  ]
-  const rows = Object.entries(samples).map(([key, rounds]) => {
-    const [load, name] = key.split(' ')
-    const middle = (what, digits) => median(rounds.map((sample) => sample[what])).toFixed(digits)
-    const figures = Object.entries({ cpu: 1, system: 1, rate: 0, p50: 1, p99: 1, memory: 0 }).map((one) =>
-      middle(...one),
-    )
-    const against = name !== 'Postel' && ratios(`${load} Postel`, key)
-    return [LOADS[load].title, name, ...figures, against ? withSpread(against) : '']
-  })
-  printTable(header, rows)
-
-  const peak = (load) =>
-    samples[`${load} Postel`] && [Math.max(...samples[`${load} Postel`].map(({ memory }) => memory))]
-  const targets = [
-    ['Against nginx', ratios('clean Postel', 'clean nginx'), 'at least', 0.5],
-    ['Against Caddy', ratios('clean Postel', 'clean Caddy'), 'at least', 1.6],
-    ['Against @fastify/http-proxy', ratios('clean Postel', 'clean fastify'), 'at least', 1.6],
-    ['Repaired against clean', ratios('repaired Postel', 'clean Postel'), 'at least', 0.9],
-    ['CPU at 1,000 connections against 64', ratios('clean Postel', 'many Postel'), 'at most', 1.3],
-    ['Most MiB at 64 connections', peak('clean'), 'at most', 130],
-    ['Most MiB at 1,000 connections', peak('many'), 'at most', 130],
-    ['KiB for each of 5,000 idle connections', idle, 'at most', 20],
-  ].filter(([, values]) => values)
-  const row = ([name, values, how, bound]) => {
-    const met = how === 'at least' ? median(values) >= bound : median(values) <= bound
-    return [
-      name,
-      values.length > 1 ? withSpread(values) : values[0].toFixed(1),
-      `${how} ${bound}`,
-      met ? 'met' : 'MISSED',
-    ]
-  }
-  printTable(['Target', 'Measured', 'Wanted', 'Result'], targets.map(row))
+  return { resident, connections: IDLE_CONNECTIONS, eachKiB }
 }
 
 const names = installedPeers()
 printMachine()
 await withScope(async (scope) => {
-  const folder = scratch(scope, Object.fromEntries(Object.entries(LOADS).map(([load, { request }]) => [load, request])))
-  const upstream = await startUpstream(scope)
+  const setting = { upstream: await startUpstream(scope), certificate: await makeCertificate(scope) }
+  const groupOf = (load) => LOADS[load].group ?? load
   const samples = {}
-  // The loads that the targets compare run side by side. Each of the others gets fresh processes, for its memory.
-  const compared = ['repaired', 'clean', 'many'].filter((load) => loads.includes(load))
-  for (const group of [compared, ...loads.filter((load) => !compared.includes(load)).map((load) => [load])]) {
-    await withScope(async (inner) => {
-      const runs = []
-      for (const load of group) {
-        for (const name of names.filter((one) => one === (LOADS[load].only ?? one))) {
-          runs.push({ load, name, peer: await PEERS[name].start(inner, upstream) })
-          samples[`${load} ${name}`] = []
-        }
-      }
-      for (const { load, name, peer } of runs) await measure(folder, name, peer, load, WARM_UP_SECONDS)
-      // The order is fixed, so that each proxy has been idle for as long as the others when its turn comes.
-      for (let round = 1; round <= options.rounds; round++) {
-        console.error(`${group}: round ${round} of ${options.rounds}`)
-        for (const { load, name, peer } of runs) {
-          const sample = await measure(folder, name, peer, load)
-          samples[`${load} ${name}`].push(sample)
-        }
-      }
-    })
+  for (const group of new Set(options.loads.map(groupOf))) {
+    const loads = options.loads.filter((load) => groupOf(load) === group)
+    for (const run of await withScope((inner) => measureGroup(inner, loads, names, setting))) {
+      samples[run.load] = { ...samples[run.load], [run.name]: run.samples }
+    }
   }
-  report(samples, names.includes('Postel') && [await idleKiB(scope, upstream)])
+  const idle = names.includes('Postel') ? await measureIdle(scope, setting.upstream) : undefined
+  printFigures(samples, idle)
+  if (options.targets) printTargets(samples, idle)
 })

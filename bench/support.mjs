@@ -89,9 +89,11 @@ export function median(values) {
 export const withSpread = (values) =>
   `${median(values).toFixed(2)} (${Math.min(...values).toFixed(2)} to ${Math.max(...values).toFixed(2)})`
 
+/** Markdown with its columns aligned, as the docs have it. */
 export function printTable(header, rows) {
-  const line = (cells) => `| ${cells.join(' | ')} |`
-  console.log(['', line(header), line(header.map(() => '---')), ...rows.map(line), ''].join('\n'))
+  const widths = header.map((_, at) => Math.max(3, ...[header, ...rows].map((cells) => String(cells[at]).length)))
+  const line = (cells) => `| ${cells.map((cell, at) => String(cell).padEnd(widths[at])).join(' | ')} |`
+  console.log(['', line(header), line(widths.map((width) => '-'.repeat(width))), ...rows.map(line)].join('\n'))
 }
 
 export const printMachine = () =>

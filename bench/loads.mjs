@@ -1,0 +1,54 @@
+// What the proxies are asked to do. A load with `postel` runs on Postel alone, with those settings, and is compared
+// with Postel under the load that `beside` names. Loads of one `group` take turns within a round.
+import { get, JSON_TYPE, post } from '../test/support/wire.mjs'
+
+const FIELDS = ['User-Agent: UnityPlayer/2019.4.1', 'Accept: */*', 'Accept-Encoding: gzip']
+const TARGET = '/log/report?v=1.0&channel=Google%20Play'
+const SMALL = get(TARGET, ...FIELDS)
+const SINGLE = get(TARGET, ...FIELDS, 'Connection: close')
+const EVENT = Object.fromEntries(
+  Array.from({ length: 44 }, (_, n) => [`field_${n}`, n % 4 ? 'some words of its own text' : n * 1e9]),
+)
+const UPLOAD = post(TARGET, JSON.stringify(EVENT), JSON_TYPE, ...FIELDS)
+const TO_FORM = { routes: [{ path: '/log/report', rules: { 'json-to-form': 'repair' } }] }
+
+export const LOADS = {
+  clean: { title: 'Small GET', request: SMALL, group: 'get' },
+  repaired: {
+    title: 'Small GET, repaired',
+    request: get(decodeURI(TARGET), ...FIELDS),
+    group: 'get',
+    postel: {},
+    beside: 'clean',
+  },
+  undiscovered: {
+    title: 'Small GET, `discover: false`',
+    request: SMALL,
+    group: 'get',
+    postel: { discover: false },
+    beside: 'clean',
+  },
+  // Twice as long, so that opening the connections is a small part of it.
+  many: {
+    title: 'Small GET, 1,000 connections',
+    request: SMALL,
+    group: 'get',
+    connections: 1000,
+    length: 2,
+    beside: 'clean',
+  },
+  post: { title: '1.5 KB JSON POST', request: UPLOAD, group: 'post' },
+  rule: { title: '1.5 KB JSON POST, `json-to-form`', request: UPLOAD, group: 'post', postel: TO_FORM, beside: 'post' },
+  large: { title: '1 MiB response', request: get('/large', ...FIELDS) },
+  fresh: { title: 'New connection each', request: SINGLE },
+  closing: { title: 'Upstream closes each', request: get(`/closing${TARGET}`, ...FIELDS) },
+  tls: { title: 'TLS kept alive', request: SMALL, secure: true },
+  handshake: {
+    title: 'TLS handshake each',
+    request: SINGLE,
+    secure: true,
+    handshakes: true,
+    connections: 16,
+    length: 2,
+  },
+}
