@@ -19,8 +19,6 @@ export interface Outbound {
   readonly chunked: boolean
   /** The protocols that the upstream may switch to, as the value of an Upgrade field. */
   readonly upgrade?: string | undefined
-  /** The same as an `upgrade` of `websocket`. */
-  readonly websocket?: boolean
 }
 
 /** Where a response goes. It ends with exactly one of `onEnd`, `onUpgrade` and `onFailure`, unless it is aborted. */
@@ -69,13 +67,9 @@ export class Call implements Dispatcher.DispatchHandler {
     return this.socket !== undefined
   }
 
-  private get offer(): string | undefined {
-    return this.request.upgrade ?? (this.request.websocket ? 'websocket' : undefined)
-  }
-
   /** Must not be called inside another call's callback: undici's parser is not re-entrant. */
   start(link: Link = this.upstream.take()): void {
-    const { method, target, fields, body } = this.request
+    const { method, target, fields, body, upgrade } = this.request
     this.link = link
     // `reset` keeps undici's default, which closes the connection after HEAD and after a GET with a body.
     // Servers get the framing of both wrong often enough, and the next request there is another client's.
@@ -84,7 +78,7 @@ export class Call implements Dispatcher.DispatchHandler {
       path: target,
       headers: fields,
       body,
-      upgrade: this.offer ?? null,
+      upgrade,
       // Not used, but without one undici parses each Host, and throws on some.
       servername: 'upstream',
     }
@@ -177,7 +171,7 @@ export class Call implements Dispatcher.DispatchHandler {
 
   onUpgrade(status: number, raw: unknown): void {
     const head = this.readHead(status, raw as Buffer[], '')
-    if (this.link !== undefined && this.socket !== undefined && wasOffered(head, this.offer)) {
+    if (this.link !== undefined && this.socket !== undefined && wasOffered(head, this.request.upgrade)) {
       const socket = this.socket.detach()
       this.abort()
       this.sink.onUpgrade(head, socket)
