@@ -93,8 +93,7 @@ spec:
         - name: postel
           configMap: { name: app-postel }
 ---
-# Plain TCP. An Ingress or an HTTP load balancer would refuse the broken requests before Postel saw them.
-# Check that your cloud makes a TCP balancer for this.
+# Check that your cloud makes a TCP balancer for this, not an HTTP one. See "Placement" in docs/deployment.md.
 apiVersion: v1
 kind: Service
 metadata:

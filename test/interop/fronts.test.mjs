@@ -62,6 +62,11 @@ for (const name of ['haproxy', 'nginx']) {
         for (const target of ['/private', '/private?a b', 'private', '/internal', '/internal?a b']) {
           t.equal(await status(get(target, ...FORGED_FIELDS)), 403, target)
         }
+        const { headers } = await received(
+          connect(site, scheme),
+          get('/x/private', 'SCRIPT_NAME: /x', 'X_Forwarded_For: 1'),
+        )
+        t.strictSame([headers.host, headers.script_name, headers.x_forwarded_for], ['app.test', undefined, undefined])
         t.equal(await status(get('/internal?a b'), { localAddress: LOOPBACK }), 200, 'an allowed address')
       })
 
