@@ -11,8 +11,6 @@ import { recorder } from '../support/upstreams.mjs'
 import { eventually } from '../support/wire.mjs'
 import { named, visit, visitAll } from './support.mjs'
 
-t.jobs = 3
-
 /** Files as Kubernetes mounts them: links through a link to a folder, which an update replaces. */
 function mounted(t, first) {
   const folder = scratch(t)
@@ -26,6 +24,19 @@ function mounted(t, first) {
 }
 
 const expiryOf = ({ cert }) => Date.parse(new X509Certificate(cert).validTo) / 1000
+
+await t.test('the ticket keys last a day', WITH_OPENSSL, async (t) => {
+  const { port } = await postel(t, await recorder(t), { tls: (await named(t, 'own')).files })
+  const { session } = await visit(port)
+  t.ok((await visit(port, { session })).resumed)
+  const { now } = Date
+  t.capture(Date, 'now', () => now() + 24 * 3_600_000)
+  await eventually(async () => (await visit(port, { session })).resumed === false)
+  t.ok((await visit(port, { session: (await visit(port)).session })).resumed, 'and new sessions resume')
+})
+
+// These mostly wait for the next look at the files.
+t.jobs = 3
 
 t.test('what is half written, mismatched or missing is refused once, until it is mended', WITH_OPENSSL, async (t) => {
   const [old, next, issuer] = await Promise.all(['old', 'next', 'issuer'].map((name) => named(t, name, '')))
