@@ -15,6 +15,21 @@ async function vanish(port, server, start) {
   client.close()
 }
 
+t.test('unfinished uploads occupy no worker of a stock gunicorn', WITNESSES.gunicorn.options(), async (t) => {
+  const server = await gunicorn(t, pythonWith('gunicorn'), 'witness')
+  const { port } = await postel(t, server, { timeouts: { response: '5s' } })
+  const slow = Array.from({ length: 4 }, () => new Client(port))
+  for (const client of slow)
+    await client.send(framed('/slow', ['Expect: 100-continue', 'Content-Length: 12'], 'half')).response()
+  t.equal((await ask(port, get('/next'))).status, 200)
+  for (const client of slow) t.equal((await client.send('finished').response()).status, 200)
+  t.strictSame(server.takeLines(), [
+    'GET /next ',
+    ...slow.map(() => `POST /slow ${Buffer.from('halffinished').toString('hex')}`),
+  ])
+  for (const client of slow) client.close()
+})
+
 for (const transport of ['TCP', 'a unix socket']) {
   t.test(
     `gunicorn's only worker survives a chunked upload that breaks off, over ${transport}`,
@@ -24,7 +39,7 @@ for (const transport of ['TCP', 'a unix socket']) {
       const server = await gunicorn(t, pythonWith('gunicorn'), 'witness', '-b', `unix:${path}`, '--log-level', 'debug')
       await eventually(() => existsSync(path))
       const upstream = transport === 'TCP' ? server : { url: `unix:${path}` }
-      const { port } = await postel(t, upstream, { timeouts: { response: '10s' } })
+      const { port } = await postel(t, upstream, { timeouts: { response: '10s' }, limits: { gatheredBody: 0 } })
       await vanish(port, server, framed('/cut', [CHUNKED], '4\r\npart\r\n'))
       t.equal((await ask(port, get('/next'))).status, 200)
       t.strictSame(server.takeLines(), ['GET /next '])

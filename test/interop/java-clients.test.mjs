@@ -4,6 +4,7 @@ import t from 'tap'
 import { postel } from '../support/postel.mjs'
 import { must, needs, which } from '../support/processes.mjs'
 import { APPLICATIONS, SOURCES } from '../support/servers.mjs'
+import { recorder } from '../support/upstreams.mjs'
 
 const JARS = {
   'libokhttp-java': ['okhttp', 'okio'],
@@ -19,6 +20,17 @@ const routes = [
   { path: '/hi', rules: { 'double-encoding': { params: ['para1'] } } },
   { path: '/form', rules: { 'json-to-form': 'repair' } },
 ]
+
+t.test(
+  "Java's HttpClient gets the 100 that it waits for with an empty body",
+  needs({ 'default-jdk-headless': which('javac') }),
+  async (t) => {
+    const upstream = await recorder(t)
+    const { port } = await postel(t, upstream)
+    t.equal(await must('java', [join(SOURCES, 'EmptyPost.java'), `http://127.0.0.1:${port}/`]), '200 ok\n')
+    t.match(upstream.seen, { length: 1, 0: { method: 'POST', body: '' } })
+  },
+)
 
 for (const name of ['Go', 'Django under gunicorn']) {
   t.test(`OkHttp and RestTemplate before ${name}`, { ...APPLICATIONS[name].options(), ...withJava }, async (t) => {

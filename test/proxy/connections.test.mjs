@@ -116,6 +116,20 @@ t.test('an answer before the upload ends is relayed, and the rest of the body ne
   t.strictSame(targets, ['/early', '/later'])
 })
 
+t.test('a pipeline that Postel answers itself gets one request in each turn of the loop', async (t) => {
+  const client = new Client((await postel(t, await recorder(t))).port)
+  const count = 500
+  let turns = 0
+  let ticking = setImmediate(function tick() {
+    if (client.text !== '') turns++
+    ticking = setImmediate(tick)
+  })
+  client.socket.end(message('OPTIONS * HTTP/1.1', ['Host: a']).repeat(count))
+  t.equal((await client.rest()).split('200 OK').length - 1, count)
+  clearImmediate(ticking)
+  t.ok(turns > count / 2, `the answers took ${turns} turns`)
+})
+
 t.test('pacing a burst bounds no concurrency', async (t) => {
   const waiting = []
   const { port } = await postel(

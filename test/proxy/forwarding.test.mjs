@@ -64,6 +64,45 @@ t.test("a trusted peer's are believed and extended", async (t) => {
   })
 })
 
+const PROXY_ONLY = [
+  'SCRIPT_NAME: /a',
+  'Path_Info: /b',
+  'X-Real-IP: 192.0.2.1',
+  'X-Forwarded-Port: 1',
+  'X-Forwarded-Prefix: /c',
+]
+const UNDERSCORED = ['X_Real_IP: 192.0.2.1', 'X-Real_IP: 192.0.2.1', 'X_Forwarded_Ssl: on', 'x-forwarded_prefix: /d']
+
+t.test('what else only a proxy may say passes from a trusted peer alone', async (t) => {
+  const request = get('/', ...PROXY_ONLY, ...UNDERSCORED)
+  t.strictSame((await forwarded(t, get('/', 'Script-Name: /a', 'X-Forwarded-Ssl: on'))).headers, plain)
+  t.strictSame((await forwarded(t, request)).headers, plain)
+  t.strictSame((await forwarded(t, request, { trustedProxies: ['127.0.0.1'] })).headers, {
+    ...plain,
+    ...Object.fromEntries(PROXY_ONLY.map((line) => line.toLowerCase().split(': '))),
+  })
+})
+
+t.test('a long Connection list means what a short one does', async (t) => {
+  const upstream = await recorder(t)
+  const { port } = await postel(t, upstream)
+  const { headers } = await ask(
+    port,
+    get('/', 'X-Hop: 1', 'X-Kept: 1', `Connection: ${'a,b,'.repeat(9000)}X-Hop, close`),
+  )
+  t.equal(headers.connection, 'close')
+  t.match(upstream.seen[0].headers, { 'x-hop': undefined, 'x-kept': '1' })
+})
+
+t.test("with accessLog a request has an id: the client's, or a new one", async (t) => {
+  const idOf = async (settings, ...fields) =>
+    (await forwarded(t, get('/', ...fields), settings)).headers['x-request-id']
+  t.equal(await idOf({}), undefined)
+  t.equal(await idOf({ accessLog: true }, 'X-Request-ID: mine'), 'mine')
+  t.equal(await idOf({ accessLog: true }, 'X-Request-ID: mine', 'Connection: x-request-id'), 'mine')
+  for (const fields of [[], ['X-Request-Id:']]) t.match(await idOf({ accessLog: true }, ...fields), /^[\da-f-]{36}$/)
+})
+
 t.test('routes choose rules and upstreams', async (t) => {
   const named = (name) => recorder(t, ({ target, body }, response) => response.end(`${name} ${target}${body}`))
   const [main, api, quarantine] = [await named('main'), await named('api'), await named('quarantine')]

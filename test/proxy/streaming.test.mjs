@@ -1,6 +1,7 @@
 import { createHash, randomBytes } from 'node:crypto'
 import http from 'node:http'
 import { Readable } from 'node:stream'
+import { Worker } from 'node:worker_threads'
 import t from 'tap'
 import { postel } from '../support/postel.mjs'
 import { handler, recorder } from '../support/upstreams.mjs'
@@ -91,9 +92,9 @@ t.test('a held body past its limit gets 413, with a length before it is sent', a
 t.test('held bodies past their total get 503, until room is given back', async (t) => {
   const proxy = await postel(t, await recorder(t), { rules: PLUS, limits: { bufferedTotal: 100 } })
   const request = post('/', `a=${'b'.repeat(60)}`, FORM)
-  const slow = new Client(proxy.port).send(request.slice(0, -1))
-  const refusal = await eventually(async () => (await ask(proxy.port, request)).headers['postel-refused'])
-  t.equal(refusal, 'buffers-full')
+  const slow = new Client(proxy.port).send(post('/', 'a'.repeat(62), FORM, 'Expect: 100-continue').slice(0, -1))
+  await slow.response()
+  t.equal((await ask(proxy.port, request)).headers['postel-refused'], 'buffers-full')
   slow.socket.resetAndDestroy()
   await eventually(async () => (await ask(proxy.port, request)).status === 200)
 })
@@ -132,13 +133,24 @@ t.test('a large body is rewritten as a small one is, each for its own client', a
 })
 
 t.test('while a large body is with the rules others are served, and its client may leave', async (t) => {
+  // The body is kept from the rules' thread until this test lets it go.
+  const { postMessage } = Worker.prototype
+  let release
+  Worker.prototype.postMessage = function (...job) {
+    release = () => postMessage.apply(this, job)
+  }
+  t.teardown(() => (Worker.prototype.postMessage = postMessage))
   const upstream = await recorder(t)
-  const limits = { bufferedTotal: '8MiB' }
+  const limits = { bufferedTotal: '1MiB' }
   const proxy = await postel(t, upstream, { rules: { 'double-encoding': { params: '*' } }, limits })
-  const slow = new Client(proxy.port).send(post('/slow', 'a=%2520&'.repeat(2 ** 20), FORM))
+  const slow = new Client(proxy.port).send(post('/slow', 'a=%2520&'.repeat(2 ** 17), FORM))
   const small = async () => (await ask(proxy.port, post('/', 'a=1', FORM))).status
-  await eventually(async () => (await small()) === 503, 'an answer while the whole total is held')
+  await eventually(() => release)
+  t.equal((await ask(proxy.port, get('/'))).status, 200)
   slow.socket.resetAndDestroy()
+  await eventually(() => proxy.metric('postel_responses_total', { code: '499' }))
+  t.equal(await small(), 503, 'its room is taken until the rules are done')
+  release()
   await eventually(async () => (await small()) === 200)
   t.notOk(upstream.seen.some(({ target }) => target === '/slow'))
 })

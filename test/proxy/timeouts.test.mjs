@@ -78,9 +78,10 @@ t.test('a client that stops reading is cut off, and the upstream is freed', asyn
 t.test('past limits.connections a client gets 503, until one leaves', async (t) => {
   const proxy = await postel(t, await handler(t, (_, response) => response.end()), { limits: { connections: 2 } })
   const held = [new Client(proxy.port), new Client(proxy.port)]
-  for (const client of held) await client.send(get('/')).response()
+  for (const client of held)
+    await client.send(framed('/', ['Expect: 100-continue', 'Content-Length: 1'], '')).response()
   t.equal(await refusalOf(new Client(proxy.port).send(get('/'))), '503 too-many-connections')
-  t.equal((await held[0].send(get('/')).response()).status, 200)
+  t.equal((await held[0].send('a').response()).status, 200)
   for (const client of held) client.close()
   await eventually(async () => (await ask(proxy.port, get('/'))).status === 200)
 })

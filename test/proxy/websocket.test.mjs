@@ -59,6 +59,21 @@ t.test('without a 101 there is no tunnel: what follows is parsed', async (t) => 
   client.close()
 })
 
+t.test('only the protocols in upgrades are offered', async (t) => {
+  const upstream = await recorder(t)
+  const offer = async (upgrades, value) => {
+    await ask(
+      (await postel(t, upstream, upgrades && { upgrades })).port,
+      get('/', 'Connection: Upgrade', `Upgrade: ${value}`),
+    )
+    return upstream.seen.at(-1).headers.upgrade
+  }
+  t.equal(await offer(undefined, 'tcp'), undefined)
+  t.equal(await offer([], 'websocket'), undefined)
+  t.equal(await offer(['TCP', 'spdy'], 'h2c, SPDY/3.1,, tcp, tcp/a b, websocket'), 'SPDY/3.1, tcp')
+  t.equal(await offer(['SPDY/3.1'], 'SPDY/3, SPDY'), undefined)
+})
+
 t.test('h2c is not offered, and a switch to it is a 502', async (t) => {
   const upstream = await scripted(t, (socket) => socket.write(switching('h2c')))
   const { port } = await postel(t, upstream)

@@ -43,7 +43,7 @@ export class Connection implements Session, Client, Paced {
   /** When the phases idle, head and closing run out. */
   private deadline: number
   private lingerEnd = 0
-  private readonly input = new Input()
+  readonly input = new Input()
   private reader: HeadReader | undefined
   private exchange: Exchange | undefined
   private tunnel: Tunnel | undefined
@@ -58,17 +58,13 @@ export class Connection implements Session, Client, Paced {
     readonly shared: Shared,
     private readonly seat: Seat,
   ) {
-    this.replies = new Replies(socket)
+    this.replies = new Replies(socket, peer.tcp)
     const { head, idle } = shared.runtime.timeouts
     this.deadline = performance.now() + Math.min(head, idle)
     stopReadingAhead(socket)
     socket.on('data', (chunk) => this.onData(chunk))
     socket.on('end', () => this.onEnd())
     socket.on('drain', () => this.onDrain())
-  }
-
-  get waiting(): Buffer | undefined {
-    return this.input.waiting
   }
 
   trustsPeer(runtime: Runtime): boolean {
@@ -79,10 +75,6 @@ export class Connection implements Session, Client, Paced {
 
   watchForSilence(): void {
     this.peer.tcp.setKeepAlive(true, KEEP_ALIVE_MS)
-  }
-
-  transcript(endKnown: boolean): Buffer | undefined {
-    return this.input.readTranscript(!endKnown)
   }
 
   private onData(chunk: Buffer): void {
@@ -140,8 +132,8 @@ export class Connection implements Session, Client, Paced {
 
   /** Returns whether any input could be used. */
   private step(chunk: Buffer): boolean {
-    const { exchange, input } = this
-    if (exchange?.wantsBody) input.use(exchange.readBody(chunk, input.offset))
+    const { exchange } = this
+    if (exchange?.wantsBody) exchange.readBody(chunk)
     // A client that does not read its answers gets no more of them.
     else if (exchange !== undefined || this.phase === 'queued' || this.replies.behind) return false
     else if (this.phase === 'head' || this.takeTurn()) this.readHead(chunk)

@@ -1,5 +1,6 @@
 import type { Socket } from 'node:net'
 import { ByteWriter } from '../../http/byte-writer.js'
+import { CR, LF } from '../../http/bytes.js'
 
 /** What a client has sent that nothing has used yet: `chunk`, from `offset` on. */
 export class Input {
@@ -11,6 +12,11 @@ export class Input {
 
   get waiting(): Buffer | undefined {
     return this.chunk?.subarray(this.offset)
+  }
+
+  /** Whether another request is waiting, and not just a stray line end. */
+  get hasNext(): boolean {
+    return this.waiting?.some((byte) => byte !== CR && byte !== LF) === true
   }
 
   add(more: Buffer): void {

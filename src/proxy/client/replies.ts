@@ -25,7 +25,10 @@ export class Replies {
   framing: ResponseFraming | undefined
   private gathered = ''
 
-  constructor(private readonly socket: Socket) {}
+  constructor(
+    private readonly socket: Socket,
+    private readonly tcp: Socket,
+  ) {}
 
   /** Whether the client must read before it is sent more. */
   get behind(): boolean {
@@ -79,14 +82,15 @@ export class Replies {
    * with a reset, which only the next write can notice. An empty one will do.
    */
   confirm(address: string, done: (arrived: boolean) => void): void {
-    const probe = (then: () => void): void => {
-      if (this.socket.writable) this.socket.write('', (error) => (error ? done(false) : then()))
+    const probe = (socket: Socket, then: () => void): void => {
+      if (socket.writable) socket.write('', (error) => (error ? done(false) : then()))
       else done(false)
     }
-    const last = (): void => probe(() => done(true))
+    // TLS hides the failure of an empty write.
+    const last = (): void => probe(this.tcp, () => done(true))
     const local = address === '::1' || address.startsWith('127.')
     this.flush()
-    probe(local ? last : () => setTimeout(last, ROUND_TRIP_MS).unref())
+    probe(this.socket, local ? last : () => setTimeout(last, ROUND_TRIP_MS).unref())
   }
 
   /** Must be called before the socket is closed or handed to a tunnel. */

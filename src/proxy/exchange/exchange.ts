@@ -77,7 +77,7 @@ export class Exchange implements ResponseSink, UploadOwner {
 
   start(): void {
     const { request, client } = this
-    if (request.framing !== 0) this.upload = new Upload(this, client.shared, client.peer.address, !!this.upgrade)
+    if (request.framing !== 0) this.upload = new Upload(this, client, this.upgrade !== undefined)
     const fault = this.upload?.checkLength()
     if (fault !== undefined) {
       this.refuse(fault)
@@ -88,10 +88,10 @@ export class Exchange implements ResponseSink, UploadOwner {
     if (this.upload === undefined) this.forward(null)
   }
 
-  /** Takes body bytes from a chunk, and returns where they end. */
-  readBody(chunk: Buffer, start: number): number {
+  /** Takes body bytes from the client's input, of which `chunk` is the current one. */
+  readBody(chunk: Buffer): void {
     this.quietSince = undefined
-    return (this.upload as Upload).read(chunk, start)
+    this.upload?.read(chunk)
   }
 
   forward(body: Buffer | Readable | null): void {
@@ -126,7 +126,7 @@ export class Exchange implements ResponseSink, UploadOwner {
     this.phase = 'answering'
     this.head = head
     this.quietSince = undefined
-    if (client.ended && client.waiting === undefined && this.refusal === undefined) this.outlook = 'doubt'
+    if (client.ended && !client.input.hasNext && this.refusal === undefined) this.outlook = 'doubt'
     else this.outlook = keepAlive ? 'keep' : 'close'
     client.replies.head(head, framing, keepAlive, request.http10)
     if (head.length === undefined && isEventStream(head)) client.watchForSilence()
@@ -135,7 +135,7 @@ export class Exchange implements ResponseSink, UploadOwner {
   private mayKeepAlive(): boolean {
     const { request, client, options } = this
     if (this.refusal !== undefined || request.findings.closes || this.bodyPending) return false
-    if (client.shared.draining && client.waiting === undefined) return false
+    if (client.shared.draining && !client.input.hasNext) return false
     return !options.includes('close') && (!request.http10 || options.includes('keep-alive'))
   }
 
@@ -242,10 +242,10 @@ export class Exchange implements ResponseSink, UploadOwner {
       relayed: head !== undefined && this.author === 'upstream',
       location: locationOf(head),
       id: trace.id,
-      sent: refusal === undefined ? undefined : client.transcript(this.upload?.pending === false),
+      sent: refusal === undefined ? undefined : client.input.readTranscript(this.upload?.pending !== false),
       body: trace.bodyStart,
       bodyWhole: trace.bodyWhole,
-      behind: this.bodyPending || refusal !== undefined ? undefined : trace.behind(client.waiting),
+      behind: this.bodyPending || refusal !== undefined ? undefined : trace.behind(client.input.waiting),
     })
     client.onExchangeEnd(ending, request.findings.closes)
   }

@@ -5,7 +5,7 @@ import { Refusal, refusal } from '../../http/refusal.js'
 import { abandonIntent } from '../../repair/intent/runner.js'
 import type { Request } from '../../repair/request.js'
 import type { Runtime } from '../runtime.js'
-import type { Shared } from '../shared.js'
+import type { Client } from './client.js'
 import type { Claim, Tenant } from './room.js'
 import type { Trace } from './trace.js'
 
@@ -43,14 +43,17 @@ export class Upload implements Tenant {
   /** `switches` says that the request offers another protocol, which cannot begin before its body has ended. */
   constructor(
     private readonly owner: UploadOwner,
-    private readonly shared: Shared,
-    readonly address: string,
+    private readonly client: Pick<Client, 'input' | 'peer' | 'shared'>,
     private readonly switches: boolean,
   ) {
     const { request, runtime } = owner
     this.reader = bodyReader(request.framing, runtime.limits.head)
     this.purpose = request.hold ?? this.gathering()
     this.phase = this.purpose === undefined ? 'streaming' : 'holding'
+  }
+
+  get address(): string {
+    return this.client.peer.address
   }
 
   /** Whether the client still owes bytes. */
@@ -68,13 +71,13 @@ export class Upload implements Tenant {
       : this.giveUp('buffers-full')
   }
 
-  /** Takes this body's bytes from a chunk, and returns where they end. */
-  read(chunk: Buffer, start: number): number {
-    const data = this.reader.read(chunk, start)
+  /** Takes this body's bytes from the current chunk of the client's input. */
+  read(chunk: Buffer): void {
+    const { input } = this.client
+    const data = this.reader.read(chunk, input.offset)
+    input.use(data instanceof Refusal ? chunk.length : this.reader.offset)
     const fault = data instanceof Refusal ? data : this.accept(data)
-    if (fault === undefined) return this.reader.offset
-    this.owner.refuse(fault)
-    return chunk.length
+    if (fault !== undefined) this.owner.refuse(fault)
   }
 
   evict(): void {
@@ -98,7 +101,7 @@ export class Upload implements Tenant {
   }
 
   private room(): Claim {
-    const { room } = this.shared
+    const { room } = this.client.shared
     this.claim ??= this.purpose === 'to-act' ? room.claimNeeded(this) : room.claimSpare()
     return this.claim
   }
@@ -147,7 +150,7 @@ export class Upload implements Tenant {
     const claim = this.room()
     this.phase = 'rewriting'
     claim.complete()
-    this.shared.rewriter.rewrite(request, sent, runtime.limits.bufferedBody, (outcome) => {
+    this.client.shared.rewriter.rewrite(request, sent, runtime.limits.bufferedBody, (outcome) => {
       if (this.phase === 'closed') {
         claim.release()
         return
@@ -165,7 +168,7 @@ export class Upload implements Tenant {
     const { done, hasTrailer } = this.reader
     trace.body(data, done)
     if (done) this.phase = 'sent'
-    if (done && hasTrailer) this.shared.recorder.trailersDropped(request)
+    if (done && hasTrailer) this.client.shared.recorder.trailersDropped(request)
     if (this.stream === undefined) {
       if (done && (request.framing !== 'chunked' || data.length === 0)) {
         this.owner.forward(data.length === 0 ? null : data)
