@@ -75,6 +75,10 @@ export class Exchange implements ResponseSink, UploadOwner {
     return this.bodyPending && this.upload?.phase !== 'blocked'
   }
 
+  get holdsData(): boolean {
+    return this.client.replies.unsent
+  }
+
   start(): void {
     const { request, client } = this
     if (request.framing !== 0) this.upload = new Upload(this, client, this.upgrade !== undefined)
