@@ -4,7 +4,7 @@ import { limitsOf } from '../config/resolve.js'
 import { Policy } from '../repair/routes/policy.js'
 import { readLines } from '../scan/lines.js'
 import { LogReader } from '../scan/reader.js'
-import { Scanner } from '../scan/scanner.js'
+import { Scanner, type ScanReport } from '../scan/scanner.js'
 import type { Arguments, Options } from './command.js'
 import { reportLines } from './scan-report.js'
 import { complain, print, printJson, settingsFor } from './terminal.js'
@@ -88,6 +88,22 @@ async function scanFile(file: string, scanner: Scanner, progress: Progress): Pro
   }
 }
 
+/** A log of a known format that holds only messages has been read. It has no request to show. */
+function whyNothingWasRead({
+  requests,
+  unlogged,
+  unreadable,
+  messages,
+  formats,
+  unreadableLines,
+}: ScanReport): string[] {
+  if (requests + unlogged > 0 || unreadable + messages === 0) return []
+  if (formats.length > 0 && messages >= unreadable) return []
+  const [commonest] = unreadableLines.toSorted((a, b) => b.count - a.count)
+  const why = commonest === undefined ? 'none holds a request' : `line ${commonest.first.line}: ${commonest.cause}`
+  return [`no line could be read (${why}); see "postel scan --help"`]
+}
+
 export async function run({ flags, positionals }: Arguments): Promise<number> {
   const settings = settingsFor(flags)
   const top = Number(flags.top ?? 10)
@@ -106,10 +122,7 @@ export async function run({ flags, positionals }: Arguments): Promise<number> {
   progress.clear()
 
   const report = scanner.report(top)
-  const nothingRead =
-    report.formats.length === 0 || (report.requests + report.unlogged === 0 && report.unreadable > report.messages)
-  if (nothingRead && report.unreadable + report.messages > 0)
-    errors.push('no line could be read; see "postel scan --help"')
+  errors.push(...whyNothingWasRead(report))
   if (flags.json) printJson({ ...report, errors })
   else print(...reportLines(report))
   errors.forEach(complain)

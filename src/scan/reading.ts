@@ -25,6 +25,8 @@ export const DOUBTS = {
     'the path holds bytes that need escaping, but the log may have decoded it, as $uri and %U are. It was not ' +
     'refused, and counts as clean. Log the request line to be sure.',
   'escaped-by-log': 'either the client or the log wrote the escapes in the target. They count as clean.',
+  'two-queries':
+    'the value of "query" may be the application\'s own, such as SQL, so it is not read. Log query_string.',
   'two-statuses': 'two columns could be the status, so it is unknown.',
   'two-clients': 'two columns could be the User-Agent, so the client is unknown.',
   'in-both-logs': "the same line is in nginx's error log and in an access log, and counts once.",

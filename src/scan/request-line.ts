@@ -33,7 +33,7 @@ const ORIGIN = /^(?:https?|wss?):\/\/[^/?#]*\/?/i
 
 export const startsWithMethod = (text: string): boolean => METHOD_AND_MORE.test(text)
 export const isWholeRequestLine = (text: string): boolean =>
-  startsWithMethod(text) && VERSION_AT_END.test(text.slice(-32))
+  startsWithMethod(text) && (text.endsWith(' HTTP/1.1') || VERSION_AT_END.test(text.slice(-32)))
 
 /** A load balancer logs a URL, of which the client sent only the path and query. */
 export const withoutOrigin = (url: string): string => url.replace(ORIGIN, '/')
@@ -55,8 +55,7 @@ export function fromTruncatedLine(start: string, context: Context): Reading {
 /** A request whose line is logged by a server that may have cut it, or put something in its place. */
 export function fromLine(line: string, context: Context): Reading {
   if (PLACEHOLDER.test(line)) return unlogged(context.format, context.status)
-  if (line.endsWith(' HTTP/1.1') || !startsWithMethod(line) || isWholeRequestLine(line))
-    return fromExactLine(line, context)
+  if (isWholeRequestLine(line) || !startsWithMethod(line)) return fromExactLine(line, context)
   if (line.length >= KEPT_OF_A_LINE || context.status === '414') return fromTruncatedLine(line, context)
   if (context.status !== '400' || !THREE_WORDS.test(line)) return fromExactLine(line, context)
   return doubting(fromExactLine(`${line} HTTP/1.1`, context), 'third-word')

@@ -1,15 +1,14 @@
-import { type HeadLimits, HeadReader } from '../http/head-reader.js'
-import { Refusal, refusal } from '../http/refusal.js'
+import type { HeadLimits } from '../http/head-reader.js'
 import { pathOf } from '../http/target.js'
 import { clientOf } from '../observe/clients.js'
 import { shownPath } from '../observe/mask.js'
-import { blankRequest, type HeadResult, repairHead } from '../repair/head.js'
 import { type Hint, targetHints } from '../repair/intent/hints.js'
 import type { Request } from '../repair/request.js'
 import type { Policy } from '../repair/routes/policy.js'
 import { detach } from '../text/printable.js'
 import { Coverage, type CoverageReport } from './coverage.js'
 import type { Proof } from './formats.js'
+import { judge } from './judge.js'
 import { causesOf, Outcomes, type OutcomesReport } from './outcomes.js'
 import { Ranking } from './ranking.js'
 import type { Judged, Logged, Reading } from './reading.js'
@@ -21,7 +20,6 @@ export interface ScanReport extends OutcomesReport, CoverageReport {
   readonly suggestedConfig: string
 }
 
-const LATER_VERSION = / HTTP\/[23](?:\.0)?$/
 const AGENTS_KEPT = 1000
 const LONGEST_AGENT_KEPT = 512
 /** Faults that no common server's parser gets past. */
@@ -68,7 +66,7 @@ export class Scanner {
 
   private addLogged(logged: Logged, proofs: Set<Proof>): void {
     const { requestLine, status, userAgent, doubts, pathless } = logged
-    const { request, refusal: refused } = this.judge(requestLine)
+    const { request, refusal: refused } = judge(logged, this.policy, this.limits)
     const { repairs, observed } = request.findings
     const verdict = { repairs, observed, refusal: refused?.reason }
     const causes = causesOf(verdict)
@@ -99,16 +97,6 @@ export class Scanner {
       this.clients.set(kept, client)
     }
     return client
-  }
-
-  /** A log has only the request line, so the rest of the head is taken to be well formed. */
-  private judge(requestLine: string): HeadResult {
-    // A server logs HTTP/2 and HTTP/3 with a request line. Before Postel those clients would speak HTTP/1.1.
-    const line = requestLine.startsWith('PRI *') ? requestLine : requestLine.replace(LATER_VERSION, ' HTTP/1.1')
-    const head = Buffer.from(`${line.replace(/\r?\n$/, '')}\r\nHost: a\r\n\r\n`, 'latin1')
-    const raw = new HeadReader(this.limits).read(head, 0) ?? refusal('incomplete-request')
-    if (raw instanceof Refusal) return { request: blankRequest(this.policy), refusal: raw }
-    return repairHead(raw, this.policy, this.limits)
   }
 
   private suggest(hint: Hint, { target, findings }: Request): void {

@@ -5,7 +5,7 @@ const STATUS = /^[1-5]\d\d$/
 /** The registered codes, and those that nginx, IIS, AWS and Cloudflare add. */
 const STATUS_IN_USE =
   /^(?:10[0-3]|20[0-8]|226|30[0-8]|4(?:[0-2]\d|3[01]|4[049]|5[01]|6[0-4]|9[4-9])|5(?:0\d|1[01]|2\d|30|61))$/
-const PRODUCT = /^[\w.%+\x80-\xff -]{1,64}(?:\/[\w.]| v?\d+\.\d)/
+const PRODUCT = /^[\w.%+\x80-\xff -]{2,64}(?:\/[\w.]| v?\d+\.\d)/
 const NO_PRODUCT = /^(?:\d|HTTP\/|(?:application|text|image|audio|video|multipart|font)\/|(?:TLS|SSL)v? ?\d)/
 
 export const byteOf = (hex: string): string => String.fromCharCode(Number.parseInt(hex, 16))
@@ -45,6 +45,16 @@ export function words(line: string, from = 0): string[] {
   return found
 }
 
+/**
+ * The groups of `start` where it first matches, then those of `rest`, which is anchored, just after it. As one pattern,
+ * they would take quadratic time on a line that repeats `start`.
+ */
+export function matchInTurn(line: string, start: RegExp, rest: RegExp): (string | undefined)[] {
+  const first = start.exec(line)
+  const second = first && rest.exec(line.slice(first.index + first[0].length))
+  return first === null || second === null ? [] : [...first.slice(1), ...second.slice(1)]
+}
+
 export const unquote = (text: string): string =>
   text.length > 1 && text[0] === '"' && text.endsWith('"') ? text.slice(1, -1) : text
 
@@ -54,7 +64,8 @@ export const statusOf = (text: string | undefined): string | undefined => (STATU
 /** Whether a value that has no name could be a status. */
 export const couldBeStatus = (text: string): boolean => text.length === 3 && STATUS_IN_USE.test(text)
 
+export const distinct = (values: string[]): string[] => (values.length > 1 ? [...new Set(values)] : values)
+
 /** Those of some values without names that could be a User-Agent. */
-export const agentsAmong = (values: readonly string[]): string[] => [
-  ...new Set(values.filter((text) => PRODUCT.test(text) && !NO_PRODUCT.test(text))),
-]
+export const agentsAmong = (values: readonly string[]): string[] =>
+  distinct(values.filter((text) => !NO_PRODUCT.test(text) && PRODUCT.test(text)))

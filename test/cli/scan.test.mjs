@@ -95,7 +95,10 @@ t.test('a fault in a file is named, and what came before it is still reported', 
   t.ok(JSON.parse(cut.stdout).repaired > 1000)
   t.match(await cli(['scan', join(folder, 'a.xz')]), { code: 1, stderr: /compressed with xz/ })
   t.match(await cli(['scan', join(folder, 'absent')]), { code: 2, stderr: /no such file/ })
-  t.match(await cli(['scan'], { input: 'prose\n' }), { code: 1, stderr: /no line could be read/ })
+  t.match(await cli(['scan'], { input: 'prose\n' }), {
+    code: 1,
+    stderr: /no line could be read .line 1: no request line/,
+  })
   t.has(
     await scan(`${'x'.repeat(3_000_000)}\n${LOG}`),
     { requests: 7, unreadable: 3 },

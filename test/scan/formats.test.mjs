@@ -179,7 +179,11 @@ t.test('a line that could be read two ways is not guessed at', async (t) => {
   t.has(scan(entry(200, { uri: '/my files/100%' })), { clean: 1, doubts: [{ doubt: 'decoded-path' }] })
   t.strictSame(faultsOf(scan(entry(200, { request_uri: '/my files' }))), { 'target-space': 1 }, 'this key is raw')
   t.strictSame(faultsOf(scan(entry(400, { uri: '/a?b c' }))), { 'target-space': 1 }, 'so is a query')
-  t.has(scan(entry(200, { path: '/graphql', query: '{ user(id: 1) }' })), { clean: 1 }, 'this is no query')
+  t.has(scan(entry(200, { path: '/graphql', query: '{ user(id: 1) }' })), {
+    clean: 1,
+    doubts: [{ doubt: 'two-queries' }],
+  })
+  t.strictSame(faultsOf(scan(entry(400, { path: '/a', args: 'b c' }))), { 'target-space': 1 }, 'this is surely a query')
   t.match(gapsOf(scan(entry(200, { path: '/a' }))), 'No target here has a query')
   t.notMatch(gapsOf(scan(entry(200, { path: '/a', args: 'b=1' }))), 'No target here has a query')
 })

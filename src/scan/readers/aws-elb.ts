@@ -1,12 +1,13 @@
 // AWS's Application and Classic Load Balancers: three times, two statuses and two sizes, then the request.
 import type { Reading } from '../reading.js'
 import { fromLine, withoutOrigin } from '../request-line.js'
-import { statusOf, unescapeLog } from '../text.js'
+import { matchInTurn, statusOf, unescapeLog } from '../text.js'
 
-const ENTRY = / (?:(?:-1|\d+\.\d+) ){3}(\d{3}|-) (?:\d{1,3}|-) \d+ \d+ "(.*?)"(?: "(.*?)"(?= |$)|$)/
+const FIGURES = / (?:(?:-1|\d+\.\d+) ){3}(\d{3}|-) (?:\d{1,3}|-) \d+ \d+ "/
+const REQUEST = /^(.*?)"(?: "(.*?)(?:"(?= |$)|$)|$)/
 
 export function readAwsElb(line: string): Reading | undefined {
-  const [, status, request, userAgent] = ENTRY.exec(line) ?? []
+  const [status, request, userAgent] = matchInTurn(line, FIGURES, REQUEST)
   if (request === undefined) return undefined
   const target = request.indexOf(' ') + 1
   const requestLine = unescapeLog(request.slice(0, target) + withoutOrigin(request.slice(target)), false)

@@ -1,17 +1,16 @@
 // An operator's own format: columns without names, split by tabs or spaces, of which one is the request line.
 import { doubting, type Reading, unreadable } from '../reading.js'
 import { fromLine, isWholeRequestLine } from '../request-line.js'
-import { agentsAmong, couldBeStatus, unescapeLog, unquote, words } from '../text.js'
+import { agentsAmong, couldBeStatus, distinct, unescapeLog, unquote, words } from '../text.js'
 import { unescapeHaproxy } from './haproxy.js'
 
 /** A method and a path, HAProxy's placeholder, or TLS and other binary data in place of a request. */
 const LIKE_A_REQUEST = /^(?:[A-Za-z]{3,12} +\/|<BADREQ>$|[\x00-\x08\x0e-\x1a\x1c-\x1f])/
-const HAPROXY_TAG = /\bhaproxy\[\d+\]: /
 const WIDEST = 64
 
 function requestsAmong(columns: readonly string[]): string[] {
   const whole = columns.filter(isWholeRequestLine)
-  return whole.length > 0 ? [...new Set(whole)] : columns.filter((text) => LIKE_A_REQUEST.test(text)).slice(0, 1)
+  return whole.length > 0 ? distinct(whole) : columns.filter((text) => LIKE_A_REQUEST.test(text)).slice(0, 1)
 }
 
 /** Reads one file, whose earlier lines may tell which column is the status. */
@@ -25,7 +24,7 @@ export class ColumnsReader {
   }
 
   private readColumns(line: string, escaped: readonly string[]): Reading | undefined {
-    const haproxy = HAPROXY_TAG.test(line) || escaped.includes('<BADREQ>')
+    const haproxy = line.includes(' haproxy[') || line.startsWith('haproxy[') || escaped.includes('<BADREQ>')
     const columns = escaped.map((text) => (haproxy ? unescapeHaproxy(text) : unescapeLog(text)))
     const [request, another] = requestsAmong(columns)
     if (request === undefined) return undefined
@@ -45,13 +44,14 @@ export class ColumnsReader {
     const ruledOut = this.ruledOut.get(columns.length) ?? new Set()
     if (columns.length <= WIDEST) this.ruledOut.set(columns.length, ruledOut)
     const places: number[] = []
-    for (const [place, text] of columns.entries()) {
+    for (let place = 0; place < columns.length; place++) {
+      const text = columns[place] as string
       if (couldBeStatus(text)) places.push(place)
       else if (/^[1-9]\d*$/.test(text)) ruledOut.add(place)
     }
     const open = places.length > 1 ? places.filter((place) => !ruledOut.has(place)) : places
     // The request, the status and the size, in the common format's order.
     const asInCommon = open[0] === request + 1 && /^\d+$/.test(columns[request + 2] ?? '')
-    return [...new Set((asInCommon ? open.slice(0, 1) : open).map((place) => columns[place] as string))]
+    return distinct((asInCommon ? open.slice(0, 1) : open).map((place) => columns[place] as string))
   }
 }

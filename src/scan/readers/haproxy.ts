@@ -1,11 +1,12 @@
 // HAProxy's `option httplog`, plain and with `clf`.
 import { doubting, type Reading, unreadable } from '../reading.js'
 import { fromLine, fromTruncatedLine, isWholeRequestLine } from '../request-line.js'
-import { agentsAmong, byteOf, statusOf } from '../text.js'
+import { agentsAmong, byteOf, matchInTurn, statusOf } from '../text.js'
 
-/** From the timers on: the status, the state at the end, the captured fields, and the request, which may be cut. */
-const HTTP_LOG =
-  / (?:-?\d+\/){4}\+?\d+ (-?\d+) \+?\d+ \S+ \S+ (\S{4}) (?:\d+\/){4}\+?\d+ \d+\/\d+ (?:\{([^}]*)\} )?(?:\{[^}]*\} )?"([^"]*)/
+/** From the timers to the queues, with the status and the state at the end. */
+const FIGURES = / (?:-?\d+\/){4}\+?\d+ (-?\d+) \+?\d+ \S+ \S+ (\S{4}) (?:\d+\/){4}\+?\d+ \d+\/\d+ /
+/** The captured fields of the request and of the response, and the request line, which may be cut. */
+const REQUEST = /^(?:\{([^}]*)\} )?(?:\{[^}]*\} )?"([^"]*)/
 /** What follows the size in `clf`: the state at the end, and the captured fields. */
 const CLF = / "-?" "-?" \d+ \d+ (?:"[^"]*" ){3}(?:[+-]?\d+ ){5}(\S{2,4}) (?:\+?\d+ ){7}(.*)/y
 
@@ -26,7 +27,7 @@ function reading(request: string, status: string | undefined, state: string, cap
 }
 
 export function readHaproxy(line: string): Reading | undefined {
-  const [, status, state = '', captured = '', request] = HTTP_LOG.exec(line) ?? []
+  const [status, state = '', captured = '', request] = matchInTurn(line, FIGURES, REQUEST)
   return request === undefined ? undefined : reading(request, statusOf(status), state, captured.split('|'))
 }
 

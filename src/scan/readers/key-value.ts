@@ -6,6 +6,7 @@ import { closingQuote, unescapeLog, unquote } from '../text.js'
 import { readNamed } from './named.js'
 
 const KEY = /([A-Za-z_][\w.-]{0,63})=/y
+const SOME_KEY = /(?:^|[ \t])[A-Za-z_][\w.-]{0,63}(?:=|:(?!\/\/))/
 /** The first column may follow a prefix. */
 const LABEL = /(?:^| )([A-Za-z_][\w.-]{0,63})[:=](?! )/
 
@@ -41,6 +42,7 @@ function betweenSpaces(line: string): Fields | undefined {
 }
 
 export function readKeyValue(line: string): Reading | undefined {
+  if (!SOME_KEY.test(line)) return undefined
   const fields = (line.includes('\t') ? betweenTabs(line) : undefined) ?? betweenSpaces(line)
   return fields && readNamed(fields, 'key-value')
 }

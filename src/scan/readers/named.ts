@@ -1,7 +1,7 @@
 // An operator's own format with named values, in JSON or as `key=value`.
 import type { Fields } from '../fields.js'
 import type { FormatName } from '../formats.js'
-import { type Reading, unlogged, unreadable } from '../reading.js'
+import { doubting, type Reading, unlogged, unreadable } from '../reading.js'
 import { fromLine, fromParts, isWholeRequestLine } from '../request-line.js'
 
 const names = (list: string): string[] => list.split(' ')
@@ -16,7 +16,7 @@ const METHOD = names('requestmethod method httpmethod httprequestmethod verb')
 const RAW_TARGET = names('requesturi rawuri originalurl urloriginal requesttarget httptarget')
 const TARGET = names('request uri url requesturl httpurl urlfull urlpath uripath requestpath httppath httpuri path')
 const QUERY = names(
-  'querystring requestquery requestquerystring uriquery urlquery httpquery rawquery query args requestargs queryparams qs',
+  'querystring requestquery requestquerystring uriquery urlquery httpquery rawquery args requestargs queryparams qs',
 )
 const VERSION = names('serverprotocol requestprotocol protocol proto httpversion version')
 
@@ -47,7 +47,12 @@ export function readNamed(fields: Fields, format: FormatName): Reading | undefin
     return fields.has(...LINE) ? unreadable('no-request') : undefined
   }
   if (method === undefined && status === undefined) return undefined
-  const query = QUERY.map((name) => fields.get(name)).find((value) => value !== undefined && LIKE_A_QUERY.test(value))
+  const loose = fields.get('query')
+  const query = fields.get(...QUERY) ?? (loose !== undefined && LIKE_A_QUERY.test(loose) ? loose : undefined)
   const version = fields.get(...VERSION)
-  return fromParts({ method: method ?? 'GET', target, query, version, maybeDecoded: raw === undefined }, context)
+  const parts = { method: method?.trim() ?? 'GET', target, query, version, maybeDecoded: raw === undefined }
+  const reading = fromParts(parts, context)
+  return loose !== undefined && query === undefined && !target.includes('?')
+    ? doubting(reading, 'two-queries')
+    : reading
 }

@@ -8,7 +8,7 @@ const END = /"(?:, host: ".*)?$/
 const FIRST_BUFFER = 1024
 
 export function readNginxError(line: string): Reading | undefined {
-  const start = START.exec(line)
+  const start = line.includes('#') ? START.exec(line) : null
   if (start === null) return undefined
   const text = line.slice(start.index + start[0].length)
   const refused = REFUSED.exec(text)?.[0]

@@ -1,16 +1,18 @@
 // uWSGI's default: `[pid: ...] ... [time] GET /a => generated 2 bytes in 1 msecs (HTTP/1.1 200) ...`.
 import { type Reading, unlogged } from '../reading.js'
 import { fromExactLine } from '../request-line.js'
-import { statusOf } from '../text.js'
+import { matchInTurn, statusOf } from '../text.js'
 
-const ENTRY =
-  / vars in \d+ bytes\} \[[^\]]{1,40}\] ([^ ]*) (.*?) => generated \d+ bytes in \d+ \w+ (?:via \S+ )?\((.*) (\d+)\) \d+ headers/
+const START = / vars in \d+ bytes\} \[[^\]]{1,40}\] /
+const UP_TO_VERSION = /^([^ ]*) (.*?) => generated \d+ bytes in \d+ \w+ (?:via \S+ )?\((.*)/
+const AFTER_VERSION = / (\d+)\) \d+ headers/
 
 export function readUwsgi(line: string): Reading | undefined {
-  const [, method, target, version, number] = (line.includes('[pid: ') && ENTRY.exec(line)) || []
-  if (method === undefined) return undefined
-  const status = statusOf(number)
+  const [method, target, rest = ''] = matchInTurn(line, START, UP_TO_VERSION)
+  const end = AFTER_VERSION.exec(rest)
+  if (end === null) return undefined
+  const status = statusOf(end[1])
   if (target === '') return unlogged('uwsgi', status)
   // uWSGI takes all that follows a space in the target for the version, so the three parts are the whole line.
-  return fromExactLine(`${method} ${target} ${version}`, { format: 'uwsgi', status })
+  return fromExactLine(`${method} ${target} ${rest.slice(0, end.index)}`, { format: 'uwsgi', status })
 }
