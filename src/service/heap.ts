@@ -1,11 +1,32 @@
-import { setFlagsFromString } from 'node:v8'
+import { PerformanceObserver } from 'node:perf_hooks'
+import { getHeapSpaceStatistics, setFlagsFromString } from 'node:v8'
+
+/** Each half of the young generation. Node 24 would go on to 64 MiB, and a running process cannot set that limit. */
+const YOUNG_BYTES = 16 * 2 ** 20
 
 /** Fits V8's collector to a proxy. This changes the whole process, so the command does it and the library does not. */
 export function tuneHeap(): void {
   // On a large machine the old generation may otherwise grow to four times what is alive. A sidecar should be small.
   setFlagsFromString('--heap-growing-percent=30')
-  // The young generation shrinks in a quiet spell. Doubling it back takes seconds of a burst, so do it in one step.
-  setFlagsFromString('--semi-space-growth-factor=16')
   // Each read makes a buffer. If another thread frees them late, V8 takes them for alive and collects the whole heap.
   setFlagsFromString('--no-concurrent-array-buffer-sweeping')
+  steerYoungGeneration()
+}
+
+/**
+ * The young generation shrinks in a quiet spell, and doubling it back takes seconds of a burst. So after each
+ * collection its next growth is set to reach `YOUNG_BYTES` in one step, and once there to be none.
+ */
+function steerYoungGeneration(): void {
+  let factor = 0
+  const steer = (): void => {
+    const young = getHeapSpaceStatistics().find((space) => space.space_name === 'new_space')
+    const capacity = young === undefined ? 0 : young.space_used_size + young.space_available_size
+    if (capacity === 0) return
+    const wanted = Math.max(1, Math.floor(YOUNG_BYTES / capacity))
+    if (wanted !== factor) setFlagsFromString(`--semi-space-growth-factor=${wanted}`)
+    factor = wanted
+  }
+  steer()
+  new PerformanceObserver(steer).observe({ type: 'gc' })
 }
