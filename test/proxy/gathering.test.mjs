@@ -34,6 +34,15 @@ t.test('a body up to limits.gatheredBody is gathered, and a larger one streams',
   t.equal((await large.send('defg').response()).body, 'abcdefg')
 })
 
+t.test('a body is gathered in order from large and small reads', async (t) => {
+  const client = new Client((await postel(t, await eager(t))).port)
+  const parts = [1, 20_000, 3, 5000, 5000, 70_000, 9000, 2].map((size, index) => String(index).repeat(size))
+  client.send(framed('/', [`Content-Length: ${parts.join('').length}`], ''))
+  for (const part of parts) await new Promise((sent) => client.socket.write(part, () => setTimeout(sent, 2)))
+  t.ok((await client.response()).body === parts.join(''))
+  client.close()
+})
+
 t.test('a gathered body streams when memory is short, and its room comes back', async (t) => {
   const upstream = await eager(t)
   const { port } = await postel(t, upstream, { limits: { bufferedTotal: 100 } })

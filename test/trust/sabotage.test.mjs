@@ -51,8 +51,8 @@ const FOR_THE_DIFFERENTIAL = {
   ],
   'a body is read as the next request': [
     'proxy/exchange/exchange.js',
-    'if (request.framing === 0)',
-    "if (request.framing === 0 || request.method === 'GET')",
+    'if (request.framing !== 0 ||',
+    "if ((request.framing !== 0 && request.method !== 'GET') ||",
     /pipeline \d+/,
   ],
   'a chunk is lost': ['http/body-reader.js', 'joined?.result() ?? first', 'first', /the server saw other requests/],

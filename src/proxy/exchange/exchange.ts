@@ -44,7 +44,7 @@ export class Exchange implements ResponseSink, UploadOwner {
   readonly trace: Trace
   private phase: Phase = 'asking'
   private readonly options: readonly string[]
-  private readonly upgrade: string | undefined
+  readonly upgrade: string | undefined
   private readonly startedAt = performance.now()
   /** When something last happened. It is undefined if that was since the time was last checked. */
   private quietSince: number | undefined = this.startedAt
@@ -81,7 +81,7 @@ export class Exchange implements ResponseSink, UploadOwner {
 
   start(): void {
     const { request, client } = this
-    if (request.framing !== 0) this.upload = new Upload(this, client, this.upgrade !== undefined)
+    if (request.framing !== 0 || request.hold !== undefined) this.upload = new Upload(this, client)
     const fault = this.upload?.checkLength()
     if (fault !== undefined) {
       this.refuse(fault)
@@ -90,6 +90,7 @@ export class Exchange implements ResponseSink, UploadOwner {
     // undici cannot forward the expectation, so it is met here. Java's client waits for that even with no body to send.
     if (members(request.fields, 'expect').includes('100-continue')) this.onInterim(CONTINUE)
     if (this.upload === undefined) this.forward(null)
+    else this.upload.start()
   }
 
   /** Takes body bytes from the client's input, of which `chunk` is the current one. */
