@@ -1,7 +1,7 @@
 import type { HeadLimits } from '../http/head-reader.js'
 import { pathOf } from '../http/target.js'
-import { clientOf } from '../observe/clients.js'
 import { shownPath } from '../observe/mask.js'
+import { clientOf } from '../observe/user-agent.js'
 import { type Hint, targetHints } from '../repair/intent/hints.js'
 import type { Request } from '../repair/request.js'
 import type { Policy } from '../repair/routes/policy.js'
