@@ -4,7 +4,8 @@ import { existsSync, readFileSync, writeFileSync } from 'node:fs'
 import { jsonSchema } from '../dist/config/schema.js'
 import { REFUSALS } from '../dist/http/refusal.js'
 import { COUNTERS, HANDSHAKE_FAULTS } from '../dist/observe/batch.js'
-import { RULES, SKIP_REASONS } from '../dist/repair/catalogue.js'
+import { RULES } from '../dist/repair/catalogue.js'
+import { SKIP_REASONS } from '../dist/repair/intent/skips.js'
 
 const code = (text) => `\`${text}\``
 const prose = (text) => text.replace(/[\\`|<>*]/g, '\\$&')

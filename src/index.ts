@@ -5,7 +5,7 @@ import type { SettingsInput } from './config/settings.js'
 import { validate } from './config/validate.js'
 import type { Address } from './config/values.js'
 import { Policy } from './repair/routes/policy.js'
-import { type RepairResult, repairWhole } from './repair/whole-request.js'
+import { type RepairResult, readWhole } from './repair/whole-request.js'
 import { inThisProcess } from './service/engine.js'
 import { Service } from './service/service.js'
 
@@ -14,6 +14,7 @@ export type { SettingsInput as PostelSettings } from './config/settings.js'
 export type { Address } from './config/values.js'
 export { ListenError } from './proxy/client/listen.js'
 export { type Mode, RULES, type RuleName } from './repair/catalogue.js'
+export type { Plugin, PluginHeaders, PluginRequest, PluginResult } from './repair/intent/plugin.js'
 export type { AcceptedRequest, IncompleteRequest, RefusedRequest, RepairResult } from './repair/whole-request.js'
 
 export interface ProxyOptions {
@@ -53,21 +54,24 @@ export async function startProxy(settings: SettingsInput, options: ProxyOptions 
 }
 
 /** Repairs the first request in the input, as the proxy would. A string is taken as UTF-8. */
-export type Repairer = (input: Uint8Array | string) => RepairResult
+export type Repairer<Own extends string = never> = (input: Uint8Array | string) => RepairResult<Own>
 
-/** Checks the settings once, for repairing many requests. */
-export function createRepairer(settings: SettingsInput = {}): Repairer {
+/** Checks the settings once, for repairing many requests. `Own` names the plugins' rules, for the results' types. */
+export function createRepairer<Own extends string = never>(settings: SettingsInput = {}): Repairer<Own> {
   const valid = validate(settings)
   const policy = new Policy(valid)
   const limits = limitsOf(valid)
-  return (input) => repairWhole(Buffer.from(input), policy, limits)
+  return (input) => readWhole(Buffer.from(input), policy, limits).result as RepairResult<Own>
 }
 
 let withDefaults: Repairer | undefined
 
 /** Repairs one request's bytes. Any input gives a result; only wrong settings throw. */
-export function repairRequest(input: Uint8Array | string, settings?: SettingsInput): RepairResult {
-  if (settings !== undefined) return createRepairer(settings)(input)
+export function repairRequest<Own extends string = never>(
+  input: Uint8Array | string,
+  settings?: SettingsInput,
+): RepairResult<Own> {
+  if (settings !== undefined) return createRepairer<Own>(settings)(input)
   withDefaults ??= createRepairer()
   return withDefaults(input)
 }

@@ -1,6 +1,6 @@
 import { stringify } from 'yaml'
 import { resolveConfig } from '../config/resolve.js'
-import { type RuleChoices, type RuleSetting, topLevelRules } from '../repair/routes/policy.js'
+import { type RuleChoices, type RuleSetting, topLevelRules } from '../repair/routes/rule-set.js'
 import type { Arguments, Options } from './command.js'
 import { print, printJson, settingsFor } from './terminal.js'
 
@@ -8,7 +8,8 @@ export const help = `Usage: postel check [FILE] [--json] [settings]
 
 Validates the config as "postel" would at its start, certificates included, and
 prints the effective one: the file, variables, flags and defaults together. The
-output is itself a valid config. A wrong config exits with 2.`
+output is itself a valid config. A wrong config exits with 2. What loads but can
+hardly mean what it says, such as a route that another hides, is a warning on stderr.`
 
 export const options: Options = { json: { type: 'boolean' } }
 export const mostPositionals = 1
@@ -18,7 +19,7 @@ const shortest = (rule: RuleSetting): RuleSetting | string => (Object.keys(rule)
 export async function run({ flags, positionals }: Arguments): Promise<number> {
   const settings = settingsFor({ ...flags, config: positionals[0] ?? flags.config })
   resolveConfig(settings)
-  const everyRule = Object.entries(topLevelRules(settings)).map(([name, rule]) => [name, shortest(rule)])
+  const everyRule = Object.entries(topLevelRules(settings)).map(([name, rule]) => [name, shortest(rule as RuleSetting)])
   const effective = { ...settings, $schema: undefined, rules: Object.fromEntries(everyRule) as RuleChoices }
   if (flags.json) printJson(effective)
   else print(stringify(effective, { aliasDuplicateObjects: false }).trimEnd())

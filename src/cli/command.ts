@@ -41,13 +41,14 @@ export function parseArguments(argv: string[], command: Command): Arguments {
     const name = negated ? token.name.slice(3) : token.name
     if (!Object.hasOwn(options, name)) {
       const valid = Object.keys(options).map((one) => `--${one}`)
-      throw new ConfigError([`${token.rawName}: unknown flag. ${didYouMean(`--${name}`, valid)}`])
+      throw new ConfigError([`${token.rawName}: unknown flag${didYouMean(`--${name}`, valid) || '. See --help.'}`])
     }
     if (options[name]?.type === 'string' && (token.value === undefined || token.value.startsWith('--'))) {
       throw new ConfigError([`${token.rawName}: needs a value`])
     }
     const value = token.value ?? !negated
-    flags[name] = LISTS.includes(name) && name in flags ? `${flags[name]},${value}` : value
+    if (options[name]?.multiple) flags[name] = [...((flags[name] as unknown[]) ?? []), value]
+    else flags[name] = LISTS.includes(name) && name in flags ? `${flags[name]},${value}` : value
   }
   if (positionals.length > command.mostPositionals) {
     const extra = positionals[command.mostPositionals]

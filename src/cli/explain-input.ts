@@ -16,33 +16,73 @@ export interface Input {
   readonly notes: readonly string[]
 }
 
+/** How to complete a bare target or request line. */
+interface Given {
+  readonly method: string
+  /** The lines of `-H`. */
+  readonly fields: readonly string[]
+}
+
 const REQUEST_LINE =
   /^\s*(?:(?:GET|HEAD|POST|PUT|DELETE|CONNECT|OPTIONS|TRACE|PATCH)\s|[\w-]+\s+\/)|\sHTTP\/[\d.]+\s*$/i
 
-function fromLine(line: string, method: string): Input {
+function fromLine(line: string, { method, fields }: Given): Input {
   const requestLine = REQUEST_LINE.test(line) || /^[\0-\b\x0e-\x1f]/.test(line) ? line : `${method} ${line} HTTP/1.1`
-  return { request: `${requestLine}\r\nHost: example.com\r\n\r\n`, whole: false, notes: [] }
+  const host = fields.some((one) => /^host:/i.test(one)) ? [] : ['Host: example.com']
+  return { request: [requestLine, ...host, ...fields, '', ''].join('\r\n'), whole: fields.length > 0, notes: [] }
 }
 
-function fromText(text: string, method: string, notes: string[]): Input {
+/** Each `-H` takes the place of the request's own fields of that name. */
+function withFields(request: string, { fields }: Given): string {
+  const [, head = request, lineEnd = ''] = /^([\r\n]*.*?(\r?\n))\r?\n/s.exec(request) ?? []
+  const nameOf = (line: string): string => line.slice(0, line.indexOf(':') + 1).toLowerCase()
+  const kept = head.split(/(?<=\n)/).filter((line) => !fields.some((one) => nameOf(one) === nameOf(line)))
+  return kept.join('') + fields.map((one) => one + lineEnd).join('') + request.slice(head.length)
+}
+
+function fromText(text: string, given: Given, notes: string[]): Input {
+  const captured = fromCapture(text)
+  if (captured !== undefined) return { ...captured, request: withFields(captured.request, given) }
   const line = text.replace(/\r?\n$/, '')
   if (line.trim() === '') throw new ConfigError(['explain: the input is empty'])
-  if (!line.includes('\n')) return { ...fromLine(line, method), notes }
-  if (/[^\r\n]\r?\n\r?\n/.test(text)) return { request: text, whole: true, notes }
+  if (!line.includes('\n')) return { ...fromLine(line, given), notes }
+  if (/[^\r\n]\r?\n\r?\n/.test(text)) return { request: withFields(text, given), whole: true, notes }
   const lineEnd = text.includes('\r\n') ? '\r\n' : '\n'
   return {
-    request: line + lineEnd + lineEnd,
+    request: withFields(line + lineEnd + lineEnd, given),
     whole: true,
     notes: [...notes, 'The blank line after the head was added.'],
   }
 }
 
-function fromBytes(bytes: Buffer, method: string): Input {
+/** The last whole line of a capture file, which is the newest. */
+function fromCapture(text: string): Input | undefined {
+  if (!/^\s*\{\s*"/.test(text)) return undefined
+  const requests = text.split('\n').flatMap((line) => {
+    try {
+      const { request } = JSON.parse(Buffer.from(line, 'latin1').toString())
+      return typeof request === 'string' ? [request] : []
+    } catch {
+      return []
+    }
+  })
+  const request = requests.at(-1)
+  if (request === undefined) throw new ConfigError(['explain: the input is JSON, but no line of a capture file'])
+  const which = `This is the last of ${requests.length} captured requests. For another, pipe in its line: sed -n 1p FILE.`
+  return { request, whole: true, notes: [...(requests.length > 1 ? [which] : []), 'A capture has its secrets masked.'] }
+}
+
+function fromBytes(bytes: Buffer, given: Given): Input {
   const { encoding, bomLength } = detectEncoding(bytes)
-  if (bomLength === 0) return fromText(bytes.toString('latin1'), method, [])
+  if (bomLength === 0) return fromText(bytes.toString('latin1'), given, [])
   const content = bytes.subarray(bomLength)
   const text = encoding === 'utf-8' ? content.toString('latin1') : utf8Bytes(iconv.decode(content, encoding))
-  return fromText(text, method, [`The input is ${encoding} with a byte-order mark, and was read as plain UTF-8.`])
+  return fromText(text, given, [`The input is ${encoding} with a byte-order mark, and was read as plain UTF-8.`])
+}
+
+function fieldLine(text: string): string {
+  if (/^[^:\r\n]+:[^\r\n]*$/.test(text)) return utf8Bytes(text)
+  throw new ConfigError([`-H: expected a name, a colon and a value, as in -H 'User-Agent: MyApp/3.1', not "${text}"`])
 }
 
 function readFile(file: string): Buffer {
@@ -62,12 +102,12 @@ function isFile(path: string): boolean {
 }
 
 export async function readInput({ flags, positionals: [text] }: Arguments): Promise<Input> {
-  const method = String(flags.method ?? 'GET')
+  const given = { method: String(flags.method ?? 'GET'), fields: ((flags.header ?? []) as string[]).map(fieldLine) }
   const file = (flags.file as string | undefined) ?? (text === '-' || isFile(text ?? '') ? text : undefined)
-  if (file === undefined && text !== undefined) return fromText(utf8Bytes(text), method, [])
-  if (file !== undefined && file !== '-') return fromBytes(readFile(file), method)
+  if (file === undefined && text !== undefined) return fromText(utf8Bytes(text), given, [])
+  if (file !== undefined && file !== '-') return fromBytes(readFile(file), given)
   if (file === undefined && process.stdin.isTTY) {
     throw new ConfigError(["explain: give a target, a request line or a file, as in: postel explain '/x?q=a b'"])
   }
-  return fromBytes(await buffer(process.stdin), method)
+  return fromBytes(await buffer(process.stdin), given)
 }

@@ -17,10 +17,14 @@ const version = (): string => JSON.parse(readFileSync(new URL('../../package.jso
 
 async function main(argv: string[]): Promise<number> {
   if (argv[0] === 'help') return main([...argv.slice(1), '--help'])
+  if (/\.(?:ya?ml|json)$/i.test(argv[0] ?? '')) {
+    complain(`taking ${argv[0]} as the config file; the full form is: postel --config ${argv[0]}`)
+    return main(['--config', ...argv])
+  }
   const [name = '', ...rest] = argv[0] === undefined || argv[0].startsWith('-') ? ['serve', ...argv] : argv
   const command = await COMMANDS.get(name)?.()
   if (command === undefined) {
-    throw new ConfigError([`${name}: unknown command. ${didYouMean(name, [...COMMANDS.keys()])}`])
+    throw new ConfigError([`${name}: unknown command${didYouMean(name, [...COMMANDS.keys()]) || '. See --help.'}`])
   }
   const args = parseArguments(rest, command)
   if (!args.flags.help && !args.flags.version) return command.run(args)

@@ -35,6 +35,6 @@ export function table(rows: readonly (readonly string[])[], rightAligned: readon
 /** The settings of a command that ends by itself. Warnings go to stderr, and leave its output clean. */
 export function settingsFor(flags: Flags): Settings {
   const { settings, warnings } = loadSettings(flags, process.env)
-  warnings.forEach(complain)
+  for (const warning of warnings) complain(`warning: ${warning}`)
   return settings
 }

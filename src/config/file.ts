@@ -43,7 +43,7 @@ function offsetOf(document: Document, path: SettingPath): number | undefined {
 
 /** A section with all its lines commented out is empty in YAML. Other empty values stay, and are errors. */
 function dropEmptySections(values: Mapping): void {
-  for (const key of ['limits', 'timeouts', 'rules', 'routes', 'trustedProxies']) {
+  for (const key of ['limits', 'timeouts', 'rules', 'routes', 'trustedProxies', 'plugins']) {
     if (values[key] === null) delete values[key]
   }
   if (Array.isArray(values.routes)) values.routes.filter(isMapping).forEach(dropEmptySections)

@@ -3,7 +3,7 @@ import { isMapping, type Mapping, readConfigFile } from './file.js'
 import { checkVariables, type Environment, type Flags, OVERRIDABLE, readOverrides } from './overrides.js'
 import type { SettingPath } from './problems.js'
 import type { Settings } from './settings.js'
-import { validate } from './validate.js'
+import { validate, warningsAbout } from './validate.js'
 
 export interface LoadedSettings {
   readonly settings: Settings
@@ -16,6 +16,8 @@ function holderOf(values: Mapping, path: readonly string[]): unknown {
 
 /** A file named in a config file is relative to that file. */
 function anchorFiles(values: Mapping, folder: string): void {
+  const anchored = (file: unknown): unknown => (typeof file === 'string' && file !== '' ? resolve(folder, file) : file)
+  if (Array.isArray(values.plugins)) values.plugins = values.plugins.map(anchored)
   for (const { path } of OVERRIDABLE.filter(({ kind }) => kind === 'file')) {
     const places = path[0] === 'tls' ? [values, values.listeners].flat().filter(isMapping) : [values]
     const key = path.at(-1) as string
@@ -54,5 +56,6 @@ export function loadSettings(flags: Flags, env: Environment): LoadedSettings {
     const line = file?.lineOf(path)
     return override?.source ?? (line === undefined ? undefined : `${name} line ${line}`)
   }
-  return { settings: validate(values, locate), warnings }
+  const settings = validate(values, locate)
+  return { settings, warnings: [...warnings, ...warningsAbout(settings, locate)] }
 }

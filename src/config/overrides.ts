@@ -1,7 +1,7 @@
 // Settings given outside the file. `limits.requestLine` is `--limits-request-line` and `POSTEL_LIMITS_REQUEST_LINE`.
 import { distance } from 'fastest-levenshtein'
 import { parse } from 'yaml'
-import { ConfigError, nearest } from './problems.js'
+import { ConfigError, didYouMean } from './problems.js'
 
 type Kind = 'text' | 'file' | 'number' | 'switch' | 'list' | 'one-or-more' | 'yaml'
 
@@ -42,6 +42,7 @@ const KINDS: Record<string, Kind> = {
   'timeouts.response': 'text',
   'timeouts.upstreamIdle': 'text',
   'timeouts.drain': 'text',
+  plugins: 'list',
   rules: 'yaml',
   routes: 'yaml',
 }
@@ -105,8 +106,8 @@ export function checkVariables(env: Environment): string[] {
   const unknown = Object.keys(env).filter(
     (name) => name.startsWith('POSTEL_') && !valid.includes(name) && !SERVICE_LINK.test(name),
   )
-  const isTypo = (name: string): boolean => distance(name, nearest(name, valid)) <= 2
-  const describe = (name: string): string => `${name}: unknown variable. Did you mean "${nearest(name, valid)}"?`
+  const isTypo = (name: string): boolean => valid.some((one) => distance(name, one) <= 2)
+  const describe = (name: string): string => `${name}: unknown variable${didYouMean(name, valid)}`
   if (unknown.some(isTypo)) throw new ConfigError(unknown.filter(isTypo).map(describe))
   return unknown.map(describe)
 }

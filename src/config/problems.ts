@@ -1,4 +1,4 @@
-import { closest } from 'fastest-levenshtein'
+import { nearMiss } from './near-miss.js'
 
 /** A wrong setting, flag or argument. The command line prints it as it is and exits with 2. */
 export class ConfigError extends Error {
@@ -22,15 +22,11 @@ export function settingName(path: SettingPath): string {
   return parts.join('').slice(1) || 'the config'
 }
 
-export function nearest(given: string, valid: readonly string[]): string {
-  const folded = valid.map((name) => name.toLowerCase())
-  const lower = given.toLowerCase()
-  const completions = folded.filter((name) => lower.length > 3 && name.startsWith(lower))
-  return valid[folded.indexOf(closest(lower, completions.length > 0 ? completions : folded))] as string
+/** The end of a sentence about a wrong name: a question if there is a likely one, and else nothing. */
+export function didYouMean(given: string, valid: readonly string[]): string {
+  const meant = nearMiss(given, valid)
+  return meant === undefined ? '' : `. Did you mean "${meant}"?`
 }
-
-export const didYouMean = (given: string, valid: readonly string[]): string =>
-  `Did you mean "${nearest(given, valid)}"?`
 
 export function shown(value: unknown): string {
   if (Array.isArray(value)) return 'a list'

@@ -1,65 +1,25 @@
 // The shape of the settings, with their defaults. Values keep their written form; src/config/resolve.ts reads them.
 import { z } from 'zod'
 import { isToken } from '../http/bytes.js'
-import { allowedModes, MODES, type Mode, RULE_NAMES, RULES, type RuleName } from '../repair/catalogue.js'
-import { isUsableCharset } from '../repair/formats/charset.js'
 import { isAuthority } from '../repair/syntax/host.js'
 import { ADDRESS, DEFAULT_LISTEN, listeners, port } from './listener-schema.js'
-import { didYouMean } from './problems.js'
+import { route, rules } from './rule-schema.js'
 import { LOG_LEVELS, type Settings } from './settings.js'
-import { count, duration, expected, file, list, oneOf, section, size, text, textOrNumber, yesOrNo } from './shapes.js'
-import { readAddress, readSubnet, readUpstream } from './values.js'
-
-const upstream = text('http://host:port, https://host:port or unix:/path, with no user, path or query', readUpstream)
-
-const OPTIONS = {
-  params: z
-    .union(
-      [z.literal('*', expected('a list of names, or "*"')), list(text('a name, quoted if it is a number')).min(1)],
-      expected('a list of names, or "*"'),
-    )
-    .describe('The decoded parameter names that the rule covers, or "*" for all.'),
-  from: text('a charset that leaves ASCII alone, such as gbk, shift_jis or windows-1252', isUsableCharset).describe(
-    'The charset that the client uses.',
-  ),
-  as: oneOf(['data', 'separator']).describe('What the client means by a semicolon.'),
-}
-
-function mode(name: RuleName): z.ZodType<Mode> {
-  const modes = allowedModes(name)
-  return z.enum(modes, {
-    error: ({ input }) => {
-      if (MODES.includes(input as Mode)) {
-        return `cannot be ${input}, because such a request cannot be forwarded as it is; use repair or reject`
-      }
-      const hint = typeof input === 'string' ? `. ${didYouMean(input, modes)}` : ''
-      return expected(`one of ${modes.join(', ')}`).error({ input }) + hint
-    },
-  })
-}
-
-function rule(name: RuleName, onRoute: boolean): z.ZodType {
-  const { option, input, repair, topLevelOnly } = RULES[name]
-  if (onRoute && topLevelOnly) return z.never({ error: 'can be set at the top level only, not on a route' })
-  const detailed = section({ mode: mode(name).optional(), ...(option && { [option]: OPTIONS[option].optional() }) })
-  return z
-    .union([mode(name), detailed], expected(`one of ${allowedModes(name).join(', ')}, or a mapping`))
-    .describe(`For ${input}: ${repair}.`)
-}
-
-const rules = (onRoute: boolean): z.ZodType =>
-  section(Object.fromEntries(RULE_NAMES.map((name) => [name, rule(name, onRoute).optional()])))
-
-const route = section({
-  path: text('a path that starts with / and has no ?, # or *', (path) => /^\/[^?#*\0]*$/.test(path)).describe(
-    'A prefix of the repaired path, matched on whole segments. The longest wins.',
-  ),
-  name: text('a name').optional().describe('The metric label. The path if absent.'),
-  methods: list(text('an HTTP method', isToken)).min(1).optional().describe('The methods covered. All if absent.'),
-  rules: rules(true).optional().describe('Rules laid over the top-level ones.'),
-  upstream: upstream.optional().describe("The route's own upstream."),
-  repairedUpstream: upstream.optional().describe('Where the repaired requests of this route go.'),
-})
+import {
+  count,
+  duration,
+  expected,
+  file,
+  list,
+  oneOf,
+  section,
+  size,
+  text,
+  textOrNumber,
+  upstream,
+  yesOrNo,
+} from './shapes.js'
+import { readAddress, readSubnet } from './values.js'
 
 const limits = section({
   requestLine: size('16MiB').default('32KiB').describe('The longest request line; past it 414.'),
@@ -133,8 +93,9 @@ export const schema: z.ZodType<Settings> = section({
   capture: capture.optional().describe('Keep refused requests for postel explain.'),
   limits: limits.prefault({}),
   timeouts: timeouts.prefault({}),
+  plugins: list(file).default([]).describe('Files with rules of your own. Each rule is off until it is named.'),
   rules: rules(false).default({}).describe('Rule name to mode, or to a mapping of mode and options.'),
-  routes: list(route).default([]).describe('Paths with their own rules or upstreams.'),
+  routes: list(route).default([]).describe('Paths, hosts and clients with their own rules or upstreams.'),
 }) as z.ZodType<Settings>
 
 export const jsonSchema = (): object => ({

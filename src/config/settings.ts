@@ -1,4 +1,4 @@
-import type { PolicyChoices } from '../repair/routes/policy.js'
+import type { PolicyChoices, RouteChoice } from '../repair/routes/policy.js'
 
 export const TLS_VERSIONS = ['TLSv1', 'TLSv1.1', 'TLSv1.2', 'TLSv1.3'] as const
 export const SCHEMES = ['http', 'https'] as const
@@ -49,7 +49,8 @@ export interface Settings extends PolicyChoices, PortSettings {
 }
 
 /** What a config file holds. docs/configuration.md describes each setting. */
-export interface SettingsInput extends Partial<Omit<Settings, 'limits' | 'timeouts'>> {
+export interface SettingsInput extends Partial<Omit<Settings, 'limits' | 'timeouts' | 'routes'>> {
+  readonly routes?: readonly Partial<RouteChoice>[]
   readonly limits?: Partial<Settings['limits']>
   readonly timeouts?: Partial<Settings['timeouts']>
 }

@@ -1,7 +1,7 @@
 // The pieces that the schema is built from, each with its wording for a wrong value.
 import { z } from 'zod'
 import { didYouMean, shown } from './problems.js'
-import { readDuration, readSize } from './values.js'
+import { readDuration, readSize, readUpstream, withScheme } from './values.js'
 
 type Issue = { readonly input?: unknown }
 
@@ -21,7 +21,7 @@ export function section<Shape extends z.ZodRawShape>(shape: Shape): z.ZodObject<
 export function oneOf<const Values extends readonly string[]>(values: Values): z.ZodType<Values[number]> {
   const { error } = expected(`one of ${values.join(', ')}`)
   return z.enum(values, {
-    error: (issue) => error(issue) + (typeof issue.input === 'string' ? `. ${didYouMean(issue.input, values)}` : ''),
+    error: (issue) => error(issue) + didYouMean(String(issue.input), values),
   })
 }
 
@@ -34,9 +34,12 @@ export const textOrNumber = (what: string, valid: (value: string | number) => un
 const within = (value: number | undefined, least: number, most: number): boolean =>
   value !== undefined && value >= least && value <= most
 
-export const count = (most: number): z.ZodNumber => {
+/** A number in quotes, as templates write it, is a number. */
+export const count = (most: number): z.ZodType<number> => {
   const wrong = expected(`a whole number from 1 to ${most}`)
-  return z.int(wrong).min(1, wrong).max(most, wrong)
+  const unquoted = (value: unknown): unknown =>
+    typeof value === 'string' && /^\d+$/.test(value) ? Number(value) : value
+  return z.preprocess(unquoted, z.int(wrong).min(1, wrong).max(most, wrong))
 }
 export const size = (most: string, least = 1): z.ZodType<string | number> =>
   textOrNumber(`a size such as 64KiB, from ${least}B to ${most}`, (value) =>
@@ -50,3 +53,10 @@ export const list = <T>(item: z.ZodType<T>): z.ZodArray<z.ZodType<T>> =>
   z.array(item, expected('a list, such as [a, b]'))
 export const yesOrNo = z.boolean(expected('true or false'))
 export const file = text('the path of a file')
+export const oneOrMore = <T>(item: z.ZodType<T>, what: string): z.ZodType<T | T[]> =>
+  z.union([item, list(item).min(1)], expected(what))
+
+export const upstream = text(
+  'http://host:port, https://host:port or unix:/path, with no user, path or query',
+  (value) => readUpstream(withScheme(value)),
+).transform(withScheme)

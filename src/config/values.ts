@@ -23,9 +23,10 @@ export interface Address {
   readonly port: number
 }
 
-/** `host:port`, `[v6]:port`, or a port alone for loopback. */
+/** `host:port`, `[v6]:port`, a port alone for loopback, or `:port` for every interface, as in Go. */
 export function readAddress(value: string | number): Address | undefined {
-  const [, v6, name, port] = /^(?:(?:\[([^\]]+)\]|([\w.-]+)):)?(\d{1,5})$/.exec(String(value)) ?? []
+  const text = String(value).replace(/^:(?=\d)/, '0.0.0.0:')
+  const [, v6, name, port] = /^(?:(?:\[([^\]]+)\]|([\w.-]+)):)?(\d{1,5})$/.exec(text) ?? []
   if (port === undefined || Number(port) > 65535 || (v6 !== undefined && !isIPv6(v6))) return undefined
   return { host: v6 ?? name ?? '127.0.0.1', port: Number(port) }
 }
@@ -36,6 +37,10 @@ export interface UpstreamAddress {
   readonly origin: string
   readonly socketPath: string | undefined
 }
+
+/** `host:port` means plain HTTP, except on port 443, where the scheme has to be said. */
+export const withScheme = (upstream: string): string =>
+  /^(?:\[[^\]]+\]|(?!(?:https?|unix):)[\w.-]+):(?!443$)\d+$/.test(upstream) ? `http://${upstream}` : upstream
 
 /** An origin, or `unix:/path`. A path is not allowed, because Postel never moves a target. */
 export function readUpstream(text: string): UpstreamAddress | undefined {

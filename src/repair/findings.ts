@@ -1,46 +1,79 @@
 import { Refusal } from '../http/refusal.js'
-import { RULES, type RuleName, type SkipReason } from './catalogue.js'
-import type { RuleSet } from './routes/policy.js'
+import { BUILT_IN, type Rule, type RuleName } from './catalogue.js'
+import type { SkipReason } from './intent/skips.js'
+import type { RuleSet } from './routes/rule-set.js'
 
-export interface Skip {
-  readonly rule: RuleName
+/** A built-in rule's name, or a plugin's. */
+export type AnyRuleName = RuleName | (string & {})
+
+export interface Skip<Name extends string = AnyRuleName> {
+  readonly rule: Name
   readonly reason: SkipReason
 }
 
-function rejection(rule: RuleName): Refusal {
-  const { input, tier } = RULES[rule]
+/** The start of the first change in a body, as it was and as it became. It holds the client's values. */
+export interface BodyEdit {
+  readonly rule: AnyRuleName
+  readonly before: string
+  readonly after: string
+}
+
+export interface PluginFault {
+  readonly rule: AnyRuleName
+  /** It quotes no client. */
+  readonly cause: string
+  /** The message that the plugin threw, which may. */
+  readonly detail: string | undefined
+}
+
+const NONE: readonly never[] = []
+
+function rejection(name: string, { input, tier }: Rule): Refusal {
   const why = tier === 'edge' ? 'is an edge rule and is not set to repair' : 'is set to reject'
-  return new Refusal(rule, 400, `The request has ${input}, and ${rule} ${why}.`)
+  return new Refusal(name, 400, `The request has ${input}, and ${name} ${why}.`)
 }
 
 /** What the rules found in one request. A rule finds; the mode, here, decides. */
 export class Findings {
-  readonly repairs: RuleName[] = []
-  readonly observed: RuleName[] = []
+  readonly repairs: AnyRuleName[] = []
+  readonly observed: AnyRuleName[] = []
   readonly skipped: Skip[] = []
   /** The first few parameters that a parameter rule changed or would change. */
   readonly params: string[] = []
+  bodyEdits: readonly BodyEdit[] = NONE
+  pluginFaults: readonly PluginFault[] = NONE
   closes = false
 
   constructor(public rules: RuleSet) {}
 
-  isOn(rule: RuleName): boolean {
-    return this.rules[rule].mode !== 'off'
+  /** A copy that can be added to, also of findings that lost their class between threads. */
+  static copy({ rules, repairs, observed, skipped, params, ...rest }: Findings): Findings {
+    const lists = { repairs: [...repairs], observed: [...observed], skipped: [...skipped], params: [...params] }
+    return Object.assign(new Findings(rules), rest, lists)
+  }
+
+  /** Findings under the same rules, for a trial that is not counted. */
+  blank(): Findings {
+    return new Findings(this.rules)
+  }
+
+  isOn(name: AnyRuleName): boolean {
+    return (this.rules[name]?.mode ?? 'off') !== 'off'
   }
 
   /** Notes that the rule's input is present. Returns whether to repair it, and throws a refusal in `reject` mode. */
-  found(rule: RuleName): boolean {
-    const { mode } = this.rules[rule]
-    if (mode === 'reject') throw rejection(rule)
+  found(name: AnyRuleName, rule = BUILT_IN.get(name) as Rule): boolean {
+    const mode = this.rules[name]?.mode ?? 'off'
+    if (mode === 'reject') throw rejection(name, rule)
     if (mode === 'off') return false
     const list = mode === 'repair' ? this.repairs : this.observed
-    if (!list.includes(rule)) list.push(rule)
-    if (RULES[rule].closes) this.closes = true
+    if (!list.includes(name)) list.push(name)
+    if (rule.closes && mode === 'repair') this.closes = true
     return mode === 'repair'
   }
 
   /** Notes that a rule cannot apply, if it is on. */
-  skip(rule: RuleName, reason: SkipReason): void {
+  skip(rule: AnyRuleName, reason: SkipReason): void {
     if (this.isOn(rule) && !this.skipped.some((one) => one.rule === rule)) this.skipped.push({ rule, reason })
   }
 }

@@ -1,23 +1,27 @@
-import type { HeadLimits, RawHead } from '../http/head-reader.js'
+import { emptyHead, type HeadLimits, type RawHead } from '../http/head-reader.js'
 import { asRefusal, type Refusal, refusal } from '../http/refusal.js'
 import { Findings } from './findings.js'
-import { beginIntent } from './intent/runner.js'
-import type { Request } from './request.js'
+import { beginIntent } from './intent/stages.js'
+import { locate } from './locate.js'
+import type { Request, RequestLimits } from './request.js'
 import type { Policy } from './routes/policy.js'
 import { checkLineEnds, readFields } from './syntax/field-lines.js'
 import { repairFraming } from './syntax/framing.js'
 import { repairHost } from './syntax/host.js'
 import { readRequestLine } from './syntax/request-line.js'
-import { locateTarget, repairTarget } from './syntax/target.js'
+import { repairTarget } from './syntax/target.js'
 
 export interface HeadResult {
   readonly request: Request
   readonly refusal: Refusal | undefined
 }
 
-/** A request of which nothing is known yet. */
-export function blankRequest({ fallback }: Policy): Request {
+const NO_ROOM: RequestLimits = { requestLine: 0, head: 0, fields: 0, bufferedBody: 0 }
+
+/** A request of which nothing is known yet but the lines that were read. */
+export function blankRequest({ fallback }: Policy, sentHead: RawHead = emptyHead()): Request {
   return {
+    sentHead,
     method: '',
     sentTarget: '',
     target: '',
@@ -26,40 +30,48 @@ export function blankRequest({ fallback }: Policy): Request {
     fields: [],
     framing: 0,
     route: fallback,
+    limits: NO_ROOM,
     findings: new Findings(fallback.rules),
     hold: undefined,
+    sized: false,
+    measurement: undefined,
   }
 }
 
 /** Runs every rule that needs no body. If the request comes back with `hold` set, `finishIntent` runs the rest. */
 export function repairHead(raw: RawHead, policy: Policy, limits: HeadLimits): HeadResult {
-  const request = blankRequest(policy)
+  const request = blankRequest(policy, raw)
+  request.limits = limits as RequestLimits
   try {
-    applyRules(request, raw, policy, limits)
+    applyRules(request, raw, policy)
     return { request, refusal: undefined }
   } catch (thrown) {
     return { request, refusal: asRefusal(thrown) }
   }
 }
 
-function applyRules(request: Request, raw: RawHead, policy: Policy, limits: HeadLimits): void {
+/** A route may depend on any part of the head, so all of it is read first, and judged in the route's modes after. */
+function applyRules(request: Request, raw: RawHead, policy: Policy): void {
   const { findings } = request
-  const line = readRequestLine(raw.lines, limits.requestLine)
+  const line = readRequestLine(raw.lines, request.limits.requestLine)
+  const fieldLines = readFields(raw.lines, line.lineCount)
   request.method = line.standardMethod ?? line.method
   request.sentTarget = line.target
   request.http10 = line.http10
+  request.fields = fieldLines.fields
   if (request.method === 'CONNECT') throw refusal('connect')
 
-  const located = locateTarget(line, policy, findings)
+  const located = locate(line, request.fields, policy, findings)
   request.route = located.route
   findings.rules = located.route.rules
   for (const rule of line.found) findings.found(rule)
   if (request.method !== line.method && !findings.found('method-case')) request.method = line.method
   request.target = repairTarget(located, findings)
 
-  request.fields = readFields(raw.lines, line.lineCount, findings)
+  for (const rule of fieldLines.found) findings.found(rule)
+  if (fieldLines.brokenFraming) throw refusal('bad-framing-field')
   checkLineEnds(raw, line.lineCount, request.fields, findings)
   repairFraming(request)
-  repairHost(request, located.authority, policy.defaultHost)
-  if (request.route.hasIntent) beginIntent(request)
+  repairHost(request, located.authority, policy.defaultHost, policy.anywhere.host)
+  if (request.route.stages !== undefined) beginIntent(request, request.route.stages)
 }

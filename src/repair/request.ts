@@ -1,10 +1,18 @@
 import type { Framing } from '../http/body-reader.js'
 import type { Field } from '../http/fields.js'
+import type { HeadLimits, RawHead } from '../http/head-reader.js'
 import type { Findings } from './findings.js'
+import type { Measurement } from './intent/measurement.js'
 import type { Route } from './routes/policy.js'
+
+export interface RequestLimits extends HeadLimits {
+  readonly bufferedBody: number
+}
 
 /** A request as the rules leave it. If it is refused, what was not reached keeps its empty value. */
 export interface Request {
+  /** The head as the client sent it, as far as it was read. */
+  readonly sentHead: RawHead
   method: string
   /** The target as the client sent it. */
   sentTarget: string
@@ -14,9 +22,14 @@ export interface Request {
   fields: readonly Field[]
   framing: Framing
   route: Route
+  limits: RequestLimits
   readonly findings: Findings
-  /** Why the whole body must be read before the request is forwarded: a rule may act on it, or only watch it. */
+  /** Why the whole body, even an empty one, must be read first: a rule may act on it, or only watch it. */
   hold: 'to-act' | 'to-observe' | undefined
+  /** The held body is to be sent with a length, even if it stays as it is. */
+  sized: boolean
+  /** Set when a rule decides where the held body ends. */
+  measurement: Measurement | undefined
 }
 
 /** The upstream of a request whose rules have all run. */

@@ -1,16 +1,16 @@
-import { bodyReader } from '../http/body-reader.js'
+import { type BodyReader, bodyReader } from '../http/body-reader.js'
 import { fieldLine, withField } from '../http/fields.js'
-import { type HeadLimits, HeadReader } from '../http/head-reader.js'
+import { HeadReader } from '../http/head-reader.js'
 import { Refusal, refusal } from '../http/refusal.js'
 import type { RuleName } from './catalogue.js'
 import type { Skip } from './findings.js'
 import { repairHead } from './head.js'
-import { abandonIntent, finishIntent } from './intent/runner.js'
-import { type Request, upstreamOf } from './request.js'
+import { abandonIntent, finishIntent } from './intent/stages.js'
+import { type Request, type RequestLimits, upstreamOf } from './request.js'
 import type { Policy } from './routes/policy.js'
 
-/** A request that Postel would forward. Its strings hold one byte per character (latin1). */
-export interface AcceptedRequest {
+/** A request that Postel would forward. Its strings hold one byte per character. `Own` names the plugins' rules. */
+export interface AcceptedRequest<Own extends string = never> {
   readonly outcome: 'clean' | 'repaired'
   readonly method: string
   readonly target: string
@@ -22,10 +22,10 @@ export interface AcceptedRequest {
   /** The whole request written anew. */
   readonly bytes: Buffer
   /** The rules that repaired it. */
-  readonly rules: readonly RuleName[]
+  readonly rules: readonly (RuleName | Own)[]
   /** The rules in `observe` mode that would have. */
-  readonly observed: readonly RuleName[]
-  readonly skipped: readonly Skip[]
+  readonly observed: readonly (RuleName | Own)[]
+  readonly skipped: readonly Skip<RuleName | Own>[]
   readonly route: string
   /** Whether a rule requires that nothing more be read from this connection. */
   readonly closes: boolean
@@ -45,10 +45,17 @@ export interface IncompleteRequest {
   readonly needs: 'head' | 'body'
 }
 
-export type RepairResult = AcceptedRequest | RefusedRequest | IncompleteRequest
+export type RepairResult<Own extends string = never> = AcceptedRequest<Own> | RefusedRequest | IncompleteRequest
 
-export interface RequestLimits extends HeadLimits {
-  readonly bufferedBody: number
+/** A result with what lies behind it, for `explain`. */
+export interface Reading {
+  readonly result: RepairResult<string>
+  /** Undefined if the head was not read to its end. */
+  readonly request?: Request
+  /** Where the head ends in the input. */
+  readonly headLength?: number
+  /** The content as it was sent, as far as it goes. */
+  readonly sent?: Buffer
 }
 
 const refused = ({ status, reason, message }: Refusal): RefusedRequest => ({
@@ -58,30 +65,33 @@ const refused = ({ status, reason, message }: Refusal): RefusedRequest => ({
   message,
 })
 
-/** Runs the proxy's readers and rules over the first request in `input`. */
-export function repairWhole(input: Buffer, policy: Policy, limits: RequestLimits): RepairResult {
+/** Runs the proxy's readers and rules over the first request in `input`. The end of the input is a quiet client. */
+export function readWhole(input: Buffer, policy: Policy, limits: RequestLimits): Reading {
   const reader = new HeadReader(limits)
   const raw = reader.read(input, 0)
-  if (raw === undefined) return { outcome: 'incomplete', needs: 'head' }
-  if (raw instanceof Refusal) return refused(raw)
+  if (raw === undefined) return { result: { outcome: 'incomplete', needs: 'head' } }
+  if (raw instanceof Refusal) return { result: refused(raw) }
   const { request, refusal: ofHead } = repairHead(raw, policy, limits)
-  if (ofHead !== undefined) return refused(ofHead)
+  const headLength = reader.offset
+  const measured = ofHead ?? request.measurement?.read(input.subarray(headLength), true)
+  if (measured instanceof Refusal) return { result: refused(measured), request, headLength }
 
   const content = bodyReader(request.framing, limits.head)
-  const sent = content.read(input, reader.offset)
-  if (sent instanceof Refusal) return refused(sent)
-  const tooLarge = (request.framing === 'chunked' ? sent.length : request.framing) > limits.bufferedBody
+  const sent = content.read(input, headLength)
+  if (sent instanceof Refusal) return { result: refused(sent), request, headLength }
+  return { result: withBody(request, sent, content), request, headLength, sent }
+}
+
+function withBody(request: Request, sent: Buffer, content: BodyReader): RepairResult<string> {
+  const tooLarge = (request.framing === 'chunked' ? sent.length : request.framing) > request.limits.bufferedBody
   if (tooLarge && request.hold === 'to-act') return refused(refusal('body-too-large'))
   if (!content.done) return { outcome: 'incomplete', needs: 'body' }
-
   let body: Buffer | Refusal = sent
-  if (request.hold !== undefined) {
-    body = tooLarge ? (abandonIntent(request) ?? sent) : finishIntent(request, sent, limits.bufferedBody)
-  }
+  if (request.hold !== undefined) body = tooLarge ? (abandonIntent(request) ?? sent) : finishIntent(request, sent)
   return body instanceof Refusal ? refused(body) : accepted(request, body, content.offset)
 }
 
-function accepted(request: Request, body: Buffer, consumed: number): AcceptedRequest {
+function accepted(request: Request, body: Buffer, consumed: number): AcceptedRequest<string> {
   const { method, target, findings } = request
   const version = request.http10 ? 'HTTP/1.0' : 'HTTP/1.1'
   const needsHost = request.host === undefined && !request.http10

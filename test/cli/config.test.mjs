@@ -57,7 +57,7 @@ t.test('a wrong setting is named, with its place, its cause and the nearest vali
     ['routes: [{ path: /a, rules: { framing-space: repair } }]', /routes\[0\]\.rules\.framing-space.*top level only/],
     ['routes: [{ path: /a, rules: { missing-question-mark: repair } }]', /top level only/],
     ['routes: [{ path: /a }, { path: /a/ }]', /routes\[1\]\.path.*same path/],
-    ['routes: [{ path: /a/* }]', /routes\[0\]\.path.*no \?, # or \*/],
+    ['routes: [{ path: /a/b* }]', /routes\[0\]\.path.*\* only as a whole segment/],
     ['routes: [{ path: /a, upstream: "http://b/api" }]', /routes\[0\]\.upstream.*no user, path or query/],
     ['timeouts: { head: 30 }', /timeouts\.head.*with a unit/],
     ['limits: { head: 0 }', /limits\.head.*from 1B/],

@@ -58,7 +58,8 @@ t.test('hints', async (t) => {
   const targets = {
     '/?tel=+4915112345678&at=2026-01-01T10:00:00+08:00': 'literal-plus literal-plus',
     '/?p=%25E5%25BC%2580': 'double-encoding',
-    '/?q=%C4%E3%BA%C3&r=caf%E9s': 'charset:gbk charset:windows-1252',
+    '/?q=%C4%E3%BA%C3': 'charset:gbk',
+    '/?r=caf%E9s': 'charset:windows-1252',
     '/?a=1;b=2&c=x;y': 'semicolon:separator semicolon:data',
     '/x&id=1': 'missing-question-mark',
     '/?q=two+plain+words+in+a+Long+Search&next=%2Fa%3Fb%3D%2520&u=%E4%BD%A0&off=50%25': '',

@@ -6,7 +6,6 @@ import { ProxyHeaderReader } from '../../dist/http/proxy-header.js'
 import { createRepairer } from '../../dist/index.js'
 import { markTarget } from '../../dist/observe/mask.js'
 import { isJson } from '../../dist/repair/formats/json.js'
-import { bodyHints } from '../../dist/repair/intent/hints.js'
 import { Scanner } from '../../dist/scan/scanner.js'
 import { FRAGMENTS } from '../support/fragments.mjs'
 import { mutate, SEEDS } from '../support/mutate.mjs'
@@ -159,7 +158,6 @@ export const TARGETS = {
       assert.equal(frame(latin1(bytes)).end, bytes.length, 'the length is wrong')
       assert.equal(decoded(onlyEscapes(request).body), decoded(buffer(input)), 'escaping changed a value')
       assert.deepEqual(observer(request).bytes, request, 'observing changed something')
-      bodyHints([{ key: 'content-type', value: FORM.slice(14) }], body)
     },
   },
   json: {

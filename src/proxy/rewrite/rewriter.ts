@@ -1,35 +1,42 @@
 import { Worker } from 'node:worker_threads'
 import { Refusal, refusal } from '../../http/refusal.js'
-import { finishIntent, readsContent } from '../../repair/intent/runner.js'
+import type { Message } from '../../repair/intent/rule.js'
+import { OverBudget } from '../../repair/intent/runner.js'
+import {
+  adoptResult,
+  type BodyJob,
+  type BodyResult,
+  bodyJob,
+  bodyRulesOf,
+  runBodyJob,
+} from '../../repair/intent/stages.js'
 import type { Request } from '../../repair/request.js'
 
-/** A body up to this size is rewritten at once. The worst of them takes some milliseconds. */
-const INLINE_LIMIT = 64 * 1024
+/** How many bytes the rules may read and make, all together, while other clients wait. It takes a few milliseconds. */
+const INLINE_BUDGET = 64 * 1024
+/** Below this size a buffer may be a part of Node's pool, or of a read that others still use. */
+const MOVABLE = 64 * 1024
 /** An unused thread ends after this long, and gives its memory back. */
 const SPARE_THREAD_MS = 10_000
 
-export interface Job {
-  readonly request: Request
-  readonly body: Uint8Array
-  readonly bodyLimit: number
-}
-
-export interface Result {
-  readonly request: Request
-  readonly outcome: Uint8Array | Refusal
+export interface ThreadJob extends BodyJob {
+  readonly plugins: readonly string[]
 }
 
 type Done = (outcome: Buffer | Refusal) => void
 
-export const asBuffer = (bytes: Uint8Array): Buffer => Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length)
+/** What crosses between threads loses its class. */
+export function arrived(message: Message): Message {
+  const { buffer, byteOffset, length } = message.body as Uint8Array
+  return { ...message, body: Buffer.from(buffer, byteOffset, length) }
+}
 
-/** A large buffer has memory of its own, which can move between threads. A small one shares Node's pool. */
-export const movable = (bytes: Buffer): ArrayBuffer[] =>
-  bytes.length > INLINE_LIMIT ? [bytes.buffer as ArrayBuffer] : []
+export const movable = ({ body }: Message): ArrayBuffer[] =>
+  body !== undefined && body.length > MOVABLE ? [body.buffer as ArrayBuffer] : []
 
 /**
- * Runs the body rules. A large body can take seconds, so it goes to a thread, and other clients are served meanwhile.
- * The thread's queue is bounded by `limits.bufferedTotal`.
+ * Runs the body rules. They start here, on a budget. A large body, or a small one that grows, passes it and goes to a
+ * thread, so that other clients are served meanwhile. The thread's queue is bounded by `limits.bufferedTotal`.
  */
 export class Rewriter {
   private thread: Worker | undefined
@@ -39,15 +46,23 @@ export class Rewriter {
   constructor(private readonly onError: (error: unknown) => void) {}
 
   /** Takes `body` over, updates `request`, and calls `done` once, now or later. */
-  rewrite(request: Request, body: Buffer, bodyLimit: number, done: Done): void {
-    if (body.length <= INLINE_LIMIT || !readsContent(request)) {
-      done(finishIntent(request, body, bodyLimit))
+  rewrite(request: Request, body: Buffer, _bodyLimit: number, done: Done): void {
+    const job = bodyJob(request, body)
+    let result: BodyResult
+    try {
+      result = runBodyJob(bodyRulesOf(request), job, INLINE_BUDGET)
+    } catch (thrown) {
+      if (!(thrown instanceof OverBudget)) throw thrown
+      this.post({ ...job, plugins: request.route.plugins }, request, done)
       return
     }
-    const job: Job = { request, body, bodyLimit }
+    done(adoptResult(request, result))
+  }
+
+  private post(job: ThreadJob, request: Request, done: Done): void {
     try {
       this.thread ??= this.start()
-      this.thread.postMessage(job, movable(body))
+      this.thread.postMessage(job, movable(job.message))
       this.queue.push({ request, done })
     } catch (error) {
       this.onError(error)
@@ -68,7 +83,7 @@ export class Rewriter {
 
   private start(): Worker {
     const thread = new Worker(new URL('./thread.js', import.meta.url), { execArgv: [] })
-    thread.on('message', (result: Result) => this.thread === thread && this.onResult(result))
+    thread.on('message', (result: BodyResult) => this.thread === thread && this.onResult(result))
     thread.on('error', (error) => {
       this.onError(error)
       if (this.thread === thread) this.close()
@@ -76,14 +91,10 @@ export class Rewriter {
     return thread
   }
 
-  /** What crosses between threads loses its class, so the result is copied into the objects of this side. */
-  private onResult({ request: { target, fields, framing, findings }, outcome }: Result): void {
+  private onResult({ outcome, findings }: BodyResult): void {
     const { request, done } = this.queue.shift() as (typeof this.queue)[number]
     this.usedAt = performance.now()
-    Object.assign(request, { target, fields, framing })
-    Object.assign(request.findings, findings)
-    done(
-      outcome instanceof Uint8Array ? asBuffer(outcome) : new Refusal(outcome.reason, outcome.status, outcome.message),
-    )
+    const ours = 'reason' in outcome ? new Refusal(outcome.reason, outcome.status, outcome.message) : arrived(outcome)
+    done(adoptResult(request, { outcome: ours, findings }))
   }
 }

@@ -1,14 +1,12 @@
-// The entry of the thread that runs the rules on large bodies.
+// The entry of the thread that runs the rules on bodies that take long.
 import { parentPort } from 'node:worker_threads'
-import { Refusal } from '../../http/refusal.js'
-import { Findings } from '../../repair/findings.js'
-import { finishIntent } from '../../repair/intent/runner.js'
-import { asBuffer, type Job, movable, type Result } from './rewriter.js'
+import { intentRules } from '../../repair/intent/plugin-files.js'
+import { runBodyJob, stagesOf } from '../../repair/intent/stages.js'
+import { arrived, movable, type ThreadJob } from './rewriter.js'
 
-parentPort?.on('message', (job: Job) => {
-  const findings = Object.assign(new Findings(job.request.findings.rules), job.request.findings)
-  const request = { ...job.request, findings }
-  const outcome = finishIntent(request, asBuffer(job.body), job.bodyLimit)
-  const result: Result = { request, outcome }
-  parentPort?.postMessage(result, outcome instanceof Refusal ? [] : movable(outcome))
+parentPort?.on('message', ({ plugins, ...job }: ThreadJob) => {
+  const { rules } = job.findings
+  const { body } = stagesOf(intentRules(plugins, [rules]), rules)
+  const result = runBodyJob(body, { ...job, message: arrived(job.message) })
+  parentPort?.postMessage(result, 'body' in result.outcome ? movable(result.outcome) : [])
 })

@@ -1,10 +1,12 @@
 // Reading and rewriting `name=value&...` in place. It works on buffers, so a large form costs no heap.
-import { ByteWriter } from '../../http/byte-writer.js'
+
 import { hexValue, PERCENT, SPACE } from '../../http/bytes.js'
+import { Edits } from './edits.js'
+import { looksLikeJson } from './json.js'
 
 export const PLUS = 0x2b
-const AMPERSAND = 0x26
-const EQUALS = 0x3d
+export const AMPERSAND = 0x26
+export const EQUALS = 0x3d
 
 /** The byte that a valid escape at `at` stands for, or -1. */
 export function escapeAt(bytes: Buffer, at: number): number {
@@ -32,17 +34,30 @@ export function decode(bytes: Buffer, start = 0, end = bytes.length): Buffer {
   return decoded.subarray(0, length)
 }
 
+/** Whether a byte from 80 to FF is there, raw or escaped. */
+export function hasHighByte(bytes: Buffer, start = 0, end = bytes.length): boolean {
+  for (let at = start; at < end; at++) if ((bytes[at] as number) >= 0x80 || escapeAt(bytes, at) >= 0x80) return true
+  return false
+}
+
+/** Many clients label every body as a form. JSON, XML, multipart and binary data give themselves away. */
+export function isForm(body: Buffer): boolean {
+  const start = body.toString('latin1', 0, 256)
+  if (/^(?:\xef\xbb\xbf)?[ \t\r\n]*["<]|^--[^\r\n]+\r?\ncontent-/i.test(start)) return false
+  if (looksLikeJson(body) && !/^(?:\[[\w%.-]*\])+=/.test(start)) return false
+  for (let at = 0; at < body.length; at++) {
+    const byte = body[at] as number
+    if (byte < 0x20 && byte !== 0x09 && byte !== 0x0a && byte !== 0x0d) return false
+  }
+  return true
+}
+
 /** A cursor over the pairs of a query or form, which collects replacements made from left to right. */
-export class Pairs {
+export class Pairs extends Edits {
   start = 0
   /** Where the name ends: at the first `=`, or at `end`. */
   equals = 0
   end = -1
-  replacements = 0
-  private readonly output = new ByteWriter()
-  private copied = 0
-
-  constructor(readonly bytes: Buffer) {}
 
   next(): boolean {
     const { bytes } = this
@@ -54,6 +69,11 @@ export class Pairs {
     while (at < bytes.length && bytes[at] !== AMPERSAND) at++
     this.end = at
     return true
+  }
+
+  /** Whether the piece has an `=`. */
+  get isPair(): boolean {
+    return this.equals < this.end
   }
 
   get valueStart(): number {
@@ -70,19 +90,5 @@ export class Pairs {
       name += String.fromCharCode(byte)
     }
     return name
-  }
-
-  replace(start: number, end: number, text: string): void {
-    this.output.bytes(this.bytes, this.copied, start)
-    this.output.text(text)
-    this.copied = end
-    this.replacements++
-  }
-
-  /** The rewritten bytes, or the very same buffer if nothing was replaced. */
-  result(): Buffer {
-    if (this.replacements === 0) return this.bytes
-    this.replace(this.bytes.length, this.bytes.length, '')
-    return this.output.result()
   }
 }

@@ -1,118 +1,117 @@
-// The parameter rules. Each covers the query and a form body, and changes no other byte.
-import { isUtf8 } from 'node:buffer'
-import { EMPTY, PERCENT } from '../../http/bytes.js'
-import { pathOf } from '../../http/target.js'
-import type { RuleName, RuleOptions, SkipReason } from '../catalogue.js'
-import type { Findings } from '../findings.js'
-import { transcode } from '../formats/charset.js'
-import { decode, escapeAt, hexPairAt, Pairs, PLUS } from '../formats/pairs.js'
-import type { Request } from '../request.js'
+// What the parameter rules share. Each covers the query and a form body, and changes no other byte.
+import { EMPTY } from '../../http/bytes.js'
+import { pathOf, queryOf } from '../../http/target.js'
+import { labelOf } from '../formats/media-type.js'
+import { isForm, Pairs } from '../formats/pairs.js'
+import type { BodyRule, Change, Context, Message, Option, RuleOptions, Sample, Sign } from './rule.js'
 
-/** Repairs the pair under the cursor, or says why it cannot. */
-type PairRule = (pair: Pairs, options: RuleOptions) => SkipReason | undefined
-
-const SEMICOLON = 0x3b
-const NAMES_KEPT = 5
+const NAMES_NOTED = 5
 const NAME_LIMIT = 64
+const PAIRS_LOOKED_AT = 200
 
-const covers = ({ params }: RuleOptions, pair: Pairs): boolean =>
-  params === '*' || params?.includes('*') === true || params?.includes(pair.name) === true
-
-function semicolon(pair: Pairs, options: RuleOptions): undefined {
-  for (let at = pair.start; at < pair.end; at++) {
-    if (pair.bytes[at] === SEMICOLON) pair.replace(at, at + 1, options.as === 'separator' ? '&' : '%3B')
-  }
+export const PARAMS: Option = {
+  type: 'names',
+  describe: 'The decoded parameter names that the rule covers, or "*" for all.',
+  example: '[data]',
 }
 
-function barePercent(pair: Pairs): undefined {
-  for (let at = pair.start; at < pair.end; at++) {
-    if (pair.bytes[at] === PERCENT && escapeAt(pair.bytes, at) === -1) pair.replace(at, at + 1, '%25')
-  }
+export const isListed = (list: RuleOptions['params'], name: string): boolean =>
+  list === '*' || list?.includes('*') === true || list?.includes(name) === true
+
+/** Whether the rule covers the pair under the cursor. */
+export const covers = ({ params }: RuleOptions, pair: Pairs): boolean => params === '*' || isListed(params, pair.name)
+
+export const queryBytes = (target: string): Buffer => Buffer.from(queryOf(target), 'latin1')
+export const withQuery = (target: string, query: Buffer): string => `${pathOf(target)}?${query.toString('latin1')}`
+
+/** The body of a request that is labelled as a form, if it is one. */
+export function formOf({ body }: Message, context: Context): Buffer | undefined {
+  return body === undefined || isForm(body) ? body : context.skip('not-a-form')
 }
 
-function charset(pair: Pairs, { from = '' }: RuleOptions): SkipReason | undefined {
-  const valid = transcode(pair, pair.start, pair.equals, from) && transcode(pair, pair.valueStart, pair.end, from)
-  return valid ? undefined : 'invalid-in-charset'
-}
-
-const isSecondLayer = (bytes: Buffer, at: number): boolean =>
-  escapeAt(bytes, at) === PERCENT && hexPairAt(bytes, at + 3) !== -1
-
-function removeLayer(pair: Pairs, start: number, end: number): void {
-  for (let at = start; at < end; at++) if (isSecondLayer(pair.bytes, at)) pair.replace(at, at + 3, '%')
-}
-
-function doubleEncoding(pair: Pairs, options: RuleOptions): SkipReason | undefined {
-  let at = pair.valueStart
-  while (at < pair.end && !isSecondLayer(pair.bytes, at)) at++
-  if (at === pair.end || !covers(options, pair)) return undefined
-  const trial = new Pairs(pair.bytes.subarray(pair.valueStart, pair.end))
-  removeLayer(trial, 0, trial.bytes.length)
-  if (!isUtf8(decode(trial.result()))) return 'not-utf8'
-  removeLayer(pair, at, pair.end)
-  return undefined
-}
-
-function literalPlus(pair: Pairs, options: RuleOptions): undefined {
-  let at = pair.valueStart
-  while (at < pair.end && pair.bytes[at] !== PLUS) at++
-  if (at === pair.end || !covers(options, pair)) return
-  for (; at < pair.end; at++) if (pair.bytes[at] === PLUS) pair.replace(at, at + 1, '%2B')
-}
-
-/** In order: pairs are split first, and names are UTF-8 by the time that they are matched. */
-const PAIR_RULES = {
-  semicolon,
-  'form-bare-percent': barePercent,
-  charset,
-  'double-encoding': doubleEncoding,
-  'literal-plus': literalPlus,
-} as const satisfies Partial<Record<RuleName, PairRule>>
-
-type ParamRule = keyof typeof PAIR_RULES
-export const PARAM_RULES = Object.keys(PAIR_RULES) as ParamRule[]
-
-/** Returns the rewritten bytes, or undefined if the rule must leave the whole request alone. */
-function rewrite(rule: ParamRule, bytes: Buffer, findings: Findings): Buffer | undefined {
-  if (bytes.length === 0) return bytes
-  const repairPair: PairRule = PAIR_RULES[rule]
-  const options = findings.rules[rule]
+/** Runs `repair` on each pair, and returns the rewritten bytes: the very same buffer if there was nothing to do. */
+export function eachPair(bytes: Buffer, context: Context, repair: (pair: Pairs) => void): Buffer {
   const pairs = new Pairs(bytes)
   let noted = 0
-  while (pairs.next()) {
+  while (bytes.length > 0 && pairs.next()) {
     const before = pairs.replacements
-    const skipped = repairPair(pairs, options)
-    if (skipped !== undefined) findings.skip(rule, skipped)
-    // One value that is invalid shows that the charset is the wrong one, for the other values too.
-    if (skipped === 'invalid-in-charset') return undefined
-    if (pairs.replacements > before && noted++ < NAMES_KEPT) noteName(pairs, findings.params)
+    repair(pairs)
+    // A piece with no `=`, or with a very long name, may well be a value.
+    const named = pairs.replacements > before && pairs.isPair && pairs.equals - pairs.start <= NAME_LIMIT
+    if (named && noted++ < NAMES_NOTED) context.note(bytes.toString('latin1', pairs.start, pairs.equals))
   }
   return pairs.result()
 }
 
-/** A piece with no `=`, or with a very long name, may well be a value. */
-function noteName(pair: Pairs, names: string[]): void {
-  if (pair.equals === pair.end || pair.equals - pair.start > NAME_LIMIT || names.length === NAMES_KEPT) return
-  const name = pair.bytes.toString('latin1', pair.start, pair.equals)
-  if (!names.includes(name)) names.push(name)
+/** Rewrites the query and the form with one function. */
+export function rewriteParams(message: Message, form: Buffer | undefined, rewrite: (bytes: Buffer) => Buffer): Change {
+  const sent = queryBytes(message.target)
+  const query = rewrite(sent)
+  return { target: query === sent ? message.target : withQuery(message.target, query), body: form && rewrite(form) }
 }
 
-/** Repairs the request's query in place, and returns the form: the same buffer if it is unchanged. */
-export function repairParams(request: Request, sentForm: Buffer | undefined): Buffer | undefined {
-  const { findings } = request
-  const path = pathOf(request.target)
-  const sentQuery = Buffer.from(request.target.slice(path.length + 1), 'latin1')
-  let query: Buffer = sentQuery
-  let form = sentForm ?? EMPTY
-  for (const rule of PARAM_RULES) {
-    if (!findings.isOn(rule)) continue
-    const newQuery = rule === 'form-bare-percent' ? query : rewrite(rule, query, findings)
-    const newForm = newQuery && rewrite(rule, form, findings)
-    if (newQuery && newForm && (newQuery !== query || newForm !== form) && findings.found(rule)) {
-      query = newQuery
-      form = newForm
+type PairRepair = (pair: Pairs, options: RuleOptions, context: Context) => void
+type Working = Pick<BodyRule, 'needs' | 'reads' | 'always' | 'apply'>
+
+/** The working part of a rule that repairs the pairs of the query and of a form, one by one. */
+export const inQueryAndForm = (repair: PairRepair): Working => ({
+  needs: 'body',
+  reads: ['form'],
+  always: true,
+  apply: (message, options, context) =>
+    rewriteParams(message, formOf(message, context), (bytes) =>
+      eachPair(bytes, context, (pair) => repair(pair, options, context)),
+    ),
+})
+
+/** The same for a rule that leaves the query to the safe rules. */
+export const inForm = (repair: PairRepair): Working => ({
+  needs: 'body',
+  reads: ['form'],
+  apply(message, options, context): Change {
+    const form = formOf(message, context)
+    return { body: form && eachPair(form, context, (pair) => repair(pair, options, context)) }
+  },
+})
+
+/** A sample's form, or nothing. One that was cut off loses the escape that may have been cut with it. */
+export function sampledForm({ fields, body, whole }: Sample): Buffer {
+  if (body.length === 0) return EMPTY
+  const { kind, codings } = labelOf(fields)
+  if (kind !== 'form' || codings.length > 0 || !isForm(body)) return EMPTY
+  const percent = whole ? -1 : body.indexOf('%', -6)
+  return percent === -1 ? body : body.subarray(0, percent)
+}
+
+/** A parameter as a recogniser sees it. */
+export interface Param {
+  /** The decoded name, if it is one that may be shown and written into a config. */
+  readonly name: string | undefined
+  /** As it was sent. */
+  readonly value: string
+  /** The whole piece, with its name. */
+  readonly piece: Buffer
+}
+
+/** The first parameters of a sample's query and form. */
+export function sampledParams(sample: Sample): Param[] {
+  return [queryBytes(sample.target), sampledForm(sample)].flatMap((bytes) => {
+    const params: Param[] = []
+    const pairs = new Pairs(bytes)
+    while (bytes.length > 0 && params.length < PAIRS_LOOKED_AT && pairs.next()) {
+      const { start, equals, valueStart, end } = pairs
+      const name = pairs.isPair && equals - start <= NAME_LIMIT ? nameToShow(pairs.name) : undefined
+      params.push({ name, value: bytes.toString('latin1', valueStart, end), piece: bytes.subarray(start, end) })
     }
-  }
-  if (query !== sentQuery) request.target = `${path}?${query.toString('latin1')}`
-  return sentForm && form
+    return params
+  })
+}
+
+const nameToShow = (name: string): string | undefined => (/^[\p{L}\p{N}_.[\]-]+$/u.test(name) ? name : undefined)
+
+/** One sign for each named parameter whose value shows the fault. */
+export function paramSigns(sample: Sample, shows: (value: string) => boolean, sentence: string): Sign[] {
+  return sampledParams(sample).flatMap(({ name, value }) =>
+    name !== undefined && shows(value) ? [{ message: `"${name}" ${sentence}`, options: { params: [name] } }] : [],
+  )
 }

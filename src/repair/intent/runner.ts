@@ -1,136 +1,154 @@
-// The intent rules that read the query or the body: which of them apply, and in what order.
-import { type Field, firstValue, members, withField, without } from '../../http/fields.js'
-import { asRefusal, type Refusal } from '../../http/refusal.js'
-import type { RuleName } from '../catalogue.js'
-import { isJson, looksLikeJson } from '../formats/json.js'
-import { jsonToForm } from '../formats/json-to-form.js'
-import type { Request } from '../request.js'
-import { PARAM_RULES, repairParams } from './params.js'
+// Runs head and body rules over a message. It owns their modes, who may read a body, labels and lengths.
+import { type Field, withField, without } from '../../http/fields.js'
+import { Refusal } from '../../http/refusal.js'
+import { infoOf } from '../catalogue.js'
+import type { Findings } from '../findings.js'
+import { contentTypes, labelOf } from '../formats/media-type.js'
+import { INTENT_RULES } from './list.js'
+import type { BodyRule, Change, Context, HeadRule, IntentRule, Message } from './rule.js'
+import type { SkipReason } from './skips.js'
 
-type BodyType = 'form' | 'json' | 'text' | 'untyped' | 'other'
-
-const FORM = 'application/x-www-form-urlencoded'
 const DIGEST_FIELDS = new Set(['content-md5', 'digest', 'content-digest', 'repr-digest'])
-const CHARSET_PARAMETER = /(;[ \t]*charset=)("[^"]*"|[^;\s]*)/i
+const NAMES_KEPT = 5
+const EDIT_CONTEXT = 24
+const EDIT_WINDOW = 64
 
-const RULES_FOR: Record<BodyType, readonly RuleName[]> = {
-  form: ['json-content-type', ...PARAM_RULES],
-  json: ['json-to-form'],
-  text: ['json-content-type'],
-  untyped: ['json-content-type'],
-  other: [],
+/** Thrown when the work has passed its budget, and is to be done again on a thread. */
+export class OverBudget {}
+
+/** Whether a rule reads a message's body, or else why not, if that is worth counting. */
+export function accessOf(rule: BodyRule, head: Message): boolean | SkipReason {
+  if (rule.when?.(head) === false) return false
+  if (rule.reads === 'any') return true
+  const { kind, kinds, codings } = labelOf(head.fields)
+  if (head.framing === 0 || !(rule.reads.includes(kind) || kinds.some((one) => rule.reads.includes(one)))) return false
+  if (codings.length > 0) return 'compressed'
+  return rule.reads.includes(kind) || 'ambiguous-type'
 }
 
-const contentType = (fields: readonly Field[]): string => firstValue(fields, 'content-type') ?? ''
+export const withLength = (fields: readonly Field[], length: number): Field[] =>
+  withField(without(fields, 'transfer-encoding'), 'Content-Length', `${length}`)
 
-export function bodyType(fields: readonly Field[]): BodyType {
-  const type = (contentType(fields).split(';', 1)[0] as string).trim().toLowerCase()
-  if (type === FORM) return 'form'
-  if (type === 'application/json' || type.endsWith('+json')) return 'json'
-  if (type === '') return 'untyped'
-  return type.startsWith('text/') ? 'text' : 'other'
+/** The message after a change, or the very same message if that changes nothing. */
+export function changed(message: Message, change: Change | undefined): Message {
+  if (change === undefined) return message
+  const { method = message.method, target = message.target, body = message.body, type } = change
+  let { fields = message.fields } = change
+  let { framing } = message
+  if (type !== undefined && contentTypes(fields).join('\n') !== type) fields = withField(fields, 'Content-Type', type)
+  if (body !== undefined && body !== message.body) {
+    framing = body.length
+    fields = withLength(
+      fields.filter(({ key }) => !DIGEST_FIELDS.has(key)),
+      framing,
+    )
+  }
+  const same = method === message.method && target === message.target && fields === message.fields
+  return same ? message : { method, target, fields, framing, body }
 }
 
-/** The rules that are on and can read this request's body. */
-function contentRules(request: Request): readonly RuleName[] {
-  const { fields, findings } = request
-  if (request.framing === 0) return []
-  const rules = RULES_FOR[bodyType(fields)].filter((rule) => findings.isOn(rule))
-  const compressed = members(fields, 'content-encoding').some((coding) => coding !== 'identity' && coding !== '')
-  const ambiguous = fields.filter(({ key }) => key === 'content-type').length > 1
-  if (!compressed && !ambiguous) return rules
-  for (const rule of rules) findings.skip(rule, compressed ? 'compressed' : 'ambiguous-type')
-  return []
-}
+/** One request's way through the rules. It is the context of each in turn. */
+export class Run implements Context {
+  acts = false
+  /** A head rule wants the body read whole, and sent with a length. */
+  sized = false
+  private name = ''
 
-/** Whether `finishIntent` has to go through the body, which takes time. */
-export const readsContent = (request: Request): boolean => contentRules(request).length > 0
+  constructor(
+    private readonly findings: Findings,
+    readonly limits: Context['limits'],
+    public budget = Number.POSITIVE_INFINITY,
+  ) {}
 
-/** Decides whether the body must be held. If not, the query is all that there is to repair. */
-export function beginIntent(request: Request): void {
-  const { findings } = request
-  const rules = contentRules(request)
-  const needsLength = request.framing === 'chunked' && findings.found('buffer-chunked')
-  if (needsLength || rules.some((rule) => findings.rules[rule].mode !== 'observe')) request.hold = 'to-act'
-  else if (rules.length > 0) request.hold = 'to-observe'
-  else repairParams(request, undefined)
-}
+  get repairs(): readonly string[] {
+    return this.findings.repairs
+  }
 
-/** Runs the remaining rules of a held request, and returns the body to forward. */
-export function finishIntent(request: Request, body: Buffer, bodyLimit: number): Buffer | Refusal {
-  try {
-    const repaired = repairContent(request, body, bodyLimit)
-    if (repaired !== body) request.fields = request.fields.filter(({ key }) => !DIGEST_FIELDS.has(key))
-    if (repaired !== body || request.findings.repairs.includes('buffer-chunked')) {
-      request.framing = repaired.length
-      request.fields = withField(without(request.fields, 'transfer-encoding'), 'Content-Length', `${repaired.length}`)
+  /** Makes this the context of a rule. */
+  of(rule: IntentRule): this {
+    this.name = rule.name
+    this.acts = this.willRepair(rule.name)
+    return this
+  }
+
+  head(rules: readonly HeadRule[], message: Message): Message {
+    return rules.reduce((current, rule) => this.apply(rule, current, current), message)
+  }
+
+  /** With no body in the message, only the query is repaired, and a rule that would have read one is past a limit. */
+  body(rules: readonly BodyRule[], message: Message): Message {
+    let current = message
+    for (const rule of rules) {
+      const access = accessOf(rule, current)
+      const { body } = current
+      if (typeof access === 'string') this.findings.skip(rule.name, access)
+      else if (access && body === undefined) this.findings.skip(rule.name, 'too-large')
+      if (access === true && body !== undefined && (body.length > 0 || rule.reads === 'any')) {
+        this.spend(body.length)
+        current = this.apply(rule, current, current)
+      } else if (rule.always) current = this.apply(rule, current, { ...current, body: undefined })
     }
-    return repaired
-  } catch (thrown) {
-    return asRefusal(thrown)
+    return current
+  }
+
+  private apply(rule: HeadRule | BodyRule, message: Message, seen: Message): Message {
+    const { findings } = this
+    const setting = findings.rules[rule.name]
+    let change: Change | undefined
+    try {
+      change = rule.apply(seen, setting ?? {}, this.of(rule))
+    } catch (thrown) {
+      // Watching a request must not make it fail.
+      if (!(thrown instanceof Refusal) || setting?.mode !== 'observe') throw thrown
+      this.skip('too-large')
+    }
+    const next = changed(message, change)
+    if (next === message && !change?.sized) return message
+    if (next.body !== message.body) this.noteEdit(message.body as Buffer, next.body as Buffer)
+    if (!findings.found(rule.name, infoOf(rule))) return message
+    this.sized ||= change?.sized === true
+    return next
+  }
+
+  private noteEdit(before: Buffer, after: Buffer): void {
+    let at = 0
+    while (at < before.length && before[at] === after[at]) at++
+    const start = Math.max(0, at - EDIT_CONTEXT)
+    const window = (bytes: Buffer): string => bytes.toString('latin1', start, start + EDIT_WINDOW)
+    const edit = { rule: this.name, before: window(before), after: window(after) }
+    this.findings.bodyEdits = [...this.findings.bodyEdits, edit]
+  }
+
+  skip(reason: SkipReason): undefined {
+    this.findings.skip(this.name, reason)
+  }
+
+  note(name: string): void {
+    const { params } = this.findings
+    if (params.length < NAMES_KEPT && !params.includes(name)) params.push(name)
+  }
+
+  fail(cause: string, detail?: string): undefined {
+    this.findings.pluginFaults = [...this.findings.pluginFaults, { rule: this.name, cause, detail }]
+    this.skip('plugin-failed')
+  }
+
+  spend(bytes: number): void {
+    this.budget -= bytes
+    if (this.budget < 0) throw new OverBudget()
+  }
+
+  willRepair(rule: string): boolean {
+    return this.findings.rules[rule]?.mode === 'repair'
+  }
+
+  preview(names: readonly string[], message: Message): Buffer {
+    const rules = INTENT_RULES.filter(({ name }) => names.includes(name) && this.willRepair(name))
+    const trial = new Run(this.findings.blank(), this.limits, this.budget)
+    const { body } = trial.body(rules as BodyRule[], { ...message, framing: message.body?.length ?? 0 })
+    this.budget = trial.budget
+    return body as Buffer
   }
 }
 
-/** Gives up on a body that was only to be observed. Watching a request must not make it fail. */
-export function abandonIntent(request: Request): Refusal | undefined {
-  for (const rule of contentRules(request)) request.findings.skip(rule, 'too-large')
-  try {
-    repairParams(request, undefined)
-    return undefined
-  } catch (thrown) {
-    return asRefusal(thrown)
-  }
-}
-
-function repairContent(request: Request, body: Buffer, bodyLimit: number): Buffer {
-  const rules = body.length === 0 ? [] : contentRules(request)
-  if (rules.includes('json-content-type')) labelJson(request, body)
-  const type = rules.length === 0 ? 'other' : bodyType(request.fields)
-  if (type === 'form' && isForm(body)) return repairForm(request, body)
-  if (type === 'form') for (const rule of PARAM_RULES) request.findings.skip(rule, 'not-a-form')
-  repairParams(request, undefined)
-  return type === 'json' && request.findings.isOn('json-to-form') ? convertJson(request, body, bodyLimit) : body
-}
-
-function labelJson(request: Request, body: Buffer): void {
-  if (!looksLikeJson(body)) return
-  if (!isJson(body)) request.findings.skip('json-content-type', 'broken-json')
-  else if (request.findings.found('json-content-type')) setContentType(request, 'application/json')
-}
-
-function convertJson(request: Request, body: Buffer, bodyLimit: number): Buffer {
-  const acts = request.findings.rules['json-to-form'].mode === 'repair'
-  // Escaping can triple a body. Only a long key before a long array makes more, and that would be quadratic.
-  const form = jsonToForm(body, acts ? 3 * bodyLimit : undefined)
-  if (typeof form === 'string') request.findings.skip('json-to-form', form)
-  else if (request.findings.found('json-to-form')) {
-    setContentType(request, FORM)
-    return form
-  }
-  return body
-}
-
-function repairForm(request: Request, body: Buffer): Buffer {
-  const repaired = repairParams(request, body) as Buffer
-  // Django decodes by the label, so a label that still named the old charset would undo the repair.
-  if (request.findings.repairs.includes('charset')) {
-    setContentType(request, contentType(request.fields).replace(CHARSET_PARAMETER, '$1UTF-8'))
-  }
-  return repaired
-}
-
-function setContentType(request: Request, type: string): void {
-  request.fields = withField(request.fields, 'Content-Type', type)
-}
-
-/** Many clients label every body as a form. JSON, XML, multipart and binary data give themselves away. */
-export function isForm(body: Buffer): boolean {
-  const start = body.toString('latin1', 0, 256)
-  if (/^(?:\xef\xbb\xbf)?[ \t\r\n]*["<]|^--[^\r\n]+\r?\ncontent-/i.test(start)) return false
-  if (looksLikeJson(body) && !/^(?:\[[\w%.-]*\])+=/.test(start)) return false
-  for (let at = 0; at < body.length; at++) {
-    const byte = body[at] as number
-    if (byte < 0x20 && byte !== 0x09 && byte !== 0x0a && byte !== 0x0d) return false
-  }
-  return true
-}
+export { abandonIntent } from './stages.js'

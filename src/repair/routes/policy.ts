@@ -1,22 +1,18 @@
-import { utf8Bytes } from '../../http/bytes.js'
 import { pathOf } from '../../http/target.js'
-import { defaultMode, type Mode, RULE_NAMES, type RuleName, type RuleOptions } from '../catalogue.js'
-import { escapeTarget } from '../syntax/target-bytes.js'
+import { BUILT_IN, infoOf, type RuleInfo } from '../catalogue.js'
+import { intentRules } from '../intent/plugin-files.js'
+import type { IntentRule } from '../intent/rule.js'
+import { type Stages, stagesOf } from '../intent/stages.js'
+import type { ClientPattern } from './client-pattern.js'
+import { type Asker, type ConditionChoices, Conditions } from './conditions.js'
+import { capitalEscapes, PathPattern } from './path-pattern.js'
+import { type RuleChoices, type RuleSet, ruleSet, topLevelRules } from './rule-set.js'
 
-export interface RuleSetting extends RuleOptions {
-  readonly mode: Mode
-}
+export type { RuleSetting } from './rule-set.js'
 
-/** Every rule with its mode and options. */
-export type RuleSet = Readonly<Record<RuleName, RuleSetting>>
-
-/** The rules that a config mentions, each as a mode or as a mode with options. */
-export type RuleChoices = { readonly [name in RuleName]?: Mode | Partial<RuleSetting> }
-
-export interface RouteChoice {
+export interface RouteChoice extends ConditionChoices {
   readonly path: string
   readonly name?: string
-  readonly methods?: readonly string[]
   readonly rules?: RuleChoices
   readonly upstream?: string
   readonly repairedUpstream?: string
@@ -24,6 +20,8 @@ export interface RouteChoice {
 
 export interface PolicyChoices {
   readonly edge: boolean
+  /** The files of the operator's own rules. */
+  readonly plugins: readonly string[]
   readonly rules: RuleChoices
   readonly routes: readonly RouteChoice[]
   readonly upstream?: string
@@ -33,78 +31,95 @@ export interface PolicyChoices {
 export interface Route {
   /** The metric label. */
   readonly name: string
-  readonly prefix: string
-  readonly methods: readonly string[] | undefined
+  /** Its place in the config, or -1 for the default route. */
+  readonly index: number
+  readonly choice: RouteChoice
+  readonly path: PathPattern
+  readonly conditions: Conditions
   readonly rules: RuleSet
-  /** Whether any intent rule is on. Most routes have none, and skip that stage. */
-  readonly hasIntent: boolean
+  /** The intent rules that are on. Most routes have none, and skip those stages. */
+  readonly stages: Stages | undefined
+  /** The files that a thread has to load for its rules. */
+  readonly plugins: readonly string[]
   readonly upstream: string | undefined
   readonly repairedUpstream: string | undefined
 }
 
 export const DEFAULT_ROUTE = 'default'
 
-/** Lays `choices` over `inherited`. Options without a mode mean `repair`; a mode alone keeps inherited options. */
-export function ruleSet(inherited: RuleSet, choices: RuleChoices = {}): RuleSet {
-  const rules = { ...inherited }
-  for (const name of RULE_NAMES) {
-    const choice = choices[name]
-    if (choice === undefined) continue
-    const { mode = 'repair', ...options } = typeof choice === 'string' ? { mode: choice } : choice
-    rules[name] = { ...inherited[name], mode, ...options }
-  }
-  return rules
-}
-
-export function topLevelRules({ edge, rules }: Pick<PolicyChoices, 'edge' | 'rules'>): RuleSet {
-  const defaults = Object.fromEntries(RULE_NAMES.map((name) => [name, { mode: defaultMode(name, edge) }]))
-  return ruleSet(defaults as RuleSet, rules)
-}
-
-const capitalEscapes = (path: string): string =>
-  path.includes('%') ? path.replace(/%[0-9a-f]{2}/gi, (one) => one.toUpperCase()) : path
-
-/** A configured path in the form that repaired paths are compared in. `/` becomes the empty prefix. */
-export const routePrefix = (path: string): string =>
-  capitalEscapes(escapeTarget(utf8Bytes(path)).target).replace(/\/$/, '')
-
-function compile(choice: RouteChoice, rules: RuleSet, upstream: string | undefined): Route {
-  return {
-    name: choice.name ?? choice.path,
-    prefix: routePrefix(choice.path),
-    methods: choice.methods?.map((method) => method.toUpperCase()),
-    rules,
-    hasIntent: RULE_NAMES.some((name) => defaultMode(name, false) === 'off' && rules[name].mode !== 'off'),
-    upstream: choice.upstream ?? upstream,
-    repairedUpstream: choice.repairedUpstream,
-  }
-}
+/** The most segments first, then the most literal ones, then the most conditions, then the order of the file. */
+const byRank = (a: Route, b: Route): number =>
+  b.path.segments.length - a.path.segments.length ||
+  b.path.literals - a.path.literals ||
+  b.conditions.count - a.conditions.count ||
+  a.index - b.index
 
 /** Which rules and which upstream apply to a request. */
 export class Policy {
   /** The route of a request that matches no other, with the top-level rules. */
   readonly fallback: Route
+  /** The first that holds wins. */
   readonly routes: readonly Route[]
+  /** The intent rules that are on anywhere. Those of the target and the host run before the route is known. */
+  readonly anywhere: Stages
+  readonly edge: boolean
   readonly defaultHost: string | undefined
+  /** Whether the host has to be known before the route. */
+  readonly routesByHost: boolean
+  private readonly intentRules: readonly IntentRule[]
+  private readonly clients: readonly ClientPattern[]
 
-  constructor(choices: PolicyChoices) {
-    const top = topLevelRules(choices)
-    this.defaultHost = choices.defaultHost
-    this.fallback = compile({ path: '/', name: DEFAULT_ROUTE }, top, choices.upstream)
-    this.routes = choices.routes
-      .map((choice) => compile(choice, ruleSet(top, choice.rules), choices.upstream))
-      .sort((a, b) => b.prefix.length - a.prefix.length || Number(!a.methods) - Number(!b.methods))
+  constructor({ edge, plugins, rules, routes, upstream, defaultHost }: PolicyChoices) {
+    const top = topLevelRules({ edge, rules })
+    const sets = [top, ...routes.map((choice) => ruleSet(top, choice.rules))]
+    this.intentRules = intentRules(plugins, sets)
+    const compile = (choice: RouteChoice, index: number): Route => {
+      const set = sets[index + 1] as RuleSet
+      const stages = stagesOf(this.intentRules, set)
+      return {
+        name: choice.name ?? choice.path,
+        index,
+        choice,
+        path: new PathPattern(choice.path),
+        conditions: new Conditions(choice),
+        rules: set,
+        stages: Object.values(stages).some((stage) => stage.length > 0) ? stages : undefined,
+        plugins,
+        upstream: choice.upstream ?? upstream,
+        repairedUpstream: choice.repairedUpstream,
+      }
+    }
+    this.fallback = compile({ path: '/', name: DEFAULT_ROUTE }, -1)
+    this.routes = routes.map(compile).sort(byRank)
+    this.anywhere = stagesOf(this.intentRules, ...sets)
+    this.edge = edge
+    this.defaultHost = defaultHost
+    this.routesByHost = this.routes.some(({ conditions }) => conditions.hosts !== undefined)
+    this.clients = this.routes.flatMap(({ conditions }) => conditions.clients ?? [])
   }
 
-  /** The route with the longest prefix that matches whole segments of a repaired target. */
-  routeFor(method: string, target: string): Route {
+  /** The best route for a repaired target. */
+  routeFor(target: string, asker: Asker): Route {
     if (this.routes.length === 0) return this.fallback
     const path = capitalEscapes(pathOf(target))
     for (const route of this.routes) {
-      const { prefix, methods } = route
-      const matches = path.startsWith(prefix) && (path.length === prefix.length || path[prefix.length] === '/')
-      if (matches && (methods === undefined || methods.includes(method))) return route
+      if (route.path.matches(path) && route.conditions.unmet(asker) === undefined) return route
     }
     return this.fallback
+  }
+
+  /** The first product in a User-Agent that a route names, in any version. The name is spelled as the route has it. */
+  namedClient(userAgent: string): { readonly name: string; readonly version: string } | undefined {
+    for (const pattern of this.clients) {
+      const versions = pattern.versionsIn(userAgent)
+      if (versions.length > 0) return { name: pattern.name, version: versions.find(Boolean) ?? '' }
+    }
+    return undefined
+  }
+
+  /** The wording of a built-in rule or of a plugin's. */
+  ruleInfo(name: string): RuleInfo | undefined {
+    const own = this.intentRules.find((rule) => rule.name === name)
+    return BUILT_IN.get(name) ?? (own && infoOf(own))
   }
 }

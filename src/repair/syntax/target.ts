@@ -1,16 +1,18 @@
 import { refusal } from '../../http/refusal.js'
-import { pathOf } from '../../http/target.js'
 import type { RuleName } from '../catalogue.js'
 import type { Findings } from '../findings.js'
-import type { Policy, Route } from '../routes/policy.js'
 import type { RequestLine } from './request-line.js'
 import { escapeTarget } from './target-bytes.js'
 
-/** A target in origin form, with the route that it falls under. */
-export interface LocatedTarget {
-  readonly route: Route
+export interface OriginForm {
+  readonly target: string
   /** The host of an absolute target. */
   readonly authority: string | undefined
+  readonly missingSlash: boolean
+}
+
+/** What was found in a target, before the modes of its route are known. */
+export interface TargetReading {
   readonly missingSlash: boolean
   readonly unescaped: string
   /** The target with every byte rule applied, and those rules. */
@@ -21,74 +23,31 @@ export interface LocatedTarget {
 const ABSOLUTE = /^https?:\/\/([^/?#]*)(.*)$/is
 const SCHEME = /^[a-z][a-z0-9+.-]*:/i
 const STARTS_WITH_DOT_SEGMENT = /^(?:\.|%2e){1,2}(?:[/?;]|$)/i
-const ENDS_IN_DOT_SEGMENT = /\/(?:\.|%2e){1,2}$/i
 
-/** Brings the target into origin form (RFC 9112 3.2) and finds its route. */
-export function locateTarget(line: RequestLine, policy: Policy, findings: Findings): LocatedTarget {
-  const method = line.standardMethod ?? line.method
-  let { target } = line
-  let authority: string | undefined
-  let missingSlash = false
+/** Brings the target into origin form: RFC 9112 3.2. */
+export function originForm({ target, standardMethod }: RequestLine): OriginForm {
   if (target.includes('\0')) throw refusal('nul-in-target')
-  if (target[0] !== '/' && !(target === '*' && method === 'OPTIONS')) {
-    const absolute = ABSOLUTE.exec(target)
-    if (absolute === null) {
-      // `../x` is relative to a base that only the client knows, and a slash would turn it into a dot segment.
-      const unclear = target === '*' || SCHEME.test(target) || STARTS_WITH_DOT_SEGMENT.test(target)
-      if (unclear || line.standardMethod === undefined) throw refusal('bad-target')
-      missingSlash = true
-    } else {
-      authority = absolute[1]
-      target = absolute[2] as string
-    }
-    // RFC 9112 3.2.4: an OPTIONS whose absolute target has no path is about the whole server.
-    if (target === '' && method === 'OPTIONS' && !missingSlash) target = '*'
-    else if (target[0] !== '/') target = `/${target}`
+  if (target[0] === '/' || (target === '*' && standardMethod === 'OPTIONS')) {
+    return { target, authority: undefined, missingSlash: false }
   }
-  if (target.includes('#')) target = stripFragment(method, target, policy, findings)
-  if (findings.isOn('missing-question-mark')) {
-    target = shorten('missing-question-mark', target, withQuestionMark(target), findings)
+  const [, authority, rest] = ABSOLUTE.exec(target) ?? []
+  if (rest === undefined) {
+    // `../x` is relative to a base that only the client knows, and a slash would turn it into a dot segment.
+    const unclear = target === '*' || SCHEME.test(target) || STARTS_WITH_DOT_SEGMENT.test(target)
+    if (unclear || standardMethod === undefined) throw refusal('bad-target')
+    return { target: `/${target}`, authority: undefined, missingSlash: true }
   }
-  const { target: escaped, found } = escapeTarget(target)
-  return { route: policy.routeFor(method, escaped), authority, missingSlash, unescaped: target, escaped, found }
+  // RFC 9112 3.2.4: an OPTIONS whose absolute target has no path is about the whole server.
+  if (rest === '' && standardMethod === 'OPTIONS') return { target: '*', authority, missingSlash: false }
+  return { target: rest[0] === '/' ? rest : `/${rest}`, authority, missingSlash: false }
 }
 
 /** Applies the byte rules in their modes on the route, which may leave some bytes as they were. */
-export function repairTarget(located: LocatedTarget, findings: Findings): string {
-  if (located.missingSlash) findings.found('target-missing-slash')
+export function repairTarget(reading: TargetReading, findings: Findings): string {
+  if (reading.missingSlash) findings.found('target-missing-slash')
   let leave: RuleName[] | undefined
-  for (const rule of located.found) {
+  for (const rule of reading.found) {
     if (!findings.found(rule)) leave = [...(leave ?? []), rule]
   }
-  return leave === undefined ? located.escaped : escapeTarget(located.unescaped, leave).target
-}
-
-/** The route that decides is the one of the target without its fragment: `/x#top` belongs to `/x`. */
-function stripFragment(method: string, target: string, policy: Policy, findings: Findings): string {
-  const stripped = target.slice(0, target.indexOf('#'))
-  const addsMark = findings.rules['missing-question-mark'].mode === 'repair'
-  const routed = escapeTarget(addsMark ? withQuestionMark(stripped) : stripped).target
-  findings.rules = policy.routeFor(method, routed).rules
-  return shorten('strip-fragment', target, stripped, findings)
-}
-
-function withQuestionMark(target: string): string {
-  if (target.includes('?')) return target
-  const segment = target.lastIndexOf('/') + 1
-  const equals = target.indexOf('=', segment)
-  if (equals === -1) return target
-  const ampersand = target.indexOf('&', segment)
-  if (ampersand !== -1 && ampersand < equals) return `${target.slice(0, ampersand)}?${target.slice(ampersand + 1)}`
-  return `${target.slice(0, segment)}?${target.slice(segment)}`
-}
-
-/** Applies a rule that ends the path earlier, unless that lays bare a dot segment, as in `/a/..#b`. */
-function shorten(rule: RuleName, before: string, after: string, findings: Findings): string {
-  if (after === before) return before
-  const path = pathOf(after)
-  if (path !== pathOf(before) && ENDS_IN_DOT_SEGMENT.test(path)) {
-    findings.skip(rule, 'dot-segment')
-    return before
-  }
-  return findings.found(rule) ? after : before
+  return leave === undefined ? reading.escaped : escapeTarget(reading.unescaped, leave).target
 }

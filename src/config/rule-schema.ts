@@ -1,0 +1,100 @@
+// The shape of `rules` and `routes`. A rule's options come from its own file.
+import { z } from 'zod'
+import { isToken } from '../http/bytes.js'
+import { allowedModes, MODES, type Mode, RULE_NAMES, RULES, type RuleName } from '../repair/catalogue.js'
+import { INTENT_RULES } from '../repair/intent/list.js'
+import type { Option } from '../repair/intent/rule.js'
+import { ClientPattern } from '../repair/routes/client-pattern.js'
+import { segmentsOf } from '../repair/routes/path-pattern.js'
+import { isAuthority } from '../repair/syntax/host.js'
+import { didYouMean } from './problems.js'
+import { duration, expected, list, oneOf, oneOrMore, section, text, upstream } from './shapes.js'
+
+const NAMES = 'a list of names, or "*"'
+
+export const optionsOf = (name: string): Readonly<Record<string, Option>> =>
+  INTENT_RULES.find((rule) => rule.name === name)?.options ?? {}
+
+function option(one: Option): z.ZodType {
+  if (one.type === 'choice') return oneOf(one.values)
+  if (one.type === 'text') return text(one.expected, one.valid)
+  if (one.type === 'duration') return duration()
+  return z.union(
+    [z.literal('*', expected(NAMES)), list(text('a name, quoted if it is a number')).min(1)],
+    expected(NAMES),
+  )
+}
+
+function mode(modes: readonly Mode[]): z.ZodType<Mode> {
+  return z.enum(modes, {
+    error: ({ input }) => {
+      if (MODES.includes(input as Mode)) {
+        return `cannot be ${input}, because such a request cannot be forwarded as it is; use repair or reject`
+      }
+      return expected(`one of ${modes.join(', ')}`).error({ input }) + didYouMean(String(input), modes)
+    },
+  })
+}
+
+const choice = (modes: readonly Mode[], detailed: z.ZodType): z.ZodType =>
+  z.union([mode(modes), detailed], expected(`one of ${modes.join(', ')}, or a mapping`))
+
+function builtIn(name: RuleName, onRoute: boolean): z.ZodType {
+  const { input, repair, topLevelOnly } = RULES[name]
+  if (onRoute && topLevelOnly) return z.never({ error: 'can be set at the top level only, not on a route' })
+  const modes = allowedModes(name)
+  const options = Object.entries(optionsOf(name)).map(([key, one]) => [
+    key,
+    option(one).optional().describe(one.describe),
+  ])
+  const detailed = section({ mode: mode(modes).optional(), ...Object.fromEntries(options) })
+  return choice(modes, detailed).describe(`For ${input}: ${repair}.`)
+}
+
+/** Any other name must be a plugin's, which rule-checks.ts sees to. Its options are its own affair. */
+export const rules = (onRoute: boolean): z.ZodType =>
+  z
+    .object(
+      Object.fromEntries(RULE_NAMES.map((name) => [name, builtIn(name, onRoute).optional()])),
+      expected('a mapping'),
+    )
+    .catchall(choice(MODES, z.looseObject({ mode: mode(MODES).optional() })).describe("A plugin's rule."))
+
+const isPath = (path: string): boolean =>
+  /^\/[^?#\0]*$/.test(path) && segmentsOf(path).every((segment) => segment === '*' || !segment.includes('*'))
+
+function isHostPattern(host: string): boolean {
+  const name = host.replace(/^\*\./, '')
+  return host === '*' || (isAuthority(name) && !name.includes('*'))
+}
+
+const client = z.string(expected('a product and its versions, such as "MyApp <3.2"')).superRefine((value, context) => {
+  const pattern = ClientPattern.read(value)
+  if (typeof pattern === 'string') context.addIssue({ code: 'custom', message: pattern })
+})
+
+const headers = z.record(
+  z.string().refine(isToken),
+  z.union([z.string(), z.int(), z.boolean()], expected('a value in quotes, or "*" for any')),
+  { error: (issue) => (issue.code === 'invalid_key' ? 'is no name of a field' : expected('a mapping').error(issue)) },
+)
+
+export const route = section({
+  path: text('a path that starts with /, has no ? or #, and has * only as a whole segment', isPath)
+    .default('/')
+    .describe('The whole segments that the repaired path starts with. {name}, :name, <int:name> and * match any one.'),
+  name: text('a name').optional().describe('The metric label. The path if absent.'),
+  methods: oneOrMore(text('an HTTP method', isToken), 'a list of methods, such as [GET, POST]')
+    .optional()
+    .describe('The methods covered. All if absent, or with "*".'),
+  host: oneOrMore(text('a host name, or *. and a domain', isHostPattern), 'a host name, or a list of them')
+    .optional()
+    .describe('The host, or *.example.com for any below it, or a list. Case and port are ignored.'),
+  client: oneOrMore(client, 'a product and its versions, such as "MyApp <3.2", or a list of them')
+    .optional()
+    .describe('A product anywhere in the User-Agent, and optionally its versions, or a list.'),
+  headers: headers.optional().describe('Fields with their exact values. "*" is any value.'),
+  rules: rules(true).optional().describe('Rules laid over the top-level ones.'),
+  upstream: upstream.optional().describe("The route's own upstream."),
+  repairedUpstream: upstream.optional().describe('Where the repaired requests of this route go.'),
+})

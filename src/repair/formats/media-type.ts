@@ -1,0 +1,59 @@
+// What Content-Type and Content-Encoding say about a body.
+import { trimBlanks } from '../../http/bytes.js'
+import { type Field, members } from '../../http/fields.js'
+
+export const FORM_TYPE = 'application/x-www-form-urlencoded'
+export const JSON_TYPE = 'application/json'
+
+/** `unregistered` is a type whose first half is none of IANA's, and `ambiguous` is more than one type. */
+export type BodyKind = 'form' | 'json' | 'multipart' | 'text' | 'untyped' | 'unregistered' | 'other' | 'ambiguous'
+
+export interface Label {
+  readonly kind: BodyKind
+  /** The kind of each type that is named. */
+  readonly kinds: readonly BodyKind[]
+  /** The content codings, in the order that they were applied. */
+  readonly codings: readonly string[]
+}
+
+export const REGISTERED_TYPE = /^(?:application|audio|example|font|haptics|image|message|model|multipart|text|video)\//i
+const MEMBER = /(?:[^,"]|"(?:[^"\\]|\\.)*"?)+/g
+const CHARSET = /(;[ \t]*charset=)("[^"]*"|[^;,\s]*)/i
+
+/** The members of a list that are not empty. A comma inside quotes ends none. */
+export const listMembers = (value: string): string[] =>
+  (value.includes(',') ? (value.match(MEMBER) ?? []) : [value]).map((one) => trimBlanks(one)).filter(Boolean)
+
+/** A type without its parameters, in lower case. */
+export const essenceOf = (type: string): string => trimBlanks(type.split(';', 1)[0] as string).toLowerCase()
+
+export const contentTypes = (fields: readonly Field[]): string[] =>
+  fields.filter(({ key }) => key === 'content-type').map(({ value }) => value)
+
+function kindOf(type: string): BodyKind {
+  if (type === FORM_TYPE) return 'form'
+  if (type === '') return 'untyped'
+  if (!REGISTERED_TYPE.test(type)) return 'unregistered'
+  if (type === JSON_TYPE || type.endsWith('+json')) return 'json'
+  if (type.startsWith('multipart/')) return 'multipart'
+  return type.startsWith('text/') ? 'text' : 'other'
+}
+
+export function labelOf(fields: readonly Field[]): Label {
+  // A later member that is no type is the rest of a parameter with a comma in it.
+  const typesIn = (value: string): string[] =>
+    listMembers(value)
+      .map(essenceOf)
+      .filter((type, index) => index === 0 || type.includes('/'))
+  const kinds = contentTypes(fields).flatMap(typesIn).map(kindOf)
+  const codings = members(fields, 'content-encoding').filter((coding) => coding !== 'identity' && coding !== '')
+  return { kind: kinds.length > 1 ? 'ambiguous' : (kinds[0] ?? 'untyped'), kinds, codings }
+}
+
+/** The charset that the label names, if it names one. */
+export const charsetOf = (fields: readonly Field[]): string | undefined =>
+  CHARSET.exec(contentTypes(fields).join(','))?.[2]?.replaceAll('"', '') || undefined
+
+/** The request's type with its charset, if it names one, as UTF-8. */
+export const typeInUtf8 = (fields: readonly Field[]): string | undefined =>
+  contentTypes(fields)[0]?.replace(CHARSET, '$1UTF-8')

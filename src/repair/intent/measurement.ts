@@ -1,0 +1,47 @@
+import { asRefusal, type Refusal } from '../../http/refusal.js'
+import { infoOf } from '../catalogue.js'
+import type { Request } from '../request.js'
+import type { LengthJudge, LengthRule } from './rule.js'
+import { withLength } from './runner.js'
+
+/** A length rule at work on one body, in its mode. */
+export class Measurement {
+  private readonly stated: number
+  /** Only observing, it never waits for bytes past the stated length. */
+  private readonly observes: boolean
+
+  constructor(
+    private readonly request: Request,
+    private readonly rule: LengthRule,
+    private readonly judge: LengthJudge,
+    /** After how many milliseconds without a byte the client counts as quiet. */
+    readonly wait: number,
+  ) {
+    this.stated = request.framing as number
+    this.observes = request.findings.rules[rule.name]?.mode === 'observe'
+  }
+
+  /**
+   * Takes all the bytes behind the head so far, and whether no more are to be expected. Returns the body's length, with
+   * the request updated, or undefined to read on. Once the client is quiet, that means that the body is unfinished.
+   */
+  read(bytes: Buffer, quiet: boolean): number | Refusal | undefined {
+    const { request, rule, stated } = this
+    const arrived = bytes.length >= stated
+    const length = this.judge(bytes, quiet || (this.observes && arrived))
+    if (length === undefined) return undefined
+    try {
+      if (length === stated || !request.findings.found(rule.name, infoOf(rule))) return arrived ? stated : undefined
+    } catch (thrown) {
+      return asRefusal(thrown)
+    }
+    request.framing = length
+    request.fields = withLength(request.fields, length)
+    return length
+  }
+
+  abandon(): void {
+    this.request.findings.skip(this.rule.name, 'too-large')
+    this.request.measurement = undefined
+  }
+}

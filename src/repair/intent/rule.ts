@@ -1,0 +1,166 @@
+// The shape of an intent rule. A rule says what it would change; runner.ts owns modes, labels and lengths.
+import type { Framing } from '../../http/body-reader.js'
+import type { Field } from '../../http/fields.js'
+import type { BodyKind } from '../formats/media-type.js'
+import type { SkipReason } from './skips.js'
+
+/** A rule's options, as a config gives them. */
+export interface RuleOptions {
+  /** The decoded names of the parameters that the rule covers, or `*` for all. */
+  readonly params?: '*' | readonly string[]
+  /** The names of the fields that the rule covers, or `*` for all. */
+  readonly names?: '*' | readonly string[]
+  /** The charset that the client uses. */
+  readonly from?: string
+  /** Which of the rule's readings the client means. */
+  readonly as?: 'data' | 'separator' | 'add' | 'remove'
+  /** How long a quiet client is waited for. */
+  readonly wait?: string | number
+}
+
+/** An option's schema. The config's checks, its messages and the JSON Schema are made from it. */
+export type Option = { readonly describe: string; readonly example: string; readonly optional?: boolean } & (
+  | { readonly type: 'names' | 'duration' }
+  | { readonly type: 'choice'; readonly values: readonly string[] }
+  | { readonly type: 'text'; readonly expected: string; valid(value: string): boolean }
+)
+
+/** A request as a rule sees it. Its strings hold one byte per character. */
+export interface Message {
+  readonly method: string
+  readonly target: string
+  readonly fields: readonly Field[]
+  readonly framing: Framing
+  /** Undefined unless the body is held and this rule reads it. */
+  readonly body: Buffer | undefined
+}
+
+/** What a rule would make of a message. What is left out, or is the very same value, stays. */
+export interface Change {
+  readonly method?: string
+  readonly target?: string
+  readonly fields?: readonly Field[]
+  readonly body?: Buffer | undefined
+  /** The new Content-Type. */
+  readonly type?: string | undefined
+  /** The body is to be read whole, and sent with a length. */
+  readonly sized?: boolean
+}
+
+export interface Context {
+  /** False when the change will only be counted, so that a costly one need not be built. */
+  readonly acts: boolean
+  readonly limits: { readonly requestLine: number; readonly bufferedBody: number }
+  /** The rules that have repaired the request so far. */
+  readonly repairs: readonly string[]
+  /** Notes why the rule leaves the request alone. */
+  skip(reason: SkipReason): undefined
+  /** Notes the name of a parameter that the rule changes. */
+  note(name: string): void
+  /** Notes why a plugin failed. `cause` quotes no client, and `detail` may. */
+  fail(cause: string, detail?: string): undefined
+  /** How many more bytes may be made before the work has to move to a thread. */
+  readonly budget: number
+  /** Called before making more bytes than were read. Past the budget it does not return. */
+  spend(bytes: number): void
+  /** Whether another rule is set to repair. */
+  willRepair(rule: string): boolean
+  /** The body as these later rules would leave it, if they are set to repair. Nothing is counted. */
+  preview(rules: readonly string[], message: Message): Buffer
+}
+
+/** A request that has been answered or logged, for recognising faults. Its body may be only the start. */
+export interface Sample extends Message {
+  readonly body: Buffer
+  readonly whole: boolean
+  /** What the client sent behind the request's stated end. */
+  readonly behind: Buffer
+  /** The upstream's status. Undefined if it was not asked, or did not answer. */
+  readonly status: number | undefined
+  readonly location: string | undefined
+  /** Why Postel refused it, if it did. */
+  readonly refusal: string | undefined
+}
+
+/**
+ * - `evident`: the request shows the fault.
+ * - `if-rejected`: the request is valid, and counts only if the upstream rejects it.
+ * - `last-resort`: the same, and only if nothing else explains that.
+ */
+export type Strength = 'evident' | 'if-rejected' | 'last-resort'
+
+export interface Sign {
+  /** One or two sentences. They may name a parameter, and never quote a value. */
+  readonly message: string
+  readonly options?: RuleOptions
+  /** `evident` if absent. */
+  readonly strength?: Strength
+  /** The statuses that count as a rejection, where they are not the usual ones. */
+  readonly rejectedBy?: readonly number[]
+}
+
+interface Described {
+  readonly name: string
+  /** What the rule finds, worded to follow "The request has". */
+  readonly input: string
+  readonly repair: string
+  /** What the client's developer should change. */
+  readonly fix: string
+  readonly options?: Readonly<Record<string, Option>>
+  readonly topLevelOnly?: boolean
+  /** It moves the end of a request, so it needs `edge: true` and closes the connection. */
+  readonly edgeOnly?: boolean
+  /** Finds the fault in a request for which the rule is not on. In `context`, every rule is set to repair. */
+  recognise?(sample: Sample, context: Context): Sign | readonly Sign[] | undefined
+}
+
+/** Runs on the target as it was sent, before the route is chosen. It returns the target, changed or not. */
+export interface TargetRule extends Described {
+  readonly needs: 'target'
+  apply(target: string): string
+}
+
+/** Runs on each Host value before that is checked. It returns whether the value is to be replaced. */
+export interface HostRule extends Described {
+  readonly needs: 'host'
+  apply(host: string): boolean
+}
+
+/** Runs as soon as the head is repaired. The body streams. */
+export interface HeadRule extends Described {
+  readonly needs: 'head'
+  apply(message: Message, options: RuleOptions, context: Context): Change | undefined
+}
+
+/** Runs when the whole body is there. A body that no rule reads is not held. */
+export interface BodyRule extends Described {
+  readonly needs: 'body'
+  /** The bodies that it reads, by their label. With `any` it also gets those that are compressed or have two types. */
+  readonly reads: readonly BodyKind[] | 'any'
+  /** A further condition for reading the body. */
+  when?(head: Message): boolean
+  /** It also runs when there is no body for it, as a rule does that covers the query. */
+  readonly always?: boolean
+  apply(message: Message, options: RuleOptions, context: Context): Change | undefined
+}
+
+/** Given all bytes behind the head so far, says how long the body is, or undefined to read on. */
+export type LengthJudge = (bytes: Buffer, quiet: boolean) => number | undefined
+
+/** Runs while the body arrives, and decides where it ends. */
+export interface LengthRule extends Described {
+  readonly needs: 'length'
+  /** Returns undefined for a request that it has no say on. */
+  measure(head: Message, options: RuleOptions, context: Context): { judge: LengthJudge; wait: number } | undefined
+}
+
+/** Changes how the answer is sent, which only the proxy can do. */
+export interface AnswerRule extends Described {
+  readonly needs: 'answer'
+}
+
+export type IntentRule = TargetRule | HostRule | HeadRule | BodyRule | LengthRule | AnswerRule
+
+/** Checks a rule's shape, and keeps its name as a type. */
+export const defineRule = <const Name extends string>(rule: IntentRule & { name: Name }): IntentRule & { name: Name } =>
+  rule

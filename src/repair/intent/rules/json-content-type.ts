@@ -1,0 +1,31 @@
+import { EMPTY } from '../../../http/bytes.js'
+import { looksLikeJson } from '../../formats/json.js'
+import { type BodyKind, JSON_TYPE, labelOf } from '../../formats/media-type.js'
+import { becomesJson, newType } from '../labels.js'
+import { defineRule } from '../rule.js'
+
+const READS: readonly BodyKind[] = ['form', 'text', 'untyped', 'unregistered', 'ambiguous']
+
+export default defineRule({
+  name: 'json-content-type',
+  input: 'a JSON body with no type, two types, an unregistered one, or typed as form or text',
+  repair: 'typed as application/json',
+  fix: 'Set Content-Type: application/json, once.',
+  needs: 'body',
+  reads: READS,
+  apply(message, _, context) {
+    const { body = EMPTY } = message
+    const { kind, kinds } = labelOf(message.fields)
+    if (!looksLikeJson(body)) return undefined
+    if (kind === 'ambiguous' && !kinds.includes('json')) return context.skip('ambiguous-type')
+    if (!becomesJson(body, message, context)) return context.skip('broken-json')
+    return { type: newType(JSON_TYPE, message, body, context) }
+  },
+  recognise(sample, context) {
+    const { kind, kinds, codings } = labelOf(sample.fields)
+    if (!READS.includes(kind) || (kind === 'ambiguous' && !kinds.includes('json')) || codings.length > 0)
+      return undefined
+    if (!sample.whole || !becomesJson(sample.body, sample, context)) return undefined
+    return { message: 'The body is JSON, but is not labelled as JSON.' }
+  },
+})

@@ -1,0 +1,59 @@
+// From a request line to its route, through the intent rules that change which path is meant.
+import { type Field, firstValue } from '../http/fields.js'
+import { pathOf } from '../http/target.js'
+import { infoOf } from './catalogue.js'
+import type { Findings } from './findings.js'
+import type { TargetRule } from './intent/rule.js'
+import type { Policy, Route } from './routes/policy.js'
+import { authorityIn } from './syntax/host.js'
+import type { RequestLine } from './syntax/request-line.js'
+import { type OriginForm, originForm, type TargetReading } from './syntax/target.js'
+import { escapeTarget } from './syntax/target-bytes.js'
+
+export interface Located extends TargetReading {
+  readonly route: Route
+  /** The host of an absolute target. */
+  readonly authority: string | undefined
+}
+
+const ENDS_IN_DOT_SEGMENT = /\/(?:\.|%2e){1,2}$/i
+
+/** The host that the request will have once it is repaired, or '' for the upstream's. */
+function hostOf({ authority }: OriginForm, fields: readonly Field[], policy: Policy): string {
+  const sent = firstValue(fields, 'host') ?? ''
+  const replaced = policy.anywhere.host.some(
+    (rule) => policy.fallback.rules[rule.name]?.mode === 'repair' && rule.apply(sent),
+  )
+  return authority ?? ((replaced ? '' : authorityIn(sent)) || policy.defaultHost || '')
+}
+
+export function locate(line: RequestLine, fields: readonly Field[], policy: Policy, findings: Findings): Located {
+  const form = originForm(line)
+  const host = policy.routesByHost ? hostOf(form, fields, policy) : ''
+  const asker = { method: line.standardMethod ?? line.method, fields, host }
+  const rules = policy.anywhere.target
+  let { target } = form
+  for (let index = 0; index < rules.length; index++) {
+    const rule = rules[index] as TargetRule
+    const repaired = rule.apply(target)
+    if (repaired === target) continue
+    // The route that decides is the one of the target as it would be: `/x#top` belongs to `/x`.
+    if (!rule.topLevelOnly)
+      findings.rules = policy.routeFor(finished(repaired, rules.slice(index + 1), policy), asker).rules
+    if (baresDotSegment(target, repaired)) findings.skip(rule.name, 'dot-segment')
+    else if (findings.found(rule.name, infoOf(rule))) target = repaired
+  }
+  const { target: escaped, found } = escapeTarget(target)
+  const { authority, missingSlash } = form
+  return { route: policy.routeFor(escaped, asker), authority, missingSlash, unescaped: target, escaped, found }
+}
+
+/** A target after those of `later` that repair at the top level, and after the safe rules. */
+function finished(target: string, later: readonly TargetRule[], { fallback }: Policy): string {
+  const repairing = later.filter(({ name }) => fallback.rules[name]?.mode === 'repair')
+  return escapeTarget(repairing.reduce((current, rule) => rule.apply(current), target)).target
+}
+
+/** A rule that ends the path earlier can lay bare a dot segment, as in `/a/..#b`. */
+const baresDotSegment = (before: string, after: string): boolean =>
+  ENDS_IN_DOT_SEGMENT.test(pathOf(after)) && !ENDS_IN_DOT_SEGMENT.test(pathOf(before))

@@ -1,0 +1,32 @@
+import { defaultMode, type Mode, RULE_NAMES, type RuleName, type RuleOptions } from '../catalogue.js'
+
+export interface RuleSetting extends RuleOptions {
+  readonly mode: Mode
+}
+
+/** Every built-in rule with its mode and options, and the plugins' rules that the config names. */
+export type RuleSet = Readonly<Record<RuleName, RuleSetting>> & Readonly<Record<string, RuleSetting | undefined>>
+
+/** A plugin's rule takes any options. */
+type PluginChoice = Mode | Partial<RuleSetting> | { readonly mode?: Mode; readonly [option: string]: unknown }
+
+/** The rules that a config mentions, each as a mode or as a mode with options. */
+export type RuleChoices = { readonly [name in RuleName]?: Mode | Partial<RuleSetting> } & {
+  readonly [name: string]: PluginChoice | undefined
+}
+
+/** Lays `choices` over `inherited`. Options without a mode mean `repair`; a mode alone keeps inherited options. */
+export function ruleSet(inherited: RuleSet, choices: RuleChoices = {}): RuleSet {
+  const rules: Record<string, RuleSetting | undefined> = { ...inherited }
+  for (const [name, choice] of Object.entries(choices)) {
+    if (choice === undefined) continue
+    const { mode = 'repair', ...options } = typeof choice === 'string' ? { mode: choice } : choice
+    rules[name] = { ...inherited[name], mode, ...options }
+  }
+  return rules as RuleSet
+}
+
+export function topLevelRules({ edge, rules }: { readonly edge: boolean; readonly rules: RuleChoices }): RuleSet {
+  const defaults = Object.fromEntries(RULE_NAMES.map((name) => [name, { mode: defaultMode(name, edge) }]))
+  return ruleSet(defaults as RuleSet, rules)
+}
