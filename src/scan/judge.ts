@@ -2,6 +2,7 @@
 import { emptyHead, type HeadLimits, HeadReader, type RawHead } from '../http/head-reader.js'
 import { Refusal, refusal } from '../http/refusal.js'
 import { blankRequest, type HeadResult, repairHead } from '../repair/head.js'
+import type { RequestLimits } from '../repair/request.js'
 import type { Policy } from '../repair/routes/policy.js'
 import type { Logged } from './reading.js'
 
@@ -22,7 +23,7 @@ function headOf(line: string, limits: HeadLimits): RawHead | Refusal {
 }
 
 /** A log has only the request line, so the rest of the head is taken to be well formed. */
-export function judge({ requestLine, userAgent = '' }: Logged, policy: Policy, limits: HeadLimits): HeadResult {
+export function judge({ requestLine, userAgent = '' }: Logged, policy: Policy, limits: RequestLimits): HeadResult {
   // A server logs HTTP/2 and HTTP/3 with a request line. Before Postel those clients would speak HTTP/1.1.
   const asItIs = requestLine.endsWith('1') || requestLine.startsWith('PRI *')
   const head = headOf(asItIs ? requestLine : requestLine.replace(LATER_VERSION, ' HTTP/1.1'), limits)

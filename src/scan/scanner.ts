@@ -1,9 +1,8 @@
-import type { HeadLimits } from '../http/head-reader.js'
 import { pathOf } from '../http/target.js'
 import { shownPath } from '../observe/mask.js'
 import { clientOf } from '../observe/user-agent.js'
 import { type Hint, targetHints } from '../repair/intent/hints.js'
-import type { Request } from '../repair/request.js'
+import type { Request, RequestLimits } from '../repair/request.js'
 import type { Policy } from '../repair/routes/policy.js'
 import { detach } from '../text/printable.js'
 import { Coverage, type CoverageReport } from './coverage.js'
@@ -35,7 +34,7 @@ export class Scanner {
 
   constructor(
     private readonly policy: Policy,
-    private readonly limits: HeadLimits,
+    private readonly limits: RequestLimits,
   ) {}
 
   add(reading: Reading, file: string, line: number): void {

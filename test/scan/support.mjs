@@ -15,10 +15,14 @@ export function readings(log) {
   return linesOf(log).flatMap((line) => reader.read(line) ?? [])
 }
 
-/** The report of `postel scan --json`, without a process. */
-export function scan(log, given = {}) {
+export function scannerFor(given = {}) {
   const settings = validate(given)
-  const scanner = new Scanner(new Policy(settings), limitsOf(settings))
+  return new Scanner(new Policy(settings), limitsOf(settings))
+}
+
+/** The report of `postel scan --json`, without a process. */
+export function scan(log, settings) {
+  const scanner = scannerFor(settings)
   for (const [index, reading] of readings(log).entries()) scanner.add(reading, 'log', index + 1)
   return scanner.report(10)
 }
