@@ -11,6 +11,7 @@ const withCoding = (value) => `${OK}Transfer-Encoding: ${value}\r\n\r\n${CHUNKS}
 export const SOUND = {
   'a length': OK + LENGTH,
   chunks: `${CHUNKED}1\r\no\r\n01\r\nk\r\n0\r\n\r\n`,
+  'chunk extensions': `${CHUNKED}2;a;b=c;d="e; f"\r\nok\r\n0\r\n\r\n`,
   'a trailer': `${CHUNKED}2\r\nok\r\n0\r\nX-Sum: 7\r\n\r\n`,
   'no reason': `HTTP/1.1 200\r\n${LENGTH}`,
   'odd case and blanks': `${OK}X-A:\t\xE9 \r\nX-B:\r\ncontent-LENGTH:02 \r\n\r\nok`,

@@ -59,13 +59,14 @@ t.test('a 204 or 304 with a length is complete at its head', async (t) => {
 })
 
 t.test('a response is whole when the upstream closes while the client is behind', async (t) => {
-  // A last chunk past the socket's high-water mark is the one that would pause.
+  // A last chunk that fills the client's socket asks for a pause.
   const upstream = await scripted(t, (socket, head) => socket.end(ok('x'.repeat(Number(targetOf(head).slice(1))))))
   const proxy = await postel(t, upstream)
-  const sizes = Array.from({ length: 150 }, (_, index) => 60_000 + index)
+  const sizes = Array.from({ length: 200 }, (_, index) => 60_000 + index)
   const client = new Client(proxy.port).send(sizes.map((size) => get(`/${size}`)).join(''))
   client.socket.pause()
-  t.ok((await settled(() => upstream.heads.length)) < sizes.length, 'the client is behind')
+  // A request that met a closing connection is sent twice, and counts once.
+  t.ok((await settled(() => new Set(upstream.heads).size)) < sizes.length, 'the client is behind')
   client.socket.resume()
   const lengths = []
   for (const _ of sizes) lengths.push((await client.response())?.body.length)
@@ -125,11 +126,11 @@ t.test('a client that leaves takes its upstream request with it', async (t) => {
   t.equal(await proxy.metric('postel_responses_total', { code: '499' }), 1)
 })
 
-t.test('a status text that is split or not UTF-8 becomes the standard one', async (t) => {
+t.test('a status text is whole when it is split, and the standard one when it is not UTF-8', async (t) => {
   const upstream = await scripted(t, (socket, head) => {
     const rest = '\r\nContent-Length: 0\r\n\r\n'
     if (targetOf(head) === '/split')
-      socket.write('HTTP/1.1 404 Not F', () => setTimeout(() => socket.write(`ound${rest}`), 30))
+      socket.write('HTTP/1.1 404 Never F', () => setTimeout(() => socket.write(`ound${rest}`), 30))
     else
       socket.write(
         `HTTP/1.1 404 ${decodeURIComponent(targetOf(head).slice(1))}${rest}`,
@@ -137,7 +138,7 @@ t.test('a status text that is split or not UTF-8 becomes the standard one', asyn
       )
   })
   const { port } = await postel(t, upstream)
-  t.equal((await ask(port, get('/split'))).line, 'HTTP/1.1 404 Not Found')
+  t.equal((await ask(port, get('/split'))).line, 'HTTP/1.1 404 Never Found')
   t.equal((await ask(port, get('/%C3%BF'))).line, 'HTTP/1.1 404 Not Found')
   t.equal((await ask(port, get('/%C4%8D%C4%8A'))).line, 'HTTP/1.1 404 \xC4\x8D\xC4\x8A', 'U+010D U+010A is no CRLF')
 })
@@ -148,6 +149,15 @@ t.test('a response head may be larger than 16 KiB', async (t) => {
     socket.write(message('HTTP/1.1 204 No Content', [`Set-Cookie: ${cookie}`])),
   )
   t.equal((await ask((await postel(t, upstream)).port, get('/'))).headers['set-cookie'], cookie)
+})
+
+t.test("the stack traces that are turned off for undici's closing of a connection are turned on again", async (t) => {
+  const { stackTraceLimit } = Error
+  for (const answer of [ok(), 'HTTP/1.0 200 OK\r\nContent-Length: 2\r\n\r\nok', 'HTTP/1.0 200 OK\r\n\r\nok']) {
+    const { port } = await postel(t, await scripted(t, (socket) => socket.end(answer)))
+    t.equal((await ask(port, get('/'))).body, 'ok')
+    t.equal(Error.stackTraceLimit, stackTraceLimit)
+  }
 })
 
 t.test('idle upstream connections close, and upstreamIdle: 0 turns reuse off', async (t) => {

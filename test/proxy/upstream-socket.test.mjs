@@ -141,6 +141,17 @@ t.test('what arrives before a request has left is not its answer, and any method
   t.strictSame(server.heads.map(targetOf), ['/', '/mine', '/', '/mine'])
 })
 
+t.test('a whole body that is given up before it has all been written ends in a reset', async (t) => {
+  const server = await scripted(t, (socket) => socket.pause())
+  const request = { method: 'POST', target: '/', fields: [], body: Buffer.alloc(48 * 2 ** 20), chunked: false }
+  const upload = new Call(upstreamAt(t, server), request, {})
+  upload.start()
+  await eventually(() => server.heads.length === 1)
+  const [socket] = server.sockets
+  upload.abort()
+  t.match(await new Promise((resolve) => socket.write('x', resolve)), { code: 'ECONNRESET' })
+})
+
 t.test('a chunk stays as it is for a sink that does not say that it is done with it', async (t) => {
   const bodies = [1, 2, 3].map(() => randomBytes(500_000).toString('latin1'))
   const upstream = upstreamAt(

@@ -94,7 +94,7 @@ export class Call implements Dispatcher.DispatchHandler {
     const { link, socket } = this
     if (link === undefined) return
     this.link = undefined
-    if (socket?.midBody) socket.breakOff(this.request.chunked)
+    socket?.breakOff(this.request.chunked)
     link.destroy()
   }
 
@@ -167,6 +167,7 @@ export class Call implements Dispatcher.DispatchHandler {
       this.upstream.release(link)
     } else this.abort()
     this.sink.onEnd(toFields(trailers as Buffer[]))
+    socket.endAnswer()
   }
 
   onUpgrade(status: number, raw: unknown): void {

@@ -33,6 +33,7 @@ const SOUND_HEAD = new RegExp(
 )
 /** IIS can add a substatus, as in `401.2`. */
 const STATUS_LINE = /^HTTP\/\d\.(\d) +(\d{3})(?!\d)(?:\.\d+)?[ \t]*([^\r]*)$/
+const SOUND_SIZE_LINE = new RegExp(`^[0-9a-f]{1,13}(?:;[${TCHAR}]+(?:=(?:[${TCHAR}]+|"[ !#-[\\]-~]*"))?)*\\r\\n$`, 'i')
 const SIZE_LINE = /^([0-9a-f]+)(?:[ \t;][^\r\n]*)?\r?\n$/i
 const CONTROLS = /[\x01-\x08\x0b-\x1f\x7f]/g
 
@@ -84,8 +85,9 @@ function framingOf(fields: readonly Field[]): Framing | undefined {
   return codings.length > 0 ? 'chunked' : lengths[0]
 }
 
-/** Leaves the size alone on its line. Extensions are not relayed in any case. */
+/** A loose line keeps only its size. Extensions are not relayed in any case. */
 export function mendSizeLine(text: string): string {
+  if (SOUND_SIZE_LINE.test(text)) return text
   const digits = SIZE_LINE.exec(text)?.[1]
   if (digits === undefined || !Number.isSafeInteger(Number.parseInt(digits, 16)))
     throw new BadResponse('a broken chunk size')

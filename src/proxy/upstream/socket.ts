@@ -65,7 +65,11 @@ export class UpstreamSocket extends EventEmitter implements MenderOutput {
 
   /** Whether both messages ended beyond doubt. Unsent bytes would be read as the start of the next request. */
   get reusable(): boolean {
-    return this.mender.idle && !this.mender.doubtful && !this.midBody && this.raw.writableLength === 0
+    return this.mender.idle && !this.mender.doubtful && this.allWritten
+  }
+
+  private get allWritten(): boolean {
+    return !this.midBody && this.raw.writableLength === 0
   }
 
   private opened(error: Error | null): void {
@@ -96,8 +100,26 @@ export class UpstreamSocket extends EventEmitter implements MenderOutput {
   onBytes(bytes: Buffer): void {
     if (this.destroyed) return
     this.input = bytes
-    this.emit('readable')
+    this.tell('readable')
     this.input = null
+  }
+
+  /** For the events at which undici parses, and so may end an answer. */
+  private tell(event: string, error?: Error): void {
+    const { stackTraceLimit } = Error
+    try {
+      this.emit(event, error)
+    } finally {
+      Error.stackTraceLimit = stackTraceLimit
+    }
+  }
+
+  /**
+   * The last thing to do at an answer's end. If the upstream closes, undici now makes an error that nobody reads, and
+   * its stack trace would be a twelfth of the request's cost. `tell` turns traces on again.
+   */
+  endAnswer(): void {
+    Error.stackTraceLimit = 0
   }
 
   onSwitch(head: Buffer, rest: Buffer): void {
@@ -135,7 +157,7 @@ export class UpstreamSocket extends EventEmitter implements MenderOutput {
       this.destroy()
       // Without its code: for a certificate with the wrong name, undici would connect again for ever.
       this.opened(new Error(error?.message || (error?.code ?? 'closed while connecting')))
-    } else if (orderly) this.emit('end')
+    } else if (orderly) this.tell('end')
     else this.destroy(error)
   }
 
@@ -185,11 +207,11 @@ export class UpstreamSocket extends EventEmitter implements MenderOutput {
     this.raw.uncork()
   }
 
-  /** Leaves an unfinished upload so that the upstream can tell that it is unfinished. */
+  /** If an upload is unfinished, leaves it so that the upstream can tell. */
   breakOff(chunked: boolean): void {
-    if (this.destroyed || this.stage === 'gathered') return
+    if (this.destroyed || this.stage === 'gathered' || this.allWritten) return
     // undici writes a chunk's CRLF with the next chunk. gunicorn 20 loops for ever if the input ends before it.
-    if (chunked) this.write('\r\n')
+    if (chunked && this.midBody) this.write('\r\n')
     this.flush()
     // After an orderly close, a WSGI application takes the part that it got for the whole body.
     if (this.transport === 'tcp' && this.stage !== 'answered') this.raw.resetAndDestroy()
@@ -201,8 +223,8 @@ export class UpstreamSocket extends EventEmitter implements MenderOutput {
     this.errored = error ?? null
     this.raw.destroy()
     process.nextTick(() => {
-      if (error !== undefined && this.listenerCount('error') > 0) this.emit('error', error)
-      this.emit('close')
+      if (error !== undefined && this.listenerCount('error') > 0) this.tell('error', error)
+      this.tell('close')
     })
     return this
   }
