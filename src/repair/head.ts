@@ -5,6 +5,7 @@ import { beginIntent } from './intent/stages.js'
 import { locate } from './locate.js'
 import type { Request, RequestLimits } from './request.js'
 import type { Policy } from './routes/policy.js'
+import { repairContentFields } from './syntax/content-fields.js'
 import { checkLineEnds, readFields } from './syntax/field-lines.js'
 import { repairFraming } from './syntax/framing.js'
 import { repairHost } from './syntax/host.js'
@@ -73,5 +74,6 @@ function applyRules(request: Request, raw: RawHead, policy: Policy): void {
   checkLineEnds(raw, line.lineCount, request.fields, findings)
   repairFraming(request)
   repairHost(request, located.authority, policy.defaultHost, policy.anywhere.host)
+  repairContentFields(request)
   if (request.route.stages !== undefined) beginIntent(request, request.route.stages)
 }

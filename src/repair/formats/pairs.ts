@@ -19,13 +19,13 @@ export function hexPairAt(bytes: Buffer, at: number): number {
   return high === -1 || low === -1 ? -1 : high * 16 + low
 }
 
-/** Decodes a name or value as a server would. */
-export function decode(bytes: Buffer, start = 0, end = bytes.length): Buffer {
+/** Decodes a name or value as a server would, which reads a `+` as a space unless `keepPlus`. */
+export function decode(bytes: Buffer, start = 0, end = bytes.length, keepPlus = false): Buffer {
   const decoded = Buffer.allocUnsafe(end - start)
   let length = 0
   for (let at = start; at < end; at++) {
     const escaped = escapeAt(bytes, at)
-    if (escaped === -1) decoded[length++] = bytes[at] === PLUS ? SPACE : (bytes[at] as number)
+    if (escaped === -1) decoded[length++] = bytes[at] === PLUS && !keepPlus ? SPACE : (bytes[at] as number)
     else {
       decoded[length++] = escaped
       at += 2

@@ -1,5 +1,6 @@
 // What the rules that give a body another type share.
 import { isUtf8 } from 'node:buffer'
+import { field } from '../../http/fields.js'
 import { foreignCharset } from '../formats/charset.js'
 import { isJsonDocument, looksLikeJson } from '../formats/json.js'
 import { JSON_TYPE } from '../formats/media-type.js'
@@ -12,11 +13,12 @@ export function newType(type: string, { fields }: Message, content: Buffer, cont
   return needed ? `${type}; charset=${charset}` : type
 }
 
-/** Whether `body` is a JSON object or array, or will be one when the later rules that are on have mended it. */
-export function becomesJson(body: Buffer, message: Message, context: Context): boolean {
-  if (!looksLikeJson(body)) return false
-  if (isJsonDocument(body)) return true
-  const type = newType(JSON_TYPE, message, body, context)
-  const fields = [{ name: 'Content-Type', key: 'content-type', value: type }]
-  return isJsonDocument(context.preview(['charset', 'json-syntax'], { ...message, target: '/', fields, body }))
+/** `body` as the later rules that are on would leave it, if it were labelled as JSON. */
+export function mendedLater(body: Buffer, message: Message, context: Context): Buffer {
+  const fields = [field('Content-Type', newType(JSON_TYPE, message, body, context))]
+  return context.preview(['charset', 'json-syntax'], { ...message, target: '/', fields, body })
 }
+
+/** Whether `body` is a JSON object or array, or will be one when those rules have mended it. */
+export const becomesJson = (body: Buffer, message: Message, context: Context): boolean =>
+  looksLikeJson(body) && (isJsonDocument(body) || isJsonDocument(mendedLater(body, message, context)))

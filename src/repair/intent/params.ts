@@ -1,13 +1,10 @@
 // What the parameter rules share. Each covers the query and a form body, and changes no other byte.
-import { EMPTY } from '../../http/bytes.js'
 import { pathOf, queryOf } from '../../http/target.js'
-import { labelOf } from '../formats/media-type.js'
 import { isForm, Pairs } from '../formats/pairs.js'
-import type { BodyRule, Change, Context, Message, Option, RuleOptions, Sample, Sign } from './rule.js'
+import type { BodyRule, Change, Context, Message, Option, RuleOptions } from './rule.js'
 
 const NAMES_NOTED = 5
 const NAME_LIMIT = 64
-const PAIRS_LOOKED_AT = 200
 
 export const PARAMS: Option = {
   type: 'names',
@@ -22,7 +19,7 @@ export const isListed = (list: RuleOptions['params'], name: string): boolean =>
 export const covers = ({ params }: RuleOptions, pair: Pairs): boolean => params === '*' || isListed(params, pair.name)
 
 export const queryBytes = (target: string): Buffer => Buffer.from(queryOf(target), 'latin1')
-export const withQuery = (target: string, query: Buffer): string => `${pathOf(target)}?${query.toString('latin1')}`
+export const withQuery = (target: string, query: string): string => `${pathOf(target)}?${query}`
 
 /** The body of a request that is labelled as a form, if it is one. */
 export function formOf({ body }: Message, context: Context): Buffer | undefined {
@@ -47,7 +44,10 @@ export function eachPair(bytes: Buffer, context: Context, repair: (pair: Pairs) 
 export function rewriteParams(message: Message, form: Buffer | undefined, rewrite: (bytes: Buffer) => Buffer): Change {
   const sent = queryBytes(message.target)
   const query = rewrite(sent)
-  return { target: query === sent ? message.target : withQuery(message.target, query), body: form && rewrite(form) }
+  return {
+    target: query === sent ? message.target : withQuery(message.target, query.toString('latin1')),
+    body: form && rewrite(form),
+  }
 }
 
 type PairRepair = (pair: Pairs, options: RuleOptions, context: Context) => void
@@ -73,45 +73,3 @@ export const inForm = (repair: PairRepair): Working => ({
     return { body: form && eachPair(form, context, (pair) => repair(pair, options, context)) }
   },
 })
-
-/** A sample's form, or nothing. One that was cut off loses the escape that may have been cut with it. */
-export function sampledForm({ fields, body, whole }: Sample): Buffer {
-  if (body.length === 0) return EMPTY
-  const { kind, codings } = labelOf(fields)
-  if (kind !== 'form' || codings.length > 0 || !isForm(body)) return EMPTY
-  const percent = whole ? -1 : body.indexOf('%', -6)
-  return percent === -1 ? body : body.subarray(0, percent)
-}
-
-/** A parameter as a recogniser sees it. */
-export interface Param {
-  /** The decoded name, if it is one that may be shown and written into a config. */
-  readonly name: string | undefined
-  /** As it was sent. */
-  readonly value: string
-  /** The whole piece, with its name. */
-  readonly piece: Buffer
-}
-
-/** The first parameters of a sample's query and form. */
-export function sampledParams(sample: Sample): Param[] {
-  return [queryBytes(sample.target), sampledForm(sample)].flatMap((bytes) => {
-    const params: Param[] = []
-    const pairs = new Pairs(bytes)
-    while (bytes.length > 0 && params.length < PAIRS_LOOKED_AT && pairs.next()) {
-      const { start, equals, valueStart, end } = pairs
-      const name = pairs.isPair && equals - start <= NAME_LIMIT ? nameToShow(pairs.name) : undefined
-      params.push({ name, value: bytes.toString('latin1', valueStart, end), piece: bytes.subarray(start, end) })
-    }
-    return params
-  })
-}
-
-const nameToShow = (name: string): string | undefined => (/^[\p{L}\p{N}_.[\]-]+$/u.test(name) ? name : undefined)
-
-/** One sign for each named parameter whose value shows the fault. */
-export function paramSigns(sample: Sample, shows: (value: string) => boolean, sentence: string): Sign[] {
-  return sampledParams(sample).flatMap(({ name, value }) =>
-    name !== undefined && shows(value) ? [{ message: `"${name}" ${sentence}`, options: { params: [name] } }] : [],
-  )
-}

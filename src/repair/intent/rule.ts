@@ -137,8 +137,8 @@ export interface BodyRule extends Described {
   readonly needs: 'body'
   /** The bodies that it reads, by their label. With `any` it also gets those that are compressed or have two types. */
   readonly reads: readonly BodyKind[] | 'any'
-  /** A further condition for reading the body. */
-  when?(head: Message): boolean
+  /** A further condition for reading the body. A reason in place of false is counted. */
+  when?(head: Message): boolean | SkipReason
   /** It also runs when there is no body for it, as a rule does that covers the query. */
   readonly always?: boolean
   apply(message: Message, options: RuleOptions, context: Context): Change | undefined

@@ -18,7 +18,8 @@ export class OverBudget {}
 
 /** Whether a rule reads a message's body, or else why not, if that is worth counting. */
 export function accessOf(rule: BodyRule, head: Message): boolean | SkipReason {
-  if (rule.when?.(head) === false) return false
+  const condition = rule.when?.(head) ?? true
+  if (condition !== true) return condition
   if (rule.reads === 'any') return true
   const { kind, kinds, codings } = labelOf(head.fields)
   if (head.framing === 0 || !(rule.reads.includes(kind) || kinds.some((one) => rule.reads.includes(one)))) return false

@@ -14,6 +14,7 @@ export const SKIP_REASONS = {
   'unproven-length': 'the length looks wrong, but the bytes prove no other',
   'dot-segment': 'the repair would create a . or .. segment',
   'protected-field': 'the name would be that of a framing, forwarding or Host field, or of one that is already there',
+  'too-many-names': 'the form has more than 10,000 different names',
   'too-long': 'the request line would pass limits.requestLine',
   'too-large': 'the body is past a buffer limit, and streams',
   'event-stream': 'the answer is an event stream',

@@ -52,7 +52,7 @@ export function beginIntent(request: Request, { head, length, body, answer }: St
 
   const holding: IntentRule[] = body.filter((rule) => accessOf(rule, message) === true)
   for (const rule of length) {
-    const measure = rule.measure(message, findings.rules[rule.name] ?? {}, run.of(rule))
+    const measure = rule.measure(message, findings.rules[rule.name] ?? {}, new Run(findings, request.limits).of(rule))
     if (measure === undefined) continue
     request.measurement = new Measurement(request, rule, measure.judge, measure.wait)
     holding.push(rule)

@@ -6,7 +6,12 @@ import type { Request } from '../request.js'
 export function repairFraming(request: Request): void {
   const codings = members(request.fields, 'transfer-encoding')
   const lengths = members(request.fields, 'content-length')
-  if (codings.length > 0) useChunked(request, codings, lengths.length > 0)
+  const isIdentity = codings.length > 0 && codings.every((coding) => coding === '' || coding === 'identity')
+  if (isIdentity) {
+    request.findings.found('identity-coding')
+    request.fields = without(request.fields, 'transfer-encoding')
+  }
+  if (codings.length > 0 && !isIdentity) useChunked(request, codings, lengths.length > 0)
   else if (lengths.length > 0) useLength(request, lengths)
 }
 

@@ -72,11 +72,27 @@ export const SYNTAX_RULES = {
   'host-duplicate': safe('the same Host twice', 'one is kept', HOST),
   'host-syntax': safe('a scheme or path around the Host', 'the host and port are kept', HOST, { passable }),
   'length-duplicate': safe('the same Content-Length twice', 'one is kept', FRAMING, { closes }),
+  'content-type-syntax': safe(
+    'the same Content-Type twice, an empty member in it, or a boundary that needs quotes',
+    'one valid value is kept',
+    'Set Content-Type once, and let the HTTP library write a multipart boundary.',
+    { passable },
+  ),
+  'content-encoding-charset': safe(
+    'a charset, such as UTF-8, as its Content-Encoding',
+    'dropped',
+    'Name the charset in Content-Type. Content-Encoding is for compression.',
+    { passable },
+  ),
+  'basic-padding': safe('Basic credentials without their = padding', 'padded', 'Keep the padding of base64.', {
+    passable,
+  }),
 
   'framing-space': edge('a space before the colon of Content-Length or Transfer-Encoding', 'trimmed', FRAMING),
   'mixed-line-ends': edge('both LF and CRLF line ends in a head that frames a body', 'written with CRLF', CRLF),
   'length-and-chunked': edge('both Content-Length and Transfer-Encoding', 'the length is dropped', FRAMING),
   'chunked-twice': edge('chunked listed twice', 'listed once', FRAMING),
+  'identity-coding': edge('a Transfer-Encoding that is empty or identity', 'dropped, and the length counts', FRAMING),
   'missing-version': edge('no HTTP version', 'read as HTTP/1.0; the head still ends at a blank line', LINE),
   'target-line-break': edge(
     'a line break inside the request line',

@@ -22,13 +22,13 @@ export interface EscapedTarget {
   readonly found: readonly RuleName[]
 }
 
-function percentUAt(target: string, at: number): string | undefined {
+export function percentUAt(target: string, at: number): string | undefined {
   PERCENT_U.lastIndex = at
   return PERCENT_U.exec(target)?.[0]
 }
 
 /** Every byte is escaped, even an ASCII one, so that `%u0026` cannot become a delimiter. */
-function percentUToUtf8(escapes: string): string {
+export function percentUToUtf8(escapes: string): string {
   const units = escapes.split('%u').slice(1)
   return escapeUtf8(String.fromCharCode(...units.map((hex) => Number.parseInt(hex, 16))))
 }

@@ -6,8 +6,9 @@ import { guessCharset } from '../../formats/guess-charset.js'
 import { bomLength, looksLikeJson } from '../../formats/json.js'
 import { charsetOf, labelOf, typeInUtf8 } from '../../formats/media-type.js'
 import { decode, hasHighByte, Pairs } from '../../formats/pairs.js'
-import { eachPair, formOf, queryBytes, rewriteParams, sampledParams } from '../params.js'
+import { eachPair, formOf, queryBytes, rewriteParams } from '../params.js'
 import { type Change, type Context, defineRule, type Message, type RuleOptions, type Sample } from '../rule.js'
+import { sampledParams } from '../samples.js'
 
 type PieceTest = (bytes: Buffer, start: number, end: number) => boolean
 

@@ -1,8 +1,9 @@
 import { isUtf8 } from 'node:buffer'
 import { PERCENT } from '../../../http/bytes.js'
 import { decode, escapeAt, hexPairAt, Pairs } from '../../formats/pairs.js'
-import { covers, inQueryAndForm, PARAMS, paramSigns } from '../params.js'
+import { covers, inQueryAndForm, PARAMS } from '../params.js'
 import { defineRule } from '../rule.js'
+import { paramSigns } from '../samples.js'
 
 const isSecondLayer = (bytes: Buffer, at: number): boolean =>
   escapeAt(bytes, at) === PERCENT && hexPairAt(bytes, at + 3) !== -1

@@ -1,7 +1,8 @@
 import { PERCENT } from '../../../http/bytes.js'
 import { escapeAt } from '../../formats/pairs.js'
-import { inForm, sampledForm } from '../params.js'
+import { inForm } from '../params.js'
 import { defineRule } from '../rule.js'
+import { sampledForm } from '../samples.js'
 
 export default defineRule({
   name: 'form-bare-percent',

@@ -1,6 +1,7 @@
 import { PLUS } from '../../formats/pairs.js'
-import { covers, inQueryAndForm, PARAMS, paramSigns } from '../params.js'
+import { covers, inQueryAndForm, PARAMS } from '../params.js'
 import { defineRule } from '../rule.js'
+import { paramSigns } from '../samples.js'
 
 const PHONE_OR_OFFSET = /^\+\d{7,15}$|T\d\d(?:(?::|%3A)\d\d){1,2}(?:\.\d{1,9})?\+\d\d(?::|%3A)?\d\d$/i
 const TAGGED_ADDRESS = /^[\w.-]{1,64}\+[\w.-]{1,64}@[\w-]{1,63}\.[a-z.]{2,63}$/i

@@ -1,5 +1,6 @@
-import { inQueryAndForm, sampledParams } from '../params.js'
+import { inQueryAndForm } from '../params.js'
 import { defineRule, type Sign } from '../rule.js'
+import { sampledParams } from '../samples.js'
 
 const SEMICOLON = 0x3b
 /** The sorting links of Apache's directory index, which Apache itself writes and reads. */

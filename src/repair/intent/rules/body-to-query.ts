@@ -1,0 +1,37 @@
+import { EMPTY } from '../../../http/bytes.js'
+import { without } from '../../../http/fields.js'
+import { queryOf } from '../../../http/target.js'
+import { foreignCharset } from '../../formats/charset.js'
+import { escapeTarget } from '../../syntax/target-bytes.js'
+import { formOf, withQuery } from '../params.js'
+import { defineRule, type Message } from '../rule.js'
+import { sampledForm } from '../samples.js'
+
+const hasNoForm = ({ method }: Message): boolean => method === 'GET' || method === 'DELETE'
+
+export default defineRule({
+  name: 'body-to-query',
+  input: 'a form body on a GET or DELETE',
+  repair: 'appended to the query',
+  fix: 'Put the parameters of a GET or DELETE into its query.',
+  needs: 'body',
+  reads: ['form'],
+  when: hasNoForm,
+  apply(message, _, context) {
+    const form = formOf(message, context)
+    if (form === undefined) return undefined
+    const { requestLine } = context.limits
+    if (form.length > requestLine) return context.skip('too-long')
+    const sent = queryOf(message.target)
+    const more = escapeTarget(`?${form.toString('latin1')}`).target.slice(1)
+    const target = withQuery(message.target, sent === '' || sent.endsWith('&') ? sent + more : `${sent}&${more}`)
+    if (`${message.method} ${target} HTTP/1.1`.length > requestLine) return context.skip('too-long')
+    // Django reads the query in the label's charset, so a label that names one stays.
+    const fields = foreignCharset(message.fields) ? message.fields : without(message.fields, 'content-type')
+    return { target, fields, body: EMPTY }
+  },
+  recognise: (sample) =>
+    hasNoForm(sample) && sampledForm(sample).includes('=')
+      ? { message: `The ${sample.method} has a form body, which Go and Django do not read.` }
+      : undefined,
+})

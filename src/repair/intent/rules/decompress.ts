@@ -1,0 +1,67 @@
+import zlib from 'node:zlib'
+import { EMPTY } from '../../../http/bytes.js'
+import { without } from '../../../http/fields.js'
+import { refusal } from '../../../http/refusal.js'
+import { labelOf } from '../../formats/media-type.js'
+import { type Context, defineRule, type Message } from '../rule.js'
+
+type Inflate = (body: Buffer, options: { maxOutputLength: number; info: true }) => unknown
+
+const MOST_LAYERS = 3
+
+/** `deflate` is meant to have zlib's wrapper, and many clients leave that out. */
+const hasWrapper = (body: Buffer): boolean =>
+  body.length > 1 && ((body[0] as number) & 0x0f) === 8 && body.readUInt16BE() % 31 === 0
+
+const INFLATERS = new Map<string, Inflate | undefined>([
+  ['gzip', zlib.gunzipSync],
+  ['x-gzip', zlib.gunzipSync],
+  ['deflate', (body, options) => (hasWrapper(body) ? zlib.inflateSync : zlib.inflateRawSync)(body, options)],
+  ['br', zlib.brotliDecompressSync],
+  ['zstd', (zlib as { zstdDecompressSync?: Inflate }).zstdDecompressSync],
+])
+
+function invertible({ fields }: Message): boolean {
+  const { codings } = labelOf(fields)
+  return codings.length <= MOST_LAYERS && codings.every((coding) => INFLATERS.get(coding) !== undefined)
+}
+
+/** Stops at the limit, without inflating the rest. Undefined if the bytes are not all of one whole stream. */
+function inflate(body: Buffer, coding: string, context: Context): Buffer | undefined {
+  const { bufferedBody } = context.limits
+  const most = Math.min(bufferedBody, context.budget + 1)
+  try {
+    const result = (INFLATERS.get(coding) as Inflate)(body, { maxOutputLength: most, info: true })
+    const { buffer, engine } = result as { buffer: Buffer; engine: zlib.Zlib }
+    return engine.bytesWritten === body.length ? buffer : undefined
+  } catch (error) {
+    if ((error as NodeJS.ErrnoException).code !== 'ERR_BUFFER_TOO_LARGE') return undefined
+  }
+  context.spend(most)
+  throw refusal('body-too-large')
+}
+
+export default defineRule({
+  name: 'decompress',
+  input: 'a body compressed with gzip, deflate, br or zstd',
+  repair: 'inflated',
+  fix: 'Send the body uncompressed, or let the server inflate it.',
+  needs: 'body',
+  reads: 'any',
+  when: (head) =>
+    head.framing !== 0 && labelOf(head.fields).codings.length > 0 && (invertible(head) || 'unknown-coding'),
+  apply({ fields, body = EMPTY }, _, context) {
+    let content = body
+    for (const coding of labelOf(fields).codings.toReversed()) {
+      const inflated = inflate(content, coding, context)
+      if (inflated === undefined) return context.skip('broken-coding')
+      context.spend(inflated.length)
+      content = inflated
+    }
+    return { body: content, fields: without(fields, 'content-encoding') }
+  },
+  recognise(sample) {
+    if (sample.body.length === 0 || labelOf(sample.fields).codings.length === 0 || !invertible(sample)) return undefined
+    return { message: 'The body is compressed. Go and Django do not inflate a request.', strength: 'if-rejected' }
+  },
+})

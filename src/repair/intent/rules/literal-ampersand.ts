@@ -1,0 +1,42 @@
+import { covers, eachPair, formOf, PARAMS, rewriteParams } from '../params.js'
+import { type Context, defineRule, type RuleOptions } from '../rule.js'
+import { sampledParams } from '../samples.js'
+
+function escapeIn(bytes: Buffer, options: RuleOptions, context: Context): Buffer {
+  /** Where the value of a covered parameter has reached, or -1 outside one. */
+  let valueEnd = -1
+  return eachPair(bytes, context, (pair) => {
+    if (pair.isPair) valueEnd = covers(options, pair) ? pair.end : -1
+    // An & with nothing but more of them after it, or before the next pair, only separates.
+    else if (valueEnd !== -1 && pair.start < pair.end) {
+      for (; valueEnd < pair.start; valueEnd++) pair.replace(valueEnd, valueEnd + 1, '%26')
+      valueEnd = pair.end
+    }
+  })
+}
+
+export default defineRule({
+  name: 'literal-ampersand',
+  input: 'an & inside a value, before a piece with no =',
+  repair: 'written as %26',
+  fix: 'Escape each value, so that & becomes %26.',
+  options: { params: PARAMS },
+  needs: 'body',
+  reads: ['form'],
+  always: true,
+  apply: (message, options, context) =>
+    rewriteParams(message, formOf(message, context), (bytes) => escapeIn(bytes, options, context)),
+  // A piece with no `=` is often a flag. One that a space parts from its & is the rest of `Tom & Jerry`.
+  recognise: (sample) =>
+    sampledParams(sample).flatMap(({ name, value }, index, params) => {
+      const next = params[index + 1]?.piece.toString('latin1', 0, 256) ?? '='
+      const spaced = /(?:%20|[+ ])$/.test(value) && /^(?:%20|[+ ])/.test(next)
+      if (name === undefined || next.includes('=') || !spaced) return []
+      return [
+        {
+          message: `"${name}" holds an & that was not escaped, and the server cuts the value there.`,
+          options: { params: [name] },
+        },
+      ]
+    }),
+})

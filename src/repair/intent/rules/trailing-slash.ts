@@ -1,0 +1,38 @@
+import { pathOf } from '../../../http/target.js'
+import { defineRule } from '../rule.js'
+
+function withoutLastSlashes(path: string): string {
+  let end = path.length
+  while (end > 1 && path[end - 1] === '/') end--
+  return path.slice(0, end)
+}
+
+export default defineRule({
+  name: 'trailing-slash',
+  input: 'a path that lacks its last /, or has one too many',
+  repair: 'the / is added or removed',
+  fix: 'Use the path exactly as the server has it, with or without its last slash.',
+  options: {
+    as: { type: 'choice', values: ['add', 'remove'], describe: 'What is done with the last slash.', example: 'add' },
+  },
+  needs: 'head',
+  apply({ target }, { as }) {
+    const path = pathOf(target)
+    const wanted = as === 'remove' ? withoutLastSlashes(path) : path.replace(/(?<![/])$/, '/')
+    return target === '*' ? undefined : { target: wanted + target.slice(path.length) }
+  },
+  recognise({ method, target, status, location }) {
+    // A GET survives a redirect. Clients follow that of a POST with a GET, or not at all.
+    const redirected = status !== undefined && [301, 302, 307, 308].includes(status)
+    if (method === 'GET' || method === 'HEAD' || !redirected || location === undefined) return undefined
+    const path = pathOf(target)
+    const to = pathOf(location.replace(/^https?:\/\/[^/?#]*/i, ''))
+    if (to !== `${path}/` && `${to}/` !== path) return undefined
+    const as = to.length > path.length ? 'add' : 'remove'
+    const how = as === 'add' ? 'with' : 'without'
+    return {
+      message: `The upstream redirects it to the same path ${how} a last slash, and the body is lost.`,
+      options: { as },
+    }
+  },
+})

@@ -1,0 +1,69 @@
+// What the rules' recognisers share.
+import { EMPTY, utf8Bytes } from '../../http/bytes.js'
+import { isShowableName } from '../../text/names.js'
+import { type BodyKind, labelOf } from '../formats/media-type.js'
+import { isForm, Pairs } from '../formats/pairs.js'
+import { queryBytes } from './params.js'
+import type { Sample, Sign } from './rule.js'
+
+const NAME_LIMIT = 64
+const PAIRS_LOOKED_AT = 200
+
+/** A sample's body, if all of it is there, uncompressed, under one of these labels. */
+export function wholeBody({ fields, body, whole }: Sample, kinds: readonly BodyKind[]): Buffer | undefined {
+  if (!whole || body.length === 0) return undefined
+  const { kind, codings } = labelOf(fields)
+  return kinds.includes(kind) && codings.length === 0 ? body : undefined
+}
+
+/** A sample's form, or nothing. One that was cut off loses the escape that may have been cut with it. */
+export function sampledForm({ fields, body, whole }: Sample): Buffer {
+  if (body.length === 0) return EMPTY
+  const { kind, codings } = labelOf(fields)
+  if (kind !== 'form' || codings.length > 0 || !isForm(body)) return EMPTY
+  const percent = whole ? -1 : body.indexOf('%', -6)
+  return percent === -1 ? body : body.subarray(0, percent)
+}
+
+/** A parameter as a recogniser sees it. */
+export interface Param {
+  /** The decoded name, if it is one that may be shown and written into a config. */
+  readonly name: string | undefined
+  /** As it was sent. */
+  readonly value: string
+  /** The whole piece, with its name. */
+  readonly piece: Buffer
+}
+
+const paramsOf = new WeakMap<Sample, Param[]>()
+
+/** The first parameters of a sample's query and form. Several rules ask for them, so they are read once. */
+export function sampledParams(sample: Sample): readonly Param[] {
+  const params = paramsOf.get(sample) ?? readParams(sample)
+  paramsOf.set(sample, params)
+  return params
+}
+
+function readParams(sample: Sample): Param[] {
+  return [queryBytes(sample.target), sampledForm(sample)].flatMap((bytes) => {
+    const params: Param[] = []
+    const pairs = new Pairs(bytes)
+    while (bytes.length > 0 && params.length < PAIRS_LOOKED_AT && pairs.next()) {
+      const { start, equals, valueStart, end } = pairs
+      const name = pairs.isPair && equals - start <= NAME_LIMIT ? nameToShow(pairs.name) : undefined
+      params.push({ name, value: bytes.toString('latin1', valueStart, end), piece: bytes.subarray(start, end) })
+    }
+    return params
+  })
+}
+
+/** A decoded name, if it may be shown and written into a config. */
+export const nameToShow = (name: string): string | undefined =>
+  /^[\p{L}\p{N}_.[\]-]+$/u.test(name) && isShowableName(utf8Bytes(name)) ? name : undefined
+
+/** One sign for each named parameter whose value shows the fault. */
+export function paramSigns(sample: Sample, shows: (value: string) => boolean, sentence: string): Sign[] {
+  return sampledParams(sample).flatMap(({ name, value }) =>
+    name !== undefined && shows(value) ? [{ message: `"${name}" ${sentence}`, options: { params: [name] } }] : [],
+  )
+}

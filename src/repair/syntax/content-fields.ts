@@ -1,0 +1,69 @@
+// The safe rules for the fields that describe a body, and for credentials.
+import { isToken, TCHAR } from '../../http/bytes.js'
+import { type Field, withField } from '../../http/fields.js'
+import { contentTypes, essenceOf, listMembers, REGISTERED_TYPE } from '../formats/media-type.js'
+import type { Request } from '../request.js'
+
+const MEDIA_TYPE = new RegExp(`^[${TCHAR}]+/[${TCHAR}]+$`)
+const BARE_BOUNDARY = /(;[ \t]*boundary=)([!#-:<-[\]-~](?:[ !#-:<-[\]-~]{0,198}[!#-:<-[\]-~])?)(?=[ \t]*(?:;|$))/i
+/** No list is loaded for this: these are the names that clients put there. */
+const CHARSET =
+  /^(?:charset=)?"?(?:utf[-_]?(?:8|16|32)(?:[lb]e)?|(?:us-)?ascii|iso[-_]?8859[-_]?\d\d?|latin-?\d|(?:windows|cp|ms)-?\d{3,4}|gbk|gb-?(?:2312|18030)|big5|shift[-_]jis|sjis|euc[-_](?:jp|kr|cn)|koi8-[ru]|tis-?620)"?$/i
+const BASIC = /^basic +([a-z\d+/]+)(=?)$/i
+
+/** A comma in a boundary with no quotes separates nothing, unless a type follows it. */
+function typesIn(value: string): string[] {
+  const members = listMembers(value)
+  const splitsBoundary = /boundary=[^";]*,/i.test(value) && !members.slice(1).some((one) => REGISTERED_TYPE.test(one))
+  return splitsBoundary ? [value] : members
+}
+
+/** The one type that all of these say, or undefined if they differ. One with parameters says more than one without. */
+function agreedType(types: readonly string[]): string | undefined {
+  const spelling = (type: string): string => (/boundary=/i.test(type) ? type : type.toLowerCase()).replace(/[ \t]/g, '')
+  const fullest = types.find((type) => type.includes(';')) ?? types[0] ?? ''
+  const essence = essenceOf(fullest)
+  const agrees = (type: string): boolean => spelling(type) === essence || spelling(type) === spelling(fullest)
+  return MEDIA_TYPE.test(essence) && types.every(agrees) ? fullest : undefined
+}
+
+function repairContentType(request: Request): void {
+  const sent = contentTypes(request.fields)
+  const type = agreedType(sent.flatMap(typesIn))?.replace(BARE_BOUNDARY, (all, name: string, boundary: string) =>
+    isToken(boundary) || boundary.endsWith(',') ? all : `${name}"${boundary}"`,
+  )
+  if (type === undefined || (sent.length === 1 && type === sent[0])) return
+  if (request.findings.found('content-type-syntax')) request.fields = withField(request.fields, 'Content-Type', type)
+}
+
+function repairContentEncoding(request: Request, sent: Field): void {
+  const members = listMembers(sent.value)
+  const codings = members.filter((member) => !CHARSET.test(member))
+  if (codings.length === members.length || !request.findings.found('content-encoding-charset')) return
+  const kept = codings.length === 0 ? [] : [{ ...sent, value: codings.join(', ') }]
+  request.fields = request.fields.flatMap((one) => (one === sent ? kept : [one]))
+}
+
+/** Some APIs take a bare key after `Basic`, so this wants what base64 of `user:password` looks like. */
+function repairCredentials(request: Request, sent: Field): void {
+  const [, digits, padding = ''] = BASIC.exec(sent.value) ?? []
+  if (digits === undefined || (digits.length + padding.length) % 4 === 0) return
+  const credentials = Buffer.from(digits, 'base64')
+  const padded = credentials.toString('base64')
+  const isText = /^[^\0-\x1f\x7f]*$/.test(credentials.toString('latin1')) && credentials.includes(':')
+  if (!isText || padded === digits || !padded.startsWith(`${digits}=`) || !request.findings.found('basic-padding'))
+    return
+  const value = sent.value + padded.slice(digits.length + padding.length)
+  request.fields = request.fields.map((one) => (one === sent ? { ...sent, value } : one))
+}
+
+export function repairContentFields(request: Request): void {
+  let types = 0
+  let unusual = false
+  for (const one of request.fields) {
+    if (one.key === 'content-type') unusual ||= ++types > 1 || /,|boundary=/i.test(one.value)
+    else if (one.key === 'content-encoding') repairContentEncoding(request, one)
+    else if (one.key === 'authorization') repairCredentials(request, one)
+  }
+  if (unusual) repairContentType(request)
+}
