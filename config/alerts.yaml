@@ -39,3 +39,31 @@ groups:
           severity: warning
         annotations:
           summary: "The upstream rejects {{ $value | humanizePercentage }} of repaired requests on route {{ $labels.route }}"
+
+      # The test for removing Postel: it has been watched for 14 days, it serves requests, and no replica has repaired
+      # one in that time. Counters cannot tell, because increase() misses the count that a series is born with.
+      - alert: PostelNoLongerNeeded
+        expr: |
+          sum by (job) (increase(postel_responses_total{code=~"[23].."}[1d])) > 0
+          and count by (job) (postel_connections offset 14d)
+          unless max by (job) (max_over_time(postel_repair_last_seen_timestamp_seconds[14d])) > time() - 14 * 86400
+        labels:
+          severity: info
+        annotations:
+          summary: "No request to {{ $labels.job }} has been repaired for 14 days"
+
+      - alert: PostelCertificateExpiring
+        expr: postel_certificate_expiry_timestamp_seconds - time() < 14 * 86400
+        for: 10m
+        labels:
+          severity: warning
+        annotations:
+          summary: "The certificate {{ $labels.file }} on {{ $labels.instance }} has under 14 days left"
+
+      - alert: PostelReloadFailed
+        expr: postel_last_reload_successful == 0
+        for: 5m
+        labels:
+          severity: warning
+        annotations:
+          summary: "{{ $labels.instance }} refused a new {{ $labels.source }} and serves the old one"

@@ -24,14 +24,15 @@ function install() {
 }
 
 function isStale() {
-  const sources = readdirSync(join(root, 'src'), { recursive: true }).map((name) => join('src', name))
-  return [...sources, 'tsconfig.json'].some((path) => modified(path) > modified('dist/cli/main.js'))
+  const within = (folder) => readdirSync(join(root, folder), { recursive: true }).map((name) => join(folder, name))
+  const built = Math.min(modified('dist/cli/main.js'), modified('dist/page/page.js'))
+  return [...within('src'), ...within('page'), 'tsconfig.json'].some((path) => modified(path) > built)
 }
 
 install()
 if (isStale()) {
   console.error('Building...')
   rmSync(join(root, 'dist'), { recursive: true, force: true })
-  run(process.execPath, ['node_modules/typescript/bin/tsc'])
+  for (const project of ['.', 'page']) run(process.execPath, ['node_modules/typescript/bin/tsc', '-p', project])
   chmodSync(bin, 0o755)
 }

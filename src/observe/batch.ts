@@ -1,10 +1,12 @@
 // What a serving process reports: plain data, and only what is new since its last report. So the totals live in one
 // place, add up over workers, and cannot fall when a worker dies.
 import { getHeapStatistics } from 'node:v8'
-import type { Segment } from './mask.js'
+import type { Example, Outcome } from '../../page/api.js'
+import type { UpstreamTally } from './health.js'
+import type { ClientSightings } from './sightings.js'
 
-export const OUTCOMES = ['clean', 'repaired', 'refused'] as const
-export type Outcome = (typeof OUTCOMES)[number]
+export const OUTCOMES = ['clean', 'repaired', 'refused'] as const satisfies Outcome[]
+export const EXAMPLE_LIMIT = 50
 
 export type UpstreamFault = 'unreachable' | 'connection-lost' | 'bad-response' | 'timeout'
 
@@ -61,20 +63,6 @@ export const emptyDurations = (route: string): Durations => ({
   sum: 0,
 })
 
-export interface Example {
-  readonly time: string
-  readonly method: string
-  readonly route: string
-  readonly client: string
-  readonly status: number
-  readonly rules: readonly string[]
-  readonly observed: readonly string[]
-  readonly params: readonly string[]
-  /** The target as sent and as forwarded, masked. */
-  readonly before: readonly Segment[]
-  readonly after: readonly Segment[]
-}
-
 /** A process as it is now. These are not added to what came before. */
 export interface Usage {
   readonly connections: number
@@ -85,6 +73,8 @@ export interface Usage {
 export interface Batch {
   readonly counts: readonly Count[]
   readonly durations: readonly Durations[]
+  readonly clients: readonly ClientSightings[]
+  readonly upstreams: readonly UpstreamTally[]
   readonly examples: readonly Example[]
   readonly usage: Usage
 }
@@ -113,6 +103,13 @@ export class Counts {
       count.last = Math.max(count.last, last)
       count.value += value
     }
+  }
+
+  /** Takes out the counts that pass a test, and returns them. */
+  remove(test: (count: Count) => boolean): Count[] {
+    const removed = [...this.byKey].filter(([, count]) => test(count))
+    for (const [key] of removed) this.byKey.delete(key)
+    return removed.map(([, count]) => count)
   }
 
   all(): Count[] {

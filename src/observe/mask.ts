@@ -1,12 +1,8 @@
 // What an operator may see of a target: the path, the parameter names and the offending bytes, but no values.
+import type { Segment } from '../../page/api.js'
 import { pathOf } from '../http/target.js'
 import { compare } from '../text/changes.js'
 import { printable, shorten } from '../text/printable.js'
-
-export interface Segment {
-  readonly text: string
-  readonly changed: boolean
-}
 
 export interface MarkedTarget {
   readonly before: readonly Segment[]
@@ -15,12 +11,14 @@ export interface MarkedTarget {
   readonly params: readonly string[]
 }
 
-const MASK = '***'
+export const MASK = '***'
 const SHOWN_LIMIT = 300
 const PATH_LIMIT = 200
 const MARKS_IN_A_VALUE = 3
 const NAMES_KEPT = 5
 
+/** A target with nothing to mask or spell out, as most are. */
+const PLAIN_PATH = /^[\w/.~-]*$/
 const USER_INFO = /^([a-z]+:\/\/)[^/]*@/i
 /** Where the path ends. A client that forgets its `?` starts the query with `&`. */
 const PATH_END = /[?#&]|%23/g
@@ -39,6 +37,10 @@ const TOKEN = /(?=[a-z]*\d)(?=\d*[a-z])[a-z\d]{20}/i
  * base64 stands there too when a client sends it with no name. It takes bytes, escaped or not.
  */
 export const isShowableName = (name: string): boolean => NAME.test(name) && !TOKEN.test(name)
+
+/** The same for what stands before the colon of a line in a head. A folded line has no name. */
+export const isShowableField = (name: string): boolean =>
+  !/^[ \t]/.test(name) && isShowableName(name.replace(/[\0-\x1f()/@]|%(?:[01].|2[89F]|40)/g, '-'))
 
 /** The name in a `name=value` piece, if it may be shown. An `=` with nothing but `=` after it may be padding. */
 export function nameIn(piece: string): string | undefined {
@@ -68,13 +70,16 @@ export function secretsIn(target: string): Span[] {
   return spans.filter(([start, end]) => start < end)
 }
 
-/** A target's path, for a log line or a report. */
-export function shownPath(target: string, showValues: boolean): string {
-  const path = pathOf(target)
-  const side = new Side(path, showValues)
-  side.add(path, false)
-  return shorten(plainText(side.segments), PATH_LIMIT)
+export function shownTarget(target: string, showValues: boolean): string {
+  if (target.length <= SHOWN_LIMIT && PLAIN_PATH.test(target)) return target
+  const side = new Side(target, showValues)
+  side.add(target, false)
+  return plainText(side.segments)
 }
+
+/** A target's path, for a log line or a report. */
+export const shownPath = (target: string, showValues: boolean): string =>
+  shorten(shownTarget(pathOf(target), showValues), PATH_LIMIT)
 
 /** One side of a comparison, built from left to right. */
 class Side {

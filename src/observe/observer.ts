@@ -2,7 +2,7 @@ import type { Writable } from 'node:stream'
 import type { Logger } from 'pino'
 import type { Config } from '../config/resolve.js'
 import type { Address } from '../config/values.js'
-import { DEFAULT_ROUTE } from '../repair/routes/policy.js'
+import { DEFAULT_ROUTE, Policy } from '../repair/routes/policy.js'
 import type { Admin } from './admin.js'
 import { CaptureFile } from './capture-file.js'
 import { createLog } from './log.js'
@@ -31,6 +31,7 @@ export class Observer {
   readonly log: Logger
   private readonly accessLog: Logger
   private readonly capture: CaptureFile
+  private compiled: Policy | undefined
   private admin: Admin | undefined
 
   constructor(
@@ -52,9 +53,15 @@ export class Observer {
     else if (this.log.level !== 'silent') this.accessLog.info(fields, message)
   }
 
+  get policy(): Policy {
+    this.compiled ??= new Policy(this.config)
+    return this.compiled
+  }
+
   /** Adopts the config that is now being served. */
   configure(config: Config): void {
     this.config = config
+    this.compiled = undefined
     this.log.level = config.logLevel
     this.totals.addRoutes([DEFAULT_ROUTE, ...config.routes.map(({ name, path }) => name ?? path)])
     this.capture.open(config.capture)

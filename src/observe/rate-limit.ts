@@ -25,3 +25,34 @@ export class RateLimit {
     return leftOut
   }
 }
+
+const MINUTE_MS = 60_000
+
+/** Allows each key once a minute, and so many keys a second, which bounds what it holds whatever the keys are. */
+export class OnceAMinute {
+  private readonly used = new Set<string>()
+  private room: number
+  private windowEnd = 0
+  private minuteEnd: number | undefined
+
+  constructor(private readonly keysInAWindow: number) {
+    this.room = keysInAWindow
+  }
+
+  allows(key: string): boolean {
+    if (this.room === 0 || this.used.has(key)) return false
+    this.room--
+    this.used.add(key)
+    return true
+  }
+
+  tick(now: number): void {
+    if (now < this.windowEnd) return
+    this.windowEnd = now + WINDOW_MS
+    this.room = this.keysInAWindow
+    this.minuteEnd ??= now + MINUTE_MS
+    if (now < this.minuteEnd) return
+    this.minuteEnd = now + MINUTE_MS
+    this.used.clear()
+  }
+}

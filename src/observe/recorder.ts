@@ -1,15 +1,16 @@
+import type { Example } from '../../page/api.js'
 import type { Config } from '../config/resolve.js'
 import { firstValue } from '../http/fields.js'
 import { REFUSALS, type Refusal } from '../http/refusal.js'
-import type { Request } from '../repair/request.js'
+import { type Request, upstreamOf } from '../repair/request.js'
 import type { Policy } from '../repair/routes/policy.js'
-import { printable, shorten } from '../text/printable.js'
 import {
   type Batch,
+  CLIENT_LEFT,
   Counts,
   DURATION_BUCKETS,
   type Durations,
-  type Example,
+  EXAMPLE_LIMIT,
   emptyDurations,
   HANDSHAKE_FAULTS,
   type HandshakeFault,
@@ -17,118 +18,166 @@ import {
   type UpstreamFault,
   usageNow,
 } from './batch.js'
-import { Cap, CLIENT_LIMIT, clientOf } from './clients.js'
-import { isShowableName, markTarget, plainText, shownPath } from './mask.js'
-import { RateLimit } from './rate-limit.js'
+import { type Client, Clients } from './clients.js'
+import { exampleOf } from './example.js'
+import type { UpstreamTally } from './health.js'
+import { OnceAMinute, RateLimit } from './rate-limit.js'
 import type { RequestRecord } from './record.js'
+import { escapedOtherCharset, RequestLog } from './request-log.js'
+import { Sightings, type Subject } from './sightings.js'
 
 /** A level of the log, the access log, or the capture file. */
 export type Channel = 'info' | 'warn' | 'error' | 'access' | 'capture'
 export type LogSink = (channel: Channel, fields: Record<string, unknown>, message: string) => void
 
-export const EXAMPLE_LIMIT = 50
 const PEERS_WARNED_OF = 20
+const NEW_EXAMPLES_A_SECOND = 50
 
 /** What every request adds to. These stay plain numbers until they are collected. */
 interface RouteTally {
   readonly durations: Durations
   /** By status * 4 + the index of the outcome. */
   readonly answers: Map<number, number>
-  /** By client, then by rule. */
-  readonly repairs: Map<string, Map<string, number>>
 }
 
-function bump<Key>(counts: Map<Key, number>, key: Key): void {
-  counts.set(key, (counts.get(key) ?? 0) + 1)
+/** A refused request may have no fields, only lines. */
+function userAgentOf({ fields, sentHead }: Request): string | undefined {
+  if (fields.length > 0) return firstValue(fields, 'user-agent')
+  return sentHead.lines
+    .find((line) => /^user-agent:/i.test(line))
+    ?.slice('user-agent:'.length)
+    .trim()
 }
 
 /** Counts and logs what one serving process does. */
 export class Recorder {
-  private showValues = false
+  private config: Config | undefined
   private routes = new Map<string, RouteTally>()
+  private upstreams = new Map<string, UpstreamTally>()
   private counts = new Counts()
+  private sightings = new Sightings()
   private examples: Example[] = []
-  private readonly clients = new Cap(CLIENT_LIMIT)
+  private clients = new Clients()
+  private readonly lines: RequestLog
   private readonly rate = new RateLimit()
+  private readonly illustrated = new OnceAMinute(NEW_EXAMPLES_A_SECOND)
+  private readonly charsetWarnings = new OnceAMinute(5)
   private readonly warnedOf = new Set<string>()
 
-  constructor(private readonly log: LogSink) {}
+  constructor(private readonly log: LogSink) {
+    this.lines = new RequestLog(log)
+  }
 
   /** Called at the start and at each reload. */
-  configure({ config }: { readonly config: Config; readonly policy: Policy }): void {
-    this.showValues = config.showValues
+  configure({ config, policy }: { readonly config: Config; readonly policy: Policy }): void {
+    this.config = config
+    this.clients = new Clients(policy)
+    this.lines.configure(config)
   }
 
   /** Called once for each request, when it ends. */
-  request({ request, refusal, status, seconds, peer }: RequestRecord): void {
+  request(record: RequestRecord): void {
+    const { request, refusal, status, seconds } = record
     const { repairs, observed, skipped } = request.findings
     const { durations, answers } = this.tallyOf(request.route.name)
-    const answer = status * 4 + (refusal === undefined ? Math.min(repairs.length, 1) : 2)
-    bump(answers, answer)
+    const outcome = refusal === undefined ? Math.min(repairs.length, 1) : 2
+    const answer = status * 4 + outcome
+    answers.set(answer, (answers.get(answer) ?? 0) + 1)
     let bucket = 0
     while (bucket < DURATION_BUCKETS.length && seconds > (DURATION_BUCKETS[bucket] as number)) bucket++
     durations.buckets[bucket] = (durations.buckets[bucket] as number) + 1
     durations.sum += seconds
+    if (refusal === undefined && record.relayed !== false && status !== CLIENT_LEFT) this.answered(request, status)
 
-    if (refusal !== undefined) this.refused(request, refusal, peer)
+    const accessLog = this.config?.accessLog
+    if (outcome === 0 && observed.length === 0 && skipped.length === 0 && !accessLog) return
+    const client = this.clients.of(userAgentOf(request))
+    if (refusal !== undefined) this.refused(record, refusal, client)
     else {
-      if (repairs.length > 0 || observed.length > 0) this.repaired(request, status, peer)
-      if (skipped.length > 0) this.skipped(request)
+      if (repairs.length > 0 || observed.length > 0) this.repaired(record, client)
+      if (skipped.length > 0) this.skipped(record, client)
     }
+    if (accessLog) this.lines.access(record, client.label, OUTCOMES[outcome] as string)
   }
 
   private tallyOf(route: string): RouteTally {
     let tally = this.routes.get(route)
     if (tally === undefined) {
-      tally = { durations: emptyDurations(route), answers: new Map(), repairs: new Map() }
+      tally = { durations: emptyDurations(route), answers: new Map() }
       this.routes.set(route, tally)
     }
     return tally
   }
 
-  private repaired(request: Request, status: number, peer: string): void {
-    const { repairs: rules, observed } = request.findings
-    const route = request.route.name
-    const client = clientOf(firstValue(request.fields, 'user-agent'))
-    const label = this.clients.admit(client)
-    const { repairs } = this.tallyOf(route)
-    if (!repairs.has(label)) repairs.set(label, new Map())
-    for (const rule of rules) bump(repairs.get(label) as Map<string, number>, rule)
-    for (const rule of observed) this.counts.add('postel_observed_total', [rule, route, label])
-    if (!this.rate.allows(observed.length === 0 ? rules : [...rules, ...observed])) return
-
-    const { before, after, params: inTarget } = markTarget(request.sentTarget, request.target, this.showValues)
-    const params = [...new Set([...inTarget, ...request.findings.params.filter(isShowableName).map(printable)])]
-    const { method, path } = this.describe(request)
-    const facts = { rules, observed, method, route, client, status, params }
-    if (this.examples.push({ time: new Date().toISOString(), ...facts, before, after }) > EXAMPLE_LIMIT) {
-      this.examples.shift()
+  private upstreamTally(request: Request): UpstreamTally {
+    const upstream = upstreamOf(request) ?? ''
+    let tally = this.upstreams.get(upstream)
+    if (tally === undefined) {
+      tally = { upstream, answered: 0, errors: 0, unanswered: 0, streak: 0, fault: undefined }
+      this.upstreams.set(upstream, tally)
     }
-    const line = { ...facts, path, before: plainText(before), after: plainText(after), peer }
-    this.log('info', line, rules.length > 0 ? 'repaired' : 'observed')
+    return tally
   }
 
-  private skipped(request: Request): void {
+  private answered(request: Request, status: number): void {
+    const tally = this.upstreamTally(request)
+    tally.answered++
+    tally.streak = 0
+    if (status >= 500) tally.errors++
+  }
+
+  /** Counts a request for a finding. Making an example is slow, so each finding gets a new one once a minute. */
+  private sight(record: RequestRecord, client: Client, kind: Subject['kind'], rule: string, reason = ''): void {
+    const route = record.request.route.name
+    const sighting = this.sightings.add(client, { kind, rule, reason, route }, record)
+    if (sighting.count === 1 && this.illustrated.allows([kind, rule, reason, route, client.label].join('\n'))) {
+      sighting.example = this.exampleOf(record, client)
+    }
+  }
+
+  private exampleOf(record: RequestRecord, { label }: Client): Example {
+    return exampleOf(record, label, this.config?.showValues ?? false)
+  }
+
+  private repaired(record: RequestRecord, client: Client): void {
+    const { request } = record
+    const { repairs, observed } = request.findings
+    for (const rule of repairs) this.sight(record, client, 'repaired', rule)
+    for (const rule of observed) this.sight(record, client, 'observed', rule)
+    if (repairs.includes('target-non-ascii') && escapedOtherCharset(request)) {
+      if (this.charsetWarnings.allows(`${request.route.name}\n${client.label}`))
+        this.lines.otherCharset(record, client.label)
+    }
+    if (!this.rate.allows(observed.length === 0 ? repairs : [...repairs, ...observed])) return
+    const example = this.exampleOf(record, client)
+    if (this.examples.push(example) > EXAMPLE_LIMIT) this.examples.shift()
+    this.lines.repaired(record, example)
+  }
+
+  private skipped(record: RequestRecord, client: Client): void {
+    const { request } = record
     for (const { rule, reason } of request.findings.skipped) {
       this.counts.add('postel_skipped_total', [rule, request.route.name, reason])
-      if (this.rate.allows([reason])) this.log('info', { rule, reason, ...this.describe(request) }, 'rule skipped')
+      this.sight(record, client, 'skipped', rule, reason)
+      if (this.rate.allows([reason])) this.lines.skipped(request, rule, reason)
     }
   }
 
-  private refused(request: Request, { reason, status, message }: Refusal, peer: string): void {
-    this.counts.add('postel_refusals_total', [reason])
-    if (!this.rate.allows([reason])) return
-    const client = clientOf(firstValue(request.fields, 'user-agent'))
-    this.log('warn', { reason, status, cause: message, ...this.describe(request), client, peer }, 'refused')
-  }
-
-  private describe({ method, target, sentTarget, route }: Request): { method: string; path: string; route: string } {
-    return { method: shorten(method, 32), path: shownPath(target || sentTarget, this.showValues), route: route.name }
+  private refused(record: RequestRecord, refusal: Refusal, client: Client): void {
+    this.counts.add('postel_refusals_total', [refusal.reason])
+    this.sight(record, client, 'refused', refusal.reason)
+    this.lines.capture(record, refusal, client.label)
+    if (this.rate.allows([refusal.reason])) this.lines.refused(record, refusal, client.label)
   }
 
   upstreamError(request: Request, reason: UpstreamFault, cause: string): void {
     this.counts.add('postel_upstream_errors_total', [request.route.name, reason])
-    if (this.rate.allows([reason])) this.log('error', { reason, cause, ...this.describe(request) }, 'upstream failed')
+    const tally = this.upstreamTally(request)
+    tally.unanswered++
+    tally.streak++
+    tally.fault = reason
+    if (this.rate.allows([reason]))
+      this.log('error', { reason, cause, ...this.lines.describe(request) }, 'upstream failed')
   }
 
   handshakeFailure(reason: HandshakeFault, peer: string | undefined, detail?: string): void {
@@ -152,7 +201,9 @@ export class Recorder {
   untrustedForwarding(peer: string): void {
     if (this.warnedOf.has(peer) || this.warnedOf.size >= PEERS_WARNED_OF) return
     this.warnedOf.add(peer)
-    this.log('warn', { peer }, `replaced forwarding fields from ${peer}; if it is your proxy, add it to trustedProxies`)
+    const advice =
+      'if it is an HTTP proxy of yours, add it to trustedProxies. A TCP balancer needs proxyProtocol as well'
+    this.log('warn', { peer }, `replaced forwarding fields from ${peer}; ${advice}`)
   }
 
   drainTimedOut(connections: number): void {
@@ -165,6 +216,8 @@ export class Recorder {
   }
 
   tick(now: number): void {
+    this.illustrated.tick(now)
+    this.charsetWarnings.tick(now)
     for (const [about, suppressed] of this.rate.tick(now)) {
       this.log('info', { about, suppressed }, `left out ${suppressed} log lines about ${about}`)
     }
@@ -172,14 +225,13 @@ export class Recorder {
 
   /** Hands over what has been counted, and starts again from nothing. */
   collect(connections: number): Batch {
-    const { counts, routes, examples } = this
+    const { counts, routes, upstreams, sightings, examples } = this
+    this.upstreams = new Map()
+    this.sightings = new Sightings()
     this.counts = new Counts()
     this.routes = new Map()
     this.examples = []
-    for (const [route, { answers, repairs }] of routes) {
-      for (const [client, byRule] of repairs) {
-        for (const [rule, value] of byRule) counts.add('postel_repairs_total', [rule, route, client], value)
-      }
+    for (const [route, { answers }] of routes) {
       for (const [answer, value] of answers) {
         const outcome = OUTCOMES[answer % 4] as string
         counts.add('postel_requests_total', [route, outcome], value)
@@ -187,6 +239,13 @@ export class Recorder {
       }
     }
     const durations = [...routes.values()].map((tally) => tally.durations)
-    return { counts: counts.all(), durations, examples, usage: usageNow(connections) }
+    return {
+      counts: counts.all(),
+      durations,
+      clients: sightings.all(),
+      upstreams: [...upstreams.values()],
+      examples,
+      usage: usageNow(connections),
+    }
   }
 }

@@ -1,34 +1,9 @@
 // The body of /api/repairs. docs/observing.md describes it.
-import { CLIENT_LEFT, type Count, type Example, type Outcome } from './batch.js'
+import type { Outcome, Report, Row } from '../../page/api.js'
+import { CLIENT_LEFT, type Count } from './batch.js'
 import { STEP_MS, type Totals } from './totals.js'
 
-export interface Seen {
-  readonly count: number
-  readonly firstSeen: string
-  readonly lastSeen: string
-}
-
-type Row<Key extends string> = Record<Key, string> & Seen
-
-export interface Report {
-  readonly since: string
-  readonly now: string
-  readonly requests: Record<Outcome | 'total', number>
-  /** Of the repaired requests that were answered, those with a status below 400. */
-  readonly accepted: { readonly count: number; readonly answered: number; readonly share: number | null }
-  readonly rules: readonly Row<'rule'>[]
-  readonly routes: readonly Row<'route'>[]
-  readonly clients: readonly (Row<'client'> & { readonly rules: readonly string[] })[]
-  readonly repairs: readonly Row<'rule' | 'route' | 'client'>[]
-  readonly observed: readonly Row<'rule' | 'route' | 'client'>[]
-  readonly skipped: readonly Row<'rule' | 'route' | 'reason'>[]
-  readonly refusals: readonly Row<'reason'>[]
-  readonly stepSeconds: number
-  readonly history: readonly ({ readonly time: string } & Record<Outcome, number>)[]
-  readonly examples: readonly Example[]
-}
-
-const iso = (time: number): string => new Date(time).toISOString()
+export const iso = (time: number): string => new Date(time).toISOString()
 const sum = (counts: readonly Count[]): number => counts.reduce((total, { value }) => total + value, 0)
 
 /** Adds up counts by some of their labels, given as name to index. The largest comes first. */

@@ -1,17 +1,19 @@
 // The page and its API. Most sidecars are never looked at, so fastify is loaded by the first visit.
-import { readFileSync } from 'node:fs'
+import { readdirSync, readFileSync } from 'node:fs'
 import type { RequestListener } from 'node:http'
 import { createRequire } from 'node:module'
+import { extname } from 'node:path'
+import type { FastifyInstance } from 'fastify'
+import { findings } from './findings.js'
 import type { Observer } from './observer.js'
 import { report } from './report.js'
+import { status } from './status.js'
 
-const PAGE_FILES = {
-  '/': ['index.html', 'text/html'],
-  '/page.css': ['page.css', 'text/css'],
-  '/page.js': ['page.js', 'text/javascript'],
-  '/chart.js': ['chart.js', 'text/javascript'],
-  '/dom.js': ['dom.js', 'text/javascript'],
-} as const
+/** The page's markup and styles are served as they are written, and its scripts as they are built. */
+const PAGE_FOLDERS = [new URL('../../page/', import.meta.url), new URL('../page/', import.meta.url)]
+const TYPES: Record<string, string> = { '.html': 'text/html', '.css': 'text/css', '.js': 'text/javascript' }
+
+const NOT_FOUND = 'Try /, /api/findings, /api/suggestions, /api/repairs, /api/status, /metrics, /healthz or /readyz.\n'
 
 const noCompiler = (): never => {
   throw new Error('no admin route has a schema')
@@ -20,19 +22,26 @@ const noCompiler = (): never => {
 /** Keeps fastify from loading its schema compilers, which take several MiB. */
 const NO_SCHEMAS = { compilersFactory: { buildValidator: noCompiler, buildSerializer: noCompiler } }
 
-export async function createSite({ service, totals }: Observer): Promise<RequestListener> {
+function servePage(app: FastifyInstance): void {
+  for (const folder of PAGE_FOLDERS) {
+    for (const file of readdirSync(folder).filter((name) => extname(name) in TYPES)) {
+      const content = readFileSync(new URL(file, folder))
+      const type = `${TYPES[extname(file)]}; charset=utf-8`
+      app.get(file === 'index.html' ? '/' : `/${file}`, (_, reply) => reply.type(type).send(content))
+    }
+  }
+}
+
+export async function createSite(observer: Observer): Promise<RequestListener> {
   // Unlike `import`, `require` tries again after a failure, such as for want of a file descriptor.
   const { fastify } = createRequire(import.meta.url)('fastify') as typeof import('fastify')
   const app = fastify({ schemaController: NO_SCHEMAS })
-  app.setNotFoundHandler((_, reply) => reply.code(404).send('Try /, /api/repairs, /metrics, /healthz or /readyz.\n'))
-  app.get('/api/repairs', async () => {
-    await service.refresh()
-    return report(totals)
-  })
-  for (const [route, [file, type]] of Object.entries(PAGE_FILES)) {
-    const content = readFileSync(new URL(`../../page/${file}`, import.meta.url))
-    app.get(route, (_, reply) => reply.type(`${type}; charset=utf-8`).send(content))
-  }
+  const fresh = { preHandler: () => observer.service.refresh() }
+  app.setNotFoundHandler((_, reply) => reply.code(404).send(NOT_FOUND))
+  app.get('/api/repairs', fresh, () => report(observer.totals))
+  app.get('/api/findings', fresh, () => findings(observer))
+  app.get('/api/status', fresh, () => status(observer))
+  servePage(app)
   await app.ready()
   return app.routing
 }

@@ -1,21 +1,30 @@
+import type { Example, Outcome } from '../../page/api.js'
 import { REFUSALS } from '../http/refusal.js'
 import { RULE_NAMES, RULES } from '../repair/catalogue.js'
 import {
   type Batch,
+  type CounterName,
   Counts,
   type Durations,
-  type Example,
+  EXAMPLE_LIMIT,
   emptyDurations,
   HANDSHAKE_FAULTS,
   OUTCOMES,
-  type Outcome,
   type Usage,
 } from './batch.js'
-import { Cap, CLIENT_LIMIT } from './clients.js'
-import { EXAMPLE_LIMIT } from './recorder.js'
+import { Labels } from './clients.js'
+import { FindingTable } from './finding-table.js'
+import { Health } from './health.js'
+import type { ClientSightings, Sighting } from './sightings.js'
 
 export const STEP_MS = 10_000
 const STEPS_KEPT = 360
+
+/** The findings whose client is a metric's label. */
+const BY_CLIENT: Partial<Record<Sighting['kind'], CounterName>> = {
+  repaired: 'postel_repairs_total',
+  observed: 'postel_observed_total',
+}
 
 /** The requests of one step of time. */
 export type Step = { readonly start: number } & Record<Outcome, number>
@@ -35,7 +44,13 @@ export class Totals {
   readonly certificates = new Map<string, number>()
   /** Whether what is on disk was refused at the last try, so that an older one is being served. */
   readonly reloadFailed = { config: false, certificate: false }
-  private readonly clients = new Cap(CLIENT_LIMIT)
+  readonly health = new Health()
+  /** What was repaired or observed. */
+  readonly repairs = new FindingTable()
+  /** What was refused or skipped. These have tables of their own, so that scanners push out no repair and no label. */
+  readonly failures = new FindingTable()
+  private readonly repairLabels = new Labels((label, into) => this.mergeClient(label, into))
+  private readonly failureLabels = new Labels((label, into) => this.failures.merge(label, into))
 
   constructor() {
     // A series that starts at zero lets `increase` see its first event.
@@ -56,16 +71,35 @@ export class Totals {
   add(pid: number, batch: Batch): void {
     this.usage.set(pid, batch.usage)
     for (const { counter, labels, value, first, last } of batch.counts) {
-      // Each worker caps its own clients, and together they may name more.
-      const byClient = counter === 'postel_repairs_total' || counter === 'postel_observed_total'
-      const capped = byClient ? labels.with(2, this.clients.admit(labels[2] as string)) : labels
-      this.counts.add(counter, capped, value, first, last)
+      this.counts.add(counter, labels, value, first, last)
       if (counter === 'postel_requests_total') this.stepAt(last)[labels[1] as Outcome] += value
     }
     for (const durations of batch.durations) this.addDurations(durations)
+    for (const client of batch.clients) for (const sighting of client.sightings) this.addSighting(client, sighting)
+    for (const tally of batch.upstreams) this.health.add(tally, Date.now())
     if (batch.examples.length === 0) return
     const examples = [...batch.examples.toReversed(), ...this.examples]
     this.examples = keepVaried(examples.sort((a, b) => b.time.localeCompare(a.time)))
+  }
+
+  private addSighting(client: ClientSightings, sighting: Sighting): void {
+    const { kind, rule, route, count, first, last } = sighting
+    const counter = BY_CLIENT[kind]
+    if (counter === undefined) this.failures.add(this.failureLabels.admit(client, count, last), sighting)
+    else {
+      const label = this.repairLabels.admit(client, count, last)
+      this.repairs.add(label, sighting)
+      this.counts.add(counter, [rule, route, label], count, first, last)
+    }
+  }
+
+  /** The series of a label that has lost its place end, and no sum falls. */
+  private mergeClient(label: string, into: string): void {
+    this.repairs.merge(label, into)
+    const counters = Object.values(BY_CLIENT)
+    const lost = this.counts.remove(({ counter, labels }) => labels[2] === label && counters.includes(counter))
+    for (const { counter, labels, value, first, last } of lost)
+      this.counts.add(counter, labels.with(2, into), value, first, last)
   }
 
   private addDurations({ route, buckets, sum }: Durations): void {

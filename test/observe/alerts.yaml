@@ -52,3 +52,24 @@ tests:
         exp_alerts:
           - exp_labels: { severity: warning, job: p, route: a }
             exp_annotations: { summary: The upstream rejects 25% of repaired requests on route a }
+
+  - name: a certificate fires in its last 14 days, and a refused reload until one succeeds
+    interval: 1m
+    input_series:
+      - { series: 'postel_certificate_expiry_timestamp_seconds{instance="a", file="soon.pem"}', values: 1209660x40 }
+      - { series: 'postel_certificate_expiry_timestamp_seconds{instance="a", file="late.pem"}', values: 5000000x40 }
+      - { series: 'postel_last_reload_successful{instance="a", source="config"}', values: 1x5 0x20 1x15 }
+      - { series: 'postel_last_reload_successful{instance="a", source="certificate"}', values: 1x40 }
+    alert_rule_test:
+      - { eval_time: 5m, alertname: PostelCertificateExpiring, exp_alerts: [] }
+      - eval_time: 20m
+        alertname: PostelCertificateExpiring
+        exp_alerts:
+          - exp_labels: { severity: warning, instance: a, file: soon.pem }
+            exp_annotations: { summary: The certificate soon.pem on a has under 14 days left }
+      - eval_time: 20m
+        alertname: PostelReloadFailed
+        exp_alerts:
+          - exp_labels: { severity: warning, instance: a, source: config }
+            exp_annotations: { summary: a refused a new config and serves the old one }
+      - { eval_time: 35m, alertname: PostelReloadFailed, exp_alerts: [] }

@@ -1,15 +1,10 @@
 import t from 'tap'
 import { postel } from '../support/postel.mjs'
 import { recorder } from '../support/upstreams.mjs'
-import { ask, Client, eventually, get, JSON_TYPE, message, post } from '../support/wire.mjs'
+import { ask, eventually, get, JSON_TYPE, message, post } from '../support/wire.mjs'
+import { sendAll } from './traffic.mjs'
 
 const failOnMissing = ({ target }, response) => response.writeHead(target.startsWith('/missing') ? 404 : 200).end()
-
-async function sendAll(port, requests) {
-  const client = new Client(port).send(requests.join(''))
-  for (const _ of requests) await client.response()
-  client.close()
-}
 
 t.test('every request is counted once, in the metrics and in /api/repairs', async (t) => {
   const routes = [{ path: '/up', name: 'up"load', rules: { 'json-to-form': 'repair', 'target-bracket': 'observe' } }]

@@ -2,9 +2,8 @@ import t from 'tap'
 import { markTarget } from '../../dist/observe/mask.js'
 import { postel } from '../support/postel.mjs'
 import { recorder } from '../support/upstreams.mjs'
-import { ask, bytesOf, FORM, get, post } from '../support/wire.mjs'
-
-const show = (segments) => segments.map(({ text, changed }) => (changed ? `[${text}]` : text)).join('')
+import { ask, bytesOf, FORM, get, JSON_TYPE, post } from '../support/wire.mjs'
+import { api, show } from './traffic.mjs'
 
 t.test('an example keeps the path, the names and the offending bytes', async (t) => {
   const rows = [
@@ -45,25 +44,35 @@ const REQUESTS = [
   get('/x?p=%25E7%25A7%2598hunter2'),
   post('/x', 'data=hunter2+a&hunter2%', FORM),
   get('/x?token=hunter2\0'),
+  get('/x', 'X-Token : hunter2', 'X Key: hunter2\x01hunter2', ' hunter2: hunter2', '{"hunter2":1}'),
+  get('/x', 'Host: http://hunter2@b.test/hunter2'),
+  get('/x', 'Content-Length: hunter2'),
+  'hunter2=hunter2GET /x HTTP/1.1\r\n\r\n',
+  'GET /x?token=hunter2\rhunter2 HTTP/1.1\r\n\r\n',
+  'get  /x?token=a hunter2\tHTTP/1.1\nCookie: hunter2\n\n',
+  post('/json', bytesOf('{"hunter2":"秘密 hunter2"}'), JSON_TYPE),
   get('http://user:hunter2@a.test/'),
   get('ftp://user:hunter2@a.test/'),
 ]
 const settings = {
   rules: { 'literal-plus': { params: '*' }, 'double-encoding': { params: '*' }, 'form-bare-percent': 'repair' },
-  routes: [{ path: '/strip', rules: { 'strip-fragment': 'repair' } }],
+  routes: [
+    { path: '/strip', rules: { 'strip-fragment': 'repair' } },
+    { path: '/json', rules: { 'json-to-form': 'repair' } },
+  ],
 }
 
 async function everythingShown(t, requests, more) {
-  const proxy = await postel(t, await recorder(t), { ...settings, ...more })
+  const proxy = await postel(t, await recorder(t), { ...settings, accessLog: true, ...more })
   for (const request of requests) await ask(proxy.port, request)
-  return JSON.stringify([proxy.logs, await proxy.report(), await proxy.metrics()])
+  return JSON.stringify([proxy.logs, await proxy.report(), await api(proxy, 'findings'), await proxy.metrics()])
 }
 
 t.test('no value reaches a log, a metric or the page', async (t) => {
   for (const request of REQUESTS) {
     const shown = await everythingShown(t, [request])
     t.match(shown, /"msg":"(?:repaired|refused)"/)
-    t.notMatch(shown, /hunter2|A7|AF/, JSON.stringify(request.slice(0, 40)))
+    t.notMatch(shown, /hunter|A7|AF/, JSON.stringify(request.slice(0, 40)))
   }
   t.match(await everythingShown(t, [post('/x', 'data=a+b', FORM)]), '"params":["data"]', "a form's parameter is named")
 })

@@ -1,0 +1,135 @@
+// What the admin port's JSON holds. The server and the page both compile against this, and docs/observing.md describes it.
+
+export type Outcome = 'clean' | 'repaired' | 'refused'
+
+/** A stretch of masked text, and whether a repair changed it. */
+export interface Segment {
+  readonly text: string
+  readonly changed: boolean
+}
+
+/** A line of the head or a piece of the body, as sent and as forwarded. A side that has none is empty. */
+export interface Change {
+  readonly part: 'head' | 'body'
+  readonly before: readonly Segment[]
+  readonly after: readonly Segment[]
+}
+
+export interface Example {
+  readonly time: string
+  readonly method: string
+  readonly route: string
+  readonly client: string
+  readonly status: number
+  readonly rules: readonly string[]
+  readonly observed: readonly string[]
+  readonly params: readonly string[]
+  /** The target as sent and as forwarded. */
+  readonly before: readonly Segment[]
+  readonly after: readonly Segment[]
+  /** What changed outside the target. Of a refused request, the lines that may be the cause. */
+  readonly changes: readonly Change[]
+}
+
+export interface Seen {
+  readonly count: number
+  readonly firstSeen: string
+  readonly lastSeen: string
+}
+
+export type Row<Key extends string> = Record<Key, string> & Seen
+
+/** /api/repairs */
+export interface Report {
+  readonly since: string
+  readonly now: string
+  readonly requests: Record<Outcome | 'total', number>
+  /** Of the repaired requests that were answered, those with a status below 400. */
+  readonly accepted: { readonly count: number; readonly answered: number; readonly share: number | null }
+  readonly rules: readonly Row<'rule'>[]
+  readonly routes: readonly Row<'route'>[]
+  readonly clients: readonly (Row<'client'> & { readonly rules: readonly string[] })[]
+  readonly repairs: readonly Row<'rule' | 'route' | 'client'>[]
+  readonly observed: readonly Row<'rule' | 'route' | 'client'>[]
+  readonly skipped: readonly Row<'rule' | 'route' | 'reason'>[]
+  readonly refusals: readonly Row<'reason'>[]
+  readonly stepSeconds: number
+  readonly history: readonly ({ readonly time: string } & Record<Outcome, number>)[]
+  readonly examples: readonly Example[]
+}
+
+export type FindingKind = 'suggested' | 'refused' | 'repaired' | 'observed' | 'skipped'
+
+/** One rule, on one route, for one version of a client. */
+export interface Finding extends Seen {
+  /** The same for as long as the finding lasts. */
+  readonly id: string
+  readonly kind: FindingKind
+  /** The rule, or the reason of a refusal. */
+  readonly rule: string
+  /** The route's name, or the path of a suggestion. */
+  readonly route: string
+  readonly client: string
+  /** How many the upstream answered below 400, and with 400 or more. The rest got no answer from it. */
+  readonly accepted: number
+  readonly rejected: number
+  /** The count in each of the last 60 minutes, the oldest first. */
+  readonly trend: readonly number[]
+  readonly fault: string
+  /** What Postel does about it, or would do. */
+  readonly action: string
+  /** What the client should do. */
+  readonly fix?: string | undefined
+  readonly example?: Pick<Example, 'method' | 'before' | 'after' | 'params' | 'changes'> | undefined
+  /** Of a suggestion: the YAML that turns its rule on. */
+  readonly config?: ModeTexts | undefined
+}
+
+export type ModeTexts = Record<'observe' | 'repair', string>
+
+/** Whether Postel is still needed, or what stands in the way of knowing. */
+export interface Verdict {
+  readonly state: 'no-traffic' | 'upstream-failing' | 'faults-found' | 'needed' | 'can-go'
+  /** When a request last had a repair that it needed. */
+  readonly lastNeeded: string | null
+  /** The rules that have repaired what most servers take anyway, and that were left out of the reckoning. */
+  readonly precautions: readonly string[]
+}
+
+/** /api/findings */
+export interface Findings {
+  readonly verdict: Verdict
+  readonly findings: readonly Finding[]
+  /** The YAML for all suggestions together, if there are any. */
+  readonly config?: ModeTexts | undefined
+}
+
+export interface UpstreamStatus {
+  readonly url: string
+  readonly health: 'unknown' | 'up' | 'failing' | 'down'
+  /** The requests of the last minute in which it had any, and those of them that got a 5xx or no answer. */
+  readonly requests: number
+  readonly failed: number
+  /** Why it last gave no answer. */
+  readonly fault?: string | undefined
+}
+
+export interface ActiveRule {
+  readonly rule: string
+  readonly mode: string
+  /** Absent at the top level. */
+  readonly route?: string | undefined
+  readonly options: Readonly<Record<string, unknown>>
+  /** Whether the config leaves it as it is by default. */
+  readonly isDefault: boolean
+}
+
+/** /api/status */
+export interface Status {
+  readonly version: string
+  readonly workers: number
+  readonly discover: boolean
+  readonly listeners: readonly { readonly address: string; readonly tls: boolean; readonly proxyProtocol: boolean }[]
+  readonly upstreams: readonly UpstreamStatus[]
+  readonly rules: readonly ActiveRule[]
+}

@@ -1,0 +1,29 @@
+const UNITS = [
+  [86_400, 'd'],
+  [3600, 'h'],
+  [60, 'min'],
+] as const
+
+export const number = (value: number): string => value.toLocaleString('en-US')
+
+export const counted = (count: number, noun: string): string => `${number(count)} ${noun}${count === 1 ? '' : 's'}`
+
+export function percent(share: number): string {
+  if (share > 0.999 && share < 1) return '99.9%'
+  return share.toLocaleString('en-US', { style: 'percent', maximumSignificantDigits: share < 0.1 ? 2 : 3 })
+}
+
+/** The time between two moments, or undefined if it is under a minute. */
+export function since(time: string, now: string): string | undefined {
+  const seconds = (Date.parse(now) - Date.parse(time)) / 1000
+  const unit = UNITS.find(([least]) => seconds >= least)
+  return unit && `${Math.floor(seconds / unit[0])} ${unit[1]}`
+}
+
+export function ago(time: string, now: string): string {
+  const length = since(time, now)
+  return length === undefined ? 'just now' : `${length} ago`
+}
+
+export const moment = (time: string): string =>
+  new Date(time).toLocaleString([], { dateStyle: 'medium', timeStyle: 'short' })
