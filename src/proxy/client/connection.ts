@@ -124,10 +124,11 @@ export class Connection implements Session, Client, Paced {
     }
     this.turn = undefined
     if (this.exchange !== undefined) this.seat.stand(this.exchange.bodyPending ? 'unfinished' : 'busy')
-    if (input.chunk === undefined) {
-      if (this.ended) this.onInputEnd()
-      else if (socket.isPaused()) socket.resume()
-    } else if (this.phase !== 'queued') socket.pause()
+    if (input.chunk !== undefined) {
+      if (this.phase !== 'queued') socket.pause()
+    } else if (this.ended) this.onInputEnd()
+    else if (this.exchange?.bodyPending && !this.exchange.wantsBody) socket.pause()
+    else if (socket.isPaused()) socket.resume()
   }
 
   /** Returns whether any input could be used. */
