@@ -124,14 +124,14 @@ export class Connection implements Session, Client, Paced {
     }
     this.turn = undefined
     if (this.exchange !== undefined) this.seat.stand(this.exchange.bodyPending ? 'unfinished' : 'busy')
-    if (input.chunk !== undefined) {
+    if (input.chunk !== undefined && !this.exchange?.measuring) {
       if (this.phase !== 'queued') socket.pause()
     } else if (this.ended) this.onInputEnd()
     else if (this.exchange?.bodyPending && !this.exchange.wantsBody) socket.pause()
     else if (socket.isPaused()) socket.resume()
   }
 
-  /** Returns whether any input could be used. */
+  /** Returns whether to offer what is left of the input again. */
   private step(chunk: Buffer): boolean {
     const { exchange } = this
     if (exchange?.wantsBody) exchange.readBody(chunk)
@@ -139,7 +139,7 @@ export class Connection implements Session, Client, Paced {
     else if (exchange !== undefined || this.phase === 'queued' || this.replies.behind) return false
     else if (this.phase === 'head' || this.takeTurn()) this.readHead(chunk)
     else this.phase = 'queued'
-    return true
+    return !this.exchange?.measuring
   }
 
   /** A request that Postel answers at once waits for nothing, so the next one of its pipeline waits for a new turn. */
@@ -180,7 +180,7 @@ export class Connection implements Session, Client, Paced {
 
   /** Refuses a request whose head was not read. */
   refuse(why: Refusal): void {
-    this.begin(blankRequest(this.shared.runtime.policy)).refuse(why)
+    this.begin(blankRequest(this.shared.runtime.policy, this.reader?.head)).refuse(why)
   }
 
   private onInputEnd(): void {

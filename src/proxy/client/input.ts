@@ -2,10 +2,15 @@ import type { Socket } from 'node:net'
 import { ByteWriter } from '../../http/byte-writer.js'
 import { CR, LF } from '../../http/bytes.js'
 
+/** More than any one read. */
+const LARGE = 128 * 1024
+
 /** What a client has sent that nothing has used yet: `chunk`, from `offset` on. */
 export class Input {
   chunk: Buffer | undefined
   offset = 0
+  /** Holds `chunk` while reads are added to it and none is used. */
+  private joined: ByteWriter | undefined
   /** With `capture`: the bytes of the current request so far. */
   private transcript: ByteWriter | undefined
   private transcriptLimit = 0
@@ -20,7 +25,14 @@ export class Input {
   }
 
   add(more: Buffer): void {
-    this.chunk = this.chunk === undefined ? more : Buffer.concat([this.chunk.subarray(this.offset), more])
+    if (this.chunk !== undefined) {
+      if (this.joined === undefined) {
+        this.joined = new ByteWriter()
+        this.joined.bytes(this.chunk, this.offset)
+      }
+      this.joined.bytes(more)
+    }
+    this.chunk = this.joined?.result() ?? more
     this.offset = 0
   }
 
@@ -29,11 +41,18 @@ export class Input {
     if (this.chunk === undefined) return
     this.transcribe(this.chunk, end)
     this.offset = end
+    this.joined = undefined
     if (end >= this.chunk.length) this.discard()
+    else if (end > LARGE && 2 * end > this.chunk.length) {
+      // A small rest must not keep a large body alive.
+      this.chunk = Buffer.from(this.chunk.subarray(end))
+      this.offset = 0
+    }
   }
 
   discard(): void {
     this.chunk = undefined
+    this.joined = undefined
     this.offset = 0
   }
 

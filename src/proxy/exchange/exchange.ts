@@ -15,6 +15,7 @@ import { CLIENT_LEFT, type UpstreamFault } from '../../observe/batch.js'
 import { type Request, upstreamOf } from '../../repair/request.js'
 import type { Runtime } from '../runtime.js'
 import { Call, type ResponseSink } from '../upstream/call.js'
+import { AnswerBuffer, BUFFER_RESPONSE } from './answer-buffer.js'
 import type { Client, Ending, Switched } from './client.js'
 import { forwardedFields } from './forwarding.js'
 import { locationOf, Trace } from './trace.js'
@@ -50,6 +51,7 @@ export class Exchange implements ResponseSink, UploadOwner {
   private quietSince: number | undefined = this.startedAt
   private upload: Upload | undefined
   private call: Call | undefined
+  private buffer: AnswerBuffer | undefined
   private head: ResponseHead | undefined
   private author: 'upstream' | 'postel' = 'upstream'
   private refusal: Refusal | undefined
@@ -75,6 +77,11 @@ export class Exchange implements ResponseSink, UploadOwner {
     return this.bodyPending && this.upload?.phase !== 'blocked'
   }
 
+  /** Whether the client's input is only being looked at, so that more must be read although none is used. */
+  get measuring(): boolean {
+    return this.upload?.phase === 'measuring'
+  }
+
   get holdsData(): boolean {
     return this.client.replies.unsent
   }
@@ -95,8 +102,9 @@ export class Exchange implements ResponseSink, UploadOwner {
 
   /** Takes body bytes from the client's input, of which `chunk` is the current one. */
   readBody(chunk: Buffer): void {
-    this.quietSince = undefined
-    this.upload?.read(chunk)
+    this.onProgress()
+    if (this.measuring) this.upload?.measure(false)
+    else this.upload?.read(chunk)
   }
 
   forward(body: Buffer | Readable | null): void {
@@ -111,12 +119,20 @@ export class Exchange implements ResponseSink, UploadOwner {
     const { fields, disbelieved } = forwardedFields(request, hop)
     if (disbelieved && !peer.unnamed) client.shared.recorder.untrustedForwarding(peer.address)
     const { method, target, framing } = request
-    this.call = new Call(upstream, { method, target, fields, body, chunked: framing === 'chunked', upgrade }, this)
+    if (request.route.stages !== undefined && request.findings.isOn(BUFFER_RESPONSE)) {
+      this.buffer = new AnswerBuffer(this, request, runtime.limits, client.shared.room.claimSpare())
+    }
+    const outbound = { method, target, fields, body, chunked: framing === 'chunked', upgrade }
+    this.call = new Call(upstream, outbound, this.buffer ?? this)
     this.call.start()
   }
 
-  onUploadDrained(): void {
+  onProgress(): void {
     this.quietSince = undefined
+  }
+
+  onUploadReady(): void {
+    this.onProgress()
     this.client.wake()
   }
 
@@ -130,7 +146,7 @@ export class Exchange implements ResponseSink, UploadOwner {
     const keepAlive = framing !== 'close' && this.mayKeepAlive()
     this.phase = 'answering'
     this.head = head
-    this.quietSince = undefined
+    this.onProgress()
     if (client.ended && !client.input.hasNext && this.refusal === undefined) this.outlook = 'doubt'
     else this.outlook = keepAlive ? 'keep' : 'close'
     client.replies.head(head, framing, keepAlive, request.http10)
@@ -145,13 +161,13 @@ export class Exchange implements ResponseSink, UploadOwner {
   }
 
   onData(chunk: Buffer): boolean {
-    this.quietSince = undefined
+    this.onProgress()
     return this.client.replies.data(chunk)
   }
 
   onClientDrained(): void {
-    this.quietSince = undefined
-    this.call?.resume()
+    this.onProgress()
+    if (this.buffer?.drain() !== false) this.call?.resume()
   }
 
   onEnd(trailers: readonly Field[]): void {
@@ -197,6 +213,11 @@ export class Exchange implements ResponseSink, UploadOwner {
 
   /** The client has closed its sending side, and all its bytes have been read. */
   onClientEnd(): void {
+    if (this.measuring) {
+      this.upload?.measure(true)
+      // With its length settled, the body has yet to be read from the input.
+      if (!this.measuring) return
+    }
     if (this.bodyPending) this.refuse(refusal('incomplete-request'))
     // A client may half-close after its request. One that does so in the middle of an event stream has left.
     else if (this.phase === 'answering' && isEventStream(this.head as ResponseHead)) this.finish('reset')
@@ -205,7 +226,8 @@ export class Exchange implements ResponseSink, UploadOwner {
   private waitingFor(): Wait {
     const { phase, client, upload } = this
     // undici times the connecting.
-    if (upload?.phase === 'rewriting' || (phase === 'asking' && this.call?.sent === false)) return 'postel'
+    if (phase === 'asking' && this.call?.sent === false) return 'postel'
+    if (upload?.phase === 'rewriting' || upload?.listening) return 'postel'
     if (phase === 'asking' && !this.bodyPending) return 'upstream-head'
     if (phase === 'confirming') return client.replies.unsent ? 'client-reading' : 'postel'
     if (client.replies.behind) return 'client-reading'
@@ -236,6 +258,7 @@ export class Exchange implements ResponseSink, UploadOwner {
     this.phase = 'over'
     this.call?.abort()
     this.upload?.close()
+    this.buffer?.close()
     const { request, client, trace, refusal } = this
     const head = this.outlook === 'doubt' && ending === 'reset' ? undefined : this.head
     client.shared.recorder.request({

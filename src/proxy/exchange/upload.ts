@@ -6,6 +6,7 @@ import type { Request } from '../../repair/request.js'
 import type { Runtime } from '../runtime.js'
 import type { Client } from './client.js'
 import { Hold } from './hold.js'
+import { Measuring } from './measuring.js'
 import { Pieces } from './pieces.js'
 import type { Tenant } from './room.js'
 import { SAMPLE_LIMIT, type Trace } from './trace.js'
@@ -19,11 +20,12 @@ export interface UploadOwner {
   /** Called once, when there is something to send. undici holds a head back until the body's first byte anyway. */
   forward(body: Buffer | Readable | null): void
   refuse(why: Refusal): void
-  /** The upstream is ready for more. */
-  onUploadDrained(): void
+  /** More of the client's input can be taken. */
+  onUploadReady(): void
 }
 
 /**
+ * - `measuring`: its length is in doubt, and its bytes are left in the client's input.
  * - `holding`: the upstream has none of it yet.
  * - `streaming`: it is passed on as it arrives.
  * - `blocked`: the same, but the upstream has yet to take what it was given.
@@ -31,13 +33,14 @@ export interface UploadOwner {
  * - `sent`: all of it has been handed to the upstream's side.
  * - `closed`: its exchange is over.
  */
-export type UploadPhase = 'holding' | 'streaming' | 'blocked' | 'rewriting' | 'sent' | 'closed'
+export type UploadPhase = 'measuring' | 'holding' | 'streaming' | 'blocked' | 'rewriting' | 'sent' | 'closed'
 
 /** A request body on its way to the upstream. */
 export class Upload implements Tenant {
   phase: UploadPhase = 'holding'
   private reader: BodyReader
   private readonly hold: Hold
+  private measuring: Measuring | undefined
   private held: Pieces | undefined
   private stream: Readable | undefined
 
@@ -56,7 +59,7 @@ export class Upload implements Tenant {
 
   /** Whether the client still owes bytes. */
   get pending(): boolean {
-    return !this.reader.done
+    return this.measuring !== undefined || !this.reader.done
   }
 
   /** Refuses a body whose stated length is past a limit, before the client sends it. */
@@ -64,9 +67,37 @@ export class Upload implements Tenant {
     return this.hold.checkLength()
   }
 
-  /** A rule may want to see even a body of no bytes. */
   start(): void {
+    const { request } = this.owner
+    if (request.measurement !== undefined) {
+      this.phase = 'measuring'
+      this.measuring = new Measuring(request, this.client.input, this.hold, (fault) => this.onMeasured(fault))
+      this.measuring.look(false)
+      // A rule may want to see even a body of no bytes.
+    } else if (this.reader.done) this.accept(EMPTY)
+  }
+
+  /** Whether it waits only to see if the client has more to say. */
+  get listening(): boolean {
+    return this.measuring?.listening === true
+  }
+
+  /** While `measuring`: more has arrived, or with `last` no more will. */
+  measure(last: boolean): void {
+    this.measuring?.look(last)
+  }
+
+  private onMeasured(fault: Refusal | undefined): void {
+    const { owner } = this
+    if (fault !== undefined) {
+      owner.refuse(fault)
+      return
+    }
+    this.measuring = undefined
+    this.phase = 'holding'
+    this.reader = bodyReader(owner.request.framing, owner.runtime.limits.head)
     if (this.reader.done) this.accept(EMPTY)
+    else owner.onUploadReady()
   }
 
   /** Takes this body's bytes from the current chunk of the client's input. */
@@ -86,7 +117,9 @@ export class Upload implements Tenant {
   close(): void {
     // A body that is with the rules takes up its room until they are done.
     if (this.phase !== 'rewriting') this.hold.release()
-    if (this.held !== undefined) this.owner.trace.body(this.held.join(SAMPLE_LIMIT), false)
+    const arrived = this.measuring === undefined ? this.held?.join(SAMPLE_LIMIT) : this.client.input.waiting
+    if (arrived !== undefined) this.owner.trace.body(arrived, false)
+    this.measuring?.stop()
     this.phase = 'closed'
     this.held = undefined
     this.stream?.destroy()
@@ -115,7 +148,7 @@ export class Upload implements Tenant {
     const { hold, owner } = this
     this.phase = 'rewriting'
     hold.complete()
-    this.client.shared.rewriter.rewrite(owner.request, sent, owner.runtime.limits.bufferedBody, (outcome) => {
+    this.client.shared.rewriter.rewrite(owner.request, sent, (outcome) => {
       if (this.phase === 'closed') {
         hold.release()
         return
@@ -157,7 +190,7 @@ export class Upload implements Tenant {
       this.phase = 'streaming'
       // What was held before the body began to stream has now been taken too.
       this.hold.release()
-      this.owner.onUploadDrained()
+      this.owner.onUploadReady()
     }
     return new Readable({ objectMode: true, highWaterMark: 1, read }).on('error', () => {})
   }

@@ -46,7 +46,7 @@ export class Rewriter {
   constructor(private readonly onError: (error: unknown) => void) {}
 
   /** Takes `body` over, updates `request`, and calls `done` once, now or later. */
-  rewrite(request: Request, body: Buffer, _bodyLimit: number, done: Done): void {
+  rewrite(request: Request, body: Buffer, done: Done): void {
     const job = bodyJob(request, body)
     let result: BodyResult
     try {
