@@ -2,13 +2,30 @@
 import assert from 'node:assert/strict'
 import { createRepairer } from '../../dist/index.js'
 import { mutate, randomness, SEEDS } from '../support/mutate.mjs'
-import { Client, get, post } from '../support/wire.mjs'
+import { bytesOf, Client, FORM, framed, get, JSON_TYPE, post } from '../support/wire.mjs'
 
 export const SETTINGS = { edge: true }
-const repair = createRepairer(SETTINGS)
+/** Each pipeline ends with a half-close, so nothing here depends on the wait. */
+export const WITH_LENGTHS = { edge: true, rules: { 'length-mismatch': { wait: '10s' } } }
+
+const counted = (text, type) => framed('/counted', [type, `Content-Length: ${text.length}`], bytesOf(text))
+/** Requests whose end is in doubt, some with a request where a careless reader would find one. */
+const DOUBTFUL = [
+  post('/outer', get('/smuggled')),
+  `${get('/outer', `Content-Length: ${get('/smuggled').length}`)}${get('/smuggled')}`,
+  counted('n=Zoë&amount=25', FORM),
+  counted(`n=${'é'.repeat(get('/smuggled').length)}${get('/smuggled')}`, FORM),
+  counted('{"a":"开发😀"}', JSON_TYPE),
+  framed('/unstated', [JSON_TYPE], '{"a":[1,2]}'),
+  framed('/short', [JSON_TYPE, 'Content-Length: 3'], '{"a":"GET /smuggled HTTP/1.1"}'),
+  `${post('/right', bytesOf('n=Zoë'), FORM)}\r\n`,
+  post('/identity', get('/smuggled'), 'Transfer-Encoding: identity'),
+  post('/empty', 'a=1', 'Transfer-Encoding:'),
+  framed('/no-length', ['Transfer-Encoding: identity'], get('/smuggled')),
+]
 
 /** What the library says of each request in a pipeline, up to the first after which nothing may run. */
-function predict(pipeline) {
+function predict(repair, pipeline) {
   const results = []
   for (let rest = Buffer.from(pipeline, 'latin1'); /[^\r\n]/.test(rest.toString('latin1')); ) {
     const result = repair(rest)
@@ -22,11 +39,11 @@ function predict(pipeline) {
 /** gunicorn writes a method in capitals. */
 const normal = (line) => line.replace(/^\S+/, (method) => method.toUpperCase())
 
-async function check(port, pipeline, tally) {
+async function check(port, repair, pipeline, tally) {
   const client = new Client(port)
   client.socket.end(pipeline, 'latin1')
   const forwarded = []
-  for (const result of predict(pipeline)) {
+  for (const result of predict(repair, pipeline)) {
     const head = result.method?.toUpperCase() === 'HEAD' || !result.bytes
     let response
     do response = await client.response({ head })
@@ -45,6 +62,7 @@ async function check(port, pipeline, tally) {
     if (response.status !== 200) tally.rejectedByServer++
     else if (result.target !== '*')
       forwarded.push(normal(`${result.method} ${result.target} ${result.body.toString('hex')}`))
+    for (const rule of ['length-mismatch', 'identity-coding']) if (result.rules.includes(rule)) tally[rule]++
     if (result.closes) {
       assert.equal(response.headers.connection, 'close', 'the connection stays open after a rule that closes')
       tally.closed++
@@ -56,19 +74,16 @@ async function check(port, pipeline, tally) {
 }
 
 /** Throws at the first difference. Otherwise it returns what happened, by kind. */
-export async function differential(port, server, { seed, pipelines }) {
+export async function differential(port, server, { seed, pipelines, settings = SETTINGS }) {
+  const repair = createRepairer(settings)
   const random = randomness(seed)
-  const tally = { forwarded: 0, refused: 0, closed: 0, rejectedByServer: 0 }
-  const bodies = [
-    post('/outer', get('/smuggled')),
-    `${get('/outer', `Content-Length: ${get('/smuggled').length}`)}${get('/smuggled')}`,
-  ]
+  const tally = { forwarded: 0, refused: 0, closed: 0, rejectedByServer: 0, 'length-mismatch': 0, 'identity-coding': 0 }
   for (let index = 0; index < pipelines; index++) {
-    const parts = random.some(4, () => random.pick(random.below(6) ? SEEDS : bodies))
+    const parts = random.some(4, () => random.pick(random.below(3) ? SEEDS : DOUBTFUL))
     const pipeline =
       parts.map((part) => (random.below(2) ? mutate(random, part) : part)).join('') + get(`/last/${index}`)
     try {
-      const forwarded = await check(port, pipeline, tally)
+      const forwarded = await check(port, repair, pipeline, tally)
       assert.deepEqual(server.takeLines().map(normal), forwarded, 'the server saw other requests')
       tally.forwarded += forwarded.length
     } catch (error) {
