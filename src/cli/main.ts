@@ -10,6 +10,7 @@ const COMMANDS = new Map<string, () => Promise<Command>>([
   ['demo', () => import('./demo.js')],
   ['explain', () => import('./explain.js')],
   ['check', () => import('./check.js')],
+  ['suggest', () => import('./suggest.js')],
   ['scan', () => import('./scan.js')],
 ])
 

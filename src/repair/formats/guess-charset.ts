@@ -22,8 +22,8 @@ const CANDIDATES: readonly (readonly [charset: string, of: 'text' | 'bytes', pla
   ['shift_jis', 'bytes', /^(?:[\x81-\x83\x88-\x98][\x40-\xfc])/],
   ['gbk', 'bytes', /^[\xa1\xa3\xb0-\xd7][\xa1-\xfe]/],
   ['euc-kr', 'bytes', /^[\xa1\xb0-\xc8][\xa1-\xfe]/],
-  ['big5', 'bytes', /^[\xa1\xa4-\xc6][\x40-\xfe]/],
   ['euc-jp', 'bytes', /^[\xa1\xa4\xa5\xb0-\xcf][\xa1-\xfe]/],
+  ['big5', 'bytes', /^[\xa1\xa4-\xc6][\x40-\xfe]/],
 ]
 
 /** The share of the characters beyond ASCII that are plausible in a charset. */

@@ -43,10 +43,10 @@ function repaired(rule: IntentRule, { options }: Sign, sample: Sample, request: 
 }
 
 /** Whether the operator has dealt with this already: the rule is on, and for these names. */
-function isKnown({ rule, options }: Evidence, { findings }: Request): boolean {
-  if (rule === undefined || !findings.isOn(rule)) return false
+export function isKnown({ rule, options }: Evidence, rules: RuleSet): boolean {
+  if (rule === undefined || rules[rule].mode === 'off') return false
   const covered = (key: 'params' | 'names'): boolean =>
-    [...(options?.[key] ?? [])].every((name) => isListed(findings.rules[rule][key], name))
+    [...(options?.[key] ?? [])].every((name) => isListed(rules[rule][key], name))
   return covered('params') && covered('names')
 }
 
@@ -83,7 +83,7 @@ export function recognise(request: Request, outcome: Outcome): Evidence[] {
     counts: true,
   }))
   return [
-    ...found.filter((one) => !isKnown(one, request) && !(explained && one.strength === 'last-resort')),
+    ...found.filter((one) => !isKnown(one, request.findings.rules) && !(explained && one.strength === 'last-resort')),
     ...unfilled,
   ]
 }

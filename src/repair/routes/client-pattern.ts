@@ -12,6 +12,8 @@ const READ_LIMIT = 2048
 
 /** iOS escapes a name's spaces and its UTF-8. */
 function spellings(char: string): string {
+  // A label shows a byte that is not UTF-8 as its escape.
+  if (/^%../.test(char)) return `(?:${char}|\\x${char.slice(1)})`
   if (/[!-~]/.test(char)) return char.replace(/\W/, '\\$&')
   return `(?:${utf8Bytes(char)}|${escapeUtf8(char)})`
 }
@@ -25,7 +27,7 @@ export class ClientPattern {
     /** A range, one version as it is spelled, or undefined for any. */
     private readonly versions: Range | string | undefined,
   ) {
-    this.product = new RegExp(BEFORE + Array.from(name, spellings).join('') + AFTER, 'gi')
+    this.product = new RegExp(BEFORE + name.replace(/%[89a-f][\da-f]|./gisu, spellings) + AFTER, 'gi')
   }
 
   /** Text that is no pattern gives the reason. */

@@ -1,0 +1,59 @@
+import { EMPTY } from '../http/bytes.js'
+import type { RequestRecord } from '../observe/record.js'
+import type { Request } from '../repair/request.js'
+import { Sampler } from './sampler.js'
+import { type Sighting, sightingOf } from './sighting.js'
+
+/** More are dropped, if nobody collects. */
+const MOST_WAITING = 2000
+
+/** Looks at a sample of one process's requests, each after its answer has left. */
+export class Watcher {
+  private readonly sampler = new Sampler()
+  private readonly waiting: (() => Sighting)[] = []
+  private sightings: Sighting[] = []
+
+  constructor(
+    private readonly clientOf: (request: Request) => string,
+    private readonly onError: (error: unknown) => void,
+  ) {}
+
+  see({ request, refusal, status, relayed, location, body = EMPTY, bodyWhole, behind = EMPTY }: RequestRecord): void {
+    const weight = this.sampler.weigh(status >= 300 && status !== 304, body.length + behind.length, performance.now())
+    if (weight === 0 || request.target[0] !== '/' || this.sightings.length + this.waiting.length >= MOST_WAITING) return
+    const outcome = {
+      body: Buffer.from(body),
+      whole: bodyWhole || request.framing === 0,
+      behind: Buffer.from(behind),
+      status: relayed ? status : undefined,
+      location,
+      refusal: refusal?.reason,
+    }
+    if (this.waiting.push(() => sightingOf(request, outcome, this.clientOf(request), weight)) === 1) this.lookLater()
+  }
+
+  /** What has been seen since the last call. */
+  collect(): Sighting[] {
+    while (this.waiting.length > 0) this.look()
+    const { sightings } = this
+    this.sightings = []
+    return sightings
+  }
+
+  /** One in each turn of the event loop, so that a burst of them holds up no request. */
+  private lookLater(): void {
+    setImmediate(() => {
+      this.look()
+      if (this.waiting.length > 0) this.lookLater()
+    })
+  }
+
+  private look(): void {
+    try {
+      const sighting = this.waiting.shift()?.()
+      if (sighting !== undefined) this.sightings.push(sighting)
+    } catch (error) {
+      this.onError(error)
+    }
+  }
+}
