@@ -27,6 +27,7 @@ t.test("Django's CSRF 403 under stock gunicorn is relayed every time", WITH_DJAN
   ])
   const ways = {
     TCP: [plain],
+    'TCP, streamed': [plain, { limits: { gatheredBody: 0 } }],
     'TCP, held for a rule': [plain, { rules: { 'buffer-chunked': 'repair' } }],
     'a unix socket': [{ url: `unix:${path}` }],
     TLS: [{ url: secure.url.replace('http', 'https') }, { upstreamCa: files.cert }],
