@@ -1,6 +1,6 @@
 // Many clients share the connections to an upstream that misbehaves. Each must get its own answer or a failure.
 import { ok, scripted, targetOf } from '../support/upstreams.mjs'
-import { ask, framed, get, message } from '../support/wire.mjs'
+import { ask, CHUNKED, framed, get, message } from '../support/wire.mjs'
 
 const POISON = ok('poison')
 const empty = (status, length) => `HTTP/1.1 ${status} X\r\nConnection: keep-alive\r\nContent-Length: ${length}\r\n\r\n`
@@ -43,8 +43,13 @@ export const MISBEHAVIOURS = {
     request: get('/bad'),
     answer: (socket) => later(socket, POISON).write(`HTTP/1.1 100 Continue\r\n\r\n${ok('/bad')}`),
   },
-  'an answer before the upload ends': {
-    request: framed('/bad', ['Content-Length: 1000'], 'part'),
+  // Too long to be gathered.
+  'an answer before an upload with a length ends': {
+    request: framed('/bad', ['Content-Length: 100000000'], 'part'),
+    answer: (socket) => later(socket, POISON).write(ok('/bad')),
+  },
+  'an answer before a chunked upload ends': {
+    request: framed('/bad', [CHUNKED], '4\r\npart\r\n'),
     answer: (socket) => later(socket, POISON).write(ok('/bad')),
   },
   "an answer to a GET's body as if it were a request": {

@@ -1,5 +1,6 @@
 import { EventEmitter } from 'node:events'
 import type { Socket } from 'node:net'
+import { flushAtTurnEnd } from '../turn-end.js'
 import { BLOCK_BYTES } from './blocks.js'
 import type { Dialer, Transport } from './dialer.js'
 import { Mender, type MenderOutput } from './mender.js'
@@ -10,15 +11,6 @@ const INPUT = Buffer.allocUnsafeSlow(BLOCK_BYTES)
 /** A write of this size gains nothing by waiting for others. */
 const GATHER_LIMIT = 16 * 1024
 const KEEP_ALIVE_MS = 60_000
-
-/** Sockets with writes waiting for the end of this turn: system calls in a row cost less than scattered ones. */
-let waiting: UpstreamSocket[] = []
-
-function flushWaiting(): void {
-  const sockets = waiting
-  waiting = []
-  for (const socket of sockets) socket.flush()
-}
 
 /**
  * What undici takes for a socket. It has only the members that undici's HTTP/1.1 client uses, and no stream of its
@@ -183,7 +175,7 @@ export class UpstreamSocket extends EventEmitter implements MenderOutput {
       if (this.mender.idle && !this.midBody) this.beginRequest(data)
       this.corked = true
       this.raw.cork()
-      if (waiting.push(this) === 1) setImmediate(flushWaiting)
+      flushAtTurnEnd(this)
     }
     const keepsUp = this.raw.write(data, encoding)
     if (this.raw.writableLength >= GATHER_LIMIT) this.flush()
