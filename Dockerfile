@@ -7,7 +7,9 @@ COPY package.json package-lock.json ./
 RUN npm ci --include=dev --ignore-scripts --no-audit --no-fund
 COPY tsconfig.json ./
 COPY src src
+COPY page page
 RUN node node_modules/typescript/bin/tsc \
+  && node node_modules/typescript/bin/tsc -p page \
   && chmod +x dist/cli/main.js \
   && npm ci --omit=dev --ignore-scripts --no-audit --no-fund
 

@@ -1,5 +1,5 @@
 import { loadSettings } from '../config/load.js'
-import { resolveConfig } from '../config/resolve.js'
+import { type Config, resolveConfig } from '../config/resolve.js'
 import { type EngineFactory, inThisProcess } from '../service/engine.js'
 import { tuneHeap } from '../service/heap.js'
 import { Service } from '../service/service.js'
@@ -49,12 +49,14 @@ export async function run({ flags }: Arguments): Promise<number> {
   const config = resolveConfig(settings)
   tuneHeap()
   const service = new Service(config, config.workers > 1 ? await inWorkers() : inThisProcess, process.stdout)
-  await runUntilStopped(
-    service,
-    () => resolveConfig(loadSettings(flags, process.env).settings),
-    () => {
-      for (const warning of warnings) service.log.warn(warning)
-    },
-  )
+  const warn = (lines: readonly string[]): void => {
+    for (const line of lines) service.log.warn(line)
+  }
+  const readAgain = (): Config => {
+    const next = loadSettings(flags, process.env)
+    warn(next.warnings)
+    return resolveConfig(next.settings)
+  }
+  await runUntilStopped(service, readAgain, () => warn(warnings))
   return 0
 }

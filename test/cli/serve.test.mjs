@@ -86,6 +86,13 @@ for (const workers of [1, 2]) {
   })
 }
 
+t.test('the warnings about a config are logged at a reload too', async (t) => {
+  const proxy = await postelProcess(t, await recorder(t))
+  proxy.configure({ routes: [{ path: '/a', methods: ['PSOT'] }] })
+  proxy.child.kill('SIGHUP')
+  t.has(await proxy.logged('PSOT'), { level: 40 })
+})
+
 t.test('what outlasts timeouts.drain is cut off, and the exit is still 0', async (t) => {
   const upstream = await recorder(t, () => {})
   const proxy = await postelProcess(t, upstream, { timeouts: { drain: '100ms' } })

@@ -52,6 +52,8 @@ t.test('it repairs a request, is healthy, and drains on the signal of the preSto
   const healthCheck = async () => (await exec(...Healthcheck.Test.slice(1))).code
   t.equal((await ask(port, get('/log?channel=Google Play'))).body, '/log?channel=Google%20Play')
   t.match(output.stdout, '"pid":1,')
+  const { admin } = JSON.parse(output.stdout.split('\n')[0])
+  for (const path of ['/', '/page.js']) t.equal((await fetch(`http://${admin}${path}`)).status, 200, path)
   t.match(await exec('sh', '-c', ': > /tmp/file'), { stderr: /Read-only file system/ })
   t.match(await exec('postel', 'explain', '/a b'), { code: 0, stdout: /target-space/ })
   t.equal(await healthCheck(), 0)

@@ -56,8 +56,9 @@ export class Listener {
 
   /** New connections and new requests use this config. Those in flight finish as they began. */
   reload(config: Config): void {
+    const runtime = new Runtime(config)
     this.shared.runtime.close()
-    this.shared.runtime = new Runtime(config)
+    this.shared.runtime = runtime
     this.ports.configure(config)
     this.adopt(config)
   }
