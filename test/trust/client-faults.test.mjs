@@ -103,10 +103,10 @@ t.test('a flood past the connection limit leaves those inside alone', async (t) 
 
 t.test('the file-descriptor limit is reached, and passes', needs({ bash: which('bash') }), async (t) => {
   const upstream = await echoing(t)
-  const proxy = await postelProcess(t, upstream, {}, { wrap: ['bash', '-c', 'ulimit -n 100 && exec "$@"', 'bash'] })
+  const proxy = await postelProcess(t, upstream, {}, { wrap: ['bash', '-c', 'ulimit -n 256 && exec "$@"', 'bash'] })
   const traffic = load(proxy.port, { pause: () => 5 })
   await traffic.sees('ok')
-  const flood = Array.from({ length: 200 }, () => new Client(proxy.port))
+  const flood = Array.from({ length: 400 }, () => new Client(proxy.port))
   await eventually(() => flood.some((client) => client.ended))
   const statuses = await Promise.all(flood.map(async (client) => (await client.send(get('/')).response())?.status))
   t.ok(statuses.every((status) => [200, 502, undefined].includes(status)) && statuses.includes(undefined))

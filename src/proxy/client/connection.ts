@@ -10,16 +10,11 @@ import type { Runtime } from '../runtime.js'
 import { DRAIN_GRACE_MS, type Peer, type Session, type Shared } from '../shared.js'
 import type { Seat } from './admission.js'
 import { Input, stopReadingAhead } from './input.js'
+import { Linger } from './linger.js'
 import type { Paced } from './pacer.js'
 import { Replies } from './replies.js'
 import { Tunnel } from './tunnel.js'
 
-/**
- * Closing with unread input sends a reset, which can destroy an answer that the client has yet to read
- * (RFC 9112 9.6). So input is discarded until the client closes, falls quiet, or has had long enough.
- */
-const LINGER_QUIET_MS = 2000
-const LINGER_TOTAL_MS = 30_000
 /** After this long without reading its answer, a client counts as unfinished when another needs its seat. */
 const UNREAD_MS = 2000
 /** How much of a refused request's body is captured. */
@@ -37,16 +32,16 @@ type Phase = 'idle' | 'queued' | 'head' | 'exchange' | 'tunnel' | 'closing'
 
 /** One client's connection: reads heads, and runs their exchanges one after another. */
 export class Connection implements Session, Client, Paced {
+  readonly input = new Input()
   readonly replies: Replies
   ended = false
   private phase: Phase = 'idle'
-  /** When the phases idle, head and closing run out. */
+  /** When the phases idle and head run out. */
   private deadline: number
-  private lingerEnd = 0
-  readonly input = new Input()
   private reader: HeadReader | undefined
   private exchange: Exchange | undefined
   private tunnel: Tunnel | undefined
+  private linger: Linger | undefined
   /** While input is being handed out: whether a request may begin, must ask the pacer first, or has begun already. */
   private turn: 'granted' | 'ask' | 'used' | undefined
   private trustedUnder: Runtime | undefined
@@ -78,11 +73,8 @@ export class Connection implements Session, Client, Paced {
   }
 
   private onData(chunk: Buffer): void {
-    if (this.phase === 'tunnel') return
-    if (this.phase === 'closing') {
-      if (this.socket.writableFinished) this.deadline = Math.min(performance.now() + LINGER_QUIET_MS, this.lingerEnd)
-      return
-    }
+    this.linger?.onInput()
+    if (this.phase === 'tunnel' || this.phase === 'closing') return
     this.input.add(chunk)
     if (this.phase === 'queued') this.socket.pause()
     else this.pump()
@@ -96,7 +88,7 @@ export class Connection implements Session, Client, Paced {
 
   private onEnd(): void {
     this.ended = true
-    if (this.input.chunk === undefined && this.exchange !== undefined) this.exchange.onClientEnd()
+    if (this.input.chunk === undefined && this.exchange?.bodyPending === false) this.exchange.onClientEnd()
     else this.pump()
   }
 
@@ -116,7 +108,7 @@ export class Connection implements Session, Client, Paced {
     if (this.phase === 'closing' || this.phase === 'tunnel') return
     this.turn = turn
     try {
-      while (input.chunk !== undefined && this.step(input.chunk));
+      while (this.step());
     } catch (error) {
       // A fault of ours costs one connection, not all of them.
       this.shared.recorder.internalError(error)
@@ -132,14 +124,19 @@ export class Connection implements Session, Client, Paced {
   }
 
   /** Returns whether to offer what is left of the input again. */
-  private step(chunk: Buffer): boolean {
+  private step(): boolean {
     const { exchange } = this
-    if (exchange?.wantsBody) exchange.readBody(chunk)
+    const { chunk } = this.input
+    if (chunk === undefined && !exchange?.measuring) return false
+    if (exchange?.wantsBody) {
+      exchange.readBody()
+      return !exchange.measuring
+    }
     // A client that does not read its answers gets no more of them.
-    else if (exchange !== undefined || this.phase === 'queued' || this.replies.behind) return false
-    else if (this.phase === 'head' || this.takeTurn()) this.readHead(chunk)
+    if (chunk === undefined || exchange !== undefined || this.phase === 'queued' || this.replies.behind) return false
+    if (this.phase === 'head' || this.takeTurn()) this.readHead(chunk)
     else this.phase = 'queued'
-    return !this.exchange?.measuring
+    return true
   }
 
   /** A request that Postel answers at once waits for nothing, so the next one of its pipeline waits for a new turn. */
@@ -227,11 +224,7 @@ export class Connection implements Session, Client, Paced {
   private close(): void {
     this.leave('closing')
     this.seat.idle(performance.now())
-    this.deadline = performance.now() + this.shared.runtime.timeouts.body
-    this.socket.resume().end(() => {
-      this.deadline = performance.now() + LINGER_QUIET_MS
-      this.lingerEnd = performance.now() + LINGER_TOTAL_MS
-    })
+    this.linger = new Linger(this.socket, this.shared.runtime.timeouts.body)
   }
 
   private reset(): void {
@@ -248,10 +241,10 @@ export class Connection implements Session, Client, Paced {
     if (this.exchange !== undefined) {
       this.seat.stand(this.exchange.bodyPending || this.exchange.unreadFor(now) > UNREAD_MS ? 'unfinished' : 'busy')
       this.exchange.checkTime(now)
-    } else if (this.tunnel !== undefined) this.tunnel.checkTime(now)
+    } else if (this.phase === 'closing') this.linger?.checkTime(now)
+    else if (this.phase === 'tunnel') this.tunnel?.checkTime(now)
     else if (now < this.deadline || this.phase === 'queued') return
     else if (this.phase === 'head') this.refuse(refusal('head-timeout'))
-    else if (this.phase === 'closing') this.socket.destroy()
     else {
       this.close()
       // With no answer left to protect there is no need to linger. TLS still gets to send its closure alert.

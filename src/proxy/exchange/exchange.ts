@@ -18,16 +18,10 @@ import { Call, type ResponseSink } from '../upstream/call.js'
 import { AnswerBuffer, BUFFER_RESPONSE } from './answer-buffer.js'
 import type { Client, Ending, Switched } from './client.js'
 import { forwardedFields } from './forwarding.js'
+import { gatewayError } from './gateway-errors.js'
 import { locationOf, Trace } from './trace.js'
 import { offeredUpgrade } from './upgrades.js'
 import { Upload, type UploadOwner } from './upload.js'
-
-const GATEWAY_ERRORS: Record<UpstreamFault, readonly [number, string]> = {
-  unreachable: [502, 'The upstream cannot be reached.'],
-  'connection-lost': [502, 'The upstream closed the connection without a whole answer.'],
-  'bad-response': [502, "The upstream's answer is not valid HTTP."],
-  timeout: [504, 'The upstream did not answer in time.'],
-}
 
 /**
  * How far the answer is. The body has phases of its own, since it may still be on its way when the answer begins.
@@ -43,9 +37,9 @@ type Wait = 'postel' | 'client-sending' | 'client-reading' | 'upstream-head' | '
 /** The life of one repaired request: take its body, forward it, relay the answer, record it. */
 export class Exchange implements ResponseSink, UploadOwner {
   readonly trace: Trace
+  readonly upgrade: string | undefined
   private phase: Phase = 'asking'
   private readonly options: readonly string[]
-  readonly upgrade: string | undefined
   private readonly startedAt = performance.now()
   /** When something last happened. It is undefined if that was since the time was last checked. */
   private quietSince: number | undefined = this.startedAt
@@ -100,11 +94,11 @@ export class Exchange implements ResponseSink, UploadOwner {
     else this.upload.start()
   }
 
-  /** Takes body bytes from the client's input, of which `chunk` is the current one. */
-  readBody(chunk: Buffer): void {
+  /** Takes body bytes from the client's input, or while `measuring` only looks at them. */
+  readBody(): void {
     this.onProgress()
-    if (this.measuring) this.upload?.measure(false)
-    else this.upload?.read(chunk)
+    if (this.measuring) this.upload?.measure()
+    else this.upload?.read()
   }
 
   forward(body: Buffer | Readable | null): void {
@@ -131,7 +125,7 @@ export class Exchange implements ResponseSink, UploadOwner {
     this.quietSince = undefined
   }
 
-  onUploadReady(): void {
+  onUploadDrained(): void {
     this.onProgress()
     this.client.wake()
   }
@@ -189,7 +183,7 @@ export class Exchange implements ResponseSink, UploadOwner {
 
   onFailure(fault: UpstreamFault, cause: string): void {
     this.client.shared.recorder.upstreamError(this.request, fault, cause)
-    this.answer(localResponse(...GATEWAY_ERRORS[fault]))
+    this.answer(gatewayError(fault))
   }
 
   refuse(why: Refusal): void {
@@ -213,11 +207,6 @@ export class Exchange implements ResponseSink, UploadOwner {
 
   /** The client has closed its sending side, and all its bytes have been read. */
   onClientEnd(): void {
-    if (this.measuring) {
-      this.upload?.measure(true)
-      // With its length settled, the body has yet to be read from the input.
-      if (!this.measuring) return
-    }
     if (this.bodyPending) this.refuse(refusal('incomplete-request'))
     // A client may half-close after its request. One that does so in the middle of an event stream has left.
     else if (this.phase === 'answering' && isEventStream(this.head as ResponseHead)) this.finish('reset')

@@ -1,7 +1,7 @@
 import { EMPTY } from '../../http/bytes.js'
 import { Refusal } from '../../http/refusal.js'
 import type { Request } from '../../repair/request.js'
-import type { Input } from '../client/input.js'
+import type { Client } from './client.js'
 import type { Hold } from './hold.js'
 
 /**
@@ -10,14 +10,13 @@ import type { Hold } from './hold.js'
  */
 export class Measuring {
   private timer: NodeJS.Timeout | undefined
-  private seen = 0
+  /** How many bytes had come when the timer was last set. */
+  private seen = -1
 
-  /** `done` is called once, when `request.framing` is settled or the request is refused. */
   constructor(
     private readonly request: Request,
-    private readonly input: Input,
+    private readonly client: Pick<Client, 'input' | 'ended' | 'wake'>,
     private readonly hold: Hold,
-    private readonly done: (fault: Refusal | undefined) => void,
   ) {}
 
   /** Whether the client's silence may yet settle the length. */
@@ -25,24 +24,24 @@ export class Measuring {
     return this.timer !== undefined
   }
 
-  /** Looks at what has arrived. `last` says that no more is to be expected. */
-  look(last: boolean): void {
-    const { request, hold } = this
-    const bytes = this.input.waiting ?? EMPTY
-    const verdict = request.measurement?.read(bytes, last)
-    if (verdict !== undefined || request.measurement === undefined) {
-      this.end(verdict instanceof Refusal ? verdict : undefined)
-      return
-    }
-    if (last) return
+  /** Looks at what has arrived, and returns whether `request.framing` is settled. */
+  look(): boolean | Refusal {
+    const { request, client, hold } = this
+    const { measurement } = request
+    if (measurement === undefined) return true
+    const bytes = client.input.waiting ?? EMPTY
+    const quiet = client.ended || (bytes.length === this.seen && !this.listening)
+    let verdict = measurement.read(bytes, quiet)
     // Bytes past the stated length may be another request's, and must not get this one refused.
-    if (bytes.length > (request.framing as number) && !hold.tryGrow(bytes.length)) {
-      this.look(true)
-      return
+    if (verdict === undefined && bytes.length > (request.framing as number) && !hold.tryGrow(bytes.length)) {
+      verdict = measurement.read(bytes, true)
     }
-    const fault = hold.grow(bytes.length)
-    if (fault !== undefined || request.measurement === undefined) this.end(fault)
-    else if (bytes.length > this.seen || bytes.length === 0) this.listen(bytes.length, request.measurement.wait)
+    verdict ??= hold.grow(bytes.length)
+    if (verdict instanceof Refusal) return verdict
+    // A measurement that only observes is dropped when there is no room for it.
+    if (verdict !== undefined || request.measurement === undefined) return true
+    if (bytes.length !== this.seen) this.listen(bytes.length, measurement.wait)
+    return false
   }
 
   stop(): void {
@@ -51,20 +50,15 @@ export class Measuring {
   }
 
   private listen(seen: number, wait: number): void {
-    this.stop()
-    this.seen = seen
+    const onQuiet = (): void => {
+      if (this.timer !== timer) return
+      this.stop()
+      this.client.wake()
+    }
     // After a long turn of the loop, timers run before the bytes that came in time are read.
-    const timer = setTimeout(() => setImmediate(() => this.timer === timer && this.onQuiet()), wait)
+    const timer = setTimeout(() => setImmediate(onQuiet), wait)
+    this.stop()
     this.timer = timer
-  }
-
-  private onQuiet(): void {
-    this.stop()
-    this.look(true)
-  }
-
-  private end(fault: Refusal | undefined): void {
-    this.stop()
-    this.done(fault)
+    this.seen = seen
   }
 }

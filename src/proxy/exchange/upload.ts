@@ -20,8 +20,8 @@ export interface UploadOwner {
   /** Called once, when there is something to send. undici holds a head back until the body's first byte anyway. */
   forward(body: Buffer | Readable | null): void
   refuse(why: Refusal): void
-  /** More of the client's input can be taken. */
-  onUploadReady(): void
+  /** The upstream is ready for more. */
+  onUploadDrained(): void
 }
 
 /**
@@ -46,7 +46,7 @@ export class Upload implements Tenant {
 
   constructor(
     private readonly owner: UploadOwner,
-    private readonly client: Pick<Client, 'input' | 'peer' | 'shared'>,
+    private readonly client: Client,
   ) {
     const { request, runtime, upgrade } = owner
     this.reader = bodyReader(request.framing, runtime.limits.head)
@@ -69,12 +69,11 @@ export class Upload implements Tenant {
 
   start(): void {
     const { request } = this.owner
-    if (request.measurement !== undefined) {
+    if (request.measurement === undefined) this.beginReading()
+    else {
       this.phase = 'measuring'
-      this.measuring = new Measuring(request, this.client.input, this.hold, (fault) => this.onMeasured(fault))
-      this.measuring.look(false)
-      // A rule may want to see even a body of no bytes.
-    } else if (this.reader.done) this.accept(EMPTY)
+      this.measuring = new Measuring(request, this.client, this.hold)
+    }
   }
 
   /** Whether it waits only to see if the client has more to say. */
@@ -82,27 +81,29 @@ export class Upload implements Tenant {
     return this.measuring?.listening === true
   }
 
-  /** While `measuring`: more has arrived, or with `last` no more will. */
-  measure(last: boolean): void {
-    this.measuring?.look(last)
-  }
-
-  private onMeasured(fault: Refusal | undefined): void {
-    const { owner } = this
-    if (fault !== undefined) {
-      owner.refuse(fault)
-      return
+  /** While `measuring`, looks at the client's input again. */
+  measure(): void {
+    const { owner, measuring } = this
+    const settled = measuring?.look()
+    if (settled instanceof Refusal) owner.refuse(settled)
+    else if (settled) {
+      measuring?.stop()
+      this.measuring = undefined
+      this.reader = bodyReader(owner.request.framing, owner.runtime.limits.head)
+      this.beginReading()
     }
-    this.measuring = undefined
-    this.phase = 'holding'
-    this.reader = bodyReader(owner.request.framing, owner.runtime.limits.head)
-    if (this.reader.done) this.accept(EMPTY)
-    else owner.onUploadReady()
   }
 
-  /** Takes this body's bytes from the current chunk of the client's input. */
-  read(chunk: Buffer): void {
+  /** A rule may want to see even a body of no bytes. */
+  private beginReading(): void {
+    this.phase = 'holding'
+    if (this.reader.done) this.accept(EMPTY)
+  }
+
+  /** Takes this body's bytes from the client's input. */
+  read(): void {
     const { input } = this.client
+    const chunk = input.chunk ?? EMPTY
     const data = this.reader.read(chunk, input.offset)
     input.use(data instanceof Refusal ? chunk.length : this.reader.offset)
     if (data instanceof Refusal) this.owner.refuse(data)
@@ -190,7 +191,7 @@ export class Upload implements Tenant {
       this.phase = 'streaming'
       // What was held before the body began to stream has now been taken too.
       this.hold.release()
-      this.owner.onUploadReady()
+      this.owner.onUploadDrained()
     }
     return new Readable({ objectMode: true, highWaterMark: 1, read }).on('error', () => {})
   }
