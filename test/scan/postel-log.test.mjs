@@ -30,6 +30,14 @@ t.test('its repairs are counted, with the lines that it left out', async (t) => 
   t.match(gapsOf(report), 'Without accessLog it holds no clean request')
 })
 
+t.test('with accessLog, each request counts once', async (t) => {
+  const report = scan(await logOf(t, { accessLog: true }))
+  t.strictSame([formatsOf(report), faultsOf(report), report.leftOut], [['postel'], FAULTS, {}])
+  t.has(report, { clean: 1, repaired: BURST, refused: 1, unreadable: 0, paths: [{ path: '/log', count: BURST }] })
+  t.strictSame(report.statuses['target-space'], { 200: BURST })
+  t.notMatch(gapsOf(report), 'accessLog')
+})
+
 t.test('lines that were left out count only as far as the lines before tell', async (t) => {
   const line = (msg, more, time = 1000) => ({
     level: 30,
