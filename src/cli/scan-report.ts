@@ -54,7 +54,10 @@ function caveats({ doubts, cleanWith400, leftOut, exact }: ScanReport): string[]
         'it did. Totals, paths and clients are lower bounds. Its metrics and its accessLog leave out nothing.',
     )
   }
-  if (!exact) notes.push('There were too many paths or clients to keep, so their counts are lower bounds.')
+  if (!exact)
+    notes.push(
+      'There was too much to keep or to look at, so the counts of paths, clients or suggestions are lower bounds.',
+    )
   return notes.length === 0 ? [] : ['', paint('bold', 'Read with care'), ...notes.flatMap(item)]
 }
 
@@ -75,10 +78,11 @@ export function reportLines(report: ScanReport): string[] {
     number(count),
     `${withoutControls(first.file)} line ${first.line}`,
   ])
-  const suggestions = report.suggestions.map(({ path, count, rule, message }) => [
+  const suggestions = report.suggestions.map(({ path, count, rule, clients, message }) => [
     shorten(path, 60),
     number(count),
     rule ?? '-',
+    shorten(clients.join(', '), 30),
     message,
   ])
   const others = report.messages === 0 ? '' : `, ${counted(report.messages, 'other line')}`
@@ -100,7 +104,7 @@ export function reportLines(report: ScanReport): string[] {
       report.clients.map((row) => groupRow(row.client, row)),
     ),
     ...block(['Unreadable because', 'Lines', 'First at'], unreadable),
-    ...block(['Perhaps misread', 'Requests', 'Rule', 'Why'], suggestions),
+    ...block(['Perhaps misread', 'Requests', 'Rule', 'Clients', 'Why'], suggestions),
     ...(report.suggestedConfig === '' ? [] : ['', paint('bold', 'A config that observes these:'), '', ...config]),
   ]
 }

@@ -1,26 +1,17 @@
-import { pathOf } from '../http/target.js'
 import { shownPath } from '../observe/mask.js'
-import { clientOf } from '../observe/user-agent.js'
-import { type Hint, targetHints } from '../repair/intent/hints.js'
-import type { Request, RequestLimits } from '../repair/request.js'
+import type { RequestLimits } from '../repair/request.js'
 import type { Policy } from '../repair/routes/policy.js'
-import { detach } from '../text/printable.js'
+import { cachedClientOf } from './clients.js'
 import { Coverage, type CoverageReport } from './coverage.js'
 import type { Proof } from './formats.js'
 import { judge } from './judge.js'
 import { causesOf, Outcomes, type OutcomesReport } from './outcomes.js'
-import { Ranking } from './ranking.js'
 import type { Judged, Logged, Reading } from './reading.js'
-import { type Suggestion, suggestedConfig } from './suggestions.js'
+import { Suggester, type SuggestionsReport } from './suggester.js'
 import { Twins } from './twins.js'
 
-export interface ScanReport extends OutcomesReport, CoverageReport {
-  readonly suggestions: readonly Suggestion[]
-  readonly suggestedConfig: string
-}
+export type ScanReport = OutcomesReport & CoverageReport & SuggestionsReport
 
-const AGENTS_KEPT = 1000
-const LONGEST_AGENT_KEPT = 512
 /** Faults that no common server's parser gets past. */
 const UNPARSED = new Set(['target-space', 'missing-version', 'bad-method', 'bad-version'])
 
@@ -28,9 +19,9 @@ const UNPARSED = new Set(['target-space', 'missing-version', 'bad-method', 'bad-
 export class Scanner {
   private readonly outcomes = new Outcomes()
   private readonly coverage = new Coverage()
-  private readonly clients = new Map<string, string>()
+  private readonly clientOf = cachedClientOf()
   private readonly twins = new Twins()
-  private readonly hints = new Ranking<Suggestion>()
+  private readonly suggester = new Suggester(this.clientOf)
 
   constructor(
     private readonly policy: Policy,
@@ -77,7 +68,7 @@ export class Scanner {
     }
     for (const doubt of doubts ?? []) this.coverage.doubts.add(doubt)
     if (refused === undefined && !pathless && !doubts?.includes('truncated')) {
-      for (const hint of targetHints(request.target, repairs)) this.suggest(hint, request)
+      this.suggester.add(request, status, userAgent)
     }
     if (causes.length === 0) this.outcomes.addClean(verdict, status)
     else {
@@ -86,37 +77,9 @@ export class Scanner {
     }
   }
 
-  private clientOf(userAgent: string | undefined): string {
-    if (userAgent === undefined || userAgent.length > LONGEST_AGENT_KEPT) return clientOf(userAgent)
-    let client = this.clients.get(userAgent)
-    if (client === undefined) {
-      if (this.clients.size >= AGENTS_KEPT) this.clients.clear()
-      const kept = detach(userAgent)
-      client = clientOf(kept)
-      this.clients.set(kept, client)
-    }
-    return client
-  }
-
-  private suggest(hint: Hint, { target, findings }: Request): void {
-    const params = hint.options?.params?.[0] ?? ''
-    if (hint.rule !== undefined && params === '' && findings.isOn(hint.rule)) return
-    // A name that is long or holds control characters is noise, and must not reach a terminal.
-    if (params.length > 64 || /\p{C}/u.test(params)) return
-    // A route is a plain prefix, so it stops before the first segment that may hold a value.
-    const path = /^(?:\/[^/=&*]{0,100}(?=\/|$)){0,16}/.exec(pathOf(target))?.[0] || '/'
-    this.hints.add(`${path} ${hint.message}`, () => structuredClone({ path, ...hint, count: 0 }))
-  }
-
   report(top: number): ScanReport {
     const outcomes = this.outcomes.report(top)
-    const suggestions = this.hints.top(top).map(([, row]) => row)
-    return {
-      ...outcomes,
-      exact: outcomes.exact && this.hints.exact,
-      ...this.coverage.report(),
-      suggestions,
-      suggestedConfig: suggestedConfig(suggestions),
-    }
+    const suggestions = this.suggester.report(this.policy, top)
+    return { ...outcomes, ...this.coverage.report(), ...suggestions, exact: outcomes.exact && suggestions.exact }
   }
 }

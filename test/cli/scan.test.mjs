@@ -47,7 +47,7 @@ t.test('it reports by rule, path and client, with statuses, and says what it cou
   )
   t.has(await scan(LOG, '--edge'), { refused: 0, rules: { 'missing-version': 1 } }, 'it honours the settings')
   const { stdout } = await cli(['scan'], { input: LOG })
-  t.match(stdout, /would be repaired +3 +42\.86%.*target-space +2 +400 \(2\).*literal-plus:\n +mode: observe/s)
+  t.match(stdout, /would be repaired +3 +42\.86%.*target-space +2 +400 \(2\).*literal-plus: \{ mode: observe/s)
   t.notMatch(stdout, /Google|ab\+/, 'values stay out')
 })
 

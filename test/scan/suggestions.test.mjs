@@ -1,0 +1,56 @@
+import t from 'tap'
+import { parse } from 'yaml'
+import { createRepairer } from '../../dist/index.js'
+import { get } from '../support/wire.mjs'
+import { combined, scan } from './support.mjs'
+
+const times = (length, make) => Array.from({ length }, (_, index) => make(index))
+const got = (target, status, agent) => combined(`GET ${target} HTTP/1.1`, status, agent)
+const suggested = (log, settings) => scan(log, settings).suggestions.map(({ path, rule, count }) => [path, rule, count])
+const BASE64 = 'data=ab+/cd=='
+
+t.test('paths that differ in an id are one pattern', async (t) => {
+  const report = scan(times(3000, (id) => got(`/user/${id}/avatar?${BASE64}`)))
+  const row = { path: '/user/{id}/avatar', rule: 'literal-plus', options: { params: ['data'] }, count: 3000 }
+  t.match(report, { exact: true, suggestions: { length: 1, 0: { ...row, message: /base64/, clients: ['app/1.0'] } } })
+  const repair = createRepairer(parse(report.suggestedConfig))
+  t.strictSame(repair(get(`/user/9999/avatar?${BASE64}`)).observed, ['literal-plus'], 'which covers a new user')
+  t.strictSame(repair(get(`/user/9999/name?${BASE64}`)).observed, [])
+})
+
+t.test('a path with an = is a fault only where it was rejected', async (t) => {
+  t.strictSame(suggested(times(5, () => got('/data/year=2024', 200))), [])
+  t.strictSame(suggested([...times(5, () => got('/data/year=2024', 200)), got('/data/year=1900', 404)]), [])
+  t.match(suggested(times(5, () => got('/search/q=shoes', 404))), [[/^\/search/, 'missing-question-mark', 5]])
+})
+
+t.test('&amp; is an entity, and no semicolon', async (t) => {
+  t.strictSame(suggested(times(3, () => got('/a?x=1&amp;y=2'))), [['/a', 'html-ampersand', 3]])
+})
+
+t.test("Apache's index links crowd out nothing", async (t) => {
+  const links = times(600, (index) =>
+    got(`/pub/${'abcdefghijklmnopqrst'[index % 20]}/?C=${'NMSD'[index % 4]};O=${'AD'[index % 2]}`),
+  )
+  t.strictSame(suggested([...links, got(`/up?${BASE64}`)]), [['/up', 'literal-plus', 1]])
+})
+
+t.test('the route names the clients that have the fault, and a scan with it judges by client', async (t) => {
+  const log = [got(`/up?${BASE64}`, 200, 'Old/1.0'), got('/up?data=abc', 200, 'New/2.0')]
+  const config = parse(scan(log).suggestedConfig)
+  t.has(config, { routes: [{ path: '/up', client: 'Old/1.0' }] })
+  t.strictSame(suggested(log, config), [], 'what is dealt with is not suggested again')
+  t.strictSame(scan([...log, got('/up?data=a+b', 200, 'New/2.0')], config).observed, { 'literal-plus': 1 })
+})
+
+t.test("a log's escapes give the client's bytes back, and only the client can fill a template", async (t) => {
+  t.has(scan(got('/hi?p=\\xC4\\xE3\\xBA\\xC3')).suggestions, [{ rule: 'charset', options: { from: 'gbk' } }])
+  t.strictSame(suggested(got('/sms?to={msisdn}')), [['/sms', undefined, 1]])
+})
+
+t.test('in a long log, harmless escapes do not hide a rare fault', async (t) => {
+  const harmless = (index) => got(`/find?q=a%20b+${index}`)
+  const faulty = (index) => got(`/find?q=a%20b+${index}&${BASE64}`)
+  const report = scan(times(14_000, (index) => (index > 11_000 && index % 60 === 0 ? faulty : harmless)(index)))
+  t.match(report, { exact: false, suggestions: { length: 1, 0: { rule: 'literal-plus', count: 50 } } })
+})
