@@ -27,10 +27,10 @@ export function responseFraming(head: ResponseHead, method: string, http10: bool
   return http10 ? 'close' : 'chunked'
 }
 
-/** undici gives the phrase decoded as UTF-8, and only its last part when it spans two reads. */
+/** undici gives the phrase decoded as UTF-8. */
 function reasonPhrase(status: number, text: string): string {
   const standard = STATUS_CODES[status] ?? ''
-  if (text === standard || standard.endsWith(text) || /[\x00-\x08\x0a-\x1f\x7f\ufffd]/.test(text)) return standard
+  if (text === standard || text === '' || /[\x00-\x08\x0a-\x1f\x7f\ufffd]/.test(text)) return standard
   return utf8Bytes(text)
 }
 

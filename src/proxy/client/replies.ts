@@ -1,23 +1,12 @@
 import type { Socket } from 'node:net'
 import { type Field, fieldLine } from '../../http/fields.js'
 import { headEnd, headLines, lastChunk, type ResponseFraming, type ResponseHead } from '../../http/response.js'
+import { flushAtTurnEnd } from '../turn-end.js'
 
 /** Up to this many bytes wait as text, so that a head and a small body leave in one write. */
 const GATHER_LIMIT = 8192
 /** How long a reset may take to come back from a client that is not on this machine. */
 const ROUND_TRIP_MS = 300
-
-/**
- * Writers with text waiting. One callback flushes them all when this turn of the event loop is over: system calls
- * made in a row cost less than the same calls spread between other work.
- */
-let waiting: Replies[] = []
-
-function flushWaiting(): void {
-  const writers = waiting
-  waiting = []
-  for (const writer of writers) writer.flush()
-}
 
 /** Writes one client's responses, one after another. */
 export class Replies {
@@ -100,7 +89,7 @@ export class Replies {
   }
 
   private gather(text: string): void {
-    if (this.gathered === '' && waiting.push(this) === 1) setImmediate(flushWaiting)
+    if (this.gathered === '') flushAtTurnEnd(this)
     this.gathered += text
     if (this.gathered.length > GATHER_LIMIT) this.flush()
   }

@@ -1,5 +1,4 @@
 // What discovery and the access log want to know of a request, beyond what it takes to serve it.
-import { randomUUID } from 'node:crypto'
 import type { Config } from '../../config/resolve.js'
 import { ByteWriter } from '../../http/byte-writer.js'
 import { type Field, firstValue } from '../../http/fields.js'
@@ -17,7 +16,7 @@ export class Trace {
   private ended = false
 
   constructor({ accessLog, discover }: Config, fields: readonly Field[]) {
-    this.id = accessLog ? firstValue(fields, 'x-request-id') || randomUUID() : undefined
+    this.id = accessLog ? firstValue(fields, 'x-request-id') || crypto.randomUUID() : undefined
     this.discovers = discover
   }
 
