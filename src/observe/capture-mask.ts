@@ -1,6 +1,8 @@
 // A request's bytes with the values taken out and the faults left in. Every byte keeps its place, so lengths stay right.
 import { isUtf8 } from 'node:buffer'
 import { escapeChar } from '../http/bytes.js'
+import { HeadReader } from '../http/head-reader.js'
+import { Refusal } from '../http/refusal.js'
 import { isShowableField, nameIn, secretsIn } from './mask.js'
 
 /** Words that are syntax in a head, in JSON or in a multipart body. */
@@ -105,14 +107,17 @@ function maskChunks(body: string): string {
   return masked + maskText(body.slice(masked.length))
 }
 
+/** Where the proxy ends the head or, if it cannot read that far, the first blank line. */
+function headLength(sent: string, start: number): number {
+  const reader = new HeadReader({ requestLine: sent.length, head: sent.length + 1, fields: sent.length })
+  if (!(reader.read(Buffer.from(sent, 'latin1'), 0) instanceof Refusal)) return reader.offset
+  return start + sent.slice(start).search(/(?<=\n\r?\n)|$/)
+}
+
 /** Takes and gives one byte per character. `showValues` leaves the target as it is. */
 export function maskRequest(sent: string, showValues: boolean): string {
   const start = sent.search(/[^\r\n]|$/)
-  // An LF and then a CRLF after credentials is their encoder's line break, and the head goes on.
-  const blankLine = /\r\n\r?\n|\n\n|(?<!authorization:[^\r]{0,4096})\n\r\n|$/gi
-  blankLine.lastIndex = start
-  const headEnd = blankLine.exec(sent) as RegExpExecArray
-  const head = sent.slice(0, headEnd.index + headEnd[0].length)
+  const head = sent.slice(0, headLength(sent, start))
   const maskedHead = head.replace(/[^\r\n]+/g, (line, at) =>
     at === start ? maskRequestLine(line, showValues) : maskField(line),
   )

@@ -1,9 +1,10 @@
 // One request as the page and the log show it: where it was at fault, and no value.
 import type { Example } from '../../page/api.js'
 import type { Request } from '../repair/request.js'
+import { isShowableName } from '../text/names.js'
 import { printable, shorten } from '../text/printable.js'
 import { changesOf } from './changes.js'
-import { isShowableName, markTarget } from './mask.js'
+import { markTarget } from './mask.js'
 import type { RequestRecord } from './record.js'
 
 const REQUEST_LINE = /^[ \t]*([A-Za-z-]{1,32})[ \t]+([^ \t]*)/

@@ -2,6 +2,7 @@
 import type { Segment } from '../../page/api.js'
 import { pathOf } from '../http/target.js'
 import { compare } from '../text/changes.js'
+import { isShowableName } from '../text/names.js'
 import { printable, shorten } from '../text/printable.js'
 
 export interface MarkedTarget {
@@ -28,17 +29,7 @@ const FIRST_OFFENDER = /^(?:%u|%[\dA-F]{2}|[^A-Z\d])/i
 
 type Span = [start: number, end: number]
 
-const NAME = /^(?:[\w .[\]\x80-\xff-]|%(?:20|5[BD]|[89A-F][\dA-F])){1,64}$/i
-/** A run this long of letters and digits that has both is a token, or base64 before its padding. */
-const TOKEN = /(?=[a-z]*\d)(?=\d*[a-z])[a-z\d]{20}/i
-
-/**
- * The one test of whether what stands before an `=` is a parameter's name, and so may be shown. JSON, a token or
- * base64 stands there too when a client sends it with no name. It takes bytes, escaped or not.
- */
-export const isShowableName = (name: string): boolean => NAME.test(name) && !TOKEN.test(name)
-
-/** The same for what stands before the colon of a line in a head. A folded line has no name. */
+/** Whether what stands before the colon of a line in a head is a name, and so may be shown. A folded line has no name. */
 export const isShowableField = (name: string): boolean =>
   !/^[ \t]/.test(name) && isShowableName(name.replace(/[\0-\x1f()/@]|%(?:[01].|2[89F]|40)/g, '-'))
 
