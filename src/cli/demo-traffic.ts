@@ -1,5 +1,5 @@
 // The demo's two ends: a strict server, and a client that sends what shipped apps send.
-import { createServer, type Server } from 'node:http'
+import { createServer, type IncomingMessage, type Server } from 'node:http'
 import { connect } from 'node:net'
 import { text } from 'node:stream/consumers'
 import type { Address } from '../config/values.js'
@@ -10,6 +10,8 @@ export interface Sample {
   readonly target: string
   readonly userAgent: string
   readonly field?: string
+  /** JSON, or nearly. Its length is stated in characters, as a careless client counts it. */
+  readonly body?: string
 }
 
 export const SAMPLES: readonly Sample[] = [
@@ -18,21 +20,45 @@ export const SAMPLES: readonly Sample[] = [
   { method: 'GET', target: '/sale?off=50% today', userAgent: 'Shop/1.8' },
   { method: 'GET', target: '/status?id=7', userAgent: 'Thermostat/0.9', field: 'Device Id: 7' },
   { method: 'GET', target: '/upload?data=ab+/cd==', userAgent: 'okhttp/3.12.1' },
+  { method: 'POST', target: '/orders', userAgent: 'Till/2.4', body: "{'paid': True}" },
+  { method: 'POST', target: '/profile', userAgent: 'Notes/1.1', body: '{"name":"Zoë"}' },
 ]
 
 export const DEMO_ROUTES: readonly RouteChoice[] = [
   { path: '/upload', rules: { 'literal-plus': { params: ['data'] } } },
+  { path: '/orders', rules: { 'json-syntax': 'repair' } },
+  { path: '/profile', rules: { 'length-mismatch': 'repair' } },
 ]
 
-/** Node's own HTTP server, which is as strict as Go's. It answers with the query as it read it. */
+/** A fault that no rule is on for, and that is left for discovery to find. */
+export const UNREPAIRED: readonly Sample[] = [
+  'q83vEjRW+JCrze8SNFZ4kKvN7w==',
+  'iVBORw0KGgo+AAANSUhEUgAAAAE=',
+  '/9j/4AAQSkZJRg+BAQEASABIAAA=',
+].map((image) => ({
+  method: 'GET',
+  target: `/avatar?image=${image}`,
+  userAgent: 'Dalvik/2.1.0 (Linux; U; Android 11) Photos/3.1.0',
+}))
+
+async function read(request: IncomingMessage): Promise<unknown> {
+  const body = await text(request)
+  const [, query = ''] = /\?(.*)/.exec(request.url ?? '') ?? []
+  if (request.headers['content-type'] === 'application/json') return JSON.parse(body)
+  return Object.fromEntries(new URLSearchParams(query))
+}
+
+/** Node's own HTTP server, which is as strict as Go's. It answers with the query or the JSON as it read it. */
 export function strictServer(): Server {
-  return createServer((request, response) => {
-    const [, query = ''] = /\?(.*)/.exec(request.url ?? '') ?? []
-    request.resume().on('end', () => {
-      response.setHeader('Content-Type', 'application/json')
-      response.setHeader('Demo-Repairs', request.headers['postel-repairs'] ?? '')
-      response.end(`${JSON.stringify(Object.fromEntries(new URLSearchParams(query)))}\n`)
-    })
+  return createServer(async (request, response) => {
+    response.setHeader('Content-Type', 'application/json')
+    response.setHeader('Demo-Repairs', request.headers['postel-repairs'] ?? '')
+    try {
+      response.end(`${JSON.stringify(await read(request))}\n`)
+    } catch {
+      response.statusCode = 400
+      response.end('{"error":"the body is not JSON"}\n')
+    }
   })
 }
 
@@ -42,14 +68,15 @@ export interface Answer {
   readonly repairs: string
 }
 
-export async function send({ method, target, userAgent, field }: Sample, to: Address): Promise<Answer> {
+export async function send({ method, target, userAgent, field, body }: Sample, to: Address): Promise<Answer> {
   const fields = ['Host: demo.test', `User-Agent: ${userAgent}`, 'Connection: close', ...(field ? [field] : [])]
+  if (body !== undefined) fields.push('Content-Type: application/json', `Content-Length: ${body.length}`)
   const socket = connect(to)
-  socket.write(`${method} ${target} HTTP/1.1\r\n${fields.join('\r\n')}\r\n\r\n`)
-  const [head = '', body = ''] = (await text(socket).catch(() => '')).split('\r\n\r\n')
+  socket.write(`${method} ${target} HTTP/1.1\r\n${fields.join('\r\n')}\r\n\r\n${body ?? ''}`)
+  const [head = '', content = ''] = (await text(socket).catch(() => '')).split('\r\n\r\n')
   return {
     status: head.split(' ')[1] ?? 'closed',
-    body: body.trim(),
+    body: content.trim(),
     repairs: /^Demo-Repairs: (.*)/im.exec(head)?.[1] ?? '',
   }
 }

@@ -6,7 +6,7 @@ import { listen } from '../proxy/client/listen.js'
 import { inThisProcess } from '../service/engine.js'
 import { Service } from '../service/service.js'
 import type { Arguments, Options } from './command.js'
-import { type Answer, DEMO_ROUTES, SAMPLES, send, strictServer } from './demo-traffic.js'
+import { type Answer, DEMO_ROUTES, SAMPLES, type Sample, send, strictServer } from './demo-traffic.js'
 import { runUntilStopped } from './signals.js'
 import { paint, print, settingsFor, table } from './terminal.js'
 
@@ -37,6 +37,8 @@ async function demoConfig({ flags }: Arguments, upstream: Address): Promise<Conf
   return resolveConfig({
     ...settings,
     routes: [...settings.routes, ...DEMO_ROUTES],
+    // length-mismatch needs it, and nothing is in front of the demo.
+    edge: true,
     workers: 1,
     upstream: `http://${formatAddress(upstream)}`,
     listen: chosen('listen') ? settings.listen : await orAnyPort(settings.listen ?? '127.0.0.1:8080'),
@@ -44,16 +46,20 @@ async function demoConfig({ flags }: Arguments, upstream: Address): Promise<Conf
   })
 }
 
+function describe({ method, target, field, body }: Sample): string {
+  const length = body !== undefined && body.length !== Buffer.byteLength(body) && `(length ${body.length})`
+  return [method, target, field && `+ "${field}"`, body, length].filter(Boolean).join(' ')
+}
+
 async function showSamples(upstream: Address, postel: Address): Promise<void> {
   const shown = ({ status, body }: Answer): string => `${status} ${status === '200' ? body : ''}`
   const rows = [['The client sends', 'Straight to the server', 'Through Postel', 'Rules']]
   for (const sample of SAMPLES) {
     const [direct, repaired] = [await send(sample, upstream), await send(sample, postel)]
-    const request = `${sample.method} ${sample.target}${sample.field ? ` + "${sample.field}"` : ''}`
-    rows.push([request, shown(direct), shown(repaired), repaired.repairs])
+    rows.push([describe(sample), shown(direct), shown(repaired), repaired.repairs])
   }
   const [header = '', ...lines] = table(rows)
-  print('', 'Postel is running before a strict server, which answers with the query as it read it.', '')
+  print('', 'Postel is running before a strict server, which answers with what it read.', '')
   print(paint('bold', header), ...lines)
 }
 

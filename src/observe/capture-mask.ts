@@ -27,6 +27,7 @@ const REQUEST_LINE = /^([ \t]*[A-Za-z-]{1,20}[ \t]+)(.*)$/s
 const VERSION = /(?:^|[ \t])HTTP\/[\w.]{0,8}[ \t]{0,8}$/i
 
 function maskHighBytes(run: string): string {
+  if (run.length === 1) return NOT_UTF8
   const bytes = run.replace(HIGH_BYTE, (raw, _, hex) => (hex ? String.fromCharCode(Number.parseInt(hex, 16)) : raw))
   const buffer = Buffer.from(bytes, 'latin1')
   const masked = isUtf8(buffer)

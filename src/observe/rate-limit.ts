@@ -28,20 +28,20 @@ export class RateLimit {
 
 const MINUTE_MS = 60_000
 
-/** Allows each key once a minute, and so many keys a second, which bounds what it holds whatever the keys are. */
+/** Allows each key once a minute, within so much cost a second, which bounds what it holds whatever the keys are. */
 export class OnceAMinute {
   private readonly used = new Set<string>()
   private room: number
   private windowEnd = 0
   private minuteEnd: number | undefined
 
-  constructor(private readonly keysInAWindow: number) {
-    this.room = keysInAWindow
+  constructor(private readonly costInAWindow: number) {
+    this.room = costInAWindow
   }
 
-  allows(key: string): boolean {
-    if (this.room === 0 || this.used.has(key)) return false
-    this.room--
+  allows(key: string, cost = 1): boolean {
+    if (this.room <= 0 || this.used.has(key)) return false
+    this.room -= cost
     this.used.add(key)
     return true
   }
@@ -49,7 +49,7 @@ export class OnceAMinute {
   tick(now: number): void {
     if (now < this.windowEnd) return
     this.windowEnd = now + WINDOW_MS
-    this.room = this.keysInAWindow
+    this.room = this.costInAWindow
     this.minuteEnd ??= now + MINUTE_MS
     if (now < this.minuteEnd) return
     this.minuteEnd = now + MINUTE_MS

@@ -32,6 +32,8 @@ export type LogSink = (channel: Channel, fields: Record<string, unknown>, messag
 
 const PEERS_WARNED_OF = 20
 const NEW_EXAMPLES_A_SECOND = 50
+/** Each so many bytes of a target take about as long to mark as a whole small example. */
+const BYTES_AS_AN_EXAMPLE = 200
 
 /** What every request adds to. These stay plain numbers until they are collected. */
 interface RouteTally {
@@ -130,9 +132,10 @@ export class Recorder {
   private sight(record: RequestRecord, client: Client, kind: Subject['kind'], rule: string, reason = ''): void {
     const route = record.request.route.name
     const sighting = this.sightings.add(client, { kind, rule, reason, route }, record)
-    if (sighting.count === 1 && this.illustrated.allows([kind, rule, reason, route, client.label].join('\n'))) {
-      sighting.example = this.exampleOf(record, client)
-    }
+    if (sighting.count > 1) return
+    const key = [kind, rule, reason, route, client.label].join('\n')
+    const cost = 1 + record.request.sentTarget.length / BYTES_AS_AN_EXAMPLE
+    if (this.illustrated.allows(key, cost)) sighting.example = this.exampleOf(record, client)
   }
 
   private exampleOf(record: RequestRecord, { label }: Client): Example {
@@ -216,6 +219,7 @@ export class Recorder {
   }
 
   tick(now: number): void {
+    this.lines.tick(now)
     this.illustrated.tick(now)
     this.charsetWarnings.tick(now)
     for (const [about, suppressed] of this.rate.tick(now)) {

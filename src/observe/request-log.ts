@@ -16,6 +16,9 @@ import type { LogSink } from './recorder.js'
 const NOT_UTF8 =
   'escaped bytes in the target that are not UTF-8, which the upstream may read as U+FFFD; turn on the charset rule to convert them'
 
+/** Masking takes the proxy's time, so a flood of refusals is captured only in part. */
+const CAPTURED_BYTES_A_SECOND = 256 * 1024
+
 const idOf = ({ id }: RequestRecord): string | undefined => id && printable(shorten(id, 200))
 
 /** Whether raw bytes that are no UTF-8 were escaped, and then left unconverted. */
@@ -27,12 +30,20 @@ export class RequestLog {
   private showValues = false
   /** No process need mask more than the file can take. */
   private captureRoom = 0
+  private second = { end: 0, captured: 0, leftOut: 0 }
 
   constructor(private readonly log: LogSink) {}
 
   configure({ showValues, capture }: Config): void {
     this.showValues = showValues
     this.captureRoom = captureLimit(capture)
+  }
+
+  tick(now: number): void {
+    const { end, leftOut: dropped } = this.second
+    if (now < end) return
+    if (dropped > 0) this.log('warn', { dropped }, `left ${dropped} requests out of the capture file: too many at once`)
+    this.second = { end: now + 1000, captured: 0, leftOut: 0 }
   }
 
   describe(request: Request): { method: string; path: string; route: string } {
@@ -106,6 +117,11 @@ export class RequestLog {
   capture(record: RequestRecord, { reason, status }: Refusal, client: string): void {
     const { sent, peer } = record
     if (sent === undefined || sent.length === 0 || this.captureRoom <= 0) return
+    if (this.second.captured >= CAPTURED_BYTES_A_SECOND) {
+      this.second.leftOut++
+      return
+    }
+    this.second.captured += sent.length
     this.captureRoom -= sent.length
     const request = maskRequest(sent.toString('latin1'), this.showValues)
     this.log('capture', { time: new Date().toISOString(), reason, status, peer, client, id: idOf(record), request }, '')

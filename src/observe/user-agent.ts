@@ -6,6 +6,8 @@ const READ_LIMIT = 512
 const NAME_LIMIT = 48
 const VERSION_LIMIT = 24
 const WORDS_IN_A_NAME = 5
+/** Of the comments, of the parts of each, and of the words in a part. A client may send a new User-Agent each time. */
+const MOST = { comments: 4, parts: 12, words: 24 }
 
 const oneOf = (names: string): RegExp => new RegExp(`^(?:${names.trim().split(/\s+/).join('|')})$`, 'i')
 
@@ -47,14 +49,15 @@ function productsIn(stretch: string, slashOnly: boolean): Product[] {
   const products: Product[] = []
   let words: string[] = []
   const add = (version: string): void => {
-    const last = words.at(-1) ?? ''
+    const last = words.at(-1)
+    if (last === undefined) return
     // In `Mobile Safari/537` and `Pixel 3 Build/PQ3A` only the last word is the product.
     if (rankOf(last) < RANKS.length) words = [last]
     while (products.length > 0 && words.length > 1 && rankOf(words[0] as string) < RANKS.length) words.shift()
-    if (last !== '') products.push({ name: words.slice(-WORDS_IN_A_NAME).join(' '), version })
+    products.push({ name: words.slice(-WORDS_IN_A_NAME).join(' '), version })
     words = []
   }
-  for (const word of stretch.split(/[ \t]+/)) {
+  for (const word of stretch.split(/[ \t]+/, MOST.words)) {
     const [name = '', version] = word.split('/')
     if (word === '' || word.includes('://')) continue
     if (version !== undefined) {
@@ -74,11 +77,15 @@ function candidates(text: string): Product[] {
     comments.push(comment)
     return ';'
   })
-  const inComments = comments.flatMap((comment) =>
-    comment.split(/[();,]/).flatMap((part, index, parts) => productsIn(part, parts[index - 1] !== 'compatible')),
-  )
+  const inComments = comments
+    .slice(0, MOST.comments)
+    .flatMap((comment) =>
+      comment
+        .split(/[();,]/, MOST.parts)
+        .flatMap((part, index, parts) => productsIn(part, parts[index - 1] !== 'compatible')),
+    )
   return [
-    ...outside.split(/[;,[\]]/).flatMap((stretch) => productsIn(stretch, false)),
+    ...outside.split(/[;,[\]]/, MOST.parts).flatMap((stretch) => productsIn(stretch, false)),
     ...inComments.filter(({ version }) => /^v?\d+\.\d/i.test(version)),
   ]
 }

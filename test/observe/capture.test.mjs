@@ -150,3 +150,18 @@ t.test('a file that cannot be written is one error, and the proxy serves', async
   }
   t.equal(readFileSync(join(folder, 'other'), 'utf8'), '')
 })
+
+t.test('a flood is captured in part, and the rest is counted', async (t) => {
+  const file = join(scratch(t), 'refused.jsonl')
+  const proxy = await postel(t, await recorder(t), { capture: { file } })
+  const large = get('/\0', `X: ${'a'.repeat(60_000)}`)
+  const dropped = () => proxy.logs.reduce((sum, line) => sum + (line.dropped ?? 0), 0)
+  let sent = 0
+  await eventually(async () => {
+    sent += (await Promise.all(Array.from({ length: 10 }, () => ask(proxy.port, large)))).length
+    return dropped() > 0 || sent >= 100
+  })
+  await proxy.proxy.close()
+  t.ok(dropped() > 0)
+  t.equal(entriesIn(file).length + dropped(), sent)
+})
