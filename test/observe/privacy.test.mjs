@@ -1,5 +1,13 @@
 import t from 'tap'
+import { limitsOf } from '../../dist/config/resolve.js'
+import { validate } from '../../dist/config/validate.js'
+import { HeadReader } from '../../dist/http/head-reader.js'
+import { maskRequest } from '../../dist/observe/capture-mask.js'
+import { exampleOf } from '../../dist/observe/example.js'
 import { markTarget } from '../../dist/observe/mask.js'
+import { blankRequest, repairHead } from '../../dist/repair/head.js'
+import { Policy } from '../../dist/repair/routes/policy.js'
+import { mutate, randomness, SEEDS } from '../support/mutate.mjs'
 import { postel } from '../support/postel.mjs'
 import { recorder } from '../support/upstreams.mjs'
 import { ask, bytesOf, FORM, get, JSON_TYPE, post } from '../support/wire.mjs'
@@ -86,4 +94,24 @@ t.test('showValues unmasks the target, and only that', async (t) => {
 t.test("a client's bytes stay plain text", async (t) => {
   const shown = await everythingShown(t, [get('/\x1b[2J\x9b\x7f?\x07=\x1b', 'User-Agent: \x9b"}\\/1')])
   t.notMatch(shown, /[^ -~]|\\u00/)
+})
+
+t.test('any request, however broken, has an example in plain text and can be captured', async (t) => {
+  const settings = validate({ edge: true })
+  const [policy, limits] = [new Policy(settings), limitsOf(settings)]
+  const random = randomness(1)
+  const wrong = []
+  for (let count = 0; count < 3000; count++) {
+    const sent = mutate(random, random.pick(SEEDS))
+    const reader = new HeadReader(limits)
+    const raw = reader.read(Buffer.from(sent, 'latin1'), 0)
+    const read = raw?.lines
+      ? repairHead(raw, policy, limits)
+      : { request: blankRequest(policy, reader.head), refusal: { reason: '' } }
+    const { method, before, after, params, changes } = exampleOf({ ...read, status: 200 }, '', false)
+    const texts = [before, after, ...changes.flatMap((one) => [one.before, one.after])].map(show)
+    if (/[^ -~]/.test([method, ...params, ...texts].join('')) || maskRequest(sent, false).length !== sent.length)
+      wrong.push(sent)
+  }
+  t.strictSame(wrong, [])
 })
