@@ -52,8 +52,10 @@ function acceptance({ kind, count, accepted, rejected }: Finding): HTMLElement {
   if (kind === 'refused') return span('quiet', 'not sent')
   if (accepted + rejected === 0) return span('bad', 'no answer')
   if (accepted === 0) return span('bad', 'rejected')
-  if (rejected === 0 && accepted === count) return span('good', 'accepted')
-  return span(accepted / count < 0.9 ? 'warn' : 'good', `${percent(accepted / count)} accepted`)
+  // A 200 for a request that was not repaired may hide data that was misread.
+  const tone = kind === 'repaired' ? 'good' : 'quiet'
+  if (accepted === count) return span(tone, 'accepted')
+  return span(accepted / count < 0.9 ? 'warn' : tone, `${percent(accepted / count)} accepted`)
 }
 
 export function summaryOf(finding: Finding, now: string, minutes: number): Child[] {
@@ -70,7 +72,9 @@ export function summaryOf(finding: Finding, now: string, minutes: number): Child
         span('client', client),
         route !== 'default' && span('quiet', `on ${route}`),
       ),
-      html('code', { class: 'glimpse before' }, ...glimpse(finding.example)),
+      kind === 'suggested'
+        ? span('glimpse quiet', finding.fault)
+        : html('code', { class: 'glimpse before' }, ...glimpse(finding.example)),
     ),
     span(`trend ${kind}`, sparkline(finding.trend.slice(-minutes))),
     span('count', number(count)),

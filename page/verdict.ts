@@ -72,14 +72,18 @@ function stillNeeded({ verdict, report, findings }: Figures): Banner {
 
 function faultsFound({ findings, config }: Figures, mode: Mode): Banner {
   const suggested = findings.filter(({ kind }) => kind === 'suggested')
-  if (config === undefined) {
+  if (suggested.length === 0) {
     const text =
       'An observing rule sees a fault that it leaves as it is. Set it to repair, or to off if the requests are right.'
     return { tone: 'warn', title: 'A fault is observed and not repaired', body: [p(text)] }
   }
   const faults = new Set(suggested.map(({ rule, route }) => `${rule} ${route}`)).size
   const title = `Postel found ${counted(faults, 'fault')} that it can repair`
-  return { tone: 'warn', title, body: configSnippet(config, mode) }
+  return {
+    tone: 'warn',
+    title,
+    body: config === undefined ? [p('Open its row for the config.')] : configSnippet(config, mode),
+  }
 }
 
 function bannerOf(figures: Figures, mode: Mode): Banner {

@@ -2,18 +2,20 @@ import { createServer } from 'node:net'
 import { ConfigError } from '../config/problems.js'
 import { type Config, resolveConfig } from '../config/resolve.js'
 import { type Address, formatAddress, readAddress } from '../config/values.js'
+import type { Suggestions } from '../discover/discoveries.js'
 import { listen } from '../proxy/client/listen.js'
 import { inThisProcess } from '../service/engine.js'
 import { Service } from '../service/service.js'
 import type { Arguments, Options } from './command.js'
-import { type Answer, DEMO_ROUTES, SAMPLES, type Sample, send, strictServer } from './demo-traffic.js'
+import { type Answer, DEMO_ROUTES, SAMPLES, type Sample, send, strictServer, UNREPAIRED } from './demo-traffic.js'
 import { runUntilStopped } from './signals.js'
 import { paint, print, settingsFor, table } from './terminal.js'
 
 export const help = `Usage: postel demo [--listen HOST:PORT] [--admin HOST:PORT|off]
 
 Starts a strict server with Postel before it, sends a few broken requests to
-each, and prints what came back. Then it keeps serving until Ctrl-C.`
+each, and prints what came back and a fault that Postel discovered. Then it
+keeps serving until Ctrl-C.`
 
 export const options: Options = {}
 export const mostPositionals = 0
@@ -63,6 +65,25 @@ async function showSamples(upstream: Address, postel: Address): Promise<void> {
   print(paint('bold', header), ...lines)
 }
 
+async function showDiscovery(postel: Address, admin: Address): Promise<void> {
+  for (const sample of UNREPAIRED) await send(sample, postel)
+  const answer = await fetch(`http://${formatAddress(admin)}/api/suggestions?mode=repair`)
+  for (const { clients, example, evidence, config } of ((await answer.json()) as Suggestions).suggestions) {
+    print(
+      '',
+      `${clients.join(', ')} then sent ${example}, which no rule is on for. Postel discovered:`,
+      `  ${evidence}`,
+    )
+    print(
+      'It suggests this config, as the page and "postel suggest" do:',
+      ...config
+        .trimEnd()
+        .split('\n')
+        .map((line) => paint('bold', `  ${line}`)),
+    )
+  }
+}
+
 function showNextSteps(postel: Address, admin: Address | undefined): void {
   const curl = `  curl --request-target '/log/report?channel=Google Play' http://${formatAddress(postel)}`
   print('', 'Send a raw space yourself:', paint('bold', curl), '')
@@ -81,6 +102,7 @@ export async function run(args: Arguments): Promise<number> {
       () => config,
       async () => {
         await showSamples(upstream, service.address as Address)
+        if (service.adminAddress) await showDiscovery(service.address as Address, service.adminAddress)
         showNextSteps(service.address as Address, service.adminAddress)
         service.log.level = config.logLevel
       },

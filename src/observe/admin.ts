@@ -1,4 +1,5 @@
-import { createServer, type IncomingMessage, type RequestListener, type ServerResponse } from 'node:http'
+import type { IncomingMessage, RequestListener, ServerResponse } from 'node:http'
+import { createRequire } from 'node:module'
 import type { AddressInfo, Socket } from 'node:net'
 import type { Registry } from 'prom-client'
 import type { Address } from '../config/values.js'
@@ -7,6 +8,9 @@ import { listen } from '../proxy/client/listen.js'
 import { createRegistry } from './metrics.js'
 import type { Observer } from './observer.js'
 import { createSite } from './site.js'
+
+// An `import` reads the module's lazy exports too, and on Node 24 those load a second undici.
+const { createServer } = createRequire(import.meta.url)('node:http') as typeof import('node:http')
 
 const CONNECTION_LIMIT = 256
 const TIMEOUTS = { requestTimeout: 10_000, keepAliveTimeout: 72_000 }

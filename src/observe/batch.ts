@@ -2,6 +2,7 @@
 // place, add up over workers, and cannot fall when a worker dies.
 import { getHeapStatistics } from 'node:v8'
 import type { Example, Outcome } from '../../page/api.js'
+import type { Sighting } from '../discover/sighting.js'
 import type { UpstreamTally } from './health.js'
 import type { ClientSightings } from './sightings.js'
 
@@ -76,6 +77,8 @@ export interface Batch {
   readonly clients: readonly ClientSightings[]
   readonly upstreams: readonly UpstreamTally[]
   readonly examples: readonly Example[]
+  /** What discovery saw in its sample. */
+  readonly sampled: readonly Sighting[]
   readonly usage: Usage
 }
 

@@ -1,5 +1,5 @@
 // What the rules changed outside the target, masked.
-import { diffArrays } from 'diff'
+import { diffArrays } from 'diff/lib/diff/array.js'
 import type { Change, Segment } from '../../page/api.js'
 import { isToken } from '../http/bytes.js'
 import type { BodyEdit } from '../repair/findings.js'

@@ -37,9 +37,10 @@ function findingOf(entry: Entry, policy: Policy, now: number): Finding {
 }
 
 export function findings(observer: Observer): Findings {
-  const { totals, policy } = observer
+  const { totals, policy, suggester } = observer
   const now = Date.now()
-  const all = [...totals.repairs.all(), ...totals.failures.all()].map((entry) => findingOf(entry, policy, now))
-  all.sort((a, b) => b.count - a.count)
-  return { verdict: verdictOf(totals, all, upstreamsOf(observer), now), findings: all }
+  const { findings: suggested, config } = suggester.findings(policy, now)
+  const counted = [...totals.repairs.all(), ...totals.failures.all()].map((entry) => findingOf(entry, policy, now))
+  const all = [...suggested, ...counted.sort((a, b) => b.count - a.count)]
+  return { verdict: verdictOf(totals, all, upstreamsOf(observer), now), findings: all, config }
 }

@@ -4,10 +4,14 @@ import type { Config } from '../config/resolve.js'
 import type { Address } from '../config/values.js'
 import { DEFAULT_ROUTE, Policy } from '../repair/routes/policy.js'
 import type { Admin } from './admin.js'
+import type { Batch } from './batch.js'
 import { CaptureFile } from './capture-file.js'
 import { createLog } from './log.js'
 import type { LogSink } from './recorder.js'
+import { Suggester } from './suggester.js'
 import { Totals } from './totals.js'
+
+const CLIENTS_LOGGED = 10
 
 /** A port that clients connect to, with the real port if 0 was asked for. */
 export interface BoundListener {
@@ -27,7 +31,8 @@ export interface Observed {
 
 /** Where all that is recorded ends up: the totals, the log, the capture file and the admin server. One per Postel. */
 export class Observer {
-  readonly totals = new Totals()
+  readonly totals = new Totals((sampled) => this.discover(sampled))
+  readonly suggester = new Suggester()
   readonly log: Logger
   private readonly accessLog: Logger
   private readonly capture: CaptureFile
@@ -65,6 +70,19 @@ export class Observer {
     this.log.level = config.logLevel
     this.totals.addRoutes([DEFAULT_ROUTE, ...config.routes.map(({ name, path }) => name ?? path)])
     this.capture.open(config.capture)
+  }
+
+  /** A new suggestion gets one line. Looking for faults is no reason to stop serving, whatever goes wrong in it. */
+  private discover(sampled: Batch['sampled']): void {
+    try {
+      for (const sighting of sampled) this.suggester.add(sighting)
+      for (const { rule, options, path, clients, count, evidence } of this.suggester.announce(this.policy)) {
+        const fields = { rule, options, path, clients: clients.slice(0, CLIENTS_LOGGED), count, evidence }
+        this.log.info(fields, `suggestion: ${rule} on ${path}; the page and "postel suggest" have the config`)
+      }
+    } catch (error) {
+      this.log.error({ stack: (error as Error).stack }, 'internal error')
+    }
   }
 
   /** Binds the admin port, unless it is off. */

@@ -1,5 +1,6 @@
 import type { Example } from '../../page/api.js'
 import type { Config } from '../config/resolve.js'
+import { Watcher } from '../discover/watcher.js'
 import { firstValue } from '../http/fields.js'
 import { REFUSALS, type Refusal } from '../http/refusal.js'
 import { type Request, upstreamOf } from '../repair/request.js'
@@ -61,6 +62,10 @@ export class Recorder {
   private examples: Example[] = []
   private clients = new Clients()
   private readonly lines: RequestLog
+  private readonly watcher = new Watcher(
+    (request) => this.clients.of(userAgentOf(request)).label,
+    (error) => this.internalError(error),
+  )
   private readonly rate = new RateLimit()
   private readonly illustrated = new OnceAMinute(NEW_EXAMPLES_A_SECOND)
   private readonly charsetWarnings = new OnceAMinute(5)
@@ -90,6 +95,7 @@ export class Recorder {
     durations.buckets[bucket] = (durations.buckets[bucket] as number) + 1
     durations.sum += seconds
     if (refusal === undefined && record.relayed !== false && status !== CLIENT_LEFT) this.answered(request, status)
+    if (this.config?.discover) this.watcher.see(record)
 
     const accessLog = this.config?.accessLog
     if (outcome === 0 && observed.length === 0 && skipped.length === 0 && !accessLog) return
@@ -249,6 +255,7 @@ export class Recorder {
       clients: sightings.all(),
       upstreams: [...upstreams.values()],
       examples,
+      sampled: this.watcher.collect(),
       usage: usageNow(connections),
     }
   }

@@ -41,6 +41,10 @@ export async function createSite(observer: Observer): Promise<RequestListener> {
   app.get('/api/repairs', fresh, () => report(observer.totals))
   app.get('/api/findings', fresh, () => findings(observer))
   app.get('/api/status', fresh, () => status(observer))
+  app.get<{ Querystring: { mode?: unknown } }>('/api/suggestions', fresh, ({ query: { mode = 'observe' } }, reply) => {
+    if (mode === 'observe' || mode === 'repair') return observer.suggester.report(observer.policy, mode)
+    return reply.code(400).send('mode must be observe or repair.\n')
+  })
   servePage(app)
   await app.ready()
   return app.routing

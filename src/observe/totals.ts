@@ -52,7 +52,7 @@ export class Totals {
   private readonly repairLabels = new Labels((label, into) => this.mergeClient(label, into))
   private readonly failureLabels = new Labels((label, into) => this.failures.merge(label, into))
 
-  constructor() {
+  constructor(private readonly onSampled: (sampled: Batch['sampled']) => void) {
     // A series that starts at zero lets `increase` see its first event.
     const edgeRules = RULE_NAMES.filter((name) => RULES[name].tier === 'edge')
     for (const reason of [...Object.keys(REFUSALS), ...Object.keys(HANDSHAKE_FAULTS), ...edgeRules]) {
@@ -77,6 +77,7 @@ export class Totals {
     for (const durations of batch.durations) this.addDurations(durations)
     for (const client of batch.clients) for (const sighting of client.sightings) this.addSighting(client, sighting)
     for (const tally of batch.upstreams) this.health.add(tally, Date.now())
+    if (batch.sampled.length > 0) this.onSampled(batch.sampled)
     if (batch.examples.length === 0) return
     const examples = [...batch.examples.toReversed(), ...this.examples]
     this.examples = keepVaried(examples.sort((a, b) => b.time.localeCompare(a.time)))

@@ -1,10 +1,11 @@
 import { chromium } from 'playwright-core'
 import t from 'tap'
+import { parse } from 'yaml'
 import { postel } from '../support/postel.mjs'
 import { needs, which } from '../support/processes.mjs'
 import { recorder } from '../support/upstreams.mjs'
 import { ask, get } from '../support/wire.mjs'
-import { sendAll } from './traffic.mjs'
+import { sendAll, UPLOADS } from './traffic.mjs'
 
 const MARKUP = '<img><script>alert(1)</script>'
 const APP = 'User-Agent: Game/1.2'
@@ -86,6 +87,22 @@ t.test('the page', needs({ chromium: which('chromium') }), async (t) => {
     await page.getByLabel('Filter').fill('')
     await page.getByRole('button', { name: 'All' }).click()
     t.equal(await rows.count(), 5)
+  })
+
+  await t.test('a suggestion has a config to copy, which repairs the request', async (t) => {
+    await sendAll(proxy.port, UPLOADS)
+    await page.reload()
+    await page.getByText('Postel found 1 fault').waitFor()
+    const row = rows.first()
+    t.match(await row.innerText(), /Suggested\s+literal-plus\s+Photos\/3\.1\.0\s+on \/avatar/)
+    await row.locator('summary').click()
+    t.match(await copied(row), 'mode: observe')
+    await row.getByRole('button', { name: 'repair' }).click()
+    const config = await copied(row)
+    t.equal(await copied(page.locator('#verdict')), config)
+    const adopter = await postel(t, upstream, parse(config))
+    await ask(adopter.port, UPLOADS[0])
+    t.match(upstream.seen.at(-1).target, '%2B')
   })
 
   await t.test('it fits a phone with every row open, and has a dark mode', async (t) => {

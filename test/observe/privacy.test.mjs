@@ -73,7 +73,13 @@ const settings = {
 async function everythingShown(t, requests, more) {
   const proxy = await postel(t, await recorder(t), { ...settings, accessLog: true, ...more })
   for (const request of requests) await ask(proxy.port, request)
-  return JSON.stringify([proxy.logs, await proxy.report(), await api(proxy, 'findings'), await proxy.metrics()])
+  return JSON.stringify([
+    proxy.logs,
+    await proxy.report(),
+    await api(proxy, 'findings'),
+    await api(proxy, 'suggestions'),
+    await proxy.metrics(),
+  ])
 }
 
 t.test('no value reaches a log, a metric or the page', async (t) => {
@@ -83,6 +89,14 @@ t.test('no value reaches a log, a metric or the page', async (t) => {
     t.notMatch(shown, /hunter|A7|AF/, JSON.stringify(request.slice(0, 40)))
   }
   t.match(await everythingShown(t, [post('/x', 'data=a+b', FORM)]), '"params":["data"]', "a form's parameter is named")
+})
+
+t.test('nor does one reach a suggestion', async (t) => {
+  const requests = [get('/u?d=hunter2aGVsbG8g+d29ybGQxMjM0NTY3OA=='), post('/j', "{'hunter2': 'hunter2'}", JSON_TYPE)]
+  const shown = await everythingShown(t, [...requests, ...requests, ...requests], { rules: {} })
+  t.match(shown, /suggestion: json-syntax/)
+  t.match(shown, /suggestion: literal-plus/)
+  t.notMatch(shown, 'hunter')
 })
 
 t.test('showValues unmasks the target, and only that', async (t) => {

@@ -1,4 +1,8 @@
-import { Client } from '../support/wire.mjs'
+import { UNREPAIRED } from '../../dist/cli/demo-traffic.js'
+import { Client, get } from '../support/wire.mjs'
+
+/** Three requests with a + in their base64, which is enough for a suggestion. */
+export const UPLOADS = UNREPAIRED.map(({ target, userAgent }) => get(target, `User-Agent: ${userAgent}`))
 
 /** Sends requests on one connection, and waits for their answers. */
 export async function sendAll(port, requests) {

@@ -1,0 +1,62 @@
+import t from 'tap'
+import { BIN, postel, postelProcess } from '../support/postel.mjs'
+import { launch, must, needs, which } from '../support/processes.mjs'
+import { recorder } from '../support/upstreams.mjs'
+import { ask, eventually } from '../support/wire.mjs'
+import { api, sendAll, UPLOADS } from './traffic.mjs'
+
+t.test('a suggestion adds up over workers, is logged once, and goes when its rule is on', async (t) => {
+  const proxy = await postelProcess(t, await recorder(t), { workers: 2 })
+  for (const request of UPLOADS) await ask(proxy.port, request)
+  t.has(await proxy.logged('suggestion'), {
+    rule: 'literal-plus',
+    path: '/avatar',
+    clients: ['Photos/3.1.0'],
+    count: 3,
+  })
+  for (const request of UPLOADS) await ask(proxy.port, request)
+
+  const modeIn = async (query) => (await api(proxy, `suggestions${query}`)).config.routes[0].rules['literal-plus'].mode
+  t.strictSame([await modeIn(''), await modeIn('?mode=repair')], ['observe', 'repair'])
+  for (const query of ['mode=off', 'mode=repair&mode=observe']) {
+    t.equal((await fetch(`${proxy.admin}/api/suggestions?${query}`)).status, 400)
+  }
+  const { verdict, findings } = await api(proxy, 'findings')
+  t.equal(verdict.state, 'faults-found')
+  t.match(findings, { length: 1, 0: { kind: 'suggested', client: 'Photos/3.1.0', count: 6, accepted: 6, fix: /\w/ } })
+  t.equal(
+    findings[0].trend.reduce((sum, count) => sum + count),
+    6,
+  )
+
+  proxy.configure((await api(proxy, 'suggestions?mode=repair')).config)
+  proxy.child.kill('SIGHUP')
+  await proxy.logged('config reloaded')
+  t.strictSame(await api(proxy, 'suggestions'), { suggestions: [], config: { rules: {}, routes: [] } })
+  t.equal(proxy.logs().filter(({ msg }) => msg.startsWith('suggestion')).length, 1)
+})
+
+t.test('with discover off nothing is looked at', async (t) => {
+  const proxy = await postel(t, await recorder(t), { discover: false })
+  await sendAll(proxy.port, UPLOADS)
+  t.strictSame((await api(proxy, 'suggestions')).suggestions, [])
+})
+
+t.test(
+  'the demo shows real repairs and a discovery, and its command works',
+  needs({ curl: which('curl') }),
+  async (t) => {
+    const demo = launch(t, process.execPath, [BIN, 'demo', '--listen', '0', '--admin', '0'])
+    await eventually(() => demo.output.stdout.includes('Ctrl-C'))
+    const { stdout } = demo.output
+    t.match(stdout, /channel=Google Play +400 +200 \{"channel":"Google Play"\} +target-space/)
+    t.match(stdout, /True\} +400 +200 \{"paid":true\} +json-syntax/)
+    t.match(stdout, /\(length 14\) +400 +200 \{"name":"Zoë"\} +length-mismatch/)
+    t.match(stdout, /Photos\/3\.1\.0.*discovered.*path: \/avatar.*literal-plus: \{ mode: repair, params: \[ ?image/s)
+    t.equal(await must('sh', ['-c', `${/curl .*/.exec(stdout)[0]} -s --noproxy '*'`]), '{"channel":"Google Play"}\n')
+    const admin = /Watch the repairs at (\S+)\//.exec(stdout)[1]
+    t.equal((await api({ admin }, 'repairs')).requests.repaired, 8)
+    demo.child.kill('SIGINT')
+    t.equal(await demo.exited, 0)
+  },
+)
