@@ -1,4 +1,5 @@
 import { accessSync, constants, createReadStream, statSync } from 'node:fs'
+import { setFlagsFromString } from 'node:v8'
 import { ConfigError, fileFault } from '../config/problems.js'
 import { limitsOf } from '../config/resolve.js'
 import { Policy } from '../repair/routes/policy.js'
@@ -115,6 +116,8 @@ export async function run({ flags, positionals }: Arguments): Promise<number> {
   const progress = new Progress(files.reduce((sum, file) => sum + sizeOf(file), 0))
   const scanner = new Scanner(new Policy(settings), limitsOf(settings))
   const errors: string[] = []
+  // Almost all that a scan makes is dead by the next chunk, so a larger young generation would only take memory.
+  setFlagsFromString('--semi-space-growth-factor=1')
   for (const file of files) {
     const error = await scanFile(file, scanner, progress)
     if (error !== undefined) errors.push(error)

@@ -4,14 +4,15 @@ import type { Policy } from '../repair/routes/policy.js'
 import { cachedClientOf } from './clients.js'
 import { Coverage, type CoverageReport } from './coverage.js'
 import type { Proof } from './formats.js'
-import { judge } from './judge.js'
+import { judge, validTargetOf } from './judge.js'
 import { causesOf, Outcomes, type OutcomesReport } from './outcomes.js'
-import type { Judged, Logged, Reading } from './reading.js'
+import type { Judged, Logged, Reading, Verdict } from './reading.js'
 import { Suggester, type SuggestionsReport } from './suggester.js'
 import { Twins } from './twins.js'
 
 export type ScanReport = OutcomesReport & CoverageReport & SuggestionsReport
 
+const CLEAN: Verdict = { repairs: [], observed: [], refusal: undefined }
 /** Faults that no common server's parser gets past. */
 const UNPARSED = new Set(['target-space', 'missing-version', 'bad-method', 'bad-version'])
 
@@ -22,11 +23,14 @@ export class Scanner {
   private readonly clientOf = cachedClientOf()
   private readonly twins = new Twins()
   private readonly suggester = new Suggester(this.clientOf)
+  private readonly hasIntent: boolean
 
   constructor(
     private readonly policy: Policy,
     private readonly limits: RequestLimits,
-  ) {}
+  ) {
+    this.hasIntent = [policy.fallback, ...policy.routes].some(({ stages }) => stages !== undefined)
+  }
 
   add(reading: Reading, file: string, line: number): void {
     if (reading.kind === 'unreadable') {
@@ -56,20 +60,26 @@ export class Scanner {
 
   private addLogged(logged: Logged, proofs: Set<Proof>): void {
     const { requestLine, status, userAgent, doubts, pathless } = logged
-    const { request, refusal: refused } = judge(logged, this.policy, this.limits)
-    const { repairs, observed } = request.findings
-    const verdict = { repairs, observed, refusal: refused?.reason }
-    const causes = causesOf(verdict)
     if (!proofs.has('query') && requestLine.includes('?')) proofs.add('query')
-    if (causes.some((cause) => UNPARSED.has(cause))) proofs.add('unparsed-line')
-    if (this.twins.isSecond(logged)) {
-      this.coverage.doubts.add('in-both-logs')
+    const isSecond = this.twins.isSecond(logged)
+    for (const doubt of isSecond ? (['in-both-logs'] as const) : (doubts ?? [])) this.coverage.doubts.add(doubt)
+    const isWhole = !isSecond && !pathless && !doubts?.includes('truncated')
+
+    // Most lines are valid, and the rules would take as long to find that as all the rest takes.
+    const valid = isWhole && !this.hasIntent ? validTargetOf(requestLine, this.limits) : undefined
+    if (valid !== undefined) {
+      this.outcomes.addClean(CLEAN, status)
+      this.suggester.add(valid, logged, () => judge(logged, this.policy, this.limits).request)
       return
     }
-    for (const doubt of doubts ?? []) this.coverage.doubts.add(doubt)
-    if (refused === undefined && !pathless && !doubts?.includes('truncated')) {
-      this.suggester.add(request, status, userAgent)
-    }
+
+    const { request, refusal } = judge(logged, this.policy, this.limits)
+    const { repairs, observed } = request.findings
+    const verdict = { repairs, observed, refusal: refusal?.reason }
+    const causes = causesOf(verdict)
+    if (causes.some((cause) => UNPARSED.has(cause))) proofs.add('unparsed-line')
+    if (isSecond) return
+    if (isWhole && refusal === undefined) this.suggester.add(request.target, logged, () => request)
     if (causes.length === 0) this.outcomes.addClean(verdict, status)
     else {
       const path = pathless ? '' : shownPath(request.target || request.sentTarget, false)

@@ -5,6 +5,7 @@ import { yamlOf } from '../discover/yaml.js'
 import type { RuleName, RuleOptions } from '../repair/catalogue.js'
 import type { Request } from '../repair/request.js'
 import type { Policy } from '../repair/routes/policy.js'
+import type { Logged } from './reading.js'
 import { shapeOf } from './shape.js'
 
 /** A likely intent fault on one path, or with no rule, a fault that only the client can fix. */
@@ -27,12 +28,14 @@ export interface SuggestionsReport {
 }
 
 /** This many unusual targets are looked at before any is passed over. */
-const FIRST_LOOKS = 10_000
+const FIRST_LOOKS = 5000
 /** Ordinary targets show no fault. They only tell which clients of a path are well. */
-const FIRST_ORDINARY_LOOKS = 5000
+const FIRST_ORDINARY_LOOKS = 2000
 const LOOKS_AT_A_NEW_SHAPE = 20
+/** While a shape shows a fault all its requests are looked at, up to this many in a scan. */
+const LOOKS_AT_FAULTS = 20_000
 /** A prime, so that a log which repeats itself is not always met at the same line. */
-const STRIDE = 127
+const STRIDE = 509
 const SHAPES_KEPT = 2000
 
 /** Requests that are sampled together. */
@@ -58,23 +61,25 @@ export class Suggester {
   private readonly byShape = new Map<number, Lane>()
   private readonly otherShapes = new Lane(0)
   private unusual = 0
+  private faults = 0
   private sampled = false
 
   constructor(private readonly clientOf: (userAgent: string | undefined) => string) {}
 
-  add(request: Request, status: string | undefined, userAgent: string | undefined): void {
-    if (request.target[0] !== '/') return
-    const lane = isOrdinary(request.target) ? this.ordinary : this.laneOf(request.target, status)
+  /** `request` is called only if this one is looked at. */
+  add(target: string, { status, userAgent }: Logged, request: () => Request): void {
+    if (target[0] !== '/') return
+    const lane = isOrdinary(target) ? this.ordinary : this.laneOf(target, status)
     const weight = lane?.take() ?? 1
     if (weight === 0) {
       this.sampled ||= lane !== this.ordinary
       return
     }
     const outcome = { status: status === undefined ? undefined : Number(status) }
-    const sighting = sightingOf(request, outcome, this.clientOf(userAgent), weight)
+    const sighting = sightingOf(request(), outcome, this.clientOf(userAgent), weight)
     this.discoveries.add(sighting)
-    // While a shape shows a fault, every request of it is counted.
-    if (lane !== undefined && sighting.evidence.some(({ counts }) => counts)) lane.owed = LOOKS_AT_A_NEW_SHAPE
+    const faulty = lane !== undefined && sighting.evidence.some(({ counts }) => counts)
+    if (faulty && ++this.faults <= LOOKS_AT_FAULTS) lane.owed = LOOKS_AT_A_NEW_SHAPE
   }
 
   /** Each shape has a lane of its own, so that millions of harmless `%20` do not hide a rare fault. */

@@ -1,6 +1,10 @@
 // The readers on sample lines. real-servers.test.mjs has the servers that a test can run.
 import fc from 'fast-check'
 import t from 'tap'
+import { limitsOf } from '../../dist/config/resolve.js'
+import { validate } from '../../dist/config/validate.js'
+import { Policy } from '../../dist/repair/routes/policy.js'
+import { judge, validTargetOf } from '../../dist/scan/judge.js'
 import { CLOUDFRONT, COMBINED, ELB, LINE, NGINX, SAMPLES, WRAPPINGS } from './samples.mjs'
 import { combined, doubtsOf, faultsOf, formatsOf, gapsOf, readings, scan } from './support.mjs'
 
@@ -136,6 +140,29 @@ t.test('lines that repeat a request, or hold none, are not requests', async (t) 
     '[2026-12-20 10:00:00 +0000] [7] [DEBUG] GET /x|',
   ])
   t.has(report, { requests: 0, unreadable: 0, messages: 4 })
+})
+
+t.test('a line that skips the rules is one that they find clean', async (t) => {
+  const settings = validate({})
+  const [policy, limits] = [new Policy(settings), limitsOf(settings)]
+  const bytes = Array.from({ length: 256 }, (_, byte) => String.fromCharCode(byte))
+  const targets = bytes.flatMap((byte) => [
+    `/${byte}`,
+    `/a?b=${byte}`,
+    `/%${byte}0`,
+    `/?%u00${byte}0`,
+    `/${byte}${byte}/`,
+  ])
+  const lines = [...targets, `/${'a'.repeat(limits.requestLine)}`].map((target) => `GET ${target} HTTP/2.0`)
+  const skipped = lines.filter((line) => validTargetOf(line, limits) !== undefined)
+  const differs = (requestLine) => {
+    const { request, refusal } = judge({ requestLine }, policy, limits)
+    return refusal || request.findings.repairs.length > 0 || request.target !== validTargetOf(requestLine, limits)
+  }
+  t.ok(skipped.length > 200)
+  t.strictSame(skipped.filter(differs), [])
+  const merging = { rules: { 'merge-slashes': 'repair' } }
+  t.strictSame(scan(combined('GET //a HTTP/1.1'), merging).rules, { 'merge-slashes': 1 }, 'an intent rule sees it')
 })
 
 t.test('a damaged line never throws, and is counted once', async (t) => {

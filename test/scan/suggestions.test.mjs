@@ -51,6 +51,6 @@ t.test("a log's escapes give the client's bytes back, and only the client can fi
 t.test('in a long log, harmless escapes do not hide a rare fault', async (t) => {
   const harmless = (index) => got(`/find?q=a%20b+${index}`)
   const faulty = (index) => got(`/find?q=a%20b+${index}&${BASE64}`)
-  const report = scan(times(14_000, (index) => (index > 11_000 && index % 60 === 0 ? faulty : harmless)(index)))
+  const report = scan(times(9000, (index) => (index > 5999 && index % 60 === 0 ? faulty : harmless)(index)))
   t.match(report, { exact: false, suggestions: { length: 1, 0: { rule: 'literal-plus', count: 50 } } })
 })
