@@ -48,13 +48,20 @@ timeouts:
 rules:
   target-bracket: off # this server reads p[]=1 well as it is
 
-# The longest path prefix wins, on whole segments. A route's rules are laid over the ones above.
+plugins: [] # files with rules of your own, such as ./plugins/decimal-comma.mjs
+
+# Of the routes that hold, the one with the longest path wins. Its rules are laid over the ones above.
 routes:
   - path: /user/upload
     name: upload # the metric label; the path if absent
     methods: [POST]
     rules:
       literal-plus: { params: [data] } # base64 whose + was not escaped
+
+  - path: /user/{id}/avatar # {id} is any one segment
+    client: MyApp <3.2 # only the versions that have the fault
+    rules:
+      double-encoding: { params: [name] }
 
   - path: /search
     rules:

@@ -1,5 +1,5 @@
 // What is wrong with rules and routes that each have the right shape.
-import { METHODS } from 'node:http'
+import { createRequire } from 'node:module'
 import { BUILT_IN, RULE_NAMES, RULES, type RuleName } from '../repair/catalogue.js'
 import { readPluginFile } from '../repair/intent/plugin-files.js'
 import type { IntentRule } from '../repair/intent/rule.js'
@@ -103,6 +103,8 @@ function oddNames({ path, chosen }: Place): Problem[] {
 }
 
 function oddParts({ path, methods }: RouteChoice, index: number): Problem[] {
+  // An import would read each lazy export of node:http, and so load Node's own copy of undici.
+  const { METHODS } = createRequire(import.meta.url)('node:http') as { METHODS: string[] }
   const unknown = (listOf(methods) ?? []).filter((one) => one !== '*' && !METHODS.includes(one.toUpperCase()))
   const partly = segmentsOf(path).filter((one) => !isParameter(one) && /[{}<>]|^\(.*\)$|\$$/.test(one))
   return [

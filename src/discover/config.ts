@@ -6,7 +6,8 @@ import { Conditions } from '../repair/routes/conditions.js'
 import { PathPattern } from '../repair/routes/path-pattern.js'
 import type { Policy, Route, RouteChoice } from '../repair/routes/policy.js'
 import type { RuleChoices, RuleSet, RuleSetting } from '../repair/routes/rule-set.js'
-import { type Finding, groupBy, type Share } from './findings.js'
+import type { Finding, Share } from './findings.js'
+import { type Group, groupBy } from './lists.js'
 
 export type SuggestedMode = 'observe' | 'repair'
 
@@ -71,8 +72,8 @@ function outranking(route: RouteChoice, base: Route, aims: readonly Aim[]): Rout
 }
 
 /** One route applies to a request, so each new one has all that the route which it takes over from has. */
-function routesFor(aims: readonly Aim[], mode: SuggestedMode): RouteChoice[] {
-  const { route: base, finding } = aims[0] as Aim
+function routesFor(aims: Group<Aim>, mode: SuggestedMode): RouteChoice[] {
+  const { route: base, finding } = aims[0]
   const { rules: inherited, ...kept } = base.index === -1 ? ({ path: '' } as RouteChoice) : base.choice
   const forAll = aims.filter(({ client }) => client === undefined)
   const route = (own: readonly Aim[], client: object): RouteChoice => {
@@ -84,9 +85,11 @@ function routesFor(aims: readonly Aim[], mode: SuggestedMode): RouteChoice[] {
     aims.filter(({ client }) => client !== undefined),
     ({ client }) => `${client}`,
   )
-  const alike = groupBy(ofClients, (own) => [...new Set(own.map((aim) => aim.finding.rule))].join())
+  const alike = groupBy(ofClients, (own) =>
+    [...new Set(own.map(({ finding: one }) => JSON.stringify([one.rule, one.options])))].join(),
+  )
   return [
-    ...alike.map((same) => route(same.flat(), { client: oneOrList(same.map(([aim]) => aim?.client as string)) })),
+    ...alike.map((same) => route(same.flat(), { client: oneOrList(same.map(([aim]) => aim.client as string)) })),
     ...(forAll.length > 0 ? [route([], {})] : []),
   ]
 }
@@ -111,7 +114,7 @@ export function configFor(findings: readonly Finding[], policy: Policy, mode: Su
   const aims = usable.filter((one) => !isTop(one)).flatMap(aimsOf)
   const routes = groupBy(aims, ({ finding }) => finding.path).flatMap((ofPath) => [
     ...shelters(
-      (ofPath[0] as Aim).finding.path,
+      ofPath[0].finding.path,
       ofPath.map(({ route }) => route),
       policy,
     ),

@@ -1,8 +1,9 @@
 import type { RuleName, RuleOptions } from '../repair/catalogue.js'
 import type { Policy } from '../repair/routes/policy.js'
 import { configFor, type SuggestedConfig, type SuggestedMode } from './config.js'
-import { type Finding, findingsIn, groupBy, type Share, total } from './findings.js'
+import { type Finding, findingsIn, type Share } from './findings.js'
 import { Ledger } from './ledger.js'
+import { groupBy, total } from './lists.js'
 import type { Sighting } from './sighting.js'
 import { yamlOf } from './yaml.js'
 
@@ -75,7 +76,7 @@ function evidenceFor(finding: Finding, policy: Policy): string {
 function suggestionOf(finding: Finding, policy: Policy, mode: SuggestedMode): Suggestion {
   const { rule, options, path, shares } = finding
   const byClient = groupBy(shares, ({ entry }) => entry.client)
-    .map((own) => ({ client: (own[0] as Share).entry.client, ...seenIn(own) }))
+    .map((own) => ({ client: own[0].entry.client, ...seenIn(own) }))
     .sort((a, b) => b.count - a.count)
   const yaml = yamlOf(configFor([finding], policy, mode))
   return {

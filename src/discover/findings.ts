@@ -7,6 +7,7 @@ import { listOf } from '../repair/routes/conditions.js'
 import { PathPattern } from '../repair/routes/path-pattern.js'
 import type { Policy, Route } from '../repair/routes/policy.js'
 import type { Entry, Fault } from './ledger.js'
+import { groupBy, total } from './lists.js'
 import { merged } from './paths.js'
 
 /** One source's part in a finding. */
@@ -29,19 +30,6 @@ export interface Finding {
   readonly alsoAccepted: boolean
 }
 
-export const total = <T>(items: readonly T[], valueIn: (item: T) => number): number =>
-  items.reduce((sum, item) => sum + valueIn(item), 0)
-
-export function groupBy<T>(items: Iterable<T>, keyOf: (item: T) => string): T[][] {
-  const groups = new Map<string, T[]>()
-  for (const item of items) {
-    const key = keyOf(item)
-    if (!groups.has(key)) groups.set(key, [])
-    groups.get(key)?.push(item)
-  }
-  return [...groups.values()]
-}
-
 /** Asked of the running config, which may have been reloaded since the requests came. */
 function routeOf({ path, method, client, via }: Entry, policy: Policy): Route {
   const asked = Object.entries(via.headers ?? {}).map(([name, value]) => field(name, utf8Bytes(`${value}`)))
@@ -53,42 +41,56 @@ function routeOf({ path, method, client, via }: Entry, policy: Policy): Route {
   })
 }
 
-/** Each name needs enough requests of its own. Of other options the commonest wins. */
-function agreedEvidence(shares: readonly Share[], least: number): Pick<Finding, 'options' | 'message'> | undefined {
+type Vote = Evidence & { readonly count: number }
+type Agreed = Pick<Finding, 'options' | 'message' | 'shares'>
+
+/** The options that these shares suggest and the config lacks, the commonest first. */
+function votesOf(shares: readonly Share[]): Vote[] {
   const open = shares.flatMap(({ fault, route }) =>
     [...fault.variants.values()].filter(({ evidence }) => !isKnown(evidence, route.rules)),
   )
-  const votes = groupBy(open, ({ evidence }) => JSON.stringify(evidence.options))
-    .map((same) => ({ ...(same[0]?.evidence as Evidence), count: total(same, ({ count }) => count) }))
+  return groupBy(open, ({ evidence }) => JSON.stringify(evidence.options))
+    .map((same) => ({ ...same[0].evidence, count: total(same, ({ count }) => count) }))
     .sort((a, b) => b.count - a.count)
-  const [best] = votes
-  if (best === undefined) return undefined
-  const key = (['params', 'names'] as const).find((one) => best.options?.[one] !== undefined)
-  if (key === undefined) return { options: best.options ?? {}, message: best.message }
-  const names = votes.filter(({ count }) => count >= least).flatMap(({ options }) => options?.[key] ?? [])
-  const others =
-    names.length > 1
-      ? ` The same goes for ${names
-          .slice(1)
-          .map((name) => `"${name}"`)
-          .join(', ')}.`
-      : ''
-  return names.length === 0 ? undefined : { options: { [key]: names }, message: best.message + others }
 }
 
-function findingOf(path: string, all: readonly Share[], entries: readonly Entry[], least: number): Finding[] {
-  const isOpen = ({ fault, route }: Share): boolean =>
-    [...fault.variants.values()].some(({ evidence }) => !isKnown(evidence, route.rules))
+/** Each name needs enough requests of its own, and a client that has shown none of those names is left out. */
+function agreedNames(shares: readonly Share[], key: 'params' | 'names', least: number): Agreed[] {
+  const namesIn = (votes: readonly Vote[]): string[] => votes.flatMap(({ options }) => options?.[key] ?? [])
+  const votes = votesOf(shares).filter(({ count }) => count >= least)
+  const names = namesIn(votes)
+  if (votes[0] === undefined) return []
+  const others = names.slice(1).map((name) => `"${name}"`)
+  const message = votes[0].message + (others.length > 0 ? ` The same goes for ${others.join(', ')}.` : '')
+  const own = shares.filter((share) => namesIn(votesOf([share])).some((name) => names.includes(name)))
+  return [{ options: { [key]: names }, message, shares: own }]
+}
+
+/** An option such as the charset is each client's own: the one that most of its requests suggest. */
+function agreed(shares: readonly Share[], least: number): Agreed[] {
+  const options = votesOf(shares)[0]?.options
+  if (options?.params || options?.names) return agreedNames(shares, options.params ? 'params' : 'names', least)
+  const clients = groupBy(shares, ({ entry }) => entry.client).map((own) => ({ own, vote: votesOf(own)[0] as Vote }))
+  return groupBy(clients, ({ vote }) => JSON.stringify(vote.options)).map((alike) => {
+    const { options: chosen = {}, message } = alike[0].vote
+    return { options: chosen, message, shares: alike.flatMap(({ own }) => own) }
+  })
+}
+
+function findingsAt(path: string, all: readonly Share[], entries: readonly Entry[], least: number): Finding[] {
   const accepted = total(all, ({ fault }) => fault.accepted)
   // A trait that the upstream mostly takes is not why it rejected some.
   const isCause = total(all, ({ fault }) => fault.rejected) >= accepted
-  const shares = all.filter((share) => isOpen(share) && (isCause || share.fault.evident > 0))
-  const agreed = agreedEvidence(shares, least)
-  if (agreed === undefined || total(shares, ({ fault }) => (isCause ? fault.count : fault.evident)) < least) return []
+  const countOf = ({ fault }: Share): number => (isCause ? fault.count : fault.evident)
+  const open = all.filter((share) => countOf(share) > 0 && votesOf([share]).length > 0)
   const pattern = new PathPattern(path)
-  const users = new Set(entries.filter((entry) => pattern.matches(entry.path)).map(({ client }) => client))
-  for (const { entry, fault } of all) if (fault.count > 0) users.delete(entry.client)
-  return [{ rule: shares[0]?.fault.rule, path, ...agreed, shares, spared: [...users], alsoAccepted: accepted > 0 }]
+  return agreed(open, least)
+    .filter(({ shares }) => total(shares, countOf) >= least)
+    .map((one) => {
+      const users = new Set(entries.filter((entry) => pattern.matches(entry.path)).map(({ client }) => client))
+      for (const { entry } of one.shares) users.delete(entry.client)
+      return { rule: all[0]?.fault.rule, path, ...one, spared: [...users], alsoAccepted: accepted > 0 }
+    })
 }
 
 /** The faults that at least `least` requests show, and that the config does not deal with. The commonest is first. */
@@ -99,10 +101,10 @@ export function findingsIn(entries: readonly Entry[], policy: Policy, least: num
   const findings = groupBy(shares, ({ key }) => key).flatMap((ofRule) => {
     const commonest = ofRule.reduce((best, one) => (one.fault.count > best.fault.count ? one : best))
     const { rule } = commonest.fault
-    if (rule !== undefined && RULES[rule].topLevelOnly) return findingOf(commonest.entry.path, ofRule, entries, least)
+    if (rule !== undefined && RULES[rule].topLevelOnly) return findingsAt(commonest.entry.path, ofRule, entries, least)
     const patterns = merged(ofRule.filter(({ fault }) => fault.count > 0).map(({ entry }) => entry.path))
     const pathOf = ({ entry }: Share): string => patterns.get(entry.path) ?? entry.path
-    return groupBy(ofRule, pathOf).flatMap((group) => findingOf(pathOf(group[0] as Share), group, entries, least))
+    return groupBy(ofRule, pathOf).flatMap((group) => findingsAt(pathOf(group[0]), group, entries, least))
   })
   const count = ({ shares: some }: Finding): number => total(some, ({ fault }) => fault.count)
   return findings.sort((a, b) => count(b) - count(a))

@@ -2,6 +2,7 @@
 import { pathOf } from '../http/target.js'
 import { capitalEscapes, type PathPattern } from '../repair/routes/path-pattern.js'
 import { detach } from '../text/printable.js'
+import { groupBy } from './lists.js'
 
 const ANY = '{id}'
 const MOST_SEGMENTS = 12
@@ -30,15 +31,9 @@ export function patternOf(target: string, { segments: known }: PathPattern): str
 export function merged(paths: Iterable<string>): Map<string, string> {
   const patterns = new Map(Array.from(paths, (path) => [path, path.split('/')]))
   for (let index = MOST_SEGMENTS; index > 0; index--) {
-    const families = new Map<string, string[][]>()
-    for (const segments of patterns.values()) {
-      if (!segments[index]) continue
-      const key = segments.with(index, ANY).join('/')
-      families.set(key, families.get(key) ?? [])
-      families.get(key)?.push(segments)
-    }
-    for (const family of families.values()) {
-      const inner = index > 1 && index < (family[0] as string[]).length - 1
+    const deep = [...patterns.values()].filter((segments) => segments[index])
+    for (const family of groupBy(deep, (segments) => segments.with(index, ANY).join('/'))) {
+      const inner = index > 1 && index < family[0].length - 1
       const names = new Set(family.map((segments) => segments[index]))
       if (names.size >= (inner ? INNER_SIBLINGS : SIBLINGS)) for (const segments of family) segments[index] = ANY
     }

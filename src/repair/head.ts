@@ -1,4 +1,4 @@
-import { emptyHead, type HeadLimits, type RawHead } from '../http/head-reader.js'
+import { emptyHead, type RawHead } from '../http/head-reader.js'
 import { asRefusal, type Refusal, refusal } from '../http/refusal.js'
 import { Findings } from './findings.js'
 import { beginIntent } from './intent/stages.js'
@@ -40,9 +40,9 @@ export function blankRequest({ fallback }: Policy, sentHead: RawHead = emptyHead
 }
 
 /** Runs every rule that needs no body. If the request comes back with `hold` set, `finishIntent` runs the rest. */
-export function repairHead(raw: RawHead, policy: Policy, limits: HeadLimits): HeadResult {
+export function repairHead(raw: RawHead, policy: Policy, limits: RequestLimits): HeadResult {
   const request = blankRequest(policy, raw)
-  request.limits = limits as RequestLimits
+  request.limits = limits
   try {
     applyRules(request, raw, policy)
     return { request, refusal: undefined }

@@ -1,4 +1,4 @@
-import { diffArrays } from 'diff'
+import { diffArrays } from 'diff/lib/diff/array.js'
 
 /** A stretch of a text before and after its repair. It is unchanged if the two are equal. */
 export interface Stretch {

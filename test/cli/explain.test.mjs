@@ -1,8 +1,10 @@
 import { join } from 'node:path'
 import t from 'tap'
-import { targetHints } from '../../dist/repair/intent/hints.js'
+import { recognise } from '../../dist/repair/intent/recognise.js'
+import { readWhole } from '../../dist/repair/whole-request.js'
 import { cli } from '../support/postel.mjs'
 import { scratch } from '../support/processes.mjs'
+import { setUp } from '../support/read.mjs'
 import { CHUNKED, chunks, FORM, framed, get, JSON_TYPE, post } from '../support/wire.mjs'
 
 const explain = async (args, input) => (await cli(['explain', ...args], { input })).stdout
@@ -55,6 +57,7 @@ t.test('hints', async (t) => {
   t.strictSame(await hinted(post('/', '{"a":1}', JSON_TYPE)), ['json-to-form'])
   t.strictSame(await hinted(post('/', '{"a":1}', FORM)), ['json-content-type'])
   t.strictSame(await hinted(framed('/', [FORM, CHUNKED], chunks('a=5%'))), ['buffer-chunked', 'form-bare-percent'])
+  const { policy, limits } = setUp()
   const targets = {
     '/?tel=+4915112345678&at=2026-01-01T10:00:00+08:00': 'literal-plus literal-plus',
     '/?p=%25E5%25BC%2580': 'double-encoding',
@@ -66,7 +69,8 @@ t.test('hints', async (t) => {
     '/cart;jsessionid=1': '',
   }
   for (const [target, wanted] of Object.entries(targets)) {
-    const hints = targetHints(target, []).map(({ rule, options }) =>
+    const { request } = readWhole(Buffer.from(get(target)), policy, limits)
+    const hints = recognise(request, {}).map(({ rule, options }) =>
       [rule, options?.from ?? options?.as].filter(Boolean).join(':'),
     )
     t.equal(hints.join(' '), wanted, target)
@@ -78,4 +82,15 @@ t.test("a client's bytes cannot steer the terminal", async (t) => {
     const input = Buffer.from(request, 'latin1')
     t.notMatch((await explain([], input)) + (await explain(['--json'], input)), /[\0-\t\v-\x1f\x7f-\x9f]/)
   }
+})
+
+t.test('a capture file, of which the last request is read', async (t) => {
+  const lines = [get('/first\0'), post('/\xE9', 'a', 'Content-Length: 2')].map((request) => JSON.stringify({ request }))
+  const capture = `${lines.join('\n')}\n{"request":"cut off`
+  t.match(
+    await explain([], capture),
+    /^Refused with 400: conflicting-lengths\n\n {2}POST \/\\xE9 .*the last of 2 captured/s,
+  )
+  t.has(await asJson([], lines[0]), { reason: 'nul-in-target' })
+  t.match(await cli(['explain'], { input: '{"a":1}' }), { code: 2, stderr: /no line of a capture file/ })
 })

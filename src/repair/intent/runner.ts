@@ -151,5 +151,3 @@ export class Run implements Context {
     return body as Buffer
   }
 }
-
-export { abandonIntent } from './stages.js'

@@ -8,8 +8,6 @@ import { type Asker, type ConditionChoices, Conditions } from './conditions.js'
 import { capitalEscapes, PathPattern } from './path-pattern.js'
 import { type RuleChoices, type RuleSet, ruleSet, topLevelRules } from './rule-set.js'
 
-export type { RuleSetting } from './rule-set.js'
-
 export interface RouteChoice extends ConditionChoices {
   readonly path: string
   readonly name?: string

@@ -1,0 +1,197 @@
+// From requests to suggestions and their config, with no socket.
+import t from 'tap'
+import { parse } from 'yaml'
+import { validate, warningsAbout } from '../../dist/config/validate.js'
+import { Discoveries } from '../../dist/discover/discoveries.js'
+import { Sampler } from '../../dist/discover/sampler.js'
+import { isOrdinary, sightingOf } from '../../dist/discover/sighting.js'
+import { yamlOf } from '../../dist/discover/yaml.js'
+import { createRepairer } from '../../dist/index.js'
+import { clientOf } from '../../dist/observe/user-agent.js'
+import { readWhole } from '../../dist/repair/whole-request.js'
+import { randomness } from '../support/mutate.mjs'
+import { setUp } from '../support/read.mjs'
+import { CHUNKED, chunks, FORM, framed, get, JSON_TYPE, post } from '../support/wire.mjs'
+
+const PLUS = 'data=ab+/cdefgh1Jk2Q='
+const TWICE = 'n=%25E5%25BC%2580'
+const times = (count, make) =>
+  Array.from({ length: count }, (_, index) => (typeof make === 'string' ? make : make(index)))
+const from = (agent, target) => get(target, `User-Agent: Dalvik/2.1.0 (Linux) ${agent}`)
+
+/** `traffic` is requests, each alone or with the status of its answer. */
+function watch(traffic, settings = {}) {
+  const { policy, limits } = setUp(settings)
+  const discoveries = new Discoveries()
+  for (const [sent, status = 200] of traffic.map((one) => [one].flat())) {
+    const { request, result } = readWhole(Buffer.from(sent, 'latin1'), policy, limits)
+    const behind = Buffer.from(sent.slice(result.consumed), 'latin1')
+    const client = clientOf(request.fields.find(({ key }) => key === 'user-agent')?.value)
+    discoveries.add(sightingOf(request, { body: result.body, whole: true, behind, status }, client))
+  }
+  const { suggestions, config } = discoveries.report(policy, { mode: 'repair' })
+  const adopted = {
+    ...settings,
+    rules: { ...settings.rules, ...config.rules },
+    routes: [...(settings.routes ?? []), ...config.routes],
+  }
+  const found = suggestions.map(({ rule, path }) => `${rule} ${path}`)
+  return { discoveries, policy, suggestions, config, adopted, found, repair: createRepairer(adopted) }
+}
+
+t.test('three requests with the same fault are enough, and each name needs three of its own', async (t) => {
+  t.strictSame(watch(times(2, get(`/up?${PLUS}`))).suggestions, [])
+  const { suggestions, discoveries, policy } = watch([
+    ...times(3, from('App/1', `/up?${PLUS}`)),
+    get('/up?tel=+4915112345678'),
+  ])
+  const wanted = { rule: 'literal-plus', options: { params: ['data'] }, path: '/up', clients: ['App/1'], count: 3 }
+  t.has(suggestions, { length: 1, 0: wanted })
+  t.strictSame(suggestions[0].options, wanted.options)
+  const { config } = discoveries.report(policy)
+  t.equal(config.routes[0].rules['literal-plus'].mode, 'observe', 'it observes unless asked to repair')
+  t.strictSame(parse(yamlOf(config)), { routes: config.routes })
+  t.strictSame(
+    [discoveries.announce(policy).length, discoveries.announce(policy).length],
+    [1, 0],
+    'it is announced once',
+  )
+})
+
+t.test('paths that differ in an id are one pattern, which holds no value', async (t) => {
+  const paths = [
+    ['/user/{id}/avatar', (n) => `/user/${n}/avatar`],
+    ['/order/{id}', (n) => `/order/3f2504e0-4f89-11d3-9a0c-0305e82c330${n}/`],
+    ['/v1/mail/{id}', (n) => `/v1/mail/a${n}@b.test`],
+    ['/user/{id}/posts', (n) => `/user/${['ann', 'bo', 'cy'][n]}/posts`],
+    ['/%E6%90%9C%E7%B4%A2/oauth2', () => '/%e6%90%9c%e7%b4%a2/oauth2'],
+  ]
+  for (const [pattern, path] of paths) {
+    const { found, repair } = watch(times(3, (n) => get(`${path(n)}?${TWICE}`)))
+    t.strictSame(found, [`double-encoding ${pattern}`])
+    t.strictSame(repair(get(`${path(1)}?${TWICE}`)).rules, ['double-encoding'])
+  }
+  const endpoints = ['users', 'orders', 'items'].flatMap((name) => times(3, get(`/api/${name}?${TWICE}`)))
+  t.equal(watch(endpoints).found.length, 3, 'a few endpoints stay apart')
+  t.strictSame(watch(times(12, (n) => get(`/tag/${'x'.repeat(n + 1)}?${TWICE}`))).found, ['double-encoding /tag/{id}'])
+})
+
+t.test('the route names the clients only where others of the path are well', async (t) => {
+  const broken = times(3, from('MyApp/3.1', `/x?${TWICE}`))
+  t.equal(watch([...broken, from('MyApp/3.2', '/y')]).config.routes[0].client, undefined)
+  const { repair } = watch([...broken, ...['MyApp/3.2', 'MyApp/3.1.7'].map((agent) => from(agent, '/x/below?n=1'))])
+  const repaired = ['3.1', '3.1.7', '3.2'].filter((one) => repair(from(`MyApp/${one}`, `/x?${TWICE}`)).rules.length > 0)
+  t.strictSame(repaired, ['3.1'])
+})
+
+t.test('each client gets one route with all of its rules', async (t) => {
+  const { repair, adopted } = watch([
+    ...times(3, from('A/1', `/x?${TWICE}&${PLUS}&a=1;b=2`)),
+    ...times(3, from('B/1', `/x?${PLUS}&a=1;b=2`)),
+    ...times(3, from('C/1', '/x?a=1;b=2')),
+  ])
+  const rulesFor = (agent) => repair(from(agent, `/x?${TWICE}&${PLUS}&a=1;b=2`)).rules.join(' ')
+  const wanted = ['semicolon double-encoding literal-plus', 'semicolon literal-plus', 'semicolon']
+  t.strictSame(['A/1', 'B/1', 'C/1'].map(rulesFor), wanted)
+  t.strictSame(warningsAbout(validate(adopted)), [])
+})
+
+t.test('two clients of a path each keep their own charset', async (t) => {
+  const [chinese, russian] = [from('A/1', '/s?q=%B1%B1%BE%A9'), from('B/1', '/s?q=%EF%F0%E8%E2%E5%F2')]
+  const { repair } = watch([...times(5, chinese), ...times(3, russian)])
+  t.strictSame(
+    [chinese, russian].map((one) => decodeURIComponent(repair(one).target)),
+    ['/s?q=北京', '/s?q=привет'],
+  )
+})
+
+t.test('the config is valid beside the running routes, and takes nothing from them', async (t) => {
+  const rules = { semicolon: { as: 'data' }, 'literal-plus': { params: ['old'] } }
+  const api = { path: '/api', upstream: 'http://127.0.0.1:9000', rules }
+  const beta = { path: '/api', name: 'beta', headers: { 'X-Beta': '1' }, upstream: 'http://127.0.0.1:9001' }
+  const target = (path) => `${path}?${PLUS}&old=+&a=;`
+  for (const base of [api, { ...api, methods: ['GET'] }, { ...api, methods: ['GET'], host: 'app.test' }]) {
+    for (const path of ['/api', '/api/up']) {
+      const settings = { routes: [{ ...beta, methods: ['GET'], host: '*', client: 'Beta' }, base] }
+      const { repair, config, adopted, discoveries } = watch(times(3, get(target(path))), settings)
+      t.equal(
+        repair(get(target(path))).target,
+        `${path}?${PLUS.replace('+', '%2B')}&old=%2B&a=%3B`,
+        `${path} on ${Object.keys(base)}`,
+      )
+      t.equal(config.routes.at(-1).upstream, api.upstream)
+      t.equal(repair(get(path, 'X-Beta: 1', 'User-Agent: Beta/1')).route, 'beta')
+      t.strictSame(discoveries.report(setUp(adopted).policy).suggestions, [], 'once adopted it is no longer suggested')
+    }
+  }
+  const observing = { rules: { 'literal-plus': { mode: 'observe', params: '*' } } }
+  t.strictSame(watch(times(3, get(`/x?${PLUS}`)), observing).found, [], 'nor is a rule that is on')
+})
+
+t.test('a valid request counts only where the upstream rejects it, and does not mostly take it', async (t) => {
+  const chunked = framed('/x', [FORM, CHUNKED], chunks('a=1'))
+  const answered = (sent, ...statuses) => watch(statuses.map((status) => [sent, status])).found
+  t.strictSame(answered(chunked, 200, 200, 200, 404, 404, 404), [])
+  t.strictSame(answered(chunked, 411, 400, 400), ['buffer-chunked /x'])
+  t.strictSame(answered(post('/x', 'a=1', FORM), 415, 415, 415), ['form-to-json /x'])
+  t.strictSame(answered(post('/x', '{"a":1}', JSON_TYPE), 400, 400, 400, 200, 200, 200, 200), [])
+  t.strictSame(answered(get('/data/year=2024'), 200, 200, 200), [])
+})
+
+t.test('a top-level rule adds up over paths, and one that needs edge stays out of the config without it', async (t) => {
+  const { config } = watch(['//a', '/b//c', '//d'].map((path) => post(path, '')))
+  t.strictSame(config, { rules: { 'merge-slashes': { mode: 'repair' } }, routes: [] })
+  const short = times(3, framed('/x', [JSON_TYPE, 'Content-Length: 3'], '{"a":1}'))
+  const behindProxy = watch(short)
+  t.match(behindProxy.suggestions, {
+    length: 1,
+    0: { evidence: /needs edge: true/, config: /^edge: true.*length-mismatch/s },
+  })
+  t.strictSame(behindProxy.config.routes, [])
+  t.strictSame(watch(short, { edge: true }).repair(short[0]).rules, ['length-mismatch'])
+})
+
+t.test('endless paths and clients are forgotten, and a real fault among them is not', async (t) => {
+  const word = (n) => n.toString(26).replace(/\d/g, (digit) => 'qrstuvwxyz'[digit])
+  const flood = (offset) => times(4000, (n) => from(`${word(n + offset)}/1`, `/${word(n + offset)}/${word(n)}?a=;`))
+  const { discoveries, found } = watch([...flood(0), ...times(3, get(`/up?${PLUS}`)), ...flood(4000)])
+  t.ok(found.includes('literal-plus /up'))
+  t.ok(discoveries.ledger.all().length <= 3000)
+  t.equal(discoveries.exact, false)
+})
+
+t.test('no rule recognises a fault in a target that the quick test passes', async (t) => {
+  const { pick, some } = randomness(7)
+  const targets = times(
+    20_000,
+    () => `/${some(6, () => pick([...'/?&=+;#%.:,-', 'a', 'a=1', '?a=1', '&b=', 'amp;'])).join('')}`,
+  )
+  const ordinary = targets.filter(isOrdinary)
+  const { discoveries } = watch(ordinary.map((target) => [get(target), 400]))
+  t.ok(ordinary.length > 1000)
+  t.strictSame(
+    discoveries.ledger.all().filter(({ faults }) => faults.size > 0),
+    [],
+  )
+})
+
+t.test(
+  'the sampler takes all of a calm second, and of a flood a bounded share with the failed ones first',
+  async (t) => {
+    function taken(perSecond, failed, bytes = 0) {
+      const sampler = new Sampler()
+      const weights = times(perSecond * 100, (n) => [
+        failed(n),
+        sampler.weigh(failed(n), bytes, (n * 1000) / perSecond),
+      ])
+      const count = (wanted) => weights.filter(([isFailed, weight]) => isFailed === wanted && weight > 0).length
+      return { failed: count(true), others: count(false), weight: weights.reduce((sum, [, weight]) => sum + weight, 0) }
+    }
+    t.equal(taken(19, () => false, 65_536).others, 1900)
+    const flood = taken(5000, (n) => n % 1000 === 999)
+    t.equal(flood.failed, 500, 'every failed one')
+    t.ok(flood.others > 1000 && flood.others < 1500, `${flood.others} of the rest`)
+    t.ok(flood.weight > 499_000, 'the weights add up to the traffic')
+    t.ok(taken(5000, () => true, 65_536).failed < 150, 'and fewer with large bodies')
+  },
+)
