@@ -1,7 +1,10 @@
-import { STATUS_CODES } from 'node:http'
+import { createRequire } from 'node:module'
 import { utf8Bytes } from './bytes.js'
 import { type Field, field, fieldLine, firstValue, hopByHopTest, isFraming, members } from './fields.js'
 import type { Refusal } from './refusal.js'
+
+// An `import` reads every lazy export, and on Node 24 one of them loads Node's own undici: 13 MiB.
+const { STATUS_CODES } = createRequire(import.meta.url)('node:http') as typeof import('node:http')
 
 export interface ResponseHead {
   readonly status: number
