@@ -28,6 +28,20 @@ export const edge = [
   ),
   pair('chunked twice in a list', framed('/x', [`${CHUNKED}, chunked`], BODY), PLAIN_CHUNKED, 'chunked-twice'),
   pair('chunked on two lines', framed('/x', [CHUNKED, CHUNKED], BODY), PLAIN_CHUNKED, 'chunked-twice'),
+  ...['identity', 'Identity', ''].flatMap((coding) =>
+    pair(
+      `the coding "${coding}"`,
+      post('/x', 'a=1', `Transfer-Encoding: ${coding}`),
+      post('/x', 'a=1'),
+      'identity-coding',
+    ),
+  ),
+  pair(
+    'identity with no length',
+    framed('/x', ['Transfer-Encoding: identity'], ''),
+    framed('/x', [], ''),
+    'identity-coding',
+  ),
   pair(
     'no version',
     message('GET /x', ['Host: app.test']),

@@ -1,29 +1,28 @@
 import { gzipSync } from 'node:zlib'
 import { bytesOf, CHUNKED, chunks, FORM, framed, get, JSON_TYPE, post } from '../support/wire.mjs'
-import { refused, repaired, sameTarget, target, untouched } from './form.mjs'
+import { refused, repaired, sameTarget, skips, target, untouched } from './form.mjs'
 
-const on = (rules) => ({ settings: { routes: [{ path: '/x', rules }] } })
-const skips = (more, ...skipped) => ({ ...more, skipped })
+const onRoute = (rules) => ({ settings: { routes: [{ path: '/x', rules }] } })
 const form = (sent, written, rules, more) =>
   repaired(`form ${sent}`, post('/x', sent, FORM), post('/x', written, FORM), rules, more)
 
-const PLUS = on({ 'literal-plus': { params: ['data', 'a b'] } })
-const DOUBLE = on({ 'double-encoding': { params: ['p'] } })
-const GBK = on({ charset: { from: 'gbk' } })
-const SJIS = on({ charset: { from: 'shift_jis' } })
-const WESTERN = on({ charset: { from: 'windows-1252' } })
-const TO_FORM = on({ 'json-to-form': 'repair' })
-const AS_JSON = on({ 'json-content-type': 'repair' })
-const BUFFER = on({ 'buffer-chunked': 'repair' })
-const FRAGMENT = on({ 'strip-fragment': 'repair' })
+const PLUS = onRoute({ 'literal-plus': { params: ['data', 'a b'] } })
+const DOUBLE = onRoute({ 'double-encoding': { params: ['p'] } })
+const GBK = onRoute({ charset: { from: 'gbk' } })
+const SJIS = onRoute({ charset: { from: 'shift_jis' } })
+const WESTERN = onRoute({ charset: { from: 'windows-1252' } })
+const TO_FORM = onRoute({ 'json-to-form': 'repair' })
+const AS_JSON = onRoute({ 'json-content-type': 'repair' })
+const BUFFER = onRoute({ 'buffer-chunked': 'repair' })
+const FRAGMENT = onRoute({ 'strip-fragment': 'repair' })
 const MARK = { settings: { rules: { 'missing-question-mark': 'repair' } } }
-const WATCH = { ...on({ 'literal-plus': { mode: 'observe', params: '*' } }), observed: ['literal-plus'] }
+const WATCH = { ...onRoute({ 'literal-plus': { mode: 'observe', params: '*' } }), observed: ['literal-plus'] }
 
 const parameters = [
   target('/x?data=ab+/cd==&t=two+words', '/x?data=ab%2B/cd==&t=two+words', 'literal-plus', PLUS),
   target('/x/y?d%61ta=+&a+b=+&data=++&data+', '/x/y?d%61ta=%2B&a+b=%2B&data=%2B%2B&data+', 'literal-plus', PLUS),
   target('/x?data=a b+c', '/x?data=a%20b%2Bc', 'target-space literal-plus', PLUS),
-  target('/x?a+b=c+d&e=+', '/x?a+b=c%2Bd&e=%2B', 'literal-plus', on({ 'literal-plus': { params: '*' } })),
+  target('/x?a+b=c+d&e=+', '/x?a+b=c%2Bd&e=%2B', 'literal-plus', onRoute({ 'literal-plus': { params: '*' } })),
   sameTarget('/xy?data=a+b', PLUS),
   sameTarget('/x/data=a+b?Data=a+b&data=ab', PLUS),
   form('data=%2FgAA+AAA%0A&t=a+b', 'data=%2FgAA%2BAAA%0A&t=a+b', 'literal-plus', PLUS),
@@ -60,26 +59,26 @@ const parameters = [
     'charset',
     GBK,
   ),
-  target('/x/a;v=1?next=a;b', '/x/a;v=1?next=a%3Bb', 'semicolon', on({ semicolon: { as: 'data' } })),
+  target('/x/a;v=1?next=a;b', '/x/a;v=1?next=a%3Bb', 'semicolon', onRoute({ semicolon: { as: 'data' } })),
   target(
     '/x?do=show;data=+',
     '/x?do=show&data=%2B',
     'semicolon literal-plus',
-    on({ semicolon: { as: 'separator' }, 'literal-plus': { params: ['data'] } }),
+    onRoute({ semicolon: { as: 'separator' }, 'literal-plus': { params: ['data'] } }),
   ),
-  form('off=50%&b=%41%4', 'off=50%25&b=%41%254', 'form-bare-percent', on({ 'form-bare-percent': 'repair' })),
-  form('[a]=1;2', '[a]=1%3B2', 'semicolon', on({ semicolon: { as: 'data' } })),
+  form('off=50%&b=%41%4', 'off=50%25&b=%41%254', 'form-bare-percent', onRoute({ 'form-bare-percent': 'repair' })),
+  form('[a]=1;2', '[a]=1%3B2', 'semicolon', onRoute({ semicolon: { as: 'data' } })),
   untouched('observing changes nothing', framed('/x?a=+', [FORM, CHUNKED], chunks('b=+')), WATCH),
   refused(
     'an intent rule set to reject',
     post('/x', 'a=1;2', FORM),
     400,
     'semicolon',
-    on({ semicolon: { mode: 'reject', as: 'data' } }).settings,
+    onRoute({ semicolon: { mode: 'reject', as: 'data' } }).settings,
   ),
 ]
 
-const FORM_RULES = on({ 'literal-plus': { params: '*' }, 'form-bare-percent': 'repair' })
+const FORM_RULES = onRoute({ 'literal-plus': { params: '*' }, 'form-bare-percent': 'repair' })
 const MULTIPART = '--b\r\nContent-Disposition: form-data; name="data"\r\n\r\na+b 5%\r\n--b--\r\n'
 const ZIPPED = gzipSync('data=a+b', { level: 0 }).toString('latin1')
 const both = (reason) => skips(FORM_RULES, `form-bare-percent ${reason}`, `literal-plus ${reason}`)
@@ -158,7 +157,7 @@ const shapes = [
     get('/x/a b'),
     400,
     'target-space',
-    on({ 'target-space': 'reject' }).settings,
+    onRoute({ 'target-space': 'reject' }).settings,
   ),
 ]
 

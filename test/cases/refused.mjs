@@ -28,7 +28,7 @@ export const refusals = [
   fields('bad-framing-field', 'Transfer-Encoding\xA0: chunked'),
   fields('bad-framing-field', 'Transfer-Encoding: \x0Bchunked'),
   fields('bad-framing-field', 'Content-Length: 3\x00'),
-  fields('bad-framing-field', 'Transfer-Encoding:'),
+  fields('bad-framing-field', 'Transfer-Encoding:', CHUNKED),
   fields('bad-framing-field', 'Transfer-Encoding: chunked,'),
   fields('bad-framing-field', 'Authorization: Basic YQ\nContent-Length'),
   refused(
@@ -38,7 +38,7 @@ export const refusals = [
     'bad-framing-field',
     EDGE,
   ),
-  ...['gzip, chunked', 'chunked, gzip', 'identity', 'chunked;q=1', '"chunked"'].map(coding),
+  ...['gzip, chunked', 'chunked, gzip', 'identity, chunked', 'chunked;q=1', '"chunked"'].map(coding),
   refused('chunked in HTTP/1.0', message('POST /x HTTP/1.0', [CHUNKED], BODY), 400, 'chunked-in-http10', EDGE),
   body('0x3\r\na=1\r\n0\r\n\r\n'),
   body(' 3\r\na=1\r\n0\r\n\r\n'),

@@ -6,11 +6,11 @@ import { ProxyHeaderReader } from '../../dist/http/proxy-header.js'
 import { createRepairer } from '../../dist/index.js'
 import { markTarget } from '../../dist/observe/mask.js'
 import { isJson } from '../../dist/repair/formats/json.js'
-import { Scanner } from '../../dist/scan/scanner.js'
 import { FRAGMENTS } from '../support/fragments.mjs'
 import { mutate, SEEDS } from '../support/mutate.mjs'
 import { pieces, readInPieces, setUp } from '../support/read.mjs'
 import { CHUNKED, chunks, FORM, framed, JSON_TYPE, post } from '../support/wire.mjs'
+import * as log from './log.mjs'
 import { frame, valuesOf } from './reference.mjs'
 
 const buffer = (text) => Buffer.from(text, 'latin1')
@@ -119,15 +119,6 @@ function parses(bytes) {
   }
 }
 
-const LOG_SEEDS = [
-  '192.0.2.1 - - [20/Dec/2026:10:00:00 +0000] "GET /a?q=\\x22b c\\"&d=ab+/c== HTTP/1.1" 400 12 "-" "app/1 (x)"',
-  '2026-12-20\t192.0.2.1\tPOST /{id}?q=%C4%E3;a=%2520 HTTP/1.0\t200\tapp/1',
-  '{"request":"GET /\\u4f60 \\xE9 HTTP/1.1","status":400,"http_user_agent":"app/1"}',
-  '{"request":{"method":"GET","uri":"/x&a=1#b","headers":{"User-Agent":["a"]}},"log":"x","stream":1}',
-]
-const LOG_FRAGMENTS = [...FRAGMENTS, '\\x', '\\"', '\\n', '\\u', '] "', '" 200 1', '__proto__', '%7B', '%7D']
-const scanner = new Scanner(setUps[0].policy, setUps[0].limits)
-
 /** Each gives `make(random)` for the input, and `check(input, random)`. */
 export const TARGETS = {
   head: {
@@ -170,18 +161,5 @@ export const TARGETS = {
       else assert.equal(latin1(body), input, 'the body changed unannounced')
     },
   },
-  log: {
-    make: (random) => mutate(random, random.pick(LOG_SEEDS), LOG_FRAGMENTS),
-    check(input, random) {
-      scanner.add(input, 'fuzz', 1)
-      if (random.below(2000) > 0) return
-      const { paths, clients, suggestions } = scanner.report(5000)
-      const shown = [
-        ...paths.map(({ path }) => path),
-        ...clients.map(({ client }) => client),
-        ...suggestions.map((one) => one.path + one.message),
-      ]
-      assert.match(shown.join(''), /^[ -~]*$/, 'the report is not plain text')
-    },
-  },
+  log,
 }

@@ -29,7 +29,8 @@ for (const {
   t.strictSame(outcome(sent + get('/next'), settings), wanted, `${name}, with more behind it`)
 }
 
-const covered = new Set(CASES.flatMap((one) => one.rules ?? []))
+// What buffer-response does shows only in the answer: see test/proxy/buffered-answers.test.mjs.
+const covered = new Set(['buffer-response', ...CASES.flatMap((one) => one.rules ?? [])])
 t.strictSame(
   Object.keys(RULES).filter((rule) => !covered.has(rule)),
   [],

@@ -79,12 +79,18 @@ holds(
     const raw = new HeadReader(limits).read(buffer(sent), 0)
     const { request, refusal } = raw?.lines ? repairHead(raw, policy, limits) : {}
     if (!request || refusal || request.target === '*') return false
-    const { fields } = forwardedFields(request, members(request.fields, 'connection'), { address: '::1' }, true, 'up')
+    const options = members(request.fields, 'connection')
+    const { fields } = forwardedFields(request, {
+      peer: { address: '::1' },
+      trusted: true,
+      options,
+      upstreamHost: 'up',
+    })
     const errors = []
     // undici reports what it will not send at once, before it connects.
     const client = new Client('http://127.0.0.1', { connect: () => {} })
-    const options = { method: request.method, path: request.target, headers: fields, servername: 'up' }
-    client.dispatch(options, { onRequestStart() {}, onResponseError: (_, error) => errors.push(error.message) })
+    const call = { method: request.method, path: request.target, headers: fields, servername: 'up' }
+    client.dispatch(call, { onRequestStart() {}, onResponseError: (_, error) => errors.push(error.message) })
     assert.deepEqual(errors, [])
     return true
   },

@@ -34,7 +34,7 @@ export function foreignCharset(fields: readonly Field[]): string | undefined {
 /** The text, or undefined if the bytes are not valid in the charset. */
 export function decodeIn(bytes: Buffer, charset: string): string | undefined {
   const text = iconv().decode(bytes, charset as iconvLite.Encoding, { stripBOM: false })
-  return text.includes('\ufffd') ? undefined : text
+  return text.includes('\ufffd') || !text.isWellFormed() ? undefined : text
 }
 
 /** One charset's characters as escaped UTF-8. Those of one and two bytes are remembered: 33,000 at most. */

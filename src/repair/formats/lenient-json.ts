@@ -23,7 +23,7 @@ const KEY_BYTES = byteTable((char) => /[\w$\x80-\xff-]/.test(char))
 const WORDS = Object.entries({
   true: 'True',
   false: 'False',
-  null: 'None NaN nan -NaN -nan Infinity -Infinity inf -inf',
+  null: 'None NaN nan NAN -NaN -nan Infinity -Infinity inf -inf INF -INF',
 }).flatMap(([json, words]) => words.split(' ').map((word) => [word, json] as const))
 
 class Mender extends Edits implements Dialect {

@@ -10,7 +10,7 @@ export type BodyKind = 'form' | 'json' | 'multipart' | 'text' | 'untyped' | 'unr
 
 export interface Label {
   readonly kind: BodyKind
-  /** The kind of each type that is named. */
+  /** The kinds of the types that are named. */
   readonly kinds: readonly BodyKind[]
   /** The content codings, in the order that they were applied. */
   readonly codings: readonly string[]
@@ -39,21 +39,31 @@ function kindOf(type: string): BodyKind {
   return type.startsWith('text/') ? 'text' : 'other'
 }
 
+const labels = new WeakMap<readonly Field[], Label>()
+
+/** Every body rule asks, and a label may fill the head: so it is read once. */
 export function labelOf(fields: readonly Field[]): Label {
+  const label = labels.get(fields) ?? readLabel(fields)
+  labels.set(fields, label)
+  return label
+}
+
+function readLabel(fields: readonly Field[]): Label {
   // A later member that is no type is the rest of a parameter with a comma in it.
   const typesIn = (value: string): string[] =>
     listMembers(value)
       .map(essenceOf)
       .filter((type, index) => index === 0 || type.includes('/'))
-  const kinds = contentTypes(fields).flatMap(typesIn).map(kindOf)
+  const types = contentTypes(fields).flatMap(typesIn)
+  const kinds = [...new Set(types.map(kindOf))]
   const codings = members(fields, 'content-encoding').filter((coding) => coding !== 'identity' && coding !== '')
-  return { kind: kinds.length > 1 ? 'ambiguous' : (kinds[0] ?? 'untyped'), kinds, codings }
+  return { kind: types.length > 1 ? 'ambiguous' : (kinds[0] ?? 'untyped'), kinds, codings }
 }
 
 /** The charset that the label names, if it names one. */
 export const charsetOf = (fields: readonly Field[]): string | undefined =>
   CHARSET.exec(contentTypes(fields).join(','))?.[2]?.replaceAll('"', '') || undefined
 
-/** The request's type with its charset, if it names one, as UTF-8. */
+/** The request's Content-Type with UTF-8 as its charset, or undefined if it names none. */
 export const typeInUtf8 = (fields: readonly Field[]): string | undefined =>
-  contentTypes(fields)[0]?.replace(CHARSET, '$1UTF-8')
+  charsetOf(fields) && contentTypes(fields).join(', ').replace(CHARSET, '$1UTF-8')

@@ -5,9 +5,11 @@ import { bomLength } from './json.js'
 
 const DASH = 0x2d
 const HEAD_LIMIT = 16 * 1024
+/** RFC 2046 allows 70 bytes, and Django about 200. A search costs up to this much for each byte of the body. */
+const LONGEST_BOUNDARY = 200
 /** RFC 2046's `bchars`. */
-const BOUNDARY = /^[\w'()+,./:=? -]{0,199}[\w'()+,./:=?-]$/
-const BOUNDARY_PARAMETER = /;[ \t]*boundary=(?:"([^"]*)"|([^;]*))/i
+const BOUNDARY = /^[\w'()+,./:=? -]*[\w'()+,./:=?-]$/
+const BOUNDARY_PARAMETER = /;[ \t]*boundary[ \t]*=[ \t]*(?:"([^"]*)"|([^;]*))/i
 /** Field lines, perhaps folded, up to a blank line. */
 const HEAD = new RegExp(`^(?:[${TCHAR}]+:[^\\r\\n]*\\r?\\n(?:[ \\t][^\\r\\n]*\\r?\\n)*)+\\r?\\n`)
 /** A parameter of Content-Disposition. A value with no quotes runs up to the next parameter. */
@@ -177,4 +179,4 @@ class Multipart {
 
 /** The mended body, which is the very same buffer if it is valid, or undefined if its parts cannot be told. */
 export const mendMultipart = (body: Buffer, boundary: string): Buffer | undefined =>
-  new Multipart(body, boundary).mend()
+  boundary.length > LONGEST_BOUNDARY ? undefined : new Multipart(body, boundary).mend()

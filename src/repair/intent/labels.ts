@@ -13,12 +13,12 @@ export function newType(type: string, { fields }: Message, content: Buffer, cont
   return needed ? `${type}; charset=${charset}` : type
 }
 
-/** `body` as the later rules that are on would leave it, if it were labelled as JSON. */
-export function mendedLater(body: Buffer, message: Message, context: Context): Buffer {
+/** `body` as those of these later rules that are on would leave it, if it were labelled as JSON. */
+export function mendedBy(rules: readonly string[], body: Buffer, message: Message, context: Context): Buffer {
   const fields = [field('Content-Type', newType(JSON_TYPE, message, body, context))]
-  return context.preview(['charset', 'json-syntax'], { ...message, target: '/', fields, body })
+  return context.preview(rules, { ...message, target: '/', fields, body })
 }
 
 /** Whether `body` is a JSON object or array, or will be one when those rules have mended it. */
-export const becomesJson = (body: Buffer, message: Message, context: Context): boolean =>
-  looksLikeJson(body) && (isJsonDocument(body) || isJsonDocument(mendedLater(body, message, context)))
+export const becomesJson = (rules: readonly string[], body: Buffer, message: Message, context: Context): boolean =>
+  looksLikeJson(body) && (isJsonDocument(body) || isJsonDocument(mendedBy(rules, body, message, context)))

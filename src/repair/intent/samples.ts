@@ -8,12 +8,20 @@ import type { Sample, Sign } from './rule.js'
 
 const NAME_LIMIT = 64
 const PAIRS_LOOKED_AT = 200
+/** Each sign is tried on the whole sample, so a rule gives no more than this. */
+const MOST_SIGNS = 8
+const TEXT_SENDERS = new Set(['origin', 'sec-fetch-mode', 'x-amz-sns-message-type'])
 
 /** A sample's body, if all of it is there, uncompressed, under one of these labels. */
 export function wholeBody({ fields, body, whole }: Sample, kinds: readonly BodyKind[]): Buffer | undefined {
   if (!whole || body.length === 0) return undefined
   const { kind, codings } = labelOf(fields)
   return kinds.includes(kind) && codings.length === 0 ? body : undefined
+}
+
+/** Pages label beacons as text to spare a preflight, and Amazon SNS labels its JSON so. Their handlers expect it. */
+export function isTextOnPurpose({ fields, status }: Sample): boolean {
+  return labelOf(fields).kind === 'text' && (status === 204 || fields.some(({ key }) => TEXT_SENDERS.has(key)))
 }
 
 /** A sample's form, or nothing. One that was cut off loses the escape that may have been cut with it. */
@@ -61,9 +69,16 @@ function readParams(sample: Sample): Param[] {
 export const nameToShow = (name: string): string | undefined =>
   /^[\p{L}\p{N}_.[\]-]+$/u.test(name) && isShowableName(utf8Bytes(name)) ? name : undefined
 
-/** One sign for each named parameter whose value shows the fault. */
-export function paramSigns(sample: Sample, shows: (value: string) => boolean, sentence: string): Sign[] {
-  return sampledParams(sample).flatMap(({ name, value }) =>
-    name !== undefined && shows(value) ? [{ message: `"${name}" ${sentence}`, options: { params: [name] } }] : [],
+/** One sign for each of the first few different names. */
+export const nameSigns = (names: readonly string[], sentence: string): Sign[] =>
+  [...new Set(names)]
+    .slice(0, MOST_SIGNS)
+    .map((name) => ({ message: `"${name}" ${sentence}`, options: { params: [name] } }))
+
+/** The signs for the named parameters that show the fault. `next` is the piece behind one. */
+export function paramSigns(sample: Sample, shows: (param: Param, next?: Param) => boolean, sentence: string): Sign[] {
+  const names = sampledParams(sample).flatMap((param, index, params) =>
+    param.name !== undefined && shows(param, params[index + 1]) ? [param.name] : [],
   )
+  return nameSigns(names, sentence)
 }

@@ -14,8 +14,8 @@ const BASIC = /^basic +([a-z\d+/]+)(=?)$/i
 /** A comma in a boundary with no quotes separates nothing, unless a type follows it. */
 function typesIn(value: string): string[] {
   const members = listMembers(value)
-  const splitsBoundary = /boundary=[^";]*,/i.test(value) && !members.slice(1).some((one) => REGISTERED_TYPE.test(one))
-  return splitsBoundary ? [value] : members
+  const splitsBoundary = /boundary=([^";]*)/i.exec(value)?.[1]?.includes(',')
+  return splitsBoundary && !members.slice(1).some((one) => REGISTERED_TYPE.test(one)) ? [value] : members
 }
 
 /** The one type that all of these say, or undefined if they differ. One with parameters says more than one without. */
@@ -23,8 +23,8 @@ function agreedType(types: readonly string[]): string | undefined {
   const spelling = (type: string): string => (/boundary=/i.test(type) ? type : type.toLowerCase()).replace(/[ \t]/g, '')
   const fullest = types.find((type) => type.includes(';')) ?? types[0] ?? ''
   const essence = essenceOf(fullest)
-  const agrees = (type: string): boolean => spelling(type) === essence || spelling(type) === spelling(fullest)
-  return MEDIA_TYPE.test(essence) && types.every(agrees) ? fullest : undefined
+  const agreeing = [essence, spelling(fullest)]
+  return MEDIA_TYPE.test(essence) && types.every((type) => agreeing.includes(spelling(type))) ? fullest : undefined
 }
 
 function repairContentType(request: Request): void {
@@ -51,8 +51,7 @@ function repairCredentials(request: Request, sent: Field): void {
   const credentials = Buffer.from(digits, 'base64')
   const padded = credentials.toString('base64')
   const isText = /^[^\0-\x1f\x7f]*$/.test(credentials.toString('latin1')) && credentials.includes(':')
-  if (!isText || padded === digits || !padded.startsWith(`${digits}=`) || !request.findings.found('basic-padding'))
-    return
+  if (!isText || !padded.startsWith(`${digits}=`) || !request.findings.found('basic-padding')) return
   const value = sent.value + padded.slice(digits.length + padding.length)
   request.fields = request.fields.map((one) => (one === sent ? { ...sent, value } : one))
 }

@@ -7,8 +7,16 @@ import { bomLength, looksLikeJson } from '../../formats/json.js'
 import { charsetOf, labelOf, typeInUtf8 } from '../../formats/media-type.js'
 import { decode, hasHighByte, Pairs } from '../../formats/pairs.js'
 import { eachPair, formOf, queryBytes, rewriteParams } from '../params.js'
-import { type Change, type Context, defineRule, type Message, type RuleOptions, type Sample } from '../rule.js'
-import { sampledParams } from '../samples.js'
+import {
+  type Change,
+  type Context,
+  defineRule,
+  type Message,
+  type RuleOptions,
+  type Sample,
+  type Sign,
+} from '../rule.js'
+import { sampledParams, wholeBody } from '../samples.js'
 
 type PieceTest = (bytes: Buffer, start: number, end: number) => boolean
 
@@ -29,54 +37,72 @@ function isReallyUtf8(text: Buffer, characters: Characters): boolean {
   return isUtf8(text) && (characters.singleByte || text.some((byte) => byte >= 0xe0) || /[A-Z]/i.test(`${text}`))
 }
 
-/** A body that is labelled as JSON and could be JSON in a charset that leaves ASCII alone. */
-function jsonOf({ fields, body }: Message): Buffer | undefined {
-  if (body === undefined || labelOf(fields).kind !== 'json') return undefined
-  return bomLength(body) === 0 && detectEncoding(body).encoding === 'utf-8' ? body : undefined
-}
-
-/** The charset is decided once for a request: its label's, else `from` if any of its text is not UTF-8. */
-function convert(message: Message, { from = '' }: RuleOptions, context: Context): Change | undefined {
-  const json = jsonOf(message)
-  const form = labelOf(message.fields).kind === 'form' ? formOf(message, context) : undefined
-  const parts = [queryBytes(message.target), form ?? EMPTY]
-  const label = foreignCharset(message.fields)
-  const isForeign = (text: Buffer): boolean => (label === undefined ? !isUtf8(text) : !isAscii(text))
-  const foreignJson = json !== undefined && isForeign(json)
-  if (!foreignJson && !parts.some((part) => somePiece(part, (...piece) => isForeign(decode(...piece)))))
-    return undefined
-  // Django applies the label to the query, so it has to change, and then it must be true of the body too.
-  if (label !== undefined && message.framing !== 0 && (form ?? json) === undefined) return context.skip('other-charset')
-
-  const characters = Characters.of(label ?? from)
-  const saysUtf8 = label === undefined && charsetOf(message.fields) !== undefined
+/** The names and values of a query or form in UTF-8, or undefined if one is not valid in the charset. */
+function convertParams(message: Message, form: Buffer | undefined, from: string, context: Context): Change | undefined {
+  const characters = Characters.of(from)
+  const believed = foreignCharset(message.fields) !== undefined
+  const saysUtf8 = !believed && charsetOf(message.fields) !== undefined
   let valid = true
   const convertPiece = (pair: Pairs, start: number, end: number): void => {
     if (!valid || !hasHighByte(pair.bytes, start, end)) return
     const text = decode(pair.bytes, start, end)
-    if (label === undefined && (saysUtf8 ? isUtf8(text) : isReallyUtf8(text, characters))) return
+    if (!believed && (saysUtf8 ? isUtf8(text) : isReallyUtf8(text, characters))) return
     if (characters.transcode(pair.bytes, start, end)) characters.transcode(pair.bytes, start, end, pair)
     else valid = isUtf8(text)
   }
-  const { target, body } = rewriteParams(message, form, (bytes) =>
+  const change = rewriteParams(message, form, (bytes) =>
     eachPair(bytes, context, (pair) => {
       convertPiece(pair, pair.start, pair.equals)
       convertPiece(pair, pair.valueStart, pair.end)
     }),
   )
-  const text = foreignJson ? decodeIn(json, label ?? from) : ''
   // One value that is invalid shows that the charset is the wrong one, for the other values too.
-  const unchanged = !foreignJson && target === message.target && body === form
-  if (!valid || text === undefined || unchanged) return context.skip('invalid-in-charset')
-  return { target, body: foreignJson ? Buffer.from(text) : body, type: typeInUtf8(message.fields) }
+  return valid ? change : undefined
 }
 
-/** The names, values and JSON of a sample that are not UTF-8. */
-function foreignTexts(sample: Sample): Buffer[] {
-  const texts = sampledParams(sample).map(({ piece }) => decode(piece.subarray(piece.indexOf('=') + 1)))
-  const json = sample.whole && labelOf(sample.fields).codings.length === 0 ? jsonOf(sample) : undefined
-  if (json !== undefined && looksLikeJson(json)) texts.push(json)
-  return texts.filter((text) => !isUtf8(text))
+/** UTF-16 or UTF-32, which JSON shows by its mark or by the zero bytes of its first character. */
+function wideCharset(json: Buffer): string | undefined {
+  const { encoding } = detectEncoding(json)
+  return encoding === 'utf-8' || json.length % 2 === 1 ? undefined : encoding
+}
+
+/** The charset is decided once for a request: its label's, else `from` if any of its text is not UTF-8. */
+function convert(message: Message, { from = '' }: RuleOptions, context: Context): Change | undefined {
+  const { kind } = labelOf(message.fields)
+  const json = kind === 'json' ? message.body : undefined
+  const form = kind === 'form' ? formOf(message, context) : undefined
+  const label = foreignCharset(message.fields)
+  const isForeign = (text: Buffer): boolean => (label === undefined ? !isUtf8(text) : !isAscii(text))
+  const holdsForeign = (bytes: Buffer): boolean => somePiece(bytes, (...piece) => isForeign(decode(...piece)))
+  const foreignJson =
+    json !== undefined && bomLength(json) === 0 && (wideCharset(json) !== undefined || isForeign(json))
+  if (!foreignJson && !holdsForeign(queryBytes(message.target)) && !holdsForeign(form ?? EMPTY)) return undefined
+  // Django applies the label to the query, so it has to change, and then it must be true of the body too.
+  const relabels = message.framing === 0 || (form ?? json) !== undefined
+  if (label !== undefined && !relabels) return context.skip('other-charset')
+
+  const params = convertParams(message, form, label ?? from, context)
+  const text = foreignJson ? decodeIn(json, wideCharset(json) ?? label ?? from) : ''
+  if (params === undefined || text === undefined) return context.skip('invalid-in-charset')
+  const body = foreignJson ? Buffer.from(text.replace(/^\ufeff/, '')) : params.body
+  if (params.target === message.target && body === form) return context.skip('invalid-in-charset')
+  return { ...params, body, type: relabels ? typeInUtf8(message.fields) : undefined }
+}
+
+function recognise(sample: Sample): Sign | undefined {
+  const json = wholeBody(sample, ['json']) ?? EMPTY
+  const wide = wideCharset(json)
+  if (wide !== undefined && /^\ufeff?\s*[[{]/.test(decodeIn(json, wide) ?? '')) {
+    return { message: `The JSON is in ${wide}, and not in UTF-8.`, options: { from: 'utf-8' } }
+  }
+  const values = sampledParams(sample).map(({ piece }) => decode(piece.subarray(piece.indexOf('=') + 1)))
+  const texts = [...values, ...(looksLikeJson(json) ? [json] : [])].filter((text) => !isUtf8(text))
+  if (texts.length === 0) return undefined
+  const label = foreignCharset(sample.fields)?.toLowerCase()
+  const from = label ?? guessCharset(texts)
+  if (from === undefined) return undefined
+  const how = label === undefined ? `It reads as ${from}, which is a guess: check it.` : `Its label says ${from}.`
+  return { message: `The text is not UTF-8. ${how}`, options: { from } }
 }
 
 export default defineRule({
@@ -97,13 +123,5 @@ export default defineRule({
   reads: ['form', 'json'],
   always: true,
   apply: convert,
-  recognise(sample) {
-    const texts = foreignTexts(sample)
-    if (texts.length === 0) return undefined
-    const label = foreignCharset(sample.fields)?.toLowerCase()
-    const from = label ?? guessCharset(texts)
-    if (from === undefined) return undefined
-    const how = label === undefined ? `It reads as ${from}, which is a guess: check it.` : `Its label says ${from}.`
-    return { message: `The text is not UTF-8. ${how}`, options: { from } }
-  },
+  recognise,
 })

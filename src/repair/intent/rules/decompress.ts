@@ -8,6 +8,8 @@ import { type Context, defineRule, type Message } from '../rule.js'
 type Inflate = (body: Buffer, options: { maxOutputLength: number; info: true }) => unknown
 
 const MOST_LAYERS = 3
+/** Brotli fills a window of up to this size before it gives out a byte, so no limit on its output bounds its work. */
+const BROTLI_WINDOW = 16 * 2 ** 20
 
 /** `deflate` is meant to have zlib's wrapper, and many clients leave that out. */
 const hasWrapper = (body: Buffer): boolean =>
@@ -29,6 +31,7 @@ function invertible({ fields }: Message): boolean {
 /** Stops at the limit, without inflating the rest. Undefined if the bytes are not all of one whole stream. */
 function inflate(body: Buffer, coding: string, context: Context): Buffer | undefined {
   const { bufferedBody } = context.limits
+  if (coding === 'br') context.spend(BROTLI_WINDOW)
   const most = Math.min(bufferedBody, context.budget + 1)
   try {
     const result = (INFLATERS.get(coding) as Inflate)(body, { maxOutputLength: most, info: true })

@@ -3,7 +3,7 @@ import { PERCENT } from '../../../http/bytes.js'
 import { decode, escapeAt, hexPairAt, Pairs } from '../../formats/pairs.js'
 import { covers, inQueryAndForm, PARAMS } from '../params.js'
 import { defineRule } from '../rule.js'
-import { paramSigns } from '../samples.js'
+import { type Param, paramSigns } from '../samples.js'
 
 const isSecondLayer = (bytes: Buffer, at: number): boolean =>
   escapeAt(bytes, at) === PERCENT && hexPairAt(bytes, at + 3) !== -1
@@ -12,8 +12,11 @@ function removeLayer(pair: Pairs, start: number, end: number): void {
   for (let at = start; at < end; at++) if (isSecondLayer(pair.bytes, at)) pair.replace(at, at + 3, '%')
 }
 
-function showsFault(value: string): boolean {
-  if (!/%25[\dA-F]{2}/i.test(value)) return false
+/** OAuth and SAML hand these back as they were given, so an application may well encode them itself. */
+const OPAQUE = new Set<string | undefined>(['state', 'RelayState'])
+
+function showsFault({ name, value }: Param): boolean {
+  if (OPAQUE.has(name) || !/%25[\dA-F]{2}/i.test(value)) return false
   const once = decode(Buffer.from(value, 'latin1')).toString('latin1')
   // What was encoded before holds only escapes and plain bytes. A URL or a query rightly holds a layer of its own.
   if (/[^\w.~!*'()+,:@%-]|%(?![\dA-F]{2})/i.test(once)) return false

@@ -3,14 +3,15 @@ import { type BodyKind, FORM_TYPE, labelOf } from '../../formats/media-type.js'
 import { decode, isForm, Pairs } from '../../formats/pairs.js'
 import { newType } from '../labels.js'
 import { defineRule } from '../rule.js'
-import { wholeBody } from '../samples.js'
+import { isTextOnPurpose, wholeBody } from '../samples.js'
 
 const READS: readonly BodyKind[] = ['untyped', 'text', 'json', 'ambiguous']
 const NAME = /^[\w.~*$:@%+[\]\x80-\xff-]{1,256}$/
 
 /** One line of `name=value&...`. Prose, base64, `a=1 b=2` and `a=1; b=2` have an `=` too, and are none. */
 function readsAsForm(body: Buffer): boolean {
-  const text = body.toString('latin1', 0, 64 * 1024).replace(/\r?\n$/, '')
+  // Devices that add each pair with its `&` begin with one.
+  const text = body.toString('latin1', 0, 64 * 1024).replace(/^&|\r?\n$/g, '')
   if (!isForm(body) || /[\r\n]|[ \t][\w.-]{1,64}=|^[^=&]*(?:&|==?$|$)/.test(text)) return false
   for (const pair = new Pairs(body); pair.next(); ) {
     if (pair.start < pair.end && !NAME.test(body.toString('latin1', pair.start, pair.equals))) return false
@@ -34,9 +35,7 @@ export default defineRule({
     if (body === undefined || !readsAsForm(body)) return undefined
     // Plain text may well read `a=1`. With a second pair, or under any other label, it is a form.
     const maybeText = labelOf(sample.fields).kind === 'text' && !body.includes('&')
-    return {
-      message: 'The body is a form, but is not labelled as one.',
-      strength: maybeText ? 'if-rejected' : 'evident',
-    }
+    const strength = maybeText || isTextOnPurpose(sample) ? 'if-rejected' : 'evident'
+    return { message: 'The body is a form, but is not labelled as one.', strength }
   },
 })

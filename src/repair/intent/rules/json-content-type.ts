@@ -3,8 +3,10 @@ import { looksLikeJson } from '../../formats/json.js'
 import { type BodyKind, JSON_TYPE, labelOf } from '../../formats/media-type.js'
 import { becomesJson, newType } from '../labels.js'
 import { defineRule } from '../rule.js'
+import { isTextOnPurpose, wholeBody } from '../samples.js'
 
 const READS: readonly BodyKind[] = ['form', 'text', 'untyped', 'unregistered', 'ambiguous']
+const LATER = ['charset', 'json-syntax']
 
 export default defineRule({
   name: 'json-content-type',
@@ -18,14 +20,15 @@ export default defineRule({
     const { kind, kinds } = labelOf(message.fields)
     if (!looksLikeJson(body)) return undefined
     if (kind === 'ambiguous' && !kinds.includes('json')) return context.skip('ambiguous-type')
-    if (!becomesJson(body, message, context)) return context.skip('broken-json')
+    if (!becomesJson(LATER, body, message, context)) return context.skip('broken-json')
     return { type: newType(JSON_TYPE, message, body, context) }
   },
   recognise(sample, context) {
-    const { kind, kinds, codings } = labelOf(sample.fields)
-    if (!READS.includes(kind) || (kind === 'ambiguous' && !kinds.includes('json')) || codings.length > 0)
-      return undefined
-    if (!sample.whole || !becomesJson(sample.body, sample, context)) return undefined
-    return { message: 'The body is JSON, but is not labelled as JSON.' }
+    const { kind, kinds } = labelOf(sample.fields)
+    const body = wholeBody(sample, READS)
+    if (body === undefined || (kind === 'ambiguous' && !kinds.includes('json'))) return undefined
+    if (!becomesJson(LATER, body, sample, context)) return undefined
+    const strength = isTextOnPurpose(sample) ? 'if-rejected' : 'evident'
+    return { message: 'The body is JSON, but is not labelled as JSON.', strength }
   },
 })

@@ -1,13 +1,14 @@
 import { EMPTY } from '../../../http/bytes.js'
 import { bomLength, firstToken, isJson, looksLikeJson, QUOTE } from '../../formats/json.js'
-import { type BodyKind, JSON_TYPE, labelOf } from '../../formats/media-type.js'
+import { type BodyKind, JSON_TYPE } from '../../formats/media-type.js'
 import { decode, Pairs } from '../../formats/pairs.js'
-import { becomesJson, mendedLater, newType } from '../labels.js'
+import { becomesJson, mendedBy } from '../labels.js'
 import { isListed, PARAMS } from '../params.js'
 import { type Context, defineRule, type Message } from '../rule.js'
 import { nameToShow, wholeBody } from '../samples.js'
 
 const READS: readonly BodyKind[] = ['json', 'form', 'text', 'untyped', 'unregistered']
+const LATER = ['json-syntax']
 
 interface Wrapped {
   readonly content: Buffer
@@ -16,7 +17,7 @@ interface Wrapped {
 }
 
 function fromString(body: Buffer, message: Message, context: Context): Wrapped | undefined {
-  const json = isJson(body) ? body : mendedLater(body, message, context)
+  const json = isJson(body) ? body : mendedBy(LATER, body, message, context)
   const text: unknown = isJson(json) ? JSON.parse(json.toString('utf8', bomLength(json))) : undefined
   return typeof text === 'string' && text.isWellFormed() ? { content: Buffer.from(text) } : undefined
 }
@@ -31,18 +32,19 @@ function fromField(body: Buffer): Wrapped | undefined {
   const pair = new Pairs(body)
   if (!pair.next() || !pair.isPair || pair.end < body.length - 1) return undefined
   const value = body.subarray(pair.valueStart, pair.end)
-  // A value with raw quotes was never escaped, so a + or % in it stands for itself.
-  return { content: value.includes(QUOTE) && !value.includes('%') ? value : decode(value), field: pair.name }
+  // A value with raw quotes and no escape was never escaped, so a + or % in it stands for itself.
+  const raw = value.includes(QUOTE) && decode(value).length === value.length
+  return { content: raw ? value : decode(value), field: pair.name }
 }
 
 function unwrap(message: Message, context: Context): Wrapped | undefined {
   const { body = EMPTY } = message
   const start = body.toString('latin1', firstToken(body), firstToken(body) + 3)
-  if (start[0] === '"') return fromString(body, message, context)
+  if (/^["']/.test(start)) return fromString(body, message, context)
   // A form may start so too, as in `%5B0%5D=a`.
   if (/^%[57]B/i.test(start) && !body.subarray(0, -1).includes('=')) return fromEscapes(body)
   if (/^%7B/i.test(start)) return fromEscapes(body)
-  return labelOf(message.fields).kind === 'form' && !looksLikeJson(body) ? fromField(body) : undefined
+  return looksLikeJson(body) ? undefined : fromField(body)
 }
 
 export default defineRule({
@@ -56,14 +58,13 @@ export default defineRule({
   apply(message, { params }, context) {
     const { content = EMPTY, field } = unwrap(message, context) ?? {}
     if (!looksLikeJson(content) || (field !== undefined && !isListed(params, field))) return undefined
-    if (!becomesJson(content, message, context)) return context.skip('broken-json')
-    return { body: content, type: newType(JSON_TYPE, message, content, context) }
+    if (!becomesJson(LATER, content, message, context)) return context.skip('broken-json')
+    return { body: content, type: JSON_TYPE }
   },
   recognise(sample, context) {
     const { content = EMPTY, field } = (wholeBody(sample, READS) && unwrap(sample, context)) ?? {}
-    if (!becomesJson(content, sample, context)) return undefined
-    if (field === undefined)
-      return { message: 'The body is JSON that was encoded once more, as a string or with percent escapes.' }
+    if (!becomesJson(LATER, content, sample, context)) return undefined
+    if (field === undefined) return { message: 'The body is JSON inside a JSON string, or percent-encoded whole.' }
     if (nameToShow(field) === undefined) return undefined
     // Webhooks send `payload=` on purpose.
     const message = `The form's only field, "${field}", holds JSON. A handler that wants JSON cannot read the form.`

@@ -8,8 +8,9 @@ import { contentTypes, labelOf } from '../../formats/media-type.js'
 import { boundaryOf } from '../../formats/multipart.js'
 import { type Context, defineRule, type Message } from '../rule.js'
 
-const METHODS = ['GET', 'HEAD', 'POST', 'PUT', 'DELETE', 'CONNECT', 'OPTIONS', 'TRACE', 'PATCH']
-const REQUEST = new RegExp(`^(?:(?:${METHODS.join('|')})[ \\t]|[A-Z][\\w-]*[ \\t]+(?:[/*]|https?:))`, 'i')
+/** CONNECT is left out, because Postel serves none, and the C of `t=21°C` would begin one. */
+const METHODS = ['GET', 'HEAD', 'POST', 'PUT', 'DELETE', 'OPTIONS', 'TRACE', 'PATCH']
+const REQUEST = new RegExp(`^(?:(?:CONNECT|${METHODS.join('|')})[ \\t]|[A-Z][\\w-]*[ \\t]+(?:[/*]|https?:))`, 'i')
 const START_OF_REQUEST = /^(?:[A-Z][\w-]*(?:[ \t]+(?:h(?:t(?:t(?:ps?)?)?)?)?)?)?$/i
 const WINDOW = 64
 /** Formats in which one whole document need not be the whole body. */
@@ -58,9 +59,10 @@ class Proof {
     if (behind === 'request') return stated
     // The first letters of the next request could complete any count, so they prove nothing until no more come.
     if (behind !== 'data' && !quiet) return undefined
-    const text = bytes.toString('latin1', stated, stated + WINDOW).trimStart()
-    if (behind === 'nothing' || METHODS.some((method) => method.startsWith(text))) return stated
-    const proven = this.provenEnd(bytes, quiet)
+    if (behind === 'nothing') return stated
+    const text = bytes.toString('latin1', stated, stated + WINDOW).replace(/^[\r\n]+/, '')
+    const mayBeMethod = behind === 'maybe' && METHODS.some((method) => method.startsWith(text))
+    const proven = mayBeMethod ? undefined : this.provenEnd(bytes, quiet)
     if (proven === undefined && !quiet && this.mayYetProve(bytes)) return undefined
     if (proven === undefined) this.onUnproven()
     return proven ?? stated
@@ -88,8 +90,8 @@ class Proof {
     const { stated, document, characters } = this
     const isEnd = (at: number): boolean => ['nothing', 'request'].includes(whatFollows(bytes, at))
     const { inUnits, inPoints } = characters
-    // Until the count in code points is reached, the one in UTF-16 units may be only on the way to it.
-    const settled = quiet || inPoints !== undefined
+    // The count in UTF-16 units may be only on the way to that in code points, and either on the way to a document's end.
+    const settled = quiet || (inPoints !== undefined && !document.open)
     const counted = [inUnits, inPoints].find((at) => at !== undefined && at > stated && isEnd(at))
     if (counted !== undefined && settled && isUtf8(bytes.subarray(0, counted))) return counted
     const { end } = document
@@ -102,7 +104,8 @@ class Proof {
 
   private mayYetProve(bytes: Buffer): boolean {
     const { document, characters } = this
-    const isOpen = (at: number | undefined): boolean => at === undefined || whatFollows(bytes, at) !== 'data'
+    const isOpen = (at: number | undefined): boolean =>
+      at === undefined || ['nothing', 'maybe'].includes(whatFollows(bytes, at))
     if (document.possible && (document.end === undefined || isOpen(this.paddingEnd(bytes)))) return true
     return (
       characters.possible &&

@@ -1,6 +1,6 @@
 import { covers, eachPair, formOf, PARAMS, rewriteParams } from '../params.js'
 import { type Context, defineRule, type RuleOptions } from '../rule.js'
-import { sampledParams } from '../samples.js'
+import { type Param, paramSigns } from '../samples.js'
 
 function escapeIn(bytes: Buffer, options: RuleOptions, context: Context): Buffer {
   /** Where the value of a covered parameter has reached, or -1 outside one. */
@@ -15,6 +15,12 @@ function escapeIn(bytes: Buffer, options: RuleOptions, context: Context): Buffer
   })
 }
 
+/** A piece with no `=` is often a flag. One that a space parts from its & is the rest of `Tom & Jerry`. */
+function showsFault({ value }: Param, next?: Param): boolean {
+  if (next === undefined || next.piece.includes('=')) return false
+  return /(?:%20|[+ ])$/.test(value) && /^(?:%20|[+ ])/.test(next.piece.toString('latin1', 0, 3))
+}
+
 export default defineRule({
   name: 'literal-ampersand',
   input: 'an & inside a value, before a piece with no =',
@@ -26,17 +32,6 @@ export default defineRule({
   always: true,
   apply: (message, options, context) =>
     rewriteParams(message, formOf(message, context), (bytes) => escapeIn(bytes, options, context)),
-  // A piece with no `=` is often a flag. One that a space parts from its & is the rest of `Tom & Jerry`.
   recognise: (sample) =>
-    sampledParams(sample).flatMap(({ name, value }, index, params) => {
-      const next = params[index + 1]?.piece.toString('latin1', 0, 256) ?? '='
-      const spaced = /(?:%20|[+ ])$/.test(value) && /^(?:%20|[+ ])/.test(next)
-      if (name === undefined || next.includes('=') || !spaced) return []
-      return [
-        {
-          message: `"${name}" holds an & that was not escaped, and the server cuts the value there.`,
-          options: { params: [name] },
-        },
-      ]
-    }),
+    paramSigns(sample, showsFault, 'holds an & that was not escaped, and the server cuts the value there.'),
 })

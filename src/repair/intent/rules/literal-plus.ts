@@ -1,26 +1,38 @@
 import { PLUS } from '../../formats/pairs.js'
 import { covers, inQueryAndForm, PARAMS } from '../params.js'
 import { defineRule } from '../rule.js'
-import { paramSigns } from '../samples.js'
+import { type Param, paramSigns } from '../samples.js'
 
-const PHONE_OR_OFFSET = /^\+\d{7,15}$|T\d\d(?:(?::|%3A)\d\d){1,2}(?:\.\d{1,9})?\+\d\d(?::|%3A)?\d\d$/i
+const PHONE = /^\+\d{7,15}$/
+const TIME_OFFSET = /(?:T|%20)\d\d(?:(?::|%3A)\d\d){1,2}(?:\.\d{1,9})?\+\d\d(?::|%3A)?\d\d$/i
 const TAGGED_ADDRESS = /^[\w.-]{1,64}\+[\w.-]{1,64}@[\w-]{1,63}\.[a-z.]{2,63}$/i
+const DATA_URL = /^data(?::|%3A)[^,]{0,80}?base64(?:,|%2C)/i
+
+const count = (text: string, pattern: RegExp): number => text.match(pattern)?.length ?? 0
+
+/** Base64 changes case every few letters, and has about as many capitals as small ones. Even `camelCase` has fewer. */
+function readsAsNoWords(text: string): boolean {
+  if (text.length < 16 || !/[^+]{10}/.test(text)) return false
+  const turns = count(text, /[a-z][A-Z]|[A-Za-z]\d[A-Za-z]|[A-Z]{2}[a-z]/g)
+  const mixed = turns >= Math.max(4, text.length / 8) && 2 * count(text, /[A-Z]/g) >= count(text, /[a-z]/g)
+  return mixed || text.includes('AAAAAA')
+}
 
 /** Words joined by `+` use base64's letters too, so this wants its padding, or runs that read as no words do. */
 function looksLikeBase64(value: string): boolean {
   const text = value
     .replace(/%2F/gi, '/')
     .replace(/%3D/gi, '=')
-    .replace(/%0[AD]/gi, '')
+    .replace(/%0[AD]|[\r\n]/gi, '')
   if (!/^[A-Za-z\d+/]+={0,2}$/.test(text)) return false
-  if (text.endsWith('=')) return text.length % 4 === 0 && text.length >= 8 && !/^[a-z+]+=$|\+=$|^[\d+/]+=/.test(text)
-  const turns = text.match(/[a-z][A-Z]|[A-Za-z]\d[A-Za-z]|[A-Z]{2}[a-z]/g)?.length ?? 0
-  const longest = text.split('+').reduce((most, run) => Math.max(most, run.length), 0)
-  return text.length >= 16 && longest >= 10 && (turns >= Math.max(4, text.length / 8) || /A{6}/.test(text))
+  if (!text.endsWith('=')) return readsAsNoWords(text)
+  return text.length % 4 === 0 && text.length >= 8 && !/^[A-Z]?[a-z\d+/]+=$|\+=$/.test(text)
 }
 
-const showsFault = (value: string): boolean =>
-  value.includes('+') && (PHONE_OR_OFFSET.test(value) || TAGGED_ADDRESS.test(value) || looksLikeBase64(value))
+function showsFault({ value }: Param): boolean {
+  if (!value.includes('+')) return false
+  return [PHONE, TIME_OFFSET, TAGGED_ADDRESS, DATA_URL].some((form) => form.test(value)) || looksLikeBase64(value)
+}
 
 export default defineRule({
   name: 'literal-plus',

@@ -1,4 +1,4 @@
-import { EMPTY, isToken } from '../../../http/bytes.js'
+import { EMPTY, isToken, trimBlanks } from '../../../http/bytes.js'
 import { contentTypes } from '../../formats/media-type.js'
 import { boundaryIn, boundaryOf, mendMultipart } from '../../formats/multipart.js'
 import { type Change, defineRule, type Message } from '../rule.js'
@@ -12,8 +12,14 @@ function mend({ fields, body = EMPTY }: Message): Change | undefined {
   const mended = boundary === undefined ? undefined : mendMultipart(body, boundary)
   if (boundary === undefined || mended === undefined) return undefined
   if (stated !== undefined) return { body: mended }
-  const rest = type.replace(/;[ \t]*boundary=[^;]*|;[ \t]*$/gi, '')
-  return { body: mended, type: `${rest}; boundary=${isToken(boundary) ? boundary : `"${boundary}"`}` }
+  return { body: mended, type: withBoundary(type, boundary) }
+}
+
+/** It replaces a boundary that no server finds: an empty one, or one behind a comma, as RFC 1867 has it. */
+function withBoundary(type: string, boundary: string): string {
+  const kept = type.split(/;|[, \t](?=[ \t]?boundary=)/i).map((one) => trimBlanks(one))
+  const parameter = `boundary=${isToken(boundary) ? boundary : `"${boundary}"`}`
+  return [...kept.filter((one) => !/^(?:boundary\b|$)/i.test(one)), parameter].join('; ')
 }
 
 export default defineRule({

@@ -2,13 +2,20 @@ import { queryOf } from '../../../http/target.js'
 import { decode } from '../../formats/pairs.js'
 import { isListed, PARAMS, withQuery } from '../params.js'
 import { defineRule } from '../rule.js'
-import { nameToShow } from '../samples.js'
+import { nameSigns, nameToShow } from '../samples.js'
 
 const BEFORE_A_NAME = /\?(?=([^?&=]+)=)/g
-/** A value that is a URL or a path, whose own query rightly starts with a `?`. */
-const URL_VALUE = /=[^?]*(?:\/|%2F|\.[a-z]{2,5}\?)/i
+/** A URL or a path has a query of its own. It shows by how it starts or ends, or by its parameter's name. */
+const URL_VALUE = /^(?:\.{0,2}(?:\/|%2F)|[a-z][\w+.-]*(?::|%3A)(?:\/|%2F)|[\w.-]+\.[a-z]{2,6}(?:\/|%2F))|\.[a-z]{2,5}$/i
+const URL_NAME = /ur[il]|next|redir|return|continue|refer|dest|goto|back|link|path|^to$/i
 
 const decoded = (name: string): string => decode(Buffer.from(name, 'latin1')).toString()
+
+function namesBehindMarks(piece: string): string[] {
+  const [, name = '', value = ''] = /^([^=?]*)=([^?]*)\?/.exec(piece) ?? []
+  if (URL_VALUE.test(value) || (URL_NAME.test(name) && /\/|%2F/i.test(value))) return []
+  return [...piece.matchAll(BEFORE_A_NAME)].flatMap(([, sent = '']) => nameToShow(decoded(sent)) ?? [])
+}
 
 export default defineRule({
   name: 'second-question-mark',
@@ -26,15 +33,8 @@ export default defineRule({
     })
     return query === sent ? undefined : { target: withQuery(target, query) }
   },
-  recognise: ({ target }) =>
-    queryOf(target)
-      .split('&', 200)
-      .flatMap((piece) =>
-        URL_VALUE.test(piece.slice(0, piece.indexOf('?') + 1).slice(0, 2048)) ? [] : [...piece.matchAll(BEFORE_A_NAME)],
-      )
-      .flatMap(([, sent = '']) => nameToShow(decoded(sent)) ?? [])
-      .map((name) => ({
-        message: `"${name}" follows a second ?, so the server reads it as part of the value before it.`,
-        options: { params: [name] },
-      })),
+  recognise({ target }) {
+    const names = queryOf(target).split('&', 200).flatMap(namesBehindMarks)
+    return nameSigns(names, 'follows a second ?, so the server reads it as part of the value before it.')
+  },
 })

@@ -1,10 +1,12 @@
 import { inQueryAndForm } from '../params.js'
-import { defineRule, type Sign } from '../rule.js'
-import { sampledParams } from '../samples.js'
+import { defineRule } from '../rule.js'
+import { type Param, sampledParams } from '../samples.js'
 
 const SEMICOLON = 0x3b
-/** The sorting links of Apache's directory index, which Apache itself writes and reads. */
-const INDEX_LINK = /^C=[NMSD];O=[AD]$/
+/** What is left of `&amp;`, and the sorting links of Apache's directory index, which Apache itself writes and reads. */
+const NO_FAULT = /^amp;|^C=[NMSD];O=[AD]$/
+
+const showsFault = ({ piece }: Param): boolean => piece.includes(SEMICOLON) && !NO_FAULT.test(piece.toString('latin1'))
 
 export default defineRule({
   name: 'semicolon',
@@ -24,12 +26,12 @@ export default defineRule({
       if (pair.bytes[at] === SEMICOLON) pair.replace(at, at + 1, as === 'separator' ? '&' : '%3B')
     }
   }),
-  recognise: (sample) =>
-    sampledParams(sample).flatMap(({ name, piece }): Sign[] => {
-      const text = piece.includes(SEMICOLON) ? piece.toString('latin1') : ''
-      if (text === '' || text.startsWith('amp;') || INDEX_LINK.test(text)) return []
-      const separates = text.split(';').every((part) => /^[\w.%-]+=[^=/]*$|^$/.test(part)) && /;./.test(text)
-      const message = `${name === undefined ? 'A parameter' : `"${name}"`} holds a ;. Go drops such a pair.`
-      return [{ message, options: { as: separates ? 'separator' : 'data' } }]
-    }),
+  recognise(sample) {
+    const { name, piece } = sampledParams(sample).find(showsFault) ?? {}
+    if (piece === undefined) return undefined
+    const text = piece.toString('latin1')
+    const separates = text.split(';').every((part) => /^[\w.%-]+=[^=/]*$|^$/.test(part)) && /;./.test(text)
+    const message = `${name === undefined ? 'A parameter' : `"${name}"`} holds a ;. Go drops such a pair.`
+    return { message, options: { as: separates ? 'separator' : 'data' } }
+  },
 })

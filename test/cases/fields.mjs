@@ -1,0 +1,85 @@
+// The rules for single fields: labels, credentials, underscores and the Host.
+import { FORM, get, JSON_TYPE, message, post } from '../support/wire.mjs'
+import { on, refused, repaired, skips, untouched } from './form.mjs'
+
+const typed = (...types) => post('/x', 'a=1', ...types.map((type) => `Content-Type: ${type}`))
+const type = (sent, written) => repaired(`${sent}`, typed(...[sent].flat()), typed(written), 'content-type-syntax')
+const keptType = (...sent) => untouched(`${sent}`, typed(...sent))
+const MULTIPART = 'multipart/form-data; boundary='
+
+const types = [
+  type(['application/json', 'application/json'], 'application/json'),
+  type('application/json,Application/JSON', 'application/json'),
+  type(['text/xml', 'text/xml; charset=utf-8'], 'text/xml; charset=utf-8'),
+  type('text/xml;charset=UTF-8, text/xml; charset=utf-8', 'text/xml;charset=UTF-8'),
+  type(['', 'text/csv'], 'text/csv'),
+  type(',, text/csv ,', 'text/csv'),
+  type(`multipart/form-data, ${MULTIPART}Ab`, `${MULTIPART}Ab`),
+  type(`${MULTIPART}--=_Part/7; charset=utf-8`, `${MULTIPART}"--=_Part/7"; charset=utf-8`),
+  type(`${MULTIPART}a,b`, `${MULTIPART}"a,b"`),
+  type(`${MULTIPART}a b:c`, `${MULTIPART}"a b:c"`),
+  keptType(`${MULTIPART}"a, b/c"`),
+  keptType(`${MULTIPART}----WebKitFormBoundary0aZ`),
+  keptType(`${MULTIPART}Ab`, `${MULTIPART}ab`),
+  keptType('text/xml; charset=gbk', 'text/xml; charset=utf-8'),
+  keptType('application/json, text/plain'),
+  keptType('application/soap+xml; action="a,b"'),
+]
+
+const coded = (...codings) => post('/x', '{}', JSON_TYPE, ...codings.map((one) => `Content-Encoding: ${one}`))
+const codings = [
+  ...['UTF-8', 'utf8', 'ISO-8859-1', 'charset=utf-8', 'GBK'].map((one) =>
+    repaired(`the coding ${one}`, coded(one), coded(), 'content-encoding-charset'),
+  ),
+  repaired('a charset beside a coding', coded('utf-8, gzip'), coded('gzip'), 'content-encoding-charset'),
+  ...['gzip', 'aws-chunked', 'amz-1.0', 'identity'].map((one) => untouched(`the coding ${one}`, coded(one))),
+]
+
+const authorized = (value) => get('/x', `Authorization: ${value}`)
+const padded = (sent, padding) => repaired(sent, authorized(sent), authorized(sent + padding), 'basic-padding')
+const credentials = [
+  padded('Basic YW5uOnB3ZA', '=='),
+  padded('Basic YW5uOnB3ZA=', '='),
+  padded('basic YW5uOnA', '='),
+  // Whole, a bare key, spare bits that no encoder writes, a digit too many, and another scheme.
+  ...['Basic YW5uOnB3', 'Basic a2V5MQ', 'Basic YW5uOnB3ZB', 'Basic YW5uOnB3Z', 'Bearer YW5uOnA'].map((one) =>
+    untouched(one, authorized(one)),
+  ),
+]
+
+const ALL_NAMES = on({ 'header-underscore': { names: '*' } })
+const underscores = [
+  repaired(
+    'only the named field loses its underscores',
+    get('/x', 'X_Api_Key: a_b', 'other_one: c'),
+    get('/x', 'X-Api-Key: a_b', 'other_one: c'),
+    'header-underscore',
+    on({ 'header-underscore': { names: ['x_api_key'] } }),
+  ),
+  repaired(
+    'a label with an underscore counts for the body rules',
+    post('/x', 'a=%', FORM.replace('-', '_')),
+    post('/x', 'a=%25', FORM),
+    'header-underscore form-bare-percent',
+    on(ALL_NAMES.settings.rules, 'form-bare-percent'),
+  ),
+  ...[['CF_Connecting_IP: 192.0.2.1'], ['Remote_User: ann'], ['Keep_Alive: 5'], ['X-Role: a', 'X_Role: b']].map(
+    (fields) => untouched(`${fields}`, get('/x', ...fields), skips(ALL_NAMES, 'header-underscore protected-field')),
+  ),
+]
+
+const HOSTS = { settings: { defaultHost: 'app.test', ...on('host-unusable').settings } }
+const hosted = (host, target = '/x') => message(`GET ${target} HTTP/1.1`, [`Host: ${host}`])
+const hosts = [
+  ...['web_1:8000', '*', '::1', '/run/app.sock', 'b.test:80:80', 'b.testConnection: close', 'b.test, b.test'].map(
+    (host) => repaired(`the Host ${host}`, hosted(host), get('/x'), 'host-unusable', HOSTS),
+  ),
+  repaired('the target names the host', hosted('*', 'http://b.test/x'), hosted('b.test'), 'host-unusable', HOSTS),
+  repaired('a URL is usable', hosted('http://b.test/'), hosted('b.test'), 'host-syntax', HOSTS),
+  ...['b.test.', 'localhost:81', '[::1]:80', '192.0.2.1'].map((host) =>
+    untouched(`the Host ${host}`, hosted(host), HOSTS),
+  ),
+  refused('a Host fused with a length', hosted('b.testContent-Length: 3'), 400, 'bad-host', HOSTS.settings),
+]
+
+export const fields = [...types, ...codings, ...credentials, ...underscores, ...hosts]
