@@ -32,8 +32,8 @@ function glimpse(example: Example | undefined): Child[] {
 function exampleLines(example: Example, kind: FindingKind): HTMLElement[] {
   const line = (side: string, label: string, content: Child[]): HTMLElement =>
     html('div', { class: `line ${side}` }, span('quiet', label), html('code', {}, ...content))
-  const pair = (before: Child[], after: Child[], what = ''): HTMLElement[] => [
-    line('before', `${what}sent`, before.length > 0 ? before : [span('quiet', '(none)')]),
+  const pair = (before: Child[], after: Child[], label = 'sent'): HTMLElement[] => [
+    line('before', label, before.length > 0 ? before : [span('quiet', '(none)')]),
     line('after', kind === 'observed' ? 'would be' : 'became', after.length > 0 ? after : [span('quiet', '(dropped)')]),
   ]
   const inTarget = isChanged(example.before) || isChanged(example.after)
@@ -43,7 +43,7 @@ function exampleLines(example: Example, kind: FindingKind): HTMLElement[] {
   const rest = example.changes.flatMap(({ part, before, after }) =>
     kind === 'refused'
       ? [line('', '', marked(before))]
-      : pair(marked(before), marked(after), part === 'body' ? 'body ' : ''),
+      : pair(marked(before), marked(after), part === 'body' ? 'body' : 'sent'),
   )
   return [...(example.method === '' ? [] : first), ...rest]
 }

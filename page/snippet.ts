@@ -24,7 +24,11 @@ export function configSnippet(texts: ModeTexts, mode: Mode): HTMLElement[] {
   )
   return [
     snippet(texts[mode], html('span', { class: 'switch', role: 'group', 'aria-label': 'Mode' }, ...choices)),
-    html('p', { class: 'quiet' }, `${MODE_NOTES[mode]} Add it to your config file, then send SIGHUP or restart.`),
+    html(
+      'p',
+      { class: 'quiet' },
+      `${MODE_NOTES[mode]} Add it to the file that --config names, then send SIGHUP or restart.`,
+    ),
   ]
 }
 

@@ -42,6 +42,8 @@ function maskLine(whole: string): string {
 const BODY_SYNTAX =
   /(\b(?:true|false|null|none|nan|infinity)\b|&amp;|%2[56B]|%3B|%u|%(?![\dA-F]{2})|\xef\xbb\xbf|[\0-\x1f\\{}[\]"',:=&;+]|(?<=[,:{[\n]) +)/i
 
+const WORDS = /true|false|null|none|nan|infinity/gi
+
 const maskBody = (piece: string): string =>
   piece
     .split(BODY_SYNTAX)
@@ -60,11 +62,15 @@ function change(part: Change['part'], sent: string, forwarded: string): Change {
 function bodyChange({ before, after }: BodyEdit): Change {
   const [sent, forwarded] = [maskBody(before), maskBody(after)]
   const whole = change('body', sent, forwarded)
-  // Two windows of one length on bodies that differ in length also differ where they are cut off.
-  const uncut = (side: readonly Segment[]): readonly Segment[] =>
-    side.length > 2 && side.at(-1)?.changed ? side.slice(0, -1) : side
-  if (sent === forwarded) return markedValue('body', sent)
-  return before.length === after.length ? { ...whole, before: uncut(whole.before), after: uncut(whole.after) } : whole
+  const shown = (side: readonly Segment[]): Segment[] => {
+    // Two windows of one length on bodies that differ in length also differ where they are cut off.
+    const isCut = before.length === after.length && side.length > 2 && side.at(-1)?.changed
+    // A word that was right as it stood is a value like any other.
+    return side
+      .slice(0, isCut ? -1 : undefined)
+      .map((one) => (one.changed ? one : { ...one, text: one.text.replace(WORDS, MASK) }))
+  }
+  return { ...whole, before: shown(whole.before), after: shown(whole.after) }
 }
 
 /** The request line around its target, and the line ends, if a rule changed them. */
@@ -111,18 +117,18 @@ function fieldChanges({ sentHead, fields, findings }: Request): Change[] {
   })
   return [...pairs, ...added.slice(0, CHANGES_SHOWN).map((line) => ['', line] as const)].map(([sent, forwarded]) => {
     const [before, after] = [maskLine(sent), maskLine(forwarded)]
-    return before === after ? markedValue('head', before) : change('head', before, after)
+    return before === after ? markedValue(before) : change('head', before, after)
   })
 }
 
-/** A piece whose change lies wholly in what is masked. */
-function markedValue(part: Change['part'], line: string): Change {
+/** A line whose change lies wholly in what is masked. */
+function markedValue(line: string): Change {
   const at = line.includes(MASK) ? line.lastIndexOf(MASK) : line.length
   const side = [
     { text: printable(line.slice(0, at)), changed: false },
     { text: printable(line.slice(at)), changed: true },
   ]
-  return { part, before: side, after: side }
+  return { part: 'head', before: side, after: side }
 }
 
 /** The lines that may be why a request was refused: its framing, and those that are no fields. */

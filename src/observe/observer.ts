@@ -76,7 +76,10 @@ export class Observer {
   private discover(sampled: Batch['sampled']): void {
     try {
       for (const sighting of sampled) this.suggester.add(sighting)
-      for (const { rule, options, path, clients, count, evidence } of this.suggester.announce(this.policy)) {
+      for (const { rule, options, path, clients, count, evidence } of this.suggester.announce(
+        this.policy,
+        Date.now(),
+      )) {
         const fields = { rule, options, path, clients: clients.slice(0, CLIENTS_LOGGED), count, evidence }
         this.log.info(fields, `suggestion: ${rule} on ${path}; the page and "postel suggest" have the config`)
       }

@@ -9,6 +9,11 @@ import { Trend } from './finding-table.js'
 
 const TRENDS_KEPT = 1000
 const CLIENTS_LISTED = 20
+/** With faults from more sources than this, going through them all holds up requests, so it is done seldom. */
+const MANY_SOURCES = 100
+const SELDOM_MS = 20_000
+
+type Rows = Omit<Findings, 'verdict'>
 
 interface PathTrend {
   readonly rule: string
@@ -22,6 +27,8 @@ export class Suggester {
   private readonly discoveries = new Discoveries()
   /** The last seen last. */
   private readonly trends = new Map<string, PathTrend>()
+  private announcedAt = 0
+  private latest: { readonly rows: Rows; readonly policy: Policy; readonly time: number } | undefined
 
   add(sighting: Sighting): void {
     const { trends } = this
@@ -37,7 +44,9 @@ export class Suggester {
   }
 
   /** The suggestions that this has not returned before. */
-  announce(policy: Policy): Suggestion[] {
+  announce(policy: Policy, now: number): Suggestion[] {
+    if (this.isTooSoon(this.announcedAt, now)) return []
+    this.announcedAt = now
     return this.discoveries.announce(policy)
   }
 
@@ -45,7 +54,18 @@ export class Suggester {
     return this.discoveries.report(policy, { mode })
   }
 
-  findings(policy: Policy, now: number): Omit<Findings, 'verdict'> {
+  findings(policy: Policy, now: number): Rows {
+    if (this.latest?.policy !== policy || !this.isTooSoon(this.latest.time, now)) {
+      this.latest = { rows: this.allRows(policy, now), policy, time: now }
+    }
+    return this.latest.rows
+  }
+
+  private isTooSoon(last: number, now: number): boolean {
+    return this.trends.size > MANY_SOURCES && Math.abs(now - last) < SELDOM_MS
+  }
+
+  private allRows(policy: Policy, now: number): Rows {
     const [observing, repairing] = [this.report(policy, 'observe'), this.report(policy, 'repair')]
     const findings = observing.suggestions.flatMap((suggestion, index) => {
       const config = { observe: suggestion.config, repair: (repairing.suggestions[index] as Suggestion).config }

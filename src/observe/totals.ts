@@ -77,7 +77,7 @@ export class Totals {
     for (const durations of batch.durations) this.addDurations(durations)
     for (const client of batch.clients) for (const sighting of client.sightings) this.addSighting(client, sighting)
     for (const tally of batch.upstreams) this.health.add(tally, Date.now())
-    if (batch.sampled.length > 0) this.onSampled(batch.sampled)
+    this.onSampled(batch.sampled)
     if (batch.examples.length === 0) return
     const examples = [...batch.examples.toReversed(), ...this.examples]
     this.examples = keepVaried(examples.sort((a, b) => b.time.localeCompare(a.time)))

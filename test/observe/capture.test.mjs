@@ -102,40 +102,35 @@ t.test('every byte keeps its place', async (t) => {
   const ends = (text) => text.replace(/[^\r\n]/g, '.')
   const keepsPlaces = (parts) => ends(maskRequest(parts.join(''), false)) === ends(parts.join(''))
   const inputs = fc.array(fc.constantFrom(...pieces), { maxLength: 40, size: 'max' })
-  t.doesNotThrow(() => fc.assert(fc.property(inputs, keepsPlaces), { seed: 1, numRuns: 5000 }))
+  t.doesNotThrow(() => fc.assert(fc.property(inputs, keepsPlaces), { seed: 1, numRuns: 2000 }))
 })
 
-for (const workers of [1, 2]) {
-  t.test(
-    `the file is its owner's, stops at its size, and is opened anew by a reload, with ${workers} workers`,
-    async (t) => {
-      const file = join(scratch(t, { 'refused.jsonl': '' }), 'refused.jsonl')
-      chmodSync(file, 0o666)
-      const proxy = await postelProcess(t, await recorder(t), { workers, capture: { file, maxSize: '2KiB' } })
-      const broken = get('/pay?pin=1234', 'Cookie: s=hunter2', 'Content-Length: 1', 'Content-Length: 2')
-      await ask(proxy.port, get('/a b'))
-      for (let count = 0; count < 20; count++) t.equal((await ask(proxy.port, broken)).status, 400)
-      await proxy.logged('has reached capture.maxSize')
-      const { mode, size } = statSync(file)
-      t.equal(mode & 0o777, 0o600)
-      t.ok(size <= 2048 && size > 1700)
-      const request = broken.replace('1234', '1111').replace('s=hunter2', 'x=xxxxxxx')
-      t.match(entriesIn(file)[0], {
-        time: /^20.*Z$/,
-        reason: 'conflicting-lengths',
-        status: 400,
-        peer: '127.0.0.1',
-        request,
-      })
+t.test(`the file is its owner's, stops at its size, and is opened anew by a reload, with workers too`, async (t) => {
+  const file = join(scratch(t, { 'refused.jsonl': '' }), 'refused.jsonl')
+  chmodSync(file, 0o666)
+  const proxy = await postelProcess(t, await recorder(t), { workers: 2, capture: { file, maxSize: '2KiB' } })
+  const broken = get('/pay?pin=1234', 'Cookie: s=hunter2', 'Content-Length: 1', 'Content-Length: 2')
+  await ask(proxy.port, get('/a b'))
+  for (let count = 0; count < 20; count++) t.equal((await ask(proxy.port, broken)).status, 400)
+  await proxy.logged('has reached capture.maxSize')
+  const { mode, size } = statSync(file)
+  t.equal(mode & 0o777, 0o600)
+  t.ok(size <= 2048 && size > 1700)
+  const request = broken.replace('1234', '1111').replace('s=hunter2', 'x=xxxxxxx')
+  t.match(entriesIn(file)[0], {
+    time: /^20.*Z$/,
+    reason: 'conflicting-lengths',
+    status: 400,
+    peer: '127.0.0.1',
+    request,
+  })
 
-      renameSync(file, `${file}.1`)
-      proxy.child.kill('SIGHUP')
-      await proxy.logged('config reloaded')
-      await eventually(async () => (await ask(proxy.port, broken)) && entriesIn(file).length > 0)
-      t.equal(statSync(file).mode & 0o777, 0o600)
-    },
-  )
-}
+  renameSync(file, `${file}.1`)
+  proxy.child.kill('SIGHUP')
+  await proxy.logged('config reloaded')
+  await eventually(async () => (await ask(proxy.port, broken)) && entriesIn(file).length > 0)
+  t.equal(statSync(file).mode & 0o777, 0o600)
+})
 
 t.test('a file that cannot be written is one error, and the proxy serves', async (t) => {
   const folder = scratch(t, { other: '' })

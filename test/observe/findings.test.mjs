@@ -51,7 +51,7 @@ t.test('a client that left is neither accepted nor rejected', async (t) => {
 })
 
 t.test('an example shows what changed in the head or the body', async (t) => {
-  const rules = { 'json-content-type': 'repair', 'literal-plus': { params: ['data'] } }
+  const rules = { 'json-content-type': 'repair', 'json-syntax': 'repair', 'literal-plus': { params: ['data'] } }
   const rows = [
     [get('/x', 'Device Id: 7'), 'Device[ ]Id: ***', 'Device[%20]Id: ***'],
     [get('/x', 'X-Key : 7'), 'X-Key[ ]: ***', 'X-Key: ***'],
@@ -61,6 +61,7 @@ t.test('an example shows what changed in the head or the body', async (t) => {
     [get('/x?a=1').replace('GET', 'get'), '[get] ... HTTP/1.1', '[GET] ... HTTP/1.1'],
     ['GET /x HTTP/1.1\nHost: a\n\n', 'Host: ***\\n', 'Host: ***[\\r]\\n'],
     [post('/x', '{}', 'Content-Type: text/x'), 'Content-Type: [text/x]', 'Content-Type: [application/json]'],
+    [post('/x', '[true, 7, None,]', JSON_TYPE), '[***, ***, [None,]]', '[***, ***, [null]]'],
     [post('/x', 'id=7&data=ab+cd', FORM), '***=***&***=***[+]***', '***=***&***=***[%2B]***'],
     [post('/x', `data=a+b&${'c=d&'.repeat(30)}`, FORM), /^\*+=\*+\[\+\][^[]+$/, /^[^[]+\[%2B\][^[]+$/],
   ]

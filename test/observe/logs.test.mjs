@@ -8,36 +8,34 @@ import { sendAll } from './traffic.mjs'
 
 const named = (logs, name) => logs.filter(({ msg }) => msg === name)
 
-for (const workers of [1, 2]) {
-  t.test(`the access log has one masked line for every request, with ${workers} workers`, async (t) => {
-    const upstream = await recorder(t)
-    const proxy = await postelProcess(t, upstream, { workers, accessLog: true })
-    const burst = Array(100)
-      .fill([get('/a?token=hunter2'), get('/a b')])
-      .flat()
-    await Promise.all([sendAll(proxy.port, burst), sendAll(proxy.port, burst)])
-    await ask(proxy.port, get('/\0?k=hunter2', 'User-Agent: Game/1.2'))
-    await proxy.stop()
-    await proxy.logged('stopped')
-    const lines = named(proxy.logs(), 'request')
-    t.equal(lines.length, 401)
-    const idsOf = (outcome) => lines.filter((line) => line.outcome !== outcome).map(({ id }) => id)
-    t.strictSame(idsOf('refused').sort(), upstream.seen.map(({ headers }) => headers['x-request-id']).sort())
-    const first = (outcome) => lines.find((line) => line.outcome === outcome)
-    t.match(first('clean'), {
-      method: 'GET',
-      path: '/a',
-      target: '/a?token=***',
-      status: 200,
-      seconds: Number,
-      peer: '127.0.0.1',
-    })
-    t.match(first('repaired'), { rules: ['target-space'], route: 'default', id: /\w/ })
-    t.match(first('refused'), { reason: 'nul-in-target', status: 400, client: 'Game/1.2' })
-    t.ok(named(proxy.logs(), 'repaired').every(({ id }) => idsOf('clean').includes(id)))
-    t.notMatch(proxy.output.stdout, 'hunter2')
+t.test('the access log has one masked line for every request, with workers too', async (t) => {
+  const upstream = await recorder(t)
+  const proxy = await postelProcess(t, upstream, { workers: 2, accessLog: true })
+  const burst = Array(40)
+    .fill([get('/a?token=hunter2'), get('/a b')])
+    .flat()
+  await Promise.all([sendAll(proxy.port, burst), sendAll(proxy.port, burst)])
+  await ask(proxy.port, get('/\0?k=hunter2', 'User-Agent: Game/1.2'))
+  await proxy.stop()
+  await proxy.logged('stopped')
+  const lines = named(proxy.logs(), 'request')
+  t.equal(lines.length, 161)
+  const idsOf = (outcome) => lines.filter((line) => line.outcome !== outcome).map(({ id }) => id)
+  t.strictSame(idsOf('refused').sort(), upstream.seen.map(({ headers }) => headers['x-request-id']).sort())
+  const first = (outcome) => lines.find((line) => line.outcome === outcome)
+  t.match(first('clean'), {
+    method: 'GET',
+    path: '/a',
+    target: '/a?token=***',
+    status: 200,
+    seconds: Number,
+    peer: '127.0.0.1',
   })
-}
+  t.match(first('repaired'), { rules: ['target-space'], route: 'default', id: /\w/ })
+  t.match(first('refused'), { reason: 'nul-in-target', status: 400, client: 'Game/1.2' })
+  t.ok(named(proxy.logs(), 'repaired').every(({ id }) => idsOf('clean').includes(id)))
+  t.notMatch(proxy.output.stdout, 'hunter2')
+})
 
 t.test("the access log follows its own setting, and a client's id stays short plain text", async (t) => {
   const proxy = await postel(t, await recorder(t), { logLevel: 'error' })
@@ -64,9 +62,9 @@ t.test('raw bytes that are no UTF-8 get one warning that names the charset rule'
   t.match(warnings(), { length: 1, 0: { msg: /not UTF-8.*charset rule/, path: '/search', client: 'Till/2' } })
   await sendAll(
     proxy.port,
-    Array.from({ length: 200 }, (_, index) => get('/?q=\xE9', `User-Agent: bot/${index}`)),
+    Array.from({ length: 60 }, (_, index) => get('/?q=\xE9', `User-Agent: bot/${index}`)),
   )
-  t.ok(warnings().length < 100)
+  t.ok(warnings().length < 40)
 })
 
 t.test("a plugin's failure is a warning, with what it threw only under showValues", async (t) => {

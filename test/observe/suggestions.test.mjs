@@ -1,4 +1,7 @@
 import t from 'tap'
+import { validate } from '../../dist/config/validate.js'
+import { Suggester } from '../../dist/observe/suggester.js'
+import { Policy } from '../../dist/repair/routes/policy.js'
 import { BIN, postel, postelProcess } from '../support/postel.mjs'
 import { launch, must, needs, which } from '../support/processes.mjs'
 import { recorder } from '../support/upstreams.mjs'
@@ -34,6 +37,22 @@ t.test('a suggestion adds up over workers, is logged once, and goes when its rul
   await proxy.logged('config reloaded')
   t.strictSame(await api(proxy, 'suggestions'), { suggestions: [], config: { rules: {}, routes: [] } })
   t.equal(proxy.logs().filter(({ msg }) => msg.startsWith('suggestion')).length, 1)
+})
+
+t.test('with faults from many sources the rows and announcements are made seldom, and none is lost', async (t) => {
+  const [suggester, policy] = [new Suggester(), new Policy(validate({}))]
+  const evidence = [{ rule: 'json-syntax', message: '', counts: true }]
+  const see = (path, client) =>
+    suggester.add({ path, client, method: 'POST', via: {}, evidence, failed: true, weight: 1, time: 0 })
+  const at = (now) => [
+    suggester.announce(policy, now).length,
+    new Set(suggester.findings(policy, now).findings.map(({ route }) => route)).size,
+  ]
+  for (let index = 0; index < 101; index++) see('/a', `app/${index}`)
+  t.strictSame(at(100_000), [1, 1])
+  for (let count = 0; count < 3; count++) see('/b', 'app/1')
+  t.strictSame(at(101_000), [0, 1])
+  t.strictSame(at(120_000), [1, 2])
 })
 
 t.test('with discover off nothing is looked at', async (t) => {
