@@ -21,7 +21,7 @@ import {
 } from './batch.js'
 import { type Client, Clients } from './clients.js'
 import { exampleOf } from './example.js'
-import type { UpstreamTally } from './health.js'
+import { UpstreamTallies } from './health.js'
 import { OnceAMinute, RateLimit } from './rate-limit.js'
 import type { RequestRecord } from './record.js'
 import { escapedOtherCharset, RequestLog } from './request-log.js'
@@ -56,7 +56,7 @@ function userAgentOf({ fields, sentHead }: Request): string | undefined {
 export class Recorder {
   private config: Config | undefined
   private routes = new Map<string, RouteTally>()
-  private upstreams = new Map<string, UpstreamTally>()
+  private upstreams = new UpstreamTallies()
   private counts = new Counts()
   private sightings = new Sightings()
   private examples: Example[] = []
@@ -94,7 +94,9 @@ export class Recorder {
     while (bucket < DURATION_BUCKETS.length && seconds > (DURATION_BUCKETS[bucket] as number)) bucket++
     durations.buckets[bucket] = (durations.buckets[bucket] as number) + 1
     durations.sum += seconds
-    if (refusal === undefined && record.relayed !== false && status !== CLIENT_LEFT) this.answered(request, status)
+    if (refusal === undefined && record.relayed !== false && status !== CLIENT_LEFT) {
+      this.upstreams.answered(upstreamOf(request), status)
+    }
     if (this.config?.discover) this.watcher.see(record)
 
     const accessLog = this.config?.accessLog
@@ -115,23 +117,6 @@ export class Recorder {
       this.routes.set(route, tally)
     }
     return tally
-  }
-
-  private upstreamTally(request: Request): UpstreamTally {
-    const upstream = upstreamOf(request) ?? ''
-    let tally = this.upstreams.get(upstream)
-    if (tally === undefined) {
-      tally = { upstream, answered: 0, errors: 0, unanswered: 0, streak: 0, fault: undefined }
-      this.upstreams.set(upstream, tally)
-    }
-    return tally
-  }
-
-  private answered(request: Request, status: number): void {
-    const tally = this.upstreamTally(request)
-    tally.answered++
-    tally.streak = 0
-    if (status >= 500) tally.errors++
   }
 
   /** Counts a request for a finding. Making an example is slow, so each finding gets a new one once a minute. */
@@ -181,10 +166,7 @@ export class Recorder {
 
   upstreamError(request: Request, reason: UpstreamFault, cause: string): void {
     this.counts.add('postel_upstream_errors_total', [request.route.name, reason])
-    const tally = this.upstreamTally(request)
-    tally.unanswered++
-    tally.streak++
-    tally.fault = reason
+    this.upstreams.unanswered(upstreamOf(request), reason)
     if (this.rate.allows([reason]))
       this.log('error', { reason, cause, ...this.lines.describe(request) }, 'upstream failed')
   }
@@ -236,7 +218,7 @@ export class Recorder {
   /** Hands over what has been counted, and starts again from nothing. */
   collect(connections: number): Batch {
     const { counts, routes, upstreams, sightings, examples } = this
-    this.upstreams = new Map()
+    this.upstreams = new UpstreamTallies()
     this.sightings = new Sightings()
     this.counts = new Counts()
     this.routes = new Map()
@@ -253,7 +235,7 @@ export class Recorder {
       counts: counts.all(),
       durations,
       clients: sightings.all(),
-      upstreams: [...upstreams.values()],
+      upstreams: upstreams.all(),
       examples,
       sampled: this.watcher.collect(),
       usage: usageNow(connections),

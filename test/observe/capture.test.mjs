@@ -6,7 +6,7 @@ import t from 'tap'
 import { createRepairer } from '../../dist/index.js'
 import { maskRequest } from '../../dist/observe/capture-mask.js'
 import { CASES } from '../cases/index.mjs'
-import { postel, postelProcess } from '../support/postel.mjs'
+import { cli, postel, postelProcess } from '../support/postel.mjs'
 import { scratch } from '../support/processes.mjs'
 import { recorder } from '../support/upstreams.mjs'
 import { ask, bytesOf, CHUNKED, chunks, eventually, FORM, framed, get, post } from '../support/wire.mjs'
@@ -124,6 +124,8 @@ t.test(`the file is its owner's, stops at its size, and is opened anew by a relo
     peer: '127.0.0.1',
     request,
   })
+
+  t.match((await cli(['explain', file])).stdout, 'conflicting-lengths', 'explain reads it')
 
   renameSync(file, `${file}.1`)
   proxy.child.kill('SIGHUP')
