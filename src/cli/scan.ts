@@ -116,8 +116,9 @@ export async function run({ flags, positionals }: Arguments): Promise<number> {
   const progress = new Progress(files.reduce((sum, file) => sum + sizeOf(file), 0))
   const scanner = new Scanner(new Policy(settings), limitsOf(settings))
   const errors: string[] = []
-  // Almost all that a scan makes is dead by the next chunk, so a larger young generation would only take memory.
+  // Almost all that a scan makes is dead by the next chunk, so a heap that grows would only take memory.
   setFlagsFromString('--semi-space-growth-factor=1')
+  setFlagsFromString('--heap-growing-percent=30')
   for (const file of files) {
     const error = await scanFile(file, scanner, progress)
     if (error !== undefined) errors.push(error)
