@@ -8,7 +8,7 @@ data:
     upstream: http://127.0.0.1:8000
     admin: 0.0.0.0:9464 # the kubelet and Prometheus come from outside the pod
     limits:
-      connections: 2000 # these two fit the memory limit below
+      connections: 1000 # these two fit the memory limit below
       bufferedTotal: 64MiB
     timeouts:
       drain: 25s
@@ -68,7 +68,7 @@ spec:
                 command: [sh, -c, "sleep 10 && kill -TERM 1"]
           resources:
             requests: { cpu: 100m, memory: 160Mi }
-            limits: { memory: 512Mi }
+            limits: { memory: 1280Mi } # the worst case: see "Scaling" in docs/deployment.md
           securityContext:
             allowPrivilegeEscalation: false
             readOnlyRootFilesystem: true

@@ -14,6 +14,7 @@ Usage
   postel explain TARGET              show what would be done to one request
   postel check [FILE]                validate a config and print the effective one
   postel scan FILE...                find repairable requests in access logs
+  postel suggest                     print the config for faults that a running Postel has found
   postel COMMAND --help              more about a command
   postel --version
 

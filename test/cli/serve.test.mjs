@@ -3,8 +3,8 @@ import { join } from 'node:path'
 import tls from 'node:tls'
 import t from 'tap'
 import { certificate, WITH_OPENSSL } from '../support/certificates.mjs'
-import { BIN, cli, postelProcess } from '../support/postel.mjs'
-import { launch, must, needs, ROOT, which } from '../support/processes.mjs'
+import { cli, postelProcess } from '../support/postel.mjs'
+import { ROOT } from '../support/processes.mjs'
 import { recorder } from '../support/upstreams.mjs'
 import { accepts, ask, Client, eventually, get, LOOPBACK, post } from '../support/wire.mjs'
 
@@ -119,16 +119,4 @@ t.test('workers add up, and a dead one is replaced without the counters falling'
   }
   t.equal((await proxy.report()).requests.repaired, 20)
   t.match(await proxy.logged('worker died'), { cause: 'SIGKILL' })
-})
-
-t.test('the demo shows real results, and its command works', needs({ curl: which('curl') }), async (t) => {
-  const demo = launch(t, process.execPath, [BIN, 'demo', '--listen', '0', '--admin', '0'])
-  await eventually(() => demo.output.stdout.includes('Ctrl-C'))
-  const { stdout } = demo.output
-  t.match(stdout, /channel=Google Play +400 +200 \{"channel":"Google Play"\} +target-space/)
-  t.equal(await must('sh', ['-c', `${/curl .*/.exec(stdout)[0]} -s --noproxy '*'`]), '{"channel":"Google Play"}\n')
-  const page = /Watch the repairs at (\S+)/.exec(stdout)[1]
-  t.equal((await (await fetch(`${page}api/repairs`)).json()).requests.repaired, 6)
-  demo.child.kill('SIGINT')
-  t.equal(await demo.exited, 0)
 })

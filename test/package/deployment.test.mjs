@@ -64,13 +64,15 @@ t.test("the manifests fit the schemas of Kubernetes' API", async (t) => {
 })
 
 t.test('the pod agrees with its config, and stops in the right order', async (t) => {
-  const { admin, listen, timeouts } = await check([join(scratch(t, configMap.data), 'postel.yaml')])
+  const { admin, limits, listen, timeouts } = await check([join(scratch(t, configMap.data), 'postel.yaml')])
   const { metadata, spec } = deployment.spec.template
   const [sidecar] = spec.initContainers
   t.equal(sidecar.restartPolicy, 'Always')
   const adminPorts = ['startup', 'readiness', 'liveness'].map((kind) => sidecar[`${kind}Probe`].httpGet.port)
   for (const port of [...adminPorts, metadata.annotations['prometheus.io/port']]) t.equal(`0.0.0.0:${port}`, admin)
   t.equal(String(service.spec.ports[0].targetPort), listen.split(':')[1])
+  const worstMiB = 150 + limits.connections + 2 * Number.parseInt(limits.bufferedTotal, 10)
+  t.ok(worstMiB <= Number.parseInt(sidecar.resources.limits.memory, 10), 'the memory limit holds the worst case')
   const drained =
     Number(/sleep (\d+)/.exec(sidecar.lifecycle.preStop.exec.command[2])[1]) + Number.parseInt(timeouts.drain, 10)
   const applicationStops = spec.containers[0].lifecycle.preStop.sleep.seconds

@@ -34,14 +34,14 @@ const proxy = await startProxy({ upstream: 'http://127.0.0.1:9', listen: 0, admi
 await proxy.close()
 console.log(rules.join(), proxy.address.port > 0)
 
-// @ts-expect-error: no rule has this name
-export const wrong = () => repairRequest('', { rules: { 'target-spaces': 'off' } })
+// @ts-expect-error: there is no such mode
+export const wrong = () => repairRequest('', { rules: { 'target-hash': 'of' } })
 `
 
 async function worksWhenInstalled(t, from) {
   const cwd = scratch(t, { 'package.json': '{ "type": "module" }', 'main.ts': PROGRAM })
   const install = await run('npm', ['install', from], { cwd, env: QUIETLY, timeout: 500_000 })
-  t.equal(install.code, 0, 'it installs', { stderr: install.stderr })
+  if (install.code !== 0) throw new Error(install.stderr)
   // light-my-request is a dependency only to hold back fastify's copy: after 6.6 it brings a cookie that needs Node 22.
   t.notMatch(install.stderr, /EBADENGINE/, 'with no engine warning')
   const bin = join(cwd, 'node_modules/.bin/postel')
