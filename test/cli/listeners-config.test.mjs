@@ -89,7 +89,7 @@ t.test('a wrong listener is named', async (t) => {
     ['tls: []', /^tls.*the list is empty/],
     ['tls: true', /^tls.*expected a mapping of cert and key/],
     ['tls: { cert: a }', /^tls\.key.*is missing/],
-    ['tls: { cert: a, key: b, cypher: c }', /^tls\.cypher.*Did you mean "ciphers"/],
+    ['tls: { cert: a, key: b, cipher: c }', /^tls\.cipher.*Did you mean "ciphers"/],
     ['tls: [{ cert: a, key: b }, { cert: a }]', /^tls\[1\]\.key.*is missing/],
     ['listeners: [{ listen: 1, tls: [{ cert: a, key: b }] }]', /^listeners\[0\]\.tls\[0\]\.cert: cannot read \/.*\/a:/],
   ]
