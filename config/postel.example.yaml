@@ -21,18 +21,23 @@ proxyProtocol: false # true requires a PROXY v1 or v2 header from every peer
 # listeners: # more ports, each with its own tls, proxyProtocol and scheme
 #   - listen: 0.0.0.0:8443
 #     tls: { cert: cert.pem, key: key.pem }
+upgrades: [websocket] # the protocols that are tunnelled
 # upstreamCa: ca.pem # the CAs that sign an https upstream
 # defaultHost: api.example.com # for requests with no Host
 
 logLevel: info
 showValues: false # true puts query values into log lines and the page
+discover: true # look for faults that no rule is turned on for
+accessLog: false # true writes a line for every request
+# capture: { file: refused.jsonl, maxSize: 10MiB } # keep refused requests for postel explain
 
 limits:
   requestLine: 32KiB
   head: 64KiB
   fields: 200
+  gatheredBody: 1MiB # a body up to this is read whole before the upstream is called
   bufferedBody: 16MiB # one body held for a rule; past it 413
-  bufferedTotal: 256MiB # all such bodies; past it 503
+  bufferedTotal: 256MiB # all bodies in memory
   connections: 10000
 
 timeouts:
