@@ -8,9 +8,9 @@ import { isShowableField, nameIn, secretsIn } from './mask.js'
 /** Words that are syntax in a head, in JSON or in a multipart body. */
 const SYNTAX =
   /^(?:true|false|null|none|nan|infinity|amp|content|length|type|disposition|transfer|encoding|chunked|form|data|name|filename)$/i
-/** A run of bytes past ASCII, raw or escaped once or twice; another escape; or a word. */
+/** A BOM; a run of bytes past ASCII, raw or escaped once or twice; another escape; or a word. */
 const PIECE =
-  /((?:[\x80-\xff]|%(?:25)?[89A-F][\dA-F])+)|%(?:25)?([0-7][\dA-F])|([%\\]u)([\dA-F]{4})|\\[bfnrt]|([A-Z\d]+)/gi
+  /\xef\xbb\xbf|((?:[\x80-\xff]|%(?:25)?[89A-F][\dA-F])+)|%(?:25)?([0-7][\dA-F])|([%\\]u)([\dA-F]{4})|\\[bfnrt]|([A-Z\d]+)/gi
 const HIGH_BYTE = /[\x80-\xff]|(%(?:25)?)([\dA-F]{2})/gi
 /** A character of each length in UTF-8. */
 const STAND_INS = ['', '', '\xc3\xa9', '\xe2\x82\xac', '\xf0\x9f\x99\x82']
@@ -54,6 +54,12 @@ function maskText(text: string): string {
 /** Not even a credential's punctuation stays, but for its padding. */
 const blankOut = (value: string): string => value.replace(/[!-<>-~\x80-\xff]/g, 'x')
 
+/** As many base64 digits that still read as a name and a password. */
+function basicStandIn({ length }: string): string {
+  const credentials = Buffer.from('x:'.padEnd(Math.floor((length * 3) / 4), 'x'))
+  return credentials.toString('base64url').padEnd(length, 'x').slice(0, length)
+}
+
 function maskTarget(target: string): string {
   let masked = ''
   for (const [start, end] of secretsIn(target)) {
@@ -83,7 +89,8 @@ function maskField(line: string): string {
     return `${name}:${value.slice(0, end)}${maskText(value.slice(end))}`
   }
   const scheme = SCHEME.exec(value)?.[0] ?? ''
-  return `${name}:${scheme}${aroundVersion(value.slice(scheme.length), blankOut)}`
+  const masked = aroundVersion(value.slice(scheme.length), blankOut)
+  return `${name}:${scheme}${/basic/i.test(scheme) ? masked.replace(/x+/, basicStandIn) : masked}`
 }
 
 /** A form keeps its names, which a rule may be set to. */

@@ -11,6 +11,9 @@ import { scratch } from '../support/processes.mjs'
 import { recorder } from '../support/upstreams.mjs'
 import { ask, bytesOf, CHUNKED, chunks, eventually, FORM, framed, get, post } from '../support/wire.mjs'
 
+/** These find their fault in what is masked: compressed bytes, and a name inside a value. */
+const NEEDS_A_VALUE = ['decompress', 'second-question-mark']
+
 const entriesIn = (file) =>
   existsSync(file) ? readFileSync(file, 'utf8').split('\n').slice(0, -1).map(JSON.parse) : []
 const judged = (repair, request) => {
@@ -23,7 +26,7 @@ t.test('a masked request is refused for the same reason', async (t) => {
   for (const { name, sent: request, settings } of CASES) {
     const repair = createRepairer(settings)
     const verdict = judged(repair, request)
-    if (verdict.outcome !== 'refused') continue
+    if (verdict.outcome !== 'refused' || NEEDS_A_VALUE.some((rule) => settings?.rules?.[rule])) continue
     refused++
     t.strictSame(judged(repair, maskRequest(request, false)), verdict, name)
   }
@@ -63,7 +66,7 @@ t.test('no credential or value is left', async (t) => {
   const masked = post(
     '/pay?to=xx+x',
     'n=xx%C3%A9&sum=11',
-    'Authorization: Basic xxxxxxxxxx==',
+    'Authorization: Basic eDp4eHh4eA==',
     'User-Agent: Till/2',
     FORM,
   )
