@@ -1,14 +1,34 @@
-import { PERCENT } from '../../../http/bytes.js'
+import { escapeChar, PERCENT } from '../../../http/bytes.js'
 import { foreignCharset } from '../../formats/charset.js'
 import { typeInUtf8 } from '../../formats/media-type.js'
-import { hasHighByte } from '../../formats/pairs.js'
-import { percentUAt, percentUToUtf8 } from '../../syntax/target-bytes.js'
+import { hasHighByte, hexPairAt, type Pairs } from '../../formats/pairs.js'
 import { eachPair, formOf, queryBytes } from '../params.js'
 import { defineRule } from '../rule.js'
 import { sampledForm } from '../samples.js'
 
 const LETTER_U = 0x75
-const SURROGATE_PAIR = 12
+const ESCAPE_LENGTH = 6
+
+/** The UTF-16 unit that a `%uXXXX` at `at` stands for, or ''. */
+function unitAt(bytes: Buffer, at: number): string {
+  if (bytes[at] !== PERCENT || bytes[at + 1] !== LETTER_U) return ''
+  const high = hexPairAt(bytes, at + 2)
+  const low = hexPairAt(bytes, at + 4)
+  return high === -1 || low === -1 ? '' : String.fromCharCode(high * 256 + low)
+}
+
+/** ASCII is escaped too, so that `%u0026` cannot become a delimiter. A lone surrogate stays. */
+function convertEscapes(pair: Pairs): void {
+  for (let at = pair.start; at < pair.end; at++) {
+    let text = unitAt(pair.bytes, at)
+    if (text === '') continue
+    if (!text.isWellFormed()) text += unitAt(pair.bytes, at + ESCAPE_LENGTH)
+    if (!text.isWellFormed()) continue
+    const end = at + text.length * ESCAPE_LENGTH
+    pair.replace(at, end, text < '\x80' ? escapeChar(text) : encodeURIComponent(text))
+    at = end - 1
+  }
+}
 
 export default defineRule({
   name: 'form-percent-u',
@@ -20,15 +40,7 @@ export default defineRule({
   apply(message, _, context) {
     const form = formOf(message, context)
     if (form === undefined) return undefined
-    const body = eachPair(form, context, (pair) => {
-      for (let at = pair.start; at < pair.end; at++) {
-        if (form[at] !== PERCENT || form[at + 1] !== LETTER_U) continue
-        const escapes = percentUAt(form.toString('latin1', at, at + SURROGATE_PAIR), 0)
-        if (escapes === undefined) continue
-        pair.replace(at, at + escapes.length, percentUToUtf8(escapes))
-        at += escapes.length - 1
-      }
-    })
+    const body = eachPair(form, context, convertEscapes)
     if (body === form || foreignCharset(message.fields) === undefined) return { body }
     // The label has to say UTF-8 now, which it can only if there is no other text that it speaks of.
     if (hasHighByte(form) || hasHighByte(queryBytes(message.target))) return context.skip('other-charset')

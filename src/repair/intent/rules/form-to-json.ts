@@ -1,9 +1,9 @@
 import { isUtf8 } from 'node:buffer'
 import { ByteWriter } from '../../../http/byte-writer.js'
-import { byteTable } from '../../../http/bytes.js'
+import { byteTable, SPACE } from '../../../http/bytes.js'
 import { foreignCharset } from '../../formats/charset.js'
 import { JSON_TYPE } from '../../formats/media-type.js'
-import { decode, hasHighByte, Pairs } from '../../formats/pairs.js'
+import { decode, escapeAt, hasHighByte, Pairs, PLUS } from '../../formats/pairs.js'
 import { formOf } from '../params.js'
 import { defineRule } from '../rule.js'
 import { sampledForm } from '../samples.js'
@@ -13,24 +13,55 @@ const IN_STRING = byteTable((char, byte) => (byte < 0x80 ? JSON.stringify(char).
 /** Go's own limit. Each name takes heap, which the bytes of a body do not. */
 const MOST_NAMES = 10_000
 
-function writeString(output: ByteWriter, text: Buffer): void {
+/** One name, and its values as JSON strings with commas between. */
+interface Member {
+  readonly name: Buffer
+  readonly values: ByteWriter
+  count: number
+}
+
+/** Decodes a name or value as it writes it, since a form may have millions of them. */
+function writeString(output: ByteWriter, form: Buffer, start = 0, end = form.length): void {
   output.text('"')
-  for (const byte of text) output.text(IN_STRING[byte] as string)
+  for (let at = start; at < end; at++) {
+    const escaped = escapeAt(form, at)
+    const plain = form[at] === PLUS ? SPACE : (form[at] as number)
+    output.text(IN_STRING[escaped === -1 ? plain : escaped] as string)
+    if (escaped !== -1) at += 2
+  }
   output.text('"')
 }
 
-/** The values of each name as JSON strings with commas between, in the order of the names' first use. */
-function valuesByName(form: Buffer): Map<string, { readonly values: ByteWriter; count: number }> | 'too-many-names' {
-  const names = new Map<string, { readonly values: ByteWriter; count: number }>()
-  for (const pair = new Pairs(form); pair.next(); ) {
+/** In the order of the names' first use. Undefined if there are too many. */
+function membersOf(form: Buffer): Member[] | undefined {
+  const members = new Map<string, Member>()
+  for (const pair = new Pairs(form); pair.next() && members.size <= MOST_NAMES; ) {
     if (pair.start === pair.end) continue
-    const name = decode(form, pair.start, pair.equals).toString('latin1')
-    const entry = names.get(name) ?? { values: new ByteWriter(), count: 0 }
-    if (entry.count++ > 0) entry.values.text(',')
-    else if (names.set(name, entry).size > MOST_NAMES) return 'too-many-names'
-    writeString(entry.values, decode(form, pair.valueStart, pair.end))
+    const { name } = pair
+    const member = members.get(name) ?? {
+      name: form.subarray(pair.start, pair.equals),
+      values: new ByteWriter(),
+      count: 0,
+    }
+    if (member.count++ === 0) members.set(name, member)
+    else member.values.text(',')
+    writeString(member.values, form, pair.valueStart, pair.end)
   }
-  return names
+  return members.size > MOST_NAMES ? undefined : [...members.values()]
+}
+
+function objectOf(members: readonly Member[]): Buffer {
+  const json = new ByteWriter()
+  json.text('{')
+  for (const { name, values, count } of members) {
+    if (json.length > 1) json.text(',')
+    writeString(json, name)
+    json.text(count > 1 ? ':[' : ':')
+    json.bytes(values.result())
+    if (count > 1) json.text(']')
+  }
+  json.text('}')
+  return json.result()
 }
 
 export default defineRule({
@@ -44,19 +75,9 @@ export default defineRule({
     const form = context.repairs.includes('json-to-form') ? undefined : formOf(message, context)
     if (form === undefined) return undefined
     if (foreignCharset(message.fields) !== undefined && hasHighByte(form)) return context.skip('other-charset')
-    const names = valuesByName(form)
-    if (typeof names === 'string') return context.skip(names)
-    const json = new ByteWriter()
-    json.text('{')
-    for (const [name, { values, count }] of names) {
-      if (json.length > 1) json.text(',')
-      writeString(json, Buffer.from(name, 'latin1'))
-      json.text(count > 1 ? ':[' : ':')
-      json.bytes(values.result())
-      if (count > 1) json.text(']')
-    }
-    json.text('}')
-    return isUtf8(json.result()) ? { body: json.result(), type: JSON_TYPE } : context.skip('not-utf8')
+    if (!isUtf8(decode(form))) return context.skip('not-utf8')
+    const members = membersOf(form)
+    return members === undefined ? context.skip('too-many-names') : { body: objectOf(members), type: JSON_TYPE }
   },
   recognise(sample, { repairs }) {
     const asked = sample.status !== undefined && !repairs.includes('json-to-form')

@@ -54,29 +54,37 @@ class Proof {
     // The rest of a slow client's body may still come, so only its silence shows that the stated length is too long.
     if (bytes.length < stated) return quiet && this.isAllDocument(bytes) ? bytes.length : undefined
     if (bytes.length === 0 && !this.unstated) return 0
-    if (this.isWholeAsStated(bytes)) return stated
+    if (this.isWholeDocument(bytes)) return stated
     const behind = whatFollows(bytes, stated)
     if (behind === 'request') return stated
+    if (!this.mayGoOn(bytes)) return behind === 'data' ? this.unproven() : stated
     // The first letters of the next request could complete any count, so they prove nothing until no more come.
     if (behind !== 'data' && !quiet) return undefined
     if (behind === 'nothing') return stated
     const text = bytes.toString('latin1', stated, stated + WINDOW).replace(/^[\r\n]+/, '')
     const mayBeMethod = behind === 'maybe' && METHODS.some((method) => method.startsWith(text))
     const proven = mayBeMethod ? undefined : this.provenEnd(bytes, quiet)
-    if (proven === undefined && !quiet && this.mayYetProve(bytes)) return undefined
-    if (proven === undefined) this.onUnproven()
-    return proven ?? stated
+    return proven ?? (!quiet && this.mayYetProve(bytes) ? undefined : this.unproven())
   }
 
-  private isWholeAsStated(bytes: Buffer): boolean {
+  private unproven(): number {
+    this.onUnproven()
+    return this.stated
+  }
+
+  /** Whether the stated length ends a valid document, or the whitespace behind one. */
+  private isWholeDocument(bytes: Buffer): boolean {
+    const { end = Number.POSITIVE_INFINITY } = this.document
+    return end <= this.stated && this.isValidDocument(bytes) && this.paddingEnd(bytes) >= this.stated
+  }
+
+  /** Whether more bytes than were stated could complete a document or a count. */
+  private mayGoOn(bytes: Buffer): boolean {
     const { stated, document, characters } = this
     characters.read(bytes)
-    if (document.end !== undefined && document.end <= stated && this.isValidDocument(bytes)) {
-      if (this.paddingEnd(bytes) >= stated) return true
-    }
     const mayBeDocument = document.open || (document.end ?? 0) > stated || (this.unstated && document.possible)
     const mayBeCount = characters.possible && characters.inPoints !== stated
-    return !(mayBeDocument || mayBeCount) || this.closesMultipart(bytes)
+    return (mayBeDocument || mayBeCount) && !this.closesMultipart(bytes)
   }
 
   private closesMultipart(bytes: Buffer): boolean {
@@ -90,8 +98,9 @@ class Proof {
     const { stated, document, characters } = this
     const isEnd = (at: number): boolean => ['nothing', 'request'].includes(whatFollows(bytes, at))
     const { inUnits, inPoints } = characters
-    // The count in UTF-16 units may be only on the way to that in code points, and either on the way to a document's end.
-    const settled = quiet || (inPoints !== undefined && !document.open)
+    // Either count may be on the way to a document's end. What lies between the two may be the start of a request.
+    const mayMove = inPoints === undefined || document.open || whatFollows(bytes, inUnits ?? inPoints) === 'maybe'
+    const settled = quiet || !mayMove
     const counted = [inUnits, inPoints].find((at) => at !== undefined && at > stated && isEnd(at))
     if (counted !== undefined && settled && isUtf8(bytes.subarray(0, counted))) return counted
     const { end } = document
