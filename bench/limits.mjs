@@ -1,41 +1,11 @@
 import http from 'node:http'
 import { postelProcess } from '../test/support/postel.mjs'
-import { ask, CHUNKED, FORM, framed, get, JSON_TYPE, listen, post } from '../test/support/wire.mjs'
+import { ask, CHUNKED, FORM, framed, get, listen, post } from '../test/support/wire.mjs'
+import { BODIES, BUFFER, fill, MIB, PLUS } from './bodies.mjs'
 import { flags, median, peakMiB, printMachine, printTable, withScope } from './support.mjs'
 
 flags(`The cost of large and hostile input to a Postel whose heap is capped at 256 MiB.
 Each figure is from a new process: the median time of the requests, and the rise in peak resident memory.`)
-
-const MIB = 2 ** 20
-const fill = (unit, bytes) => unit.repeat(Math.floor(bytes / unit.length))
-const form =
-  (unit, start = '') =>
-  (bytes) =>
-    post('/', start + fill(unit, bytes - start.length), FORM)
-const json = (unit) => (bytes) => post('/', `{"a":[${fill(unit, bytes - 9)}1]}`, JSON_TYPE)
-const PLUS = { 'literal-plus': { params: ['a'] } }
-const TO_FORM = { 'json-to-form': 'repair' }
-const BUFFER = { 'buffer-chunked': 'repair' }
-
-const BODIES = {
-  'literal-plus, base64': [PLUS, form(`${'A'.repeat(63)}+`, 'a=')],
-  'literal-plus, only tiny pairs': [PLUS, form('a=+&')],
-  'double-encoding, only tiny pairs': [{ 'double-encoding': { params: '*' } }, form('a=%2520&')],
-  'charset, GBK text': [{ charset: { from: 'gbk' } }, form('%C4%E3%BA%C3', 'a=')],
-  'charset, only tiny pairs': [{ charset: { from: 'windows-1252' } }, form('a=\xE9&')],
-  'semicolon, only semicolons': [{ semicolon: { as: 'data' } }, form(';')],
-  'form-bare-percent, only percents': [{ 'form-bare-percent': 'repair' }, form('%')],
-  'json-to-form, strings': [TO_FORM, json('"some words of text",')],
-  'json-to-form, only digits': [TO_FORM, json('1,')],
-  'json-content-type, only brackets': [
-    { 'json-content-type': 'repair' },
-    (bytes) => post('/', fill('[', bytes / 2) + fill(']', bytes / 2)),
-  ],
-  'buffer-chunked, one-byte chunks': [
-    BUFFER,
-    (bytes) => framed('/', [CHUNKED], `${fill('1\r\na\r\n', bytes)}0\r\n\r\n`),
-  ],
-}
 
 const HEADS = {
   'request line of spaces, 32 KiB': (share) => get(`/${fill('a ', share * 32_700)}a`),
@@ -56,7 +26,12 @@ const PAST = {
 
 function measure(upstream, rules, request, status, times) {
   return withScope(async (scope) => {
-    const { port, child } = await postelProcess(scope, upstream, { rules }, { nodeFlags: ['--max-old-space-size=256'] })
+    const { port, child } = await postelProcess(
+      scope,
+      upstream,
+      { edge: true, rules },
+      { nodeFlags: ['--max-old-space-size=256'] },
+    )
     const bytes = Buffer.from(request, 'latin1')
     await ask(port, get('/'))
     const before = peakMiB(child.pid)

@@ -1,6 +1,5 @@
 // Each target makes one input from `random`, and throws if something that must hold does not.
 import assert from 'node:assert/strict'
-import { isUtf8 } from 'node:buffer'
 import { isIP } from 'node:net'
 import { ProxyHeaderReader } from '../../dist/http/proxy-header.js'
 import { createRepairer } from '../../dist/index.js'
@@ -10,13 +9,13 @@ import { FRAGMENTS } from '../support/fragments.mjs'
 import { mutate, SEEDS } from '../support/mutate.mjs'
 import { pieces, readInPieces, setUp } from '../support/read.mjs'
 import { CHUNKED, chunks, FORM, framed, JSON_TYPE, post } from '../support/wire.mjs'
+import * as length from './length.mjs'
+import * as lenientJson from './lenient-json.mjs'
 import * as log from './log.mjs'
+import * as multipart from './multipart.mjs'
 import { frame, valuesOf } from './reference.mjs'
-
-const buffer = (text) => Buffer.from(text, 'latin1')
-const latin1 = (bytes) => bytes.toString('latin1')
-const cuts = (random) => random.some(4, () => 1 + random.below(40))
-const generated = (random, fragments) => random.some(16, () => random.pick(fragments)).join('')
+import * as allRules from './rules.mjs'
+import { buffer, cuts, generated, latin1, parses } from './support.mjs'
 
 const strict = createRepairer()
 const lenient = createRepairer({ edge: true })
@@ -110,15 +109,6 @@ const JSON_SEEDS = [
 const JSON_FRAGMENTS = [...'{}[]",:\\ 0-.eE\t', '\\u', '\\ud800', 'null', '"a":1', '\xEF\xBB\xBF']
 const jsonRepairer = createRepairer({ rules: { 'json-to-form': 'repair', 'json-content-type': 'repair' } })
 
-function parses(bytes) {
-  try {
-    JSON.parse(bytes.toString().replace(/^\ufeff/, ''))
-    return isUtf8(bytes)
-  } catch {
-    return false
-  }
-}
-
 /** Each gives `make(random)` for the input, and `check(input, random)`. */
 export const TARGETS = {
   head: {
@@ -161,5 +151,9 @@ export const TARGETS = {
       else assert.equal(latin1(body), input, 'the body changed unannounced')
     },
   },
+  'lenient-json': lenientJson,
+  multipart,
+  length,
+  rules: allRules,
   log,
 }

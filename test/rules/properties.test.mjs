@@ -1,6 +1,5 @@
 import assert from 'node:assert/strict'
 import fc from 'fast-check'
-import t from 'tap'
 import { Client } from 'undici'
 import { members } from '../../dist/http/fields.js'
 import { HeadReader } from '../../dist/http/head-reader.js'
@@ -8,28 +7,15 @@ import { createRepairer } from '../../dist/index.js'
 import { forwardedFields } from '../../dist/proxy/exchange/forwarding.js'
 import { isJson } from '../../dist/repair/formats/json.js'
 import { repairHead } from '../../dist/repair/head.js'
-import { requests, SEEDED, validTargets } from '../support/arbitraries.mjs'
+import { requests, validTargets } from '../support/arbitraries.mjs'
+import { checking } from '../support/properties.mjs'
 import { readInPieces, setUp } from '../support/read.mjs'
 import { bytesOf, FORM, get, JSON_TYPE, post } from '../support/wire.mjs'
 
+const holds = checking(3000)
 const buffer = (text) => Buffer.from(text, 'latin1')
 const atEdge = createRepairer({ edge: true })
 const isAccepted = (result) => 'bytes' in result
-
-/** The property returns true when it reached its assertion, so that one which never does fails. */
-function holds(name, ...args) {
-  const predicate = args.pop()
-  t.test(name, async (t) => {
-    let reached = 0
-    fc.assert(
-      fc.property(...args, (...values) => {
-        reached += Number(predicate(...values))
-      }),
-      SEEDED,
-    )
-    t.ok(reached > SEEDED.numRuns / 10, `checked on ${reached} inputs`)
-  })
-}
 
 holds('any bytes give a request, a refusal or "need more"', requests, (sent) => {
   assert.match(atEdge(buffer(sent)).outcome, /^(?:clean|repaired|refused|incomplete)$/)

@@ -3,8 +3,6 @@ import fc from 'fast-check'
 import { CASES } from '../cases/index.mjs'
 import { FRAGMENTS } from './fragments.mjs'
 
-export const SEEDED = { seed: 1981, numRuns: 3000 }
-
 const byte = fc.integer({ min: 0, max: 255 }).map((code) => String.fromCharCode(code))
 const piece = fc.oneof(byte, fc.constantFrom(...FRAGMENTS))
 const joined = (item, maxLength) => fc.array(item, { maxLength }).map((parts) => parts.join(''))

@@ -1,0 +1,106 @@
+// Faults in bodies, labels and paths before real handlers: with their rules on, and with those that discovery suggests.
+import { join } from 'node:path'
+import { isDeepStrictEqual } from 'node:util'
+import t from 'tap'
+import { postel } from '../support/postel.mjs'
+import { must, needs, pythonWith } from '../support/processes.mjs'
+import { APPLICATIONS, buildGo, gunicorn, SOURCES, serve } from '../support/servers.mjs'
+import { ask, eventually, FORM, get, post } from '../support/wire.mjs'
+import { EVIDENT, REPAIRED_UNASKED } from './faults.mjs'
+
+const BASE = { edge: true, defaultHost: 'app.test' }
+
+const SERVERS = {
+  async Go(t) {
+    const binary = await buildGo(t, join(SOURCES, 'content'))
+    return serve(t, (address) => [binary, address])
+  },
+  'Django under gunicorn': (t) => gunicorn(t, pythonWith('django, gunicorn'), 'content_app'),
+}
+
+/** The parts of what the handler read that `meant` names, or else the status. */
+async function read(port, { sent, meant }) {
+  const { status, body } = await ask(port, sent)
+  if (status !== 200) return status
+  const seen = JSON.parse(Buffer.from(body, 'latin1'))
+  return Object.fromEntries(Object.keys(meant).map((key) => [key, seen[key]]))
+}
+
+const PYTHON = `
+import json, sys, urllib.request
+value = {"ok": True, "note": "it's \\"on\\"\\n", "none": None, "ph": float("nan")}
+for body in str(value), json.dumps(value):
+    print(json.dumps(json.load(urllib.request.urlopen(sys.argv[1], body.encode()))["json"]))
+`
+
+async function withRules(t, proxy) {
+  for (const one of [...REPAIRED_UNASKED, ...EVIDENT]) {
+    proxy.reload({ ...BASE, rules: one.rules })
+    t.strictSame(await read(proxy.port, one), one.meant, one.name)
+  }
+}
+
+async function fromPython(t, proxy) {
+  proxy.reload({ rules: { 'json-content-type': 'repair', 'json-syntax': 'repair' } })
+  const printed = await must(pythonWith('json'), ['-c', PYTHON, `http://127.0.0.1:${proxy.port}/json`], {
+    env: { no_proxy: '*' },
+  })
+  const meant = { ok: true, note: 'it\'s "on"\n', none: null, ph: null }
+  t.strictSame(printed.trim().split('\n').map(JSON.parse), [meant, meant])
+}
+
+/** What the handler reads once the config is adopted that three such requests suggest. Undefined if it needs none. */
+async function afterAdopting(t, server, one) {
+  const proxy = await postel(t, server, BASE)
+  const before = []
+  while (before.length < 3) before.push(await read(proxy.port, one))
+  // One of the servers may well take what the other cannot read, as Go does any Host.
+  if (isDeepStrictEqual(before[0], one.meant) || before[0].host !== undefined) return undefined
+  const { config } = await eventually(async () => {
+    const found = await (await fetch(`${proxy.admin}/api/suggestions?mode=repair`)).json()
+    return found.suggestions.length > 0 && found
+  }, `a suggestion for ${one.name}`)
+  proxy.reload({ ...BASE, ...config })
+  return read(proxy.port, one)
+}
+
+async function withSuggestions(t, server) {
+  let needed = 0
+  for (const one of EVIDENT) {
+    const seen = await afterAdopting(t, server, one)
+    if (seen !== undefined) t.strictSame(seen, one.meant, `${++needed}: ${one.name}`)
+  }
+  t.ok(needed > 0.85 * EVIDENT.length, `${needed} of ${EVIDENT.length} are faults for this server`)
+}
+
+async function charsetsInDjango(t, proxy, server) {
+  const GBK = `${FORM}; charset=GBK`
+  proxy.reload({ rules: { charset: { from: 'gbk' } } })
+  for (const one of [
+    { sent: get('/x?q=%B1%B1%BE%A9', GBK), meant: { query: { q: ['北京'] } } },
+    { sent: post('/x?q=%B1%B1%BE%A9', 'a=1', GBK), meant: { query: { q: ['北京'] } } },
+    {
+      sent: post('/x?q=%D1%A7%CF%B0', 'r=%D1%A7%CF%B0', GBK),
+      meant: { query: { q: ['学习'] }, form: { r: ['学习'] } },
+    },
+  ]) {
+    t.strictSame([await read(server.port, one), await read(proxy.port, one)], [one.meant, one.meant])
+  }
+  const raw = { sent: get('/x?q=caf\xE9'), meant: { query: {} } }
+  const value = async ({ port }) => (await read(port, raw)).query.q[0]
+  proxy.reload({})
+  t.strictSame([await value(server), await value(proxy)], ['café', 'caf\ufffd'], 'a raw byte is lost once escaped')
+  proxy.reload({ rules: { charset: { from: 'windows-1252' } } })
+  t.equal(await value(proxy), 'café', 'and charset mends that')
+}
+
+for (const [name, start] of Object.entries(SERVERS)) {
+  t.test(name, APPLICATIONS[name].options(), async (t) => {
+    const server = await start(t)
+    const proxy = await postel(t, server)
+    await t.test('with their rules on', (t) => withRules(t, proxy))
+    await t.test("Python's str and NaN", needs({ python3: pythonWith('json') }), (t) => fromPython(t, proxy))
+    if (name !== 'Go') await t.test('charsets', (t) => charsetsInDjango(t, proxy, server))
+    await t.test('with the suggested config', (t) => withSuggestions(t, server))
+  })
+}

@@ -1,0 +1,48 @@
+// What length-mismatch makes of a client that has gone quiet.
+import t from 'tap'
+import { repairRequest } from '../../dist/index.js'
+import { bytesOf, FORM, framed, get, JSON_TYPE } from '../support/wire.mjs'
+
+const UNPROVEN = ['unproven-length']
+
+/** The stated length, the bytes behind the head, the body that is forwarded, and why it was left so. */
+const ROWS = [
+  [60, '{"a":1}\r\n', '{"a":1}\r\n'],
+  [0, '{"a":1}', '{"a":1}'],
+  [3, '{"a":1}\r\n', '{"a":1}'],
+  [6, 't=21°C', 't=21°C'],
+  [7, 'n=é&a=b', 'n=é&a=b'],
+  [7, 'n=é&a=1\r\n', 'n=é&a=1'],
+  [7, 'n=é&a=b ', 'n=é&a=', UNPROVEN],
+  [7, 'n=é&a=123', 'n=é&a=', UNPROVEN],
+  [7, 'n=é&a=G', 'n=é&a=', UNPROVEN],
+  [3, '{"a":1', '{"a', UNPROVEN],
+  [3, '{"a":1}{"a":2}', '{"a', UNPROVEN],
+  [3, "{'a':1}", "{'a", UNPROVEN],
+  [3, 'a=1&b=2', 'a=1', UNPROVEN],
+  [3, `a=1\r\n${get('/')}`, 'a=1'],
+  [7, '{"a":1}\0', '{"a":1}'],
+  [undefined, 'a=1', '', UNPROVEN],
+  [60, '{"a":1', undefined],
+  [60, 'a=1', undefined],
+]
+
+function measured(stated, sent, ...fields) {
+  const length = stated === undefined ? [] : [`Content-Length: ${stated}`]
+  const request = Buffer.from(framed('/', [...fields, ...length], bytesOf(sent)), 'latin1')
+  const { body, skipped = [] } = repairRequest(request, { edge: true, rules: { 'length-mismatch': 'repair' } })
+  return [body?.toString(), skipped.map(({ reason }) => reason)]
+}
+
+for (const [stated, sent, body, skipped = []] of ROWS) {
+  const type = sent[0] === '{' ? JSON_TYPE : FORM
+  t.strictSame(measured(stated, sent, type), [body, skipped], `${JSON.stringify(sent)} stated as ${stated}`)
+}
+
+t.strictSame(
+  measured(60, '{"a":1}\n', 'Content-Type: application/x-ndjson'),
+  [undefined, []],
+  'a line is not all lines',
+)
+t.strictSame(measured(3, '{"a":1}', 'Content-Encoding: br'), ['{"a', []], 'compressed bytes prove nothing')
+t.throws(() => repairRequest(get('/'), { rules: { 'length-mismatch': 'repair' } }), /edge/)
