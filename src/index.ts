@@ -1,7 +1,7 @@
 import type { Writable } from 'node:stream'
 import { ConfigError } from './config/problems.js'
 import { type Config, limitsOf, resolveConfig } from './config/resolve.js'
-import type { SettingsInput } from './config/settings.js'
+import type { GivenSettings } from './config/settings.js'
 import { validate } from './config/validate.js'
 import type { Address } from './config/values.js'
 import { Policy } from './repair/routes/policy.js'
@@ -29,19 +29,19 @@ export interface RunningProxy {
   readonly addresses: readonly Address[]
   readonly adminAddress: Address | undefined
   /** Replaces the settings without dropping a connection. If they are wrong it throws, and the old ones stay. */
-  reload(settings: SettingsInput): void
+  reload(settings: GivenSettings): void
   /** Stops accepting, and resolves when what is in flight has finished. */
   close(): Promise<void>
 }
 
-function configOf(settings: SettingsInput): Config {
+function configOf(settings: GivenSettings): Config {
   const config = resolveConfig(validate(settings))
   if (config.workers > 1) throw new ConfigError(['workers: only the postel command can start more than one'])
   return config
 }
 
 /** Starts the proxy in this process. It reads no flag or variable, and handles no signal. */
-export async function startProxy(settings: SettingsInput, options: ProxyOptions = {}): Promise<RunningProxy> {
+export async function startProxy(settings: GivenSettings, options: ProxyOptions = {}): Promise<RunningProxy> {
   const service = new Service(configOf(settings), inThisProcess, options.log ?? process.stdout)
   await service.start()
   return {
@@ -57,7 +57,7 @@ export async function startProxy(settings: SettingsInput, options: ProxyOptions 
 export type Repairer<Own extends string = never> = (input: Uint8Array | string) => RepairResult<Own>
 
 /** Checks the settings once, for repairing many requests. `Own` names the plugins' rules, for the results' types. */
-export function createRepairer<Own extends string = never>(settings: SettingsInput = {}): Repairer<Own> {
+export function createRepairer<Own extends string = never>(settings: GivenSettings = {}): Repairer<Own> {
   const valid = validate(settings)
   const policy = new Policy(valid)
   const limits = limitsOf(valid)
@@ -69,7 +69,7 @@ let withDefaults: Repairer | undefined
 /** Repairs one request's bytes. Any input gives a result; only wrong settings throw. */
 export function repairRequest<Own extends string = never>(
   input: Uint8Array | string,
-  settings?: SettingsInput,
+  settings?: GivenSettings,
 ): RepairResult<Own> {
   if (settings !== undefined) return createRepairer<Own>(settings)(input)
   withDefaults ??= createRepairer()

@@ -1,4 +1,5 @@
 import type { PolicyChoices, RouteChoice } from '../repair/routes/policy.js'
+import type { BuiltInChoices } from '../repair/routes/rule-set.js'
 
 export const TLS_VERSIONS = ['TLSv1', 'TLSv1.1', 'TLSv1.2', 'TLSv1.3'] as const
 export const SCHEMES = ['http', 'https'] as const
@@ -54,3 +55,12 @@ export interface SettingsInput extends Partial<Omit<Settings, 'limits' | 'timeou
   readonly limits?: Partial<Settings['limits']>
   readonly timeouts?: Partial<Settings['timeouts']>
 }
+
+interface WithoutPlugins extends Omit<SettingsInput, 'rules' | 'routes'> {
+  readonly plugins?: undefined
+  readonly rules?: BuiltInChoices
+  readonly routes?: readonly (Partial<Omit<RouteChoice, 'rules'>> & { readonly rules?: BuiltInChoices })[]
+}
+
+/** Settings as an argument. With no plugins, a name that no built-in rule has is a type error. */
+export type GivenSettings = WithoutPlugins | (SettingsInput & { readonly plugins: readonly string[] })

@@ -6,7 +6,7 @@ import { Conditions } from '../repair/routes/conditions.js'
 import { PathPattern } from '../repair/routes/path-pattern.js'
 import type { Policy, Route, RouteChoice } from '../repair/routes/policy.js'
 import type { RuleChoices, RuleSet, RuleSetting } from '../repair/routes/rule-set.js'
-import type { Finding, Share } from './findings.js'
+import { type Finding, type Share, sharesByClient } from './findings.js'
 import { type Group, groupBy } from './lists.js'
 
 export type SuggestedMode = 'observe' | 'repair'
@@ -38,21 +38,21 @@ function settingOf({ rule, options }: WithRule, running: RuleSet, mode: Suggeste
 
 /** What selects this client and none of `spared`, if anything does. `3.1` would cover a spared 3.1.7. */
 function selector(client: string, spared: readonly string[]): string | undefined {
+  const stem = client.toLowerCase().replace(/(?:\.0)+$/, '')
+  const alike = spared.filter((label) => label.toLowerCase().includes(stem))
   const selects = (text: string): boolean => {
     const pattern = ClientPattern.read(text)
     const matches = (label: string): boolean => typeof pattern !== 'string' && pattern.matches(utf8Bytes(label))
-    return matches(client) && !spared.some(matches)
+    return matches(client) && !alike.some(matches)
   }
   return client === 'unknown' ? undefined : [client, client.replace('/', ' =')].find(selects)
 }
 
 function aimsOf(finding: WithRule): Aim[] {
   const { shares, spared } = finding
-  const aims = shares.map((share) => ({
-    ...share,
-    finding,
-    client: spared.length > 0 ? selector(share.entry.client, spared) : undefined,
-  }))
+  const commonest = spared.length === 0 ? [] : sharesByClient(shares)
+  const selectors = new Map(commonest.map(([{ entry }]) => [entry.client, selector(entry.client, spared)]))
+  const aims = shares.map((share) => ({ ...share, finding, client: selectors.get(share.entry.client) }))
   const named = aims.filter(({ client }) => client !== undefined)
   // A client with no name cannot be told from the others, so it is covered only if it is the only one with the fault.
   return named.length > 0 ? named : aims

@@ -1,15 +1,13 @@
 import type { RuleName, RuleOptions } from '../repair/catalogue.js'
 import type { Policy } from '../repair/routes/policy.js'
 import { configFor, type SuggestedConfig, type SuggestedMode } from './config.js'
-import { type Finding, findingsIn, type Share } from './findings.js'
+import { type Finding, findingsIn, type Share, sharesByClient, type Wanted } from './findings.js'
 import { Ledger } from './ledger.js'
-import { groupBy, total } from './lists.js'
+import { total } from './lists.js'
 import type { Sighting } from './sighting.js'
 import { yamlOf } from './yaml.js'
 
-/** How many requests with the same fault make a suggestion. */
-const ENOUGH = 3
-const MOST_SUGGESTIONS = 100
+const LIVE: Wanted = { least: 3, most: 100, ruleless: false }
 const MOST_ANNOUNCED = 1000
 
 export interface Seen {
@@ -38,12 +36,8 @@ export interface Suggestions {
   readonly config: SuggestedConfig
 }
 
-export interface ReportOptions {
+export interface ReportOptions extends Partial<Wanted> {
   readonly mode?: SuggestedMode
-  readonly least?: number
-  readonly most?: number
-  /** Also lists what no rule can repair. */
-  readonly ruleless?: boolean
 }
 
 const needsEdge = ({ rule }: Finding, policy: Policy): boolean =>
@@ -75,9 +69,7 @@ function evidenceFor(finding: Finding, policy: Policy): string {
 
 function suggestionOf(finding: Finding, policy: Policy, mode: SuggestedMode): Suggestion {
   const { rule, options, path, shares } = finding
-  const byClient = groupBy(shares, ({ entry }) => entry.client)
-    .map((own) => ({ client: own[0].entry.client, ...seenIn(own) }))
-    .sort((a, b) => b.count - a.count)
+  const byClient = sharesByClient(shares).map((own) => ({ client: own[0].entry.client, ...seenIn(own) }))
   const yaml = yamlOf(configFor([finding], policy, mode))
   return {
     ...(rule && { rule }),
@@ -105,7 +97,7 @@ export class Discoveries {
 
   add(sighting: Sighting): void {
     for (const { count } of this.ledger.add(sighting))
-      this.risen ||= count <= ENOUGH || Number.isInteger(Math.log2(count))
+      this.risen ||= count <= LIVE.least || Number.isInteger(Math.log2(count))
   }
 
   /** The suggestions that this has not returned before. */
@@ -113,14 +105,14 @@ export class Discoveries {
     if (!this.risen || this.announced.size >= MOST_ANNOUNCED) return []
     this.risen = false
     const keyOf = ({ rule, path }: Finding): string => `${rule} ${policy.ruleInfo(`${rule}`)?.topLevelOnly ? '' : path}`
-    const fresh = this.findings(policy, {}).filter((finding) => !this.announced.has(keyOf(finding)))
+    const fresh = findingsIn(this.ledger.all(), policy, LIVE).filter((finding) => !this.announced.has(keyOf(finding)))
     for (const finding of fresh) this.announced.add(keyOf(finding))
     return fresh.map((finding) => suggestionOf(finding, policy, 'observe'))
   }
 
   report(policy: Policy, options: ReportOptions = {}): Suggestions {
     const { mode = 'observe' } = options
-    const findings = this.findings(policy, options)
+    const findings = findingsIn(this.ledger.all(), policy, { ...LIVE, ...options })
     return {
       suggestions: findings.map((one) => suggestionOf(one, policy, mode)),
       config: configFor(
@@ -129,14 +121,5 @@ export class Discoveries {
         mode,
       ),
     }
-  }
-
-  private findings(
-    policy: Policy,
-    { least = ENOUGH, most = MOST_SUGGESTIONS, ruleless = false }: ReportOptions,
-  ): Finding[] {
-    return findingsIn(this.ledger.all(), policy, least)
-      .filter(({ rule }) => ruleless || rule !== undefined)
-      .slice(0, most)
   }
 }

@@ -7,8 +7,10 @@ import { listOf } from '../repair/routes/conditions.js'
 import { PathPattern } from '../repair/routes/path-pattern.js'
 import type { Policy, Route } from '../repair/routes/policy.js'
 import type { Entry, Fault } from './ledger.js'
-import { groupBy, total } from './lists.js'
+import { type Group, groupBy, total } from './lists.js'
 import { merged } from './paths.js'
+
+const MOST_CLIENTS = 50
 
 /** One source's part in a finding. */
 export interface Share {
@@ -42,7 +44,16 @@ function routeOf({ path, method, client, via }: Entry, policy: Policy): Route {
 }
 
 type Vote = Evidence & { readonly count: number }
+type Unaimed = Omit<Finding, 'spared'>
 type Agreed = Pick<Finding, 'options' | 'message' | 'shares'>
+
+const countIn = (shares: readonly Share[]): number => total(shares, ({ fault }) => fault.count)
+
+/** The clients with the most requests. A flood of made-up ones must not make a suggestion long or slow. */
+export const sharesByClient = (shares: readonly Share[]): Group<Share>[] =>
+  groupBy(shares, ({ entry }) => entry.client)
+    .sort((a, b) => countIn(b) - countIn(a))
+    .slice(0, MOST_CLIENTS)
 
 /** The options that these shares suggest and the config lacks, the commonest first. */
 function votesOf(shares: readonly Share[]): Vote[] {
@@ -77,35 +88,51 @@ function agreed(shares: readonly Share[], least: number): Agreed[] {
   })
 }
 
-function findingsAt(path: string, all: readonly Share[], entries: readonly Entry[], least: number): Finding[] {
+function findingsAt(path: string, all: readonly Share[], least: number): Unaimed[] {
+  if (countIn(all) < least) return []
   const accepted = total(all, ({ fault }) => fault.accepted)
   // A trait that the upstream mostly takes is not why it rejected some.
   const isCause = total(all, ({ fault }) => fault.rejected) >= accepted
   const countOf = ({ fault }: Share): number => (isCause ? fault.count : fault.evident)
   const open = all.filter((share) => countOf(share) > 0 && votesOf([share]).length > 0)
-  const pattern = new PathPattern(path)
   return agreed(open, least)
     .filter(({ shares }) => total(shares, countOf) >= least)
-    .map((one) => {
-      const users = new Set(entries.filter((entry) => pattern.matches(entry.path)).map(({ client }) => client))
-      for (const { entry } of one.shares) users.delete(entry.client)
-      return { rule: all[0]?.fault.rule, path, ...one, spared: [...users], alsoAccepted: accepted > 0 }
-    })
+    .map((one) => ({ rule: all[0]?.fault.rule, path, ...one, alsoAccepted: accepted > 0 }))
 }
 
-/** The faults that at least `least` requests show, and that the config does not deal with. The commonest is first. */
-export function findingsIn(entries: readonly Entry[], policy: Policy, least: number): Finding[] {
-  const shares = entries.flatMap((entry) =>
-    Array.from(entry.faults, ([key, fault]) => ({ key, entry, fault, route: routeOf(entry, policy) })),
-  )
+function withSpared(finding: Unaimed, entries: readonly Entry[]): Finding {
+  const pattern = new PathPattern(finding.path)
+  const users = new Set(entries.filter(({ path }) => pattern.matches(path)).map(({ client }) => client))
+  for (const { entry } of finding.shares) users.delete(entry.client)
+  return { ...finding, spared: [...users] }
+}
+
+export interface Wanted {
+  /** How many requests must show a fault. */
+  readonly least: number
+  readonly most: number
+  /** Also what no rule can repair. */
+  readonly ruleless: boolean
+}
+
+/** The commonest faults that the config does not deal with. */
+export function findingsIn(entries: readonly Entry[], policy: Policy, { least, most, ruleless }: Wanted): Finding[] {
+  const shares = entries.flatMap((entry) => {
+    const faults = [...entry.faults].filter(([, { rule }]) => ruleless || rule !== undefined)
+    // Most faults are only traits of valid requests, and need no route.
+    const route = faults.some(([, { count }]) => count > 0) ? routeOf(entry, policy) : policy.fallback
+    return faults.map(([key, fault]) => ({ key, entry, fault, route }))
+  })
   const findings = groupBy(shares, ({ key }) => key).flatMap((ofRule) => {
     const commonest = ofRule.reduce((best, one) => (one.fault.count > best.fault.count ? one : best))
     const { rule } = commonest.fault
-    if (rule !== undefined && RULES[rule].topLevelOnly) return findingsAt(commonest.entry.path, ofRule, entries, least)
+    if (rule !== undefined && RULES[rule].topLevelOnly) return findingsAt(commonest.entry.path, ofRule, least)
     const patterns = merged(ofRule.filter(({ fault }) => fault.count > 0).map(({ entry }) => entry.path))
     const pathOf = ({ entry }: Share): string => patterns.get(entry.path) ?? entry.path
-    return groupBy(ofRule, pathOf).flatMap((group) => findingsAt(pathOf(group[0]), group, entries, least))
+    return groupBy(ofRule, pathOf).flatMap((group) => findingsAt(pathOf(group[0]), group, least))
   })
-  const count = ({ shares: some }: Finding): number => total(some, ({ fault }) => fault.count)
-  return findings.sort((a, b) => count(b) - count(a))
+  return findings
+    .sort((a, b) => countIn(b.shares) - countIn(a.shares))
+    .slice(0, most)
+    .map((finding) => withSpared(finding, entries))
 }

@@ -34,6 +34,11 @@ const proxy = await startProxy({ upstream: 'http://127.0.0.1:9', listen: 0, admi
 await proxy.close()
 console.log(rules.join(), proxy.address.port > 0)
 
+// @ts-expect-error: no rule has this name
+export const unknown = () => repairRequest('', { rules: { 'target-spaces': 'off' } })
+export const own = () => repairRequest<'own'>('', { plugins: ['own.mjs'], rules: { own: { size: 1 } } })
+export const plugin: import('postel-proxy').Plugin = { name: 'own', input: 'a', repair: 'b', needs: 'body', apply: ({ body }) => ({ body }) }
+export const stored = (settings: import('postel-proxy').PostelSettings) => repairRequest('', settings)
 // @ts-expect-error: there is no such mode
 export const wrong = () => repairRequest('', { rules: { 'target-hash': 'of' } })
 `

@@ -49,6 +49,7 @@ t.test('a client is a product anywhere in the User-Agent, and its versions', asy
     ['MyApp 3.x', ['MyApp/3', 'MyApp/3.9'], ['MyApp/4', 'MyApp/2.9']],
     ['MyApp =3.1', ['MyApp/3.1.0'], ['MyApp/3.1.7']],
     ['MyApp >=3.0 <= 3.2', ['MyApp/3', 'MyApp/3.2.0'], ['MyApp/2.99', 'MyApp/3.2.1']],
+    ['My\xa0App\xa0＜3', ['My App/2'], ['My App/3']],
     ['MyApp>3', ['MyApp/3.0.1'], ['MyApp/3.0']],
     ['My App <4', ['My App/3.1', 'My%20App/3.1 CFNetwork/1410'], ['MyApp/3.1', 'App/3.1', 'My App/4']],
     ['Birds 2/<3', ['Birds 2/1.0'], ['Birds/2.0', 'Birds 2/3.0']],

@@ -31,9 +31,11 @@ export class ClientPattern {
   }
 
   /** Text that is no pattern gives the reason. */
-  static read(text: string): ClientPattern | string {
-    const parts = NAME_AND_VERSIONS.exec(text.trim())
-    const name = parts === null ? text.trim() : (parts[1] ?? parts[3] ?? '')
+  static read(given: string): ClientPattern | string {
+    // Pasted text may have spaces and signs that only look like ASCII's, and would become a part of the name.
+    const text = given.replace(/[\s＜＝＞]/g, (char) => char.normalize('NFKC')).trim()
+    const parts = NAME_AND_VERSIONS.exec(text)
+    const name = parts === null ? text : (parts[1] ?? parts[3] ?? '')
     const versions = parts?.[2] ?? parts?.[4]
     if (name === '' || /^v?\d+(?:\.\d+)+$/i.test(name)) return 'it must start with a product, as in "MyApp <3.2"'
     if (/[*<>=(),;|\p{Cc}]/u.test(name)) return `"${name}" is no product's name. For several products, write a list`

@@ -10,10 +10,10 @@ export type RuleSet = Readonly<Record<RuleName, RuleSetting>> & Readonly<Record<
 /** A plugin's rule takes any options. */
 type PluginChoice = Mode | Partial<RuleSetting> | { readonly mode?: Mode; readonly [option: string]: unknown }
 
+export type BuiltInChoices = { readonly [name in RuleName]?: Mode | Partial<RuleSetting> }
+
 /** The rules that a config mentions, each as a mode or as a mode with options. */
-export type RuleChoices = { readonly [name in RuleName]?: Mode | Partial<RuleSetting> } & {
-  readonly [name: string]: PluginChoice | undefined
-}
+export type RuleChoices = BuiltInChoices & { readonly [name: string]: PluginChoice | undefined }
 
 /** Lays `choices` over `inherited`. Options without a mode mean `repair`; a mode alone keeps inherited options. */
 export function ruleSet(inherited: RuleSet, choices: RuleChoices = {}): RuleSet {
