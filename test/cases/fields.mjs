@@ -71,9 +71,17 @@ const underscores = [
 const HOSTS = { settings: { defaultHost: 'app.test', ...on('host-unusable').settings } }
 const hosted = (host, target = '/x') => message(`GET ${target} HTTP/1.1`, [`Host: ${host}`])
 const hosts = [
-  ...['web_1:8000', '*', '::1', '/run/app.sock', 'b.test:80:80', 'b.testConnection: close', 'b.test, b.test'].map(
-    (host) => repaired(`the Host ${host}`, hosted(host), get('/x'), 'host-unusable', HOSTS),
-  ),
+  ...[
+    'web_1:8000',
+    '*',
+    '::1',
+    '/run/app.sock',
+    'b.test:80:80',
+    'b.test:',
+    '[fe80::1%25eth0]',
+    'b.testConnection: close',
+    'b.test, b.test',
+  ].map((host) => repaired(`the Host ${host}`, hosted(host), get('/x'), 'host-unusable', HOSTS)),
   repaired('the target names the host', hosted('*', 'http://b.test/x'), hosted('b.test'), 'host-unusable', HOSTS),
   repaired('a URL is usable', hosted('http://b.test/'), hosted('b.test'), 'host-syntax', HOSTS),
   ...['b.test.', 'localhost:81', '[::1]:80', '192.0.2.1'].map((host) =>

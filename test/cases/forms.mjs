@@ -18,6 +18,7 @@ const labels = [
   labelled('a%5B%5D=two words&b=', JSON_TYPE),
   labelled('&id=4&t=21\r\n', TEXT),
   labelled('id=4', JSON_TYPE, FORM),
+  labelled('id=4', 'Content-Type: x-www-form-urlencoded'),
   label.becomes(['q=%B1%B1', `${TEXT}; charset=GBK`], ['q=%B1%B1', GBK_FORM], 'form-content-type'),
   ...['so x=1 holds', 'a=1 b=2', 'a=1\nb=2', 'aGk=', 'aA==', 'word', '{"a":"b=c"}', '<a b="c"/>', 'cpu,host=a v=1'].map(
     (text) => label.stays([text, TEXT]),

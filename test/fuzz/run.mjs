@@ -1,5 +1,6 @@
 // npm run fuzz -- [--seconds N] [--seed N] [--inputs N] [--only TARGET]
 // It stops at the time or at the count, whichever comes first. A failure prints the input.
+import { setImmediate as turn } from 'node:timers/promises'
 import { parseArgs } from 'node:util'
 import { setFlagsFromString } from 'node:v8'
 import { runInNewContext, Script } from 'node:vm'
@@ -53,6 +54,8 @@ let baseline
 try {
   for (; total < inputs && performance.now() - start < seconds * 1000; total += BATCH * names.length) {
     batch.runInThisContext({ timeout: HANG_MS })
+    // zlib lets go of a stream that has failed only in the next turn.
+    await turn()
     baseline ??= heldMiB()
   }
 } catch (error) {

@@ -1,6 +1,7 @@
 // What length-mismatch makes of a client that has gone quiet.
 import t from 'tap'
 import { repairRequest } from '../../dist/index.js'
+import { measureInPieces, setUp } from '../support/read.mjs'
 import { bytesOf, FORM, framed, get, JSON_TYPE } from '../support/wire.mjs'
 
 const UNPROVEN = ['unproven-length']
@@ -45,4 +46,19 @@ t.strictSame(
   'a line is not all lines',
 )
 t.strictSame(measured(3, '{"a":1}', 'Content-Encoding: br'), ['{"a', []], 'compressed bytes prove nothing')
+
+t.test('a GET that is labelled as JSON gets a body that is there, and waits for none', async (t) => {
+  const measuring = setUp({ edge: true, rules: { 'length-mismatch': 'repair' } })
+  t.equal(
+    measureInPieces(get('/', JSON_TYPE), Buffer.from('{"a":1}'), [7], measuring),
+    0,
+    'it is settled before a later read',
+  )
+  const { body } = repairRequest(`${get('/', JSON_TYPE)}{"a":1}`, {
+    edge: true,
+    rules: { 'length-mismatch': 'repair' },
+  })
+  t.equal(`${body}`, '{"a":1}')
+})
+
 t.throws(() => repairRequest(get('/'), { rules: { 'length-mismatch': 'repair' } }), /edge/)

@@ -7,8 +7,8 @@ const DASH = 0x2d
 const HEAD_LIMIT = 16 * 1024
 /** RFC 2046 allows 70 bytes, and Django about 200. A search costs up to this much for each byte of the body. */
 const LONGEST_BOUNDARY = 200
-/** RFC 2046's `bchars`. */
-const BOUNDARY = /^[\w'()+,./:=? -]*[\w'()+,./:=?-]$/
+/** What can stand in quotes as it is. That is more than RFC 2046 allows, which has no `*****`. */
+const BOUNDARY = /^[ !#-:<-[\]-~]+$/
 const BOUNDARY_PARAMETER = /;[ \t]*boundary[ \t]*=[ \t]*(?:"([^"]*)"|([^;]*))/i
 /** Field lines, perhaps folded, up to a blank line. */
 const HEAD = new RegExp(`^(?:[${TCHAR}]+:[^\\r\\n]*\\r?\\n(?:[ \\t][^\\r\\n]*\\r?\\n)*)+\\r?\\n`)
@@ -59,7 +59,7 @@ function withQuotes(line: string): string {
 class Multipart {
   private readonly marker: Buffer
   private readonly delimiters: Delimiter[] = []
-  /** A line starts with the boundary after the last delimiter, and is none. */
+  /** The boundary stands behind the last delimiter, and is none. It may be one whose head was cut off. */
   private strayBoundary = false
   private readonly edits: Edits
 
@@ -99,17 +99,22 @@ class Multipart {
       const closes = body[after] === DASH && body[after + 1] === DASH
       let end = closes ? after + 2 : after
       while (end < body.length && isBlank(body[end] as number)) end++
-      const startsLine = start === 0 || body[start - 1] === LF
       const endsLine = lineEndAt(body, end) > 0
-      if (closes && (end >= padding || (endsLine && lineEndBefore(body, start) === 2))) {
+      if (closes && (end >= padding || (endsLine && this.followsLineEnd(start)))) {
         delimiters.push({ start, end, headEnd: undefined })
         return
       }
       const headEnd = closes ? undefined : this.headEndAfter(end, endsLine)
       if (headEnd !== undefined) delimiters.push({ start, end, headEnd })
-      this.strayBoundary = headEnd === undefined && (this.strayBoundary || (startsLine && end < padding))
+      this.strayBoundary = headEnd === undefined && (this.strayBoundary || end < padding)
       start = body.indexOf(marker, headEnd ?? start + 1)
     }
+  }
+
+  /** Where the last head ended in CRLF, a bare LF is a byte of the file. */
+  private followsLineEnd(at: number): boolean {
+    const ofHead = lineEndBefore(this.body, this.delimiters.at(-1)?.headEnd ?? 0) || 2
+    return lineEndBefore(this.body, at) >= ofHead
   }
 
   /** A head holds no boundary, so each byte is read as a head's once at most. */

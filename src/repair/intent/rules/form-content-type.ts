@@ -5,7 +5,7 @@ import { newType } from '../labels.js'
 import { defineRule } from '../rule.js'
 import { isTextOnPurpose, wholeBody } from '../samples.js'
 
-const READS: readonly BodyKind[] = ['untyped', 'text', 'json', 'ambiguous']
+const READS: readonly BodyKind[] = ['untyped', 'text', 'json', 'unregistered', 'ambiguous']
 const NAME = /^[\w.~*$:@%+[\]\x80-\xff-]{1,256}$/
 
 /** One line of `name=value&...`. Prose, base64, `a=1 b=2` and `a=1; b=2` have an `=` too, and are none. */

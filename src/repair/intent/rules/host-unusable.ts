@@ -3,7 +3,7 @@ import { firstValue } from '../../../http/fields.js'
 import { authorityIn } from '../../syntax/host.js'
 import { defineRule } from '../rule.js'
 
-const NAME_OR_ADDRESS = /^(?:[a-z\d-]+(?:\.[a-z\d-]+)*\.?|\[([^\]]+)\])(?::\d*)?$/i
+const NAME_OR_ADDRESS = /^(?:[a-z\d-]+(?:\.[a-z\d-]+)*\.?|\[([\da-f:.]+)\])(?::\d+)?$/i
 
 function isUnusable(value: string): boolean {
   // With a framing field fused into the Host, the end of the request is not known.

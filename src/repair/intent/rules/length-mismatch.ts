@@ -38,7 +38,7 @@ class Proof {
 
   constructor(
     private readonly head: Message,
-    /** Whether the head has no length at all, so that a body may yet come. */
+    /** Whether the method takes a body and the head has no length, so that one may yet come. */
     private readonly unstated: boolean,
     private readonly lenient: boolean,
     private readonly onUnproven: () => void,
@@ -141,11 +141,13 @@ class Proof {
 
 function proofFor(head: Message, context: Context, onUnproven = (): void => {}): Proof | undefined {
   const { framing, fields, method } = head
-  const unstated = firstValue(fields, 'content-length') === undefined
-  if (framing === 'chunked' || (framing === 0 && !['POST', 'PUT', 'PATCH'].includes(method))) return undefined
+  const { kind, codings } = labelOf(fields)
+  const hasBody = ['POST', 'PUT', 'PATCH'].includes(method)
+  if (framing === 'chunked' || codings.length > 0 || (framing === 0 && !hasBody && kind !== 'json')) return undefined
   // What follows an offer to upgrade belongs to another protocol.
   if (firstValue(fields, 'upgrade') !== undefined && framing === 0) return undefined
-  if (labelOf(fields).codings.length > 0) return undefined
+  // Many clients label every request as JSON, so a GET or DELETE is never kept waiting for a body.
+  const unstated = hasBody && firstValue(fields, 'content-length') === undefined
   return new Proof(head, unstated, context.willRepair('json-syntax'), onUnproven)
 }
 
