@@ -1,18 +1,19 @@
 #!/usr/bin/env node
 import { readFileSync } from 'node:fs'
+import { createRequire } from 'node:module'
 import { ConfigError, didYouMean } from '../config/problems.js'
 import { ListenError } from '../proxy/client/listen.js'
+import { holdYoungGeneration } from '../service/heap.js'
 import { type Command, parseArguments } from './command.js'
-import { complain, print } from './terminal.js'
+import { complain, print } from './output.js'
 
-const COMMANDS = new Map<string, () => Promise<Command>>([
-  ['serve', () => import('./serve.js')],
-  ['demo', () => import('./demo.js')],
-  ['explain', () => import('./explain.js')],
-  ['check', () => import('./check.js')],
-  ['suggest', () => import('./suggest.js')],
-  ['scan', () => import('./scan.js')],
-])
+const COMMANDS = ['serve', 'demo', 'explain', 'check', 'suggest', 'scan']
+
+/** `import` opens a hundred files at once, which a low limit on open files refuses. `require` reads them in turn. */
+async function load(name: string): Promise<Command> {
+  const file = `./${name}.js`
+  return process.features.require_module ? createRequire(import.meta.url)(file) : import(file)
+}
 
 const version = (): string => JSON.parse(readFileSync(new URL('../../package.json', import.meta.url), 'utf8')).version
 
@@ -23,10 +24,11 @@ async function main(argv: string[]): Promise<number> {
     return main(['--config', ...argv])
   }
   const [name = '', ...rest] = argv[0] === undefined || argv[0].startsWith('-') ? ['serve', ...argv] : argv
-  const command = await COMMANDS.get(name)?.()
-  if (command === undefined) {
-    throw new ConfigError([`${name}: unknown command${didYouMean(name, [...COMMANDS.keys()]) || '. See --help.'}`])
+  if (!COMMANDS.includes(name)) {
+    throw new ConfigError([`${name}: unknown command${didYouMean(name, COMMANDS) || '. See --help.'}`])
   }
+  if (name === 'serve') holdYoungGeneration()
+  const command = await load(name)
   const args = parseArguments(rest, command)
   if (!args.flags.help && !args.flags.version) return command.run(args)
   print(args.flags.help ? command.help : version())

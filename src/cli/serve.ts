@@ -48,7 +48,6 @@ async function inWorkers(): Promise<EngineFactory> {
 export async function run({ flags }: Arguments): Promise<number> {
   const { settings, warnings } = loadSettings(flags, process.env)
   const config = resolveConfig(settings)
-  tuneHeap()
   const service = new Service(config, config.workers > 1 ? await inWorkers() : inThisProcess, process.stdout)
   const warn = (lines: readonly string[]): void => {
     for (const line of lines) service.log.warn(line)
@@ -58,6 +57,9 @@ export async function run({ flags }: Arguments): Promise<number> {
     warn(next.warnings)
     return resolveConfig(next.settings)
   }
-  await runUntilStopped(service, readAgain, () => warn(warnings))
+  await runUntilStopped(service, readAgain, () => {
+    tuneHeap()
+    warn(warnings)
+  })
   return 0
 }

@@ -2,20 +2,14 @@ import { styleText } from 'node:util'
 import { loadSettings } from '../config/load.js'
 import type { Flags } from '../config/overrides.js'
 import type { Settings } from '../config/settings.js'
-import { withoutControls } from '../text/printable.js'
+import { complain, print } from './output.js'
+
+export { complain, print }
 
 const coloured = process.stdout.isTTY && process.stdout.hasColors()
 
 export const paint = (style: Parameters<typeof styleText>[0], text: string): string =>
   coloured && text !== '' ? styleText(style, text) : text
-
-export function print(...lines: string[]): void {
-  process.stdout.write(`${lines.join('\n')}\n`)
-}
-
-export function complain(problem: string): void {
-  process.stderr.write(`postel: ${withoutControls(problem)}\n`)
-}
 
 /** JSON that is safe on a terminal: `JSON.stringify` leaves DEL and the C1 controls as they are. */
 export function printJson(value: unknown): void {

@@ -1,8 +1,9 @@
 import { readFileSync } from 'node:fs'
-import iconv from 'iconv-lite'
-import { type Document, isMap, isNode, isScalar, LineCounter, parseDocument } from 'yaml'
+import type { Document } from 'yaml'
+import { iconv } from '../repair/formats/charset.js'
 import { detectEncoding } from '../text/encoding.js'
 import { shorten } from '../text/printable.js'
+import { yaml } from '../text/yaml.js'
 import { ConfigError, fileFault, type SettingPath, shown } from './problems.js'
 
 export type Mapping = Record<string, unknown>
@@ -24,7 +25,9 @@ function readText(file: string): string {
     throw new ConfigError([fileFault(file, error)])
   }
   const { encoding, bomLength } = detectEncoding(bytes)
-  const text = iconv.decode(bytes.subarray(bomLength), encoding).replace(/\r\n?/g, '\n').replaceAll('\ufeff', '')
+  const content = bytes.subarray(bomLength)
+  const decoded = encoding === 'utf-8' ? content.toString() : iconv().decode(content, encoding)
+  const text = decoded.replace(/\r\n?/g, '\n').replaceAll('\ufeff', '')
   const broken = text.split('\n').findIndex((line) => /[\ufffd\0]/.test(line))
   if (broken !== -1) {
     throw new ConfigError([`${file} line ${broken + 1}: is not valid ${encoding} text. Save the file as UTF-8.`])
@@ -34,6 +37,7 @@ function readText(file: string): string {
 
 function offsetOf(document: Document, path: SettingPath): number | undefined {
   if (path.length === 0) return undefined
+  const { isMap, isNode, isScalar } = yaml()
   const parent = path.length === 1 ? document.contents : document.getIn(path.slice(0, -1), true)
   const node = isMap(parent)
     ? parent.items.find(({ key }) => isScalar(key) && key.value === path.at(-1))?.key
@@ -51,6 +55,7 @@ function dropEmptySections(values: Mapping): void {
 
 /** Reads YAML or JSON, which is a subset of it. */
 export function readConfigFile(file: string): ConfigFile {
+  const { LineCounter, parseDocument } = yaml()
   const lineCounter = new LineCounter()
   const text = readText(file)
   const document = parseDocument(text, { lineCounter, prettyErrors: false, merge: true })

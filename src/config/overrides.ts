@@ -1,6 +1,6 @@
 // Settings given outside the file. `limits.requestLine` is `--limits-request-line` and `POSTEL_LIMITS_REQUEST_LINE`.
 import { distance } from 'fastest-levenshtein'
-import { parse } from 'yaml'
+import { yaml } from '../text/yaml.js'
 import { ConfigError, didYouMean } from './problems.js'
 
 type Kind = 'text' | 'file' | 'number' | 'switch' | 'list' | 'one-or-more' | 'yaml'
@@ -77,7 +77,7 @@ function readValue(kind: Kind, text: string, source: string): unknown {
   if (kind === 'switch') return /^(?:true|yes|on|1)$/i.test(text) || (/^(?:false|no|off|0)$/i.test(text) ? false : text)
   if (kind !== 'yaml') return text
   try {
-    return parse(text, { prettyErrors: false, logLevel: 'error' })
+    return yaml().parse(text, { prettyErrors: false, logLevel: 'error' })
   } catch (error) {
     throw new ConfigError([`${source}: ${(error as Error).message}`])
   }

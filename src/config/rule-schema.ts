@@ -52,13 +52,16 @@ function builtIn(name: RuleName, onRoute: boolean): z.ZodType {
 }
 
 /** Any other name must be a plugin's, which rule-checks.ts sees to. Its options are its own affair. */
-export const rules = (onRoute: boolean): z.ZodType =>
+const ruleSet = (onRoute: boolean): z.ZodType =>
   z
     .object(
       Object.fromEntries(RULE_NAMES.map((name) => [name, builtIn(name, onRoute).optional()])),
       expected('a mapping'),
     )
     .catchall(choice(MODES, z.looseObject({ mode: mode(MODES).optional() })).describe("A plugin's rule."))
+
+/** Most of the schema's memory is here, so it is built only for a config that names a rule. */
+export const rules = (onRoute: boolean): z.ZodType => z.lazy(() => ruleSet(onRoute))
 
 const isPath = (path: string): boolean =>
   /^\/[^?#\0]*$/.test(path) && segmentsOf(path).every((segment) => segment === '*' || !segment.includes('*'))

@@ -4,6 +4,11 @@ import { getHeapSpaceStatistics, setFlagsFromString } from 'node:v8'
 /** Each half of the young generation. Node 24 would go on to 64 MiB, and a running process cannot set that limit. */
 const YOUNG_BYTES = 16 * 2 ** 20
 
+/** Nearly all that loading makes stays alive, which V8 would answer by growing the young generation before any request. */
+export function holdYoungGeneration(): void {
+  setFlagsFromString('--semi-space-growth-factor=1')
+}
+
 /** Fits V8's collector to a proxy. This changes the whole process, so the command does it and the library does not. */
 export function tuneHeap(): void {
   // On a large machine the old generation may otherwise grow to four times what is alive. A sidecar should be small.

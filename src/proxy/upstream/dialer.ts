@@ -1,5 +1,5 @@
 import { isIP, type OnReadOpts, Socket, type SocketConstructorOpts } from 'node:net'
-import { type ConnectionOptions, connect as connectTls, createSecureContext } from 'node:tls'
+import type { ConnectionOptions } from 'node:tls'
 import type { Config } from '../../config/resolve.js'
 import type { UpstreamAddress } from '../../config/values.js'
 
@@ -24,6 +24,7 @@ export class Dialer {
     if (!secure) return
     // An address cannot be sent as SNI. With none, the certificate is checked against the address.
     const servername = isIP(host) ? undefined : host
+    const { createSecureContext } = process.getBuiltinModule('node:tls')
     this.tls = { servername, secureContext: createSecureContext({ ca: upstreamCa }), ALPNProtocols: ['http/1.1'] }
   }
 
@@ -42,7 +43,8 @@ export class Dialer {
   private open(onread: OnReadOpts): Socket {
     const options = { onread, allowHalfOpen: true, noDelay: true }
     if (this.tls === undefined) return new Socket(options as SocketConstructorOpts).connect(this.address)
-    const socket = connectTls({ ...options, ...this.address, ...this.tls, session: this.session })
+    const { connect } = process.getBuiltinModule('node:tls')
+    const socket = connect({ ...options, ...this.address, ...this.tls, session: this.session })
     return socket.setNoDelay().on('session', (session) => {
       this.session = session
     })
