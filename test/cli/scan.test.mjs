@@ -120,9 +120,10 @@ t.test(
   'progress shows on a terminal only',
   needs({ bsdutils: process.platform === 'linux' && which('script') }),
   async (t) => {
-    const folder = scratch(t, { log: LOG })
-    const slowly = `(cat log; sleep 2; cat log) | ${process.execPath} ${BIN} scan`
-    t.match(await must('script', ['-qec', slowly, '/dev/null'], { cwd: folder }), /Scanning: \d+ lines/)
+    const folder = scratch(t, { log: LOG, filler: LOG.repeat(Math.ceil(2 ** 20 / LOG.length)) })
+    // The filler is more than a pipe holds, so the scan has begun before the pause does.
+    const slowly = `(cat filler; sleep 1; cat log) | ${process.execPath} ${BIN} scan`
+    t.match(await must('script', ['-qec', slowly, '/dev/null'], { cwd: folder }), /Scanning: [\d,]+ lines/)
     t.notMatch(await must('sh', ['-c', `${slowly} 2>&1`], { cwd: folder }), 'Scanning')
   },
 )

@@ -137,7 +137,9 @@ t.test('while a large body is with the rules others are served, and its client m
   const { postMessage } = Worker.prototype
   let release
   Worker.prototype.postMessage = function (...job) {
-    release = () => postMessage.apply(this, job)
+    // The test runner's module loader is a thread too.
+    if (job[0]?.findings === undefined) postMessage.apply(this, job)
+    else release = () => postMessage.apply(this, job)
   }
   t.teardown(() => (Worker.prototype.postMessage = postMessage))
   const upstream = await recorder(t)
