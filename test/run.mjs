@@ -1,0 +1,38 @@
+// Runs every test file, and prints a line for each, with what failed or was skipped. The `tap` command would install
+// module loaders in each file's process, which takes longer than most of the files do.
+import { readdirSync } from 'node:fs'
+import { availableParallelism } from 'node:os'
+import { join } from 'node:path'
+import { ROOT, run } from './support/processes.mjs'
+
+const SECONDS = 180
+const PASSING_LINE = /^ *(?:ok (?!.*# SKIP)|TAP version|# (?:Subtest|time=|\{ total)|1\.\.\d+$|$)/
+const waiting = readdirSync(join(ROOT, 'test'), { recursive: true })
+  .filter((name) => name.endsWith('.test.mjs'))
+  .map((name) => join('test', name))
+  .sort()
+const totals = { pass: 0, fail: 0, skip: 0 }
+
+async function runFile(file) {
+  const startedAt = performance.now()
+  const options = { cwd: ROOT, env: { TAP_TIMEOUT: `${SECONDS}` }, timeout: 2 * SECONDS * 1000, killSignal: 'SIGKILL' }
+  const { code, stdout, stderr } = await run(process.execPath, [file], options)
+  const summary = /^# \{ total.*/m.exec(stdout)?.[0]
+  const count = (kind) => Number(new RegExp(`${kind}: (\\d+)`).exec(summary)?.[1] ?? 0)
+  const passed = code === 0 && summary !== undefined && count('fail') === 0
+  totals.pass += count('pass')
+  totals.skip += count('skip')
+  if (!passed) totals.fail += Math.max(1, count('fail'))
+  const details = stdout.split('\n').filter((line) => !PASSING_LINE.test(line))
+  const seconds = ((performance.now() - startedAt) / 1000).toFixed(1)
+  console.log([`${passed ? 'ok' : 'not ok'} ${file} (${seconds} s)`, ...details, stderr].join('\n').trimEnd())
+}
+
+async function runSome() {
+  while (waiting.length > 0) await runFile(waiting.pop())
+}
+
+// One more than there are cores, since many tests wait for a timeout or a server.
+await Promise.all(Array.from({ length: availableParallelism() + 1 }, runSome))
+console.log(`${totals.pass} passed, ${totals.fail} failed, ${totals.skip} skipped`)
+process.exitCode = totals.fail > 0 || totals.pass === 0 ? 1 : 0
