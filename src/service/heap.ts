@@ -2,7 +2,7 @@ import { PerformanceObserver } from 'node:perf_hooks'
 import { getHeapSpaceStatistics, setFlagsFromString } from 'node:v8'
 
 /** Each half of the young generation. Node 24 would go on to 64 MiB, and a running process cannot set that limit. */
-const YOUNG_BYTES = 16 * 2 ** 20
+const YOUNG_BYTES = 8 * 2 ** 20
 
 /** Nearly all that loading makes stays alive, which V8 would answer by growing the young generation before any request. */
 export function holdYoungGeneration(): void {
@@ -15,6 +15,10 @@ export function tuneHeap(): void {
   setFlagsFromString('--heap-growing-percent=30')
   // Each read makes a buffer. If another thread frees them late, V8 takes them for alive and collects the whole heap.
   setFlagsFromString('--no-concurrent-array-buffer-sweeping')
+  // A slow spell makes V8 take a request's objects for long-lived, and from then on only full collections free them.
+  setFlagsFromString('--no-allocation-site-pretenuring')
+  // Compiling undici's parser a second time, for speed, takes up to 35 MiB that the process never gives back.
+  setFlagsFromString('--no-wasm-tier-up --no-wasm-dynamic-tiering')
   steerYoungGeneration()
 }
 

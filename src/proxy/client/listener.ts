@@ -111,6 +111,8 @@ export class Listener {
 
   private forget(seat: Seat): void {
     seat.session?.destroy()
+    // A Set's old tables keep what they held until a full collection. That must not be every connection's objects.
+    seat.session = undefined
     this.admission.leave(seat)
     this.seats.delete(seat)
     if (this.seats.size === 0) this.onEmpty?.()

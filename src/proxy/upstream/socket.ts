@@ -1,5 +1,5 @@
 import { EventEmitter } from 'node:events'
-import type { Socket } from 'node:net'
+import { Socket } from 'node:net'
 import { flushAtTurnEnd } from '../turn-end.js'
 import { BLOCK_BYTES } from './blocks.js'
 import type { Dialer, Transport } from './dialer.js'
@@ -11,6 +11,7 @@ const INPUT = Buffer.allocUnsafeSlow(BLOCK_BYTES)
 /** A write of this size gains nothing by waiting for others. */
 const GATHER_LIMIT = 16 * 1024
 const KEEP_ALIVE_MS = 60_000
+const CLOSED = new Socket().destroy()
 
 /**
  * What undici takes for a socket. It has only the members that undici's HTTP/1.1 client uses, and no stream of its
@@ -25,7 +26,7 @@ export class UpstreamSocket extends EventEmitter implements MenderOutput {
   stage: 'gathered' | 'written' | 'answered' = 'gathered'
   /** Some of the body has been written, and not all. */
   midBody = false
-  private readonly raw: Socket
+  private raw: Socket
   private readonly transport: Transport
   private readonly mender = new Mender(this)
   private input: Buffer | null = null
@@ -217,8 +218,15 @@ export class UpstreamSocket extends EventEmitter implements MenderOutput {
     process.nextTick(() => {
       if (error !== undefined && this.listenerCount('error') > 0) this.tell('error', error)
       this.tell('close')
+      this.letGo()
     })
     return this
+  }
+
+  /** undici has a `WeakRef` to its parser, which keeps that and this alive until a full collection. The rest can go. */
+  private letGo(): void {
+    this.raw = CLOSED
+    this.removeAllListeners()
   }
 
   // Writes are gathered in any case, undici gives back only what follows its last answer, and it destroys nothing
