@@ -50,5 +50,7 @@ export const LOADS = {
     handshakes: true,
     connections: 16,
     length: 2,
+    // V8 compiles what has run often enough, and here a second has a tenth of the requests.
+    warmUp: 3,
   },
 }

@@ -87,19 +87,19 @@ const postel = ({ upstream, tls, settings }, listen) =>
   JSON.stringify({ listen, admin: '127.0.0.1:0', upstream: upstream.url, tls, ...settings })
 const fastify = ({ upstream, tls }, address) => JSON.stringify({ address, upstream: upstream.url, tls })
 
-/** The `job` has the `upstream`, and may have the files for `tls` and Postel's `settings`. */
+/** The `job` has the `upstream`, and may have the files for `tls`, Postel's `settings`, and `nodeFlags`. */
 const starter = (config, command) => (scope, job) =>
   configured(
     scope,
     (address, folder) => config(job, address, folder),
-    (file) => onCore(0, command(file)),
+    (file) => onCore(0, command(file, job)),
   )
-const script = (path) => (file) => [process.execPath, path, '--config', file]
+const script = (path) => (file, job) => [process.execPath, ...(job.nodeFlags ?? []), path, '--config', file]
 
 /** `debian` names the program that must be installed, and its package. The others run on Node. */
 export const PEERS = {
   Postel: { start: starter(postel, script(BIN)) },
-  nginx: { debian: 'nginx', start: starter(nginx, nginxCommand) },
+  nginx: { debian: 'nginx', start: starter(nginx, (file) => nginxCommand(file)) },
   HAProxy: { debian: 'haproxy', start: starter(haproxy, (file) => [which('haproxy'), '-db', '-f', file]) },
   Caddy: { debian: 'caddy', start: starter(caddy, (file) => ['caddy', 'run', '--config', file]) },
   fastify: { start: starter(fastify, script(join(ROOT, 'bench/fastify-peer.mjs'))) },

@@ -21,6 +21,8 @@ const options = flags(ABOUT, {
   targets: toggle("Also compare the figures with the project's targets"),
 })
 const IDLE_CONNECTIONS = 5000
+/** V8 would take the wait for the next turn for a quiet spell and drop its compiled code, which undoes the warm-up. */
+const STAY_WARM = ['--no-memory-reducer']
 
 function installedPeers() {
   const missing = ['wrk', 'nginx', 'openssl', 'haproxy', 'caddy'].filter((name) => !which(name))
@@ -81,11 +83,14 @@ async function measureGroup(scope, loads, names, { upstream, certificate }) {
     const { request, postel, secure } = LOADS[load]
     const file = join(scratch(scope, { request }), 'request')
     for (const name of names.filter((one) => postel === undefined || one === 'Postel')) {
-      const peer = await PEERS[name].start(scope, { upstream, tls: secure ? certificate : undefined, settings: postel })
+      const job = { upstream, tls: secure ? certificate : undefined, settings: postel, nodeFlags: STAY_WARM }
+      const peer = await PEERS[name].start(scope, job)
       runs.push({ load, name, peer, file, samples: [] })
     }
   }
-  for (const run of runs) await measure(run, PEERS[run.name].debian ? 1 : options['warm-up'])
+  for (const run of runs) {
+    await measure(run, PEERS[run.name].debian ? 1 : options['warm-up'] * (LOADS[run.load].warmUp ?? 1))
+  }
   // The order is fixed, so that each proxy has been idle for as long as the others when its turn comes.
   for (let round = 1; round <= options.rounds; round++) {
     console.error(`${loads}: round ${round} of ${options.rounds}`)
