@@ -2,9 +2,21 @@ import { readdirSync } from 'node:fs'
 import http from 'node:http'
 import { join } from 'node:path'
 import { setTimeout as sleep } from 'node:timers/promises'
+import { gzipSync } from 'node:zlib'
 import { postelProcess } from '../test/support/postel.mjs'
 import { ROOT } from '../test/support/processes.mjs'
-import { CHUNKED, Client, chunks, eventually, FORM, framed, JSON_TYPE, listen, post } from '../test/support/wire.mjs'
+import {
+  bytesOf,
+  CHUNKED,
+  Client,
+  chunks,
+  eventually,
+  FORM,
+  framed,
+  JSON_TYPE,
+  listen,
+  post,
+} from '../test/support/wire.mjs'
 import { count, flags, printMachine, printTable, residentMiB, verdict, withScope } from './support.mjs'
 
 const ABOUT = `Sends mixed requests with numbered bodies, and accounts for them at both ends and in the metrics.
@@ -12,7 +24,18 @@ Every path and User-Agent is different.`
 const { requests } = flags(ABOUT, { requests: count(1_000_000, 'How many to send') })
 const CLIENTS = 32
 const STAGES = 10
-const ROUTES = [{ path: '/form', rules: { 'literal-plus': { params: ['d'] }, 'json-to-form': 'repair' } }]
+const REPAIRING = [
+  'length-mismatch',
+  'decompress',
+  'json-content-type',
+  'json-unwrap',
+  'json-syntax',
+  'multipart-syntax',
+  'json-to-form',
+  'html-ampersand',
+]
+const RULES = { 'literal-plus': { params: ['d'] }, ...Object.fromEntries(REPAIRING.map((name) => [name, 'repair'])) }
+const ROUTES = [{ path: '/form', rules: RULES }]
 const PADDING = 'x'.repeat(100_000)
 
 /** `arrives` is the body that the upstream must get, and answer with. */
@@ -21,8 +44,18 @@ const withField =
   (field, prefix = '') =>
   (path, body, agent) =>
     post(prefix + path, body, field, agent)
+const zipped = (path, body, agent) =>
+  post(`/form${path}`, gzipSync(body).toString('latin1'), JSON_TYPE, 'Content-Encoding: gzip', agent)
+const inCharacters = (path, body, agent) =>
+  framed(`/form${path}`, [FORM, agent, `Content-Length: ${body.length - 1}`], body)
+const multipart = (n, end) => ['--b', 'Content-Disposition: form-data; name="a"', '', `n=${n}`, '--b--', ''].join(end)
+const MULTIPART = withField('Content-Type: multipart/form-data; boundary=b', '/form')
 const KINDS = [
-  [50, (n) => sending('clean', `n=${n}`)],
+  [4, (n) => ({ ...sending('repaired', `{'n':${n},}`, withField(FORM, '/form'), `n=${n}`), rules: 3 })],
+  [2, (n) => ({ ...sending('repaired', `{"n":${n},}`, zipped, `n=${n}`), rules: 3 })],
+  [2, (n) => sending('repaired', multipart(n, '\n'), MULTIPART, multipart(n, '\r\n'))],
+  [2, (n) => sending('repaired', bytesOf(`n=${n}&who=Zoë&amount=25`), inCharacters)],
+  [40, (n) => sending('clean', `n=${n}`)],
   [20, (n) => sending('repaired', `n=${n}`, (path, ...rest) => post(`${path}?c=Google Play`, ...rest))],
   [
     10,
@@ -40,6 +73,7 @@ const KINDS = [
 const kindOf = (n) => KINDS[(n * 37) % KINDS.length](n)
 const arrivals = new Uint8Array(requests)
 const expected = { clean: 0, repaired: 0, refused: 0 }
+let repairs = 0
 let wrongAnswers = 0
 let next = 0
 
@@ -47,8 +81,8 @@ function echo(request, response) {
   let body = ''
   request.setEncoding('latin1').on('data', (part) => (body += part))
   request.on('end', () => {
-    arrivals[Number.parseInt(body.slice(2), 10)]++
-    response.end(body)
+    arrivals[Number(/n=(\d+)/.exec(body)?.[1])]++
+    response.end(body, 'latin1')
   })
 }
 
@@ -56,10 +90,11 @@ async function sendUntil(port, end) {
   let client
   while (next < end) {
     const n = next++
-    const { outcome, body, build, arrives, thenReset } = kindOf(n)
+    const { outcome, body, build, arrives, thenReset, rules = 1 } = kindOf(n)
     client ??= new Client(port)
     const response = await client.send(build(`/${n}`, body, `User-Agent: app/${n}`)).response()
     expected[outcome]++
+    if (outcome === 'repaired') repairs += rules
     if (outcome === 'refused' ? response?.status !== 400 : response?.body !== arrives) wrongAnswers++
     if (thenReset) client.socket.resetAndDestroy()
     if (thenReset || !response || response.headers.connection === 'close') client = client.close()
@@ -71,7 +106,7 @@ printMachine()
 await withScope(async (scope) => {
   const upstream = await listen(http.createServer(echo), scope)
   const nodeFlags = ['--expose-gc', '--import', join(ROOT, 'bench/soak-probe.mjs')]
-  const proxy = await postelProcess(scope, upstream, { routes: ROUTES }, { nodeFlags })
+  const proxy = await postelProcess(scope, upstream, { edge: true, routes: ROUTES }, { nodeFlags })
   const { pid } = proxy.child
   const stages = []
   for (let stage = 1; stage <= STAGES; stage++) {
@@ -99,7 +134,7 @@ await withScope(async (scope) => {
       `the metrics count ${total} ${outcome}`,
     )
   }
-  verdict((await proxy.metric('postel_repairs_total')) === expected.repaired, 'and every repair')
+  verdict((await proxy.metric('postel_repairs_total')) === repairs, 'and every repair')
   verdict((await proxy.metric('postel_connections')) === 0, 'no connection is left')
   verdict(last.heldMiB < first.heldMiB + 2 && last.resident < 1.2 * first.resident, 'memory is flat')
   verdict(last.timers <= first.timers && last.descriptors <= first.descriptors, 'no timer or descriptor has leaked')

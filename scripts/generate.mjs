@@ -8,7 +8,7 @@ import { RULES } from '../dist/repair/catalogue.js'
 import { SKIP_REASONS } from '../dist/repair/intent/skips.js'
 
 const code = (text) => `\`${text}\``
-const prose = (text) => text.replace(/[\\`|<>*]/g, '\\$&')
+const prose = (text) => text.replace(/[\\`|<>*]|&(?=\w+;)/g, '\\$&')
 
 function table(header, rows) {
   const widths = header.map((_, column) => Math.max(...[header, ...rows].map((cells) => `${cells[column]}`.length)))
@@ -42,7 +42,7 @@ const TABLES = {
   safe: rulesOf('safe', 'Notes', (rule) => (rule.closes ? 'closes' : rule.passable ? 'can be off' : '')),
   edge: rulesOf('edge'),
   intent: rulesOf('intent', 'Needs', (rule) =>
-    rule.option ? code(rule.option) : rule.topLevelOnly ? 'the top level' : '',
+    rule.option ? code(rule.option) : rule.closes ? code('edge: true') : rule.topLevelOnly ? 'the top level' : '',
   ),
   skips: table(
     ['Reason', 'Meaning'],
