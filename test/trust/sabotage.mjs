@@ -1,4 +1,5 @@
 // The safety tests must be able to fail. Each check here is broken in a copy of the build, and has to be caught.
+// It tests the tests, so `npm test` leaves it to CI.
 import { cpSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import t from 'tap'
@@ -7,6 +8,8 @@ import { ROOT, run, scratch } from '../support/processes.mjs'
 import { WITNESSES } from '../support/servers.mjs'
 import { MISBEHAVIOURS, misbehaving, strayAnswers } from './crosstalk.mjs'
 import { differential, SETTINGS } from './differential.mjs'
+
+t.setTimeout(600_000)
 
 function brokenCopy(t, file, check, replacement) {
   const copy = scratch(t)
