@@ -17,7 +17,7 @@ const CHURN = `
   }
   console.log(most / 2 ** 20)`
 
-t.test('under load the young generation grows to two halves of 16 MiB, and no further', async (t) => {
+t.test('under load the young generation grows to two halves of 8 MiB, and no further', async (t) => {
   const most = Number(await must(process.execPath, ['--input-type=module', '--eval', CHURN]))
-  t.ok(most > 16 && most < 34, `${most} MiB`)
+  t.ok(most > 8 && most < 18, `${most} MiB`)
 })
