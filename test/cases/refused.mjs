@@ -39,6 +39,13 @@ export const refusals = [
     EDGE,
   ),
   ...['gzip, chunked', 'chunked, gzip', 'identity, chunked', 'chunked;q=1', '"chunked"'].map(coding),
+  refused(
+    'a coding on the next line',
+    message('POST /x HTTP/1.1', ['Host: a', 'Transfer-Encoding:', 'chunked'], BODY),
+    400,
+    'bad-framing-field',
+    EDGE,
+  ),
   refused('chunked in HTTP/1.0', message('POST /x HTTP/1.0', [CHUNKED], BODY), 400, 'chunked-in-http10', EDGE),
   body('0x3\r\na=1\r\n0\r\n\r\n'),
   body(' 3\r\na=1\r\n0\r\n\r\n'),

@@ -8,6 +8,8 @@ export function repairFraming(request: Request): void {
   const lengths = members(request.fields, 'content-length')
   const isIdentity = codings.length > 0 && codings.every((coding) => coding === '' || coding === 'identity')
   if (isIdentity) {
+    // A dropped line may have been its value, and then a chunked body would be lost.
+    if (codings.includes('') && request.findings.repairs.includes('header-no-colon')) throw refusal('bad-framing-field')
     request.findings.found('identity-coding')
     request.fields = without(request.fields, 'transfer-encoding')
   }
