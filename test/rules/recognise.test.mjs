@@ -34,8 +34,21 @@ t.test('a redirect counts only for a body, and to its own path', async (t) => {
   t.strictSame([redirected(post('/a', ''), '/a/7/'), redirected(get('/a'), '/a/')], [[], []])
 })
 
+t.test('an escaped letter is a second layer, unless it reads as a percent sign between numbers', async (t) => {
+  t.strictSame(
+    ['%2541', 'a%2520%2541', '5%2541'].map((value) => rulesIn(get(`/x?v=${value}`)).length),
+    [1, 1, 0],
+  )
+})
+
 t.test('a + that is data is told in its usual forms', async (t) => {
-  for (const value of ['ann+tag@b.test', '2026-01-02%2010:00:00+08:00', 'data:image/png;base64,iV+B', 'YT4+Pw%3D%3D']) {
+  for (const value of [
+    'ann+tag@b.test',
+    '2026-01-02%2010:00:00+08:00',
+    'data:image/png;base64,iV+B',
+    'YT4+Pw%3D%3D',
+    'iVBORw0KGgo+AAAANSUhEUg==',
+  ]) {
     t.ok(rulesIn(get(`/x?v=${value}`)).includes('literal-plus'), value)
   }
   const encoded = Array.from({ length: 600 }, (_, seed) =>

@@ -21,8 +21,8 @@ function showsFault({ name, value }: Param): boolean {
   // What was encoded before holds only escapes and plain bytes. A URL or a query rightly holds a layer of its own.
   if (/[^\w.~!*'()+,:@%-]|%(?![\dA-F]{2})/i.test(once)) return false
   const twice = decode(Buffer.from(once, 'latin1'))
-  // An encoder escapes no letter or digit, so `5%41` is a percent sign before a number.
-  return isUtf8(twice) && !/%(?:0[0-8BCEF]|1[\dA-F]|3\d|[46][1-9A-F]|[57][\dA])/i.test(once)
+  // Few encoders escape a letter or digit, so `5%41` is a percent sign between numbers.
+  return isUtf8(twice) && !/%(?:0[0-8BCEF]|1[\dA-F])|(?<!%.)\d%(?:3\d|[46][1-9A-F]|[57][\dA])/i.test(once)
 }
 
 export default defineRule({

@@ -25,8 +25,8 @@ function looksLikeBase64(value: string): boolean {
     .replace(/%3D/gi, '=')
     .replace(/%0[AD]|[\r\n]/gi, '')
   if (!/^[A-Za-z\d+/]+={0,2}$/.test(text)) return false
-  if (!text.endsWith('=')) return readsAsNoWords(text)
-  return text.length % 4 === 0 && text.length >= 8 && !/^[A-Z]?[a-z\d+/]+=$|\+=$/.test(text)
+  const padded = text.endsWith('=') && text.length % 4 === 0 && text.length >= 8
+  return (padded && !/^[A-Z]?[a-z\d+/]+=$|\+=$/.test(text)) || readsAsNoWords(text)
 }
 
 function showsFault({ value }: Param): boolean {
