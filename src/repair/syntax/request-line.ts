@@ -19,6 +19,7 @@ const STANDARD_METHODS = new Set(['GET', 'HEAD', 'POST', 'PUT', 'DELETE', 'CONNE
 const FIELD_START = new RegExp(`^[${TCHAR}]+[ \\t]*:`)
 
 function lastWord(trimmed: string): string {
+  if (trimmed.endsWith(' HTTP/1.1')) return 'HTTP/1.1'
   let start = trimmed.length
   while (start > 0 && !isBlank(trimmed.charCodeAt(start - 1))) start--
   return start === 0 ? '' : trimmed.slice(start)

@@ -14,6 +14,10 @@ const RULE_OF_BYTE = byteTable((char): RuleName | undefined => {
 /** The bytes that the scan has to stop at. */
 const NOTABLE = Uint8Array.from(RULE_OF_BYTE, (rule, byte) => Number(rule !== undefined || byte === PERCENT))
 
+/** Finds the first byte that has a rule, sooner than the scan would. Most targets have none. */
+const FAULT = /[^!$-;=?-Z_a-z~]|%(?![\da-fA-F]{2})/
+const NO_RULES: readonly RuleName[] = []
+
 /** One `%uXXXX` that is no surrogate, or a pair of surrogates. */
 const PERCENT_U = /%u[dD][89abAB][\da-fA-F]{2}%u[dD][c-fC-F][\da-fA-F]{2}|%u(?![dD][89a-fA-F])[\da-fA-F]{4}/y
 
@@ -35,12 +39,14 @@ export function percentUToUtf8(escapes: string): string {
 
 /** Escapes what may not stand in a target, except for the rules in `leave`. A clean target is returned as it is. */
 export function escapeTarget(target: string, leave?: readonly RuleName[]): EscapedTarget {
+  const first = target.search(FAULT)
+  if (first === -1) return { target, found: NO_RULES }
   const found: RuleName[] = []
   const queryStart = target.indexOf('?')
   // Joined once, because a string that is added to keeps 32 bytes for each piece while its request waits.
   let pieces: string[] | undefined
   let copied = 0
-  for (let at = 0; at < target.length; at++) {
+  for (let at = first; at < target.length; at++) {
     const byte = target.charCodeAt(at)
     if (NOTABLE[byte] === 0) continue
     let rule = RULE_OF_BYTE[byte]
