@@ -1,5 +1,6 @@
 // What the proxies are asked to do. A load with `postel` runs on Postel alone, with those settings, and is compared
-// with Postel under the load that `beside` names. Loads of one `group` take turns within a round.
+// with Postel under the load that `beside` names. Loads of one `group` take turns within a round. V8 compiles what has
+// run often enough, so a load with fewer requests in a second multiplies its `warmUp`.
 import { get, JSON_TYPE, post } from '../test/support/wire.mjs'
 
 const FIELDS = ['User-Agent: UnityPlayer/2019.4.1', 'Accept: */*', 'Accept-Encoding: gzip']
@@ -40,8 +41,8 @@ export const LOADS = {
   post: { title: '1.5 KB JSON POST', request: UPLOAD, group: 'post' },
   rule: { title: '1.5 KB JSON POST, `json-to-form`', request: UPLOAD, group: 'post', postel: TO_FORM, beside: 'post' },
   large: { title: '1 MiB response', request: get('/large', ...FIELDS) },
-  fresh: { title: 'New connection each', request: SINGLE },
-  closing: { title: 'Upstream closes each', request: get(`/closing${TARGET}`, ...FIELDS) },
+  fresh: { title: 'New connection each', request: SINGLE, warmUp: 2 },
+  closing: { title: 'Upstream closes each', request: get(`/closing${TARGET}`, ...FIELDS), warmUp: 2 },
   tls: { title: 'TLS kept alive', request: SMALL, secure: true },
   handshake: {
     title: 'TLS handshake each',
@@ -50,7 +51,6 @@ export const LOADS = {
     handshakes: true,
     connections: 16,
     length: 2,
-    // V8 compiles what has run often enough, and here a second has a tenth of the requests.
     warmUp: 3,
   },
 }

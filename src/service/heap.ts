@@ -1,5 +1,6 @@
 import { PerformanceObserver } from 'node:perf_hooks'
 import { getHeapSpaceStatistics, setFlagsFromString } from 'node:v8'
+import { runInNewContext } from 'node:vm'
 
 /** Each half of the young generation. Node 24 would go on to 64 MiB, and a running process cannot set that limit. */
 const YOUNG_BYTES = 8 * 2 ** 20
@@ -19,7 +20,16 @@ export function tuneHeap(): void {
   setFlagsFromString('--no-allocation-site-pretenuring')
   // Compiling undici's parser a second time, for speed, takes up to 35 MiB that the process never gives back.
   setFlagsFromString('--no-wasm-tier-up --no-wasm-dynamic-tiering')
+  collectOnce()
   steerYoungGeneration()
+}
+
+/** Gives back what loading left behind. Until a first full collection the old generation also has no useful limit. */
+function collectOnce(): void {
+  setFlagsFromString('--expose-gc')
+  const collect = runInNewContext('gc')
+  setFlagsFromString('--no-expose-gc')
+  collect({ type: 'major', execution: 'sync', flavor: 'last-resort' })
 }
 
 /**
