@@ -20,6 +20,7 @@ const types = [
   type(`${MULTIPART}a b:c`, `${MULTIPART}"a b:c"`),
   keptType(`${MULTIPART}"a, b/c"`),
   keptType(`${MULTIPART}----WebKitFormBoundary0aZ`),
+  keptType(`${MULTIPART}a b; boundary=c/d`),
   keptType(`${MULTIPART}Ab`, `${MULTIPART}ab`),
   keptType('text/xml; charset=gbk', 'text/xml; charset=utf-8'),
   keptType('application/json, text/plain'),

@@ -27,11 +27,18 @@ function agreedType(types: readonly string[]): string | undefined {
   return MEDIA_TYPE.test(essence) && types.every((type) => agreeing.includes(spelling(type))) ? fullest : undefined
 }
 
-function repairContentType(request: Request): void {
-  const sent = contentTypes(request.fields)
-  const type = agreedType(sent.flatMap(typesIn))?.replace(BARE_BOUNDARY, (all, name: string, boundary: string) =>
+/** Of two boundaries neither is touched, since servers disagree on which one counts. */
+function withQuotedBoundary(type: string): string {
+  if (type.split(/;[ \t]*boundary=/i).length > 2) return type
+  return type.replace(BARE_BOUNDARY, (all, name: string, boundary: string) =>
     isToken(boundary) || boundary.endsWith(',') ? all : `${name}"${boundary}"`,
   )
+}
+
+function repairContentType(request: Request): void {
+  const sent = contentTypes(request.fields)
+  const agreed = agreedType(sent.flatMap(typesIn))
+  const type = agreed && withQuotedBoundary(agreed)
   if (type === undefined || (sent.length === 1 && type === sent[0])) return
   if (request.findings.found('content-type-syntax')) request.fields = withField(request.fields, 'Content-Type', type)
 }
