@@ -3,7 +3,7 @@
 import { existsSync, readFileSync, writeFileSync } from 'node:fs'
 import { jsonSchema } from '../dist/config/schema.js'
 import { REFUSALS } from '../dist/http/refusal.js'
-import { COUNTERS, HANDSHAKE_FAULTS } from '../dist/observe/batch.js'
+import { COUNTERS, HANDSHAKE_FAULTS } from '../dist/observe/record/batch.js'
 import { RULES } from '../dist/repair/catalogue.js'
 import { SKIP_REASONS } from '../dist/repair/intent/skips.js'
 

@@ -12,9 +12,10 @@ import { Service } from './service/service.js'
 export { ConfigError } from './config/problems.js'
 export type { SettingsInput as PostelSettings } from './config/settings.js'
 export type { Address } from './config/values.js'
-export { ListenError } from './proxy/client/listen.js'
-export { type Mode, RULES, type RuleName } from './repair/catalogue.js'
+export { ListenError } from './net/listen.js'
+export { RULES, type RuleName } from './repair/catalogue.js'
 export type { Plugin, PluginHeaders, PluginRequest, PluginResult } from './repair/intent/plugin.js'
+export type { Mode } from './repair/rule-info.js'
 export type { AcceptedRequest, IncompleteRequest, RefusedRequest, RepairResult } from './repair/whole-request.js'
 
 export interface ProxyOptions {

@@ -1,10 +1,10 @@
 import { stringify } from 'yaml'
 import { limitsOf } from '../config/resolve.js'
-import type { RuleInfo } from '../repair/catalogue.js'
 import { type Evidence, recognise } from '../repair/intent/recognise.js'
 import { SKIP_REASONS } from '../repair/intent/skips.js'
 import type { Request } from '../repair/request.js'
 import { DEFAULT_ROUTE, Policy } from '../repair/routes/policy.js'
+import type { RuleInfo } from '../repair/rule-info.js'
 import { type AcceptedRequest, type Reading, readWhole } from '../repair/whole-request.js'
 import { printable, withoutControls } from '../text/printable.js'
 import type { Arguments, Options } from './command.js'
@@ -127,7 +127,7 @@ class Explanation {
   private notes(result: Accepted): string[] {
     const { input } = this
     const surplus = input.request.length - result.consumed
-    const faults = (this.reading.request as Request).findings.pluginFaults
+    const faults = (this.reading.request as Request).rulings.pluginFaults
     return [
       ...input.notes,
       ...faults.map(({ rule, cause, detail }) => printable(`${rule} failed: ${cause}${detail ? `: ${detail}` : ''}`)),

@@ -2,7 +2,7 @@
 import { readFileSync } from 'node:fs'
 import { createRequire } from 'node:module'
 import { ConfigError, didYouMean } from '../config/problems.js'
-import { ListenError } from '../proxy/client/listen.js'
+import { ListenError } from '../net/listen.js'
 import { holdYoungGeneration } from '../service/heap.js'
 import { type Command, parseArguments } from './command.js'
 import { complain, print } from './output.js'

@@ -1,9 +1,10 @@
+import { readDuration, readSize } from '../text/quantities.js'
 import { reaches, upstreamAddress } from './addresses.js'
 import { readAuthorities } from './certificates.js'
 import { type ListenerConfig, resolveListeners } from './listeners.js'
 import { ConfigError } from './problems.js'
 import type { LimitName, PortSettings, Settings, TimeoutName } from './settings.js'
-import { type Address, readAddress, readDuration, readSize } from './values.js'
+import { type Address, readAddress } from './values.js'
 
 export type Limits = Readonly<Record<LimitName, number>>
 /** In milliseconds. */

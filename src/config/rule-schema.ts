@@ -1,12 +1,13 @@
 // The shape of `rules` and `routes`. A rule's options come from its own file.
 import { z } from 'zod'
+import { isAuthority } from '../http/authority.js'
 import { isToken } from '../http/bytes.js'
-import { allowedModes, MODES, type Mode, RULE_NAMES, RULES, type RuleName } from '../repair/catalogue.js'
+import { allowedModes, RULE_NAMES, RULES, type RuleName } from '../repair/catalogue.js'
 import { INTENT_RULES } from '../repair/intent/list.js'
 import type { Option } from '../repair/intent/rule.js'
 import { ClientPattern } from '../repair/routes/client-pattern.js'
 import { segmentsOf } from '../repair/routes/path-pattern.js'
-import { isAuthority } from '../repair/syntax/host.js'
+import { MODES, type Mode } from '../repair/rule-info.js'
 import { didYouMean } from './problems.js'
 import { duration, expected, list, oneOf, oneOrMore, section, text, upstream } from './shapes.js'
 

@@ -1,7 +1,7 @@
 // The shape of the settings, with their defaults. Values keep their written form; src/config/resolve.ts reads them.
 import { z } from 'zod'
+import { isAuthority } from '../http/authority.js'
 import { isToken } from '../http/bytes.js'
-import { isAuthority } from '../repair/syntax/host.js'
 import { ADDRESS, DEFAULT_LISTEN, listeners, port } from './listener-schema.js'
 import { route, rules } from './rule-schema.js'
 import { LOG_LEVELS, type Settings } from './settings.js'

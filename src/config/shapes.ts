@@ -1,7 +1,8 @@
 // The pieces that the schema is built from, each with its wording for a wrong value.
 import { z } from 'zod'
+import { readDuration, readSize } from '../text/quantities.js'
 import { didYouMean, shown } from './problems.js'
-import { readDuration, readSize, readUpstream, withScheme } from './values.js'
+import { readUpstream, withScheme } from './values.js'
 
 type Issue = { readonly input?: unknown }
 

@@ -1,4 +1,6 @@
 // The rules and routes that act on findings, to be added to the running ones.
+
+import { type Group, groupBy } from '../collections/lists.js'
 import { utf8Bytes } from '../http/bytes.js'
 import { RULES, type RuleName } from '../repair/catalogue.js'
 import { ClientPattern } from '../repair/routes/client-pattern.js'
@@ -6,8 +8,7 @@ import { Conditions } from '../repair/routes/conditions.js'
 import { PathPattern } from '../repair/routes/path-pattern.js'
 import type { Policy, Route, RouteChoice } from '../repair/routes/policy.js'
 import type { RuleChoices, RuleSet, RuleSetting } from '../repair/routes/rule-set.js'
-import { type Finding, type Share, sharesByClient } from './findings.js'
-import { type Group, groupBy } from './lists.js'
+import { type Part, type Proposal, sharesByClient } from './findings.js'
 
 export type SuggestedMode = 'observe' | 'repair'
 
@@ -16,10 +17,10 @@ export interface SuggestedConfig {
   readonly routes: readonly RouteChoice[]
 }
 
-type WithRule = Finding & { readonly rule: RuleName }
+type WithRule = Proposal & { readonly rule: RuleName }
 
 /** One source's requests, and a finding that is to be acted on for them. */
-interface Aim extends Share {
+interface Aim extends Part {
   readonly finding: WithRule
   /** The route's `client` that selects them, where others of the path must be spared. */
   readonly client: string | undefined
@@ -107,7 +108,7 @@ function shelters(path: string, bases: readonly Route[], policy: Policy): RouteC
 }
 
 /** Valid beside the running settings: its `rules` merged into theirs, and its `routes` added to theirs. */
-export function configFor(findings: readonly Finding[], policy: Policy, mode: SuggestedMode): SuggestedConfig {
+export function configFor(findings: readonly Proposal[], policy: Policy, mode: SuggestedMode): SuggestedConfig {
   const usable = findings.filter((one): one is WithRule => one.rule !== undefined)
   const isTop = ({ rule }: WithRule): boolean => RULES[rule].topLevelOnly === true
   const rules = usable.filter(isTop).map((one) => [one.rule, settingOf(one, policy.fallback.rules, mode)])

@@ -1,10 +1,11 @@
-import type { RuleName, RuleOptions } from '../repair/catalogue.js'
+import { total } from '../collections/lists.js'
+import type { RuleName } from '../repair/catalogue.js'
+import type { RuleOptions } from '../repair/intent/rule.js'
 import type { Policy } from '../repair/routes/policy.js'
 import { configFor, type SuggestedConfig, type SuggestedMode } from './config.js'
-import { type Finding, findingsIn, type Share, sharesByClient, type Wanted } from './findings.js'
-import { Ledger } from './ledger.js'
-import { total } from './lists.js'
+import { findingsIn, type Part, type Proposal, sharesByClient, type Wanted } from './findings.js'
 import type { Sighting } from './sighting.js'
+import { Sources } from './sources.js'
 import { yamlOf } from './yaml.js'
 
 const LIVE: Wanted = { least: 3, most: 100, ruleless: false }
@@ -40,10 +41,10 @@ export interface ReportOptions extends Partial<Wanted> {
   readonly mode?: SuggestedMode
 }
 
-const needsEdge = ({ rule }: Finding, policy: Policy): boolean =>
+const needsEdge = ({ rule }: Proposal, policy: Policy): boolean =>
   policy.ruleInfo(`${rule}`)?.closes === true && !policy.edge
 
-function seenIn(shares: readonly Share[]): Seen {
+function seenIn(shares: readonly Part[]): Seen {
   const faults = shares.map(({ fault }) => fault)
   return {
     count: total(faults, ({ count }) => count),
@@ -53,7 +54,7 @@ function seenIn(shares: readonly Share[]): Seen {
   }
 }
 
-function evidenceFor(finding: Finding, policy: Policy): string {
+function evidenceFor(finding: Proposal, policy: Policy): string {
   const { message, shares, alsoAccepted, rule } = finding
   return [
     message,
@@ -67,7 +68,7 @@ function evidenceFor(finding: Finding, policy: Policy): string {
     .join(' ')
 }
 
-function suggestionOf(finding: Finding, policy: Policy, mode: SuggestedMode): Suggestion {
+function suggestionOf(finding: Proposal, policy: Policy, mode: SuggestedMode): Suggestion {
   const { rule, options, path, shares } = finding
   const byClient = sharesByClient(shares).map((own) => ({ client: own[0].entry.client, ...seenIn(own) }))
   const yaml = yamlOf(configFor([finding], policy, mode))
@@ -86,17 +87,17 @@ function suggestionOf(finding: Finding, policy: Policy, mode: SuggestedMode): Su
 
 /** What discovery has found, in all workers or in one scan. */
 export class Discoveries {
-  private readonly ledger = new Ledger()
+  private readonly sources = new Sources()
   private readonly announced = new Set<string>()
   /** Whether a fault has risen since the last announcement, by enough that it may have become a suggestion. */
   private risen = false
 
   get exact(): boolean {
-    return this.ledger.exact
+    return this.sources.exact
   }
 
   add(sighting: Sighting): void {
-    for (const { count } of this.ledger.add(sighting))
+    for (const { count } of this.sources.add(sighting))
       this.risen ||= count <= LIVE.least || Number.isInteger(Math.log2(count))
   }
 
@@ -104,15 +105,16 @@ export class Discoveries {
   announce(policy: Policy): Suggestion[] {
     if (!this.risen || this.announced.size >= MOST_ANNOUNCED) return []
     this.risen = false
-    const keyOf = ({ rule, path }: Finding): string => `${rule} ${policy.ruleInfo(`${rule}`)?.topLevelOnly ? '' : path}`
-    const fresh = findingsIn(this.ledger.all(), policy, LIVE).filter((finding) => !this.announced.has(keyOf(finding)))
+    const keyOf = ({ rule, path }: Proposal): string =>
+      `${rule} ${policy.ruleInfo(`${rule}`)?.topLevelOnly ? '' : path}`
+    const fresh = findingsIn(this.sources.all(), policy, LIVE).filter((finding) => !this.announced.has(keyOf(finding)))
     for (const finding of fresh) this.announced.add(keyOf(finding))
     return fresh.map((finding) => suggestionOf(finding, policy, 'observe'))
   }
 
   report(policy: Policy, options: ReportOptions = {}): Suggestions {
     const { mode = 'observe' } = options
-    const findings = findingsIn(this.ledger.all(), policy, { ...LIVE, ...options })
+    const findings = findingsIn(this.sources.all(), policy, { ...LIVE, ...options })
     return {
       suggestions: findings.map((one) => suggestionOf(one, policy, mode)),
       config: configFor(

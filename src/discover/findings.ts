@@ -1,31 +1,33 @@
-// Which faults in the ledger are well enough shown to suggest a rule for.
+// Which faults in the sources are well enough shown to suggest a rule for.
+
+import { type Group, groupBy, total } from '../collections/lists.js'
 import { utf8Bytes } from '../http/bytes.js'
 import { field } from '../http/fields.js'
-import { RULES, type RuleName, type RuleOptions } from '../repair/catalogue.js'
+import { RULES, type RuleName } from '../repair/catalogue.js'
 import { type Evidence, isKnown } from '../repair/intent/recognise.js'
+import type { RuleOptions } from '../repair/intent/rule.js'
 import { listOf } from '../repair/routes/conditions.js'
 import { PathPattern } from '../repair/routes/path-pattern.js'
 import type { Policy, Route } from '../repair/routes/policy.js'
-import type { Entry, Fault } from './ledger.js'
-import { type Group, groupBy, total } from './lists.js'
 import { merged } from './paths.js'
+import type { Entry, Fault } from './sources.js'
 
 const MOST_CLIENTS = 50
 
 /** One source's part in a finding. */
-export interface Share {
+export interface Part {
   readonly entry: Entry
   readonly fault: Fault
   /** The route that its requests take now. */
   readonly route: Route
 }
 
-export interface Finding {
+export interface Proposal {
   readonly rule: RuleName | undefined
   readonly path: string
   readonly options: RuleOptions
   readonly message: string
-  readonly shares: readonly Share[]
+  readonly shares: readonly Part[]
   /** The clients that use the path and have never shown the fault. */
   readonly spared: readonly string[]
   /** Whether the upstream took valid requests that the rule would change too. */
@@ -44,19 +46,19 @@ function routeOf({ path, method, client, via }: Entry, policy: Policy): Route {
 }
 
 type Vote = Evidence & { readonly count: number }
-type Unaimed = Omit<Finding, 'spared'>
-type Agreed = Pick<Finding, 'options' | 'message' | 'shares'>
+type Unaimed = Omit<Proposal, 'spared'>
+type Agreed = Pick<Proposal, 'options' | 'message' | 'shares'>
 
-const countIn = (shares: readonly Share[]): number => total(shares, ({ fault }) => fault.count)
+const countIn = (shares: readonly Part[]): number => total(shares, ({ fault }) => fault.count)
 
 /** The clients with the most requests. A flood of made-up ones must not make a suggestion long or slow. */
-export const sharesByClient = (shares: readonly Share[]): Group<Share>[] =>
+export const sharesByClient = (shares: readonly Part[]): Group<Part>[] =>
   groupBy(shares, ({ entry }) => entry.client)
     .sort((a, b) => countIn(b) - countIn(a))
     .slice(0, MOST_CLIENTS)
 
 /** The options that these shares suggest and the config lacks, the commonest first. */
-function votesOf(shares: readonly Share[]): Vote[] {
+function votesOf(shares: readonly Part[]): Vote[] {
   const open = shares.flatMap(({ fault, route }) =>
     [...fault.variants.values()].filter(({ evidence }) => !isKnown(evidence, route.rules)),
   )
@@ -66,7 +68,7 @@ function votesOf(shares: readonly Share[]): Vote[] {
 }
 
 /** Each name needs enough requests of its own, and a client that has shown none of those names is left out. */
-function agreedNames(shares: readonly Share[], key: 'params' | 'names', least: number): Agreed[] {
+function agreedNames(shares: readonly Part[], key: 'params' | 'names', least: number): Agreed[] {
   const namesIn = (votes: readonly Vote[]): string[] => votes.flatMap(({ options }) => options?.[key] ?? [])
   const votes = votesOf(shares).filter(({ count }) => count >= least)
   const names = namesIn(votes)
@@ -78,7 +80,7 @@ function agreedNames(shares: readonly Share[], key: 'params' | 'names', least: n
 }
 
 /** An option such as the charset is each client's own: the one that most of its requests suggest. */
-function agreed(shares: readonly Share[], least: number): Agreed[] {
+function agreed(shares: readonly Part[], least: number): Agreed[] {
   const options = votesOf(shares)[0]?.options
   if (options?.params || options?.names) return agreedNames(shares, options.params ? 'params' : 'names', least)
   const clients = groupBy(shares, ({ entry }) => entry.client).map((own) => ({ own, vote: votesOf(own)[0] as Vote }))
@@ -88,19 +90,19 @@ function agreed(shares: readonly Share[], least: number): Agreed[] {
   })
 }
 
-function findingsAt(path: string, all: readonly Share[], least: number): Unaimed[] {
+function findingsAt(path: string, all: readonly Part[], least: number): Unaimed[] {
   if (countIn(all) < least) return []
   const accepted = total(all, ({ fault }) => fault.accepted)
   // A trait that the upstream mostly takes is not why it rejected some.
   const isCause = total(all, ({ fault }) => fault.rejected) >= accepted
-  const countOf = ({ fault }: Share): number => (isCause ? fault.count : fault.evident)
+  const countOf = ({ fault }: Part): number => (isCause ? fault.count : fault.evident)
   const open = all.filter((share) => countOf(share) > 0 && votesOf([share]).length > 0)
   return agreed(open, least)
     .filter(({ shares }) => total(shares, countOf) >= least)
     .map((one) => ({ rule: all[0]?.fault.rule, path, ...one, alsoAccepted: accepted > 0 }))
 }
 
-function withSpared(finding: Unaimed, entries: readonly Entry[]): Finding {
+function withSpared(finding: Unaimed, entries: readonly Entry[]): Proposal {
   const pattern = new PathPattern(finding.path)
   const users = new Set(entries.filter(({ path }) => pattern.matches(path)).map(({ client }) => client))
   for (const { entry } of finding.shares) users.delete(entry.client)
@@ -116,7 +118,7 @@ export interface Wanted {
 }
 
 /** The commonest faults that the config does not deal with. */
-export function findingsIn(entries: readonly Entry[], policy: Policy, { least, most, ruleless }: Wanted): Finding[] {
+export function findingsIn(entries: readonly Entry[], policy: Policy, { least, most, ruleless }: Wanted): Proposal[] {
   const shares = entries.flatMap((entry) => {
     const faults = [...entry.faults].filter(([, { rule }]) => ruleless || rule !== undefined)
     // Most faults are only traits of valid requests, and need no route.
@@ -128,7 +130,7 @@ export function findingsIn(entries: readonly Entry[], policy: Policy, { least, m
     const { rule } = commonest.fault
     if (rule !== undefined && RULES[rule].topLevelOnly) return findingsAt(commonest.entry.path, ofRule, least)
     const patterns = merged(ofRule.filter(({ fault }) => fault.count > 0).map(({ entry }) => entry.path))
-    const pathOf = ({ entry }: Share): string => patterns.get(entry.path) ?? entry.path
+    const pathOf = ({ entry }: Part): string => patterns.get(entry.path) ?? entry.path
     return groupBy(ofRule, pathOf).flatMap((group) => findingsAt(pathOf(group[0]), group, least))
   })
   return findings

@@ -1,8 +1,9 @@
 // From paths to the patterns that routes take. A pattern holds no id and no value.
+
+import { groupBy } from '../collections/lists.js'
 import { pathOf } from '../http/target.js'
 import { capitalEscapes, type PathPattern } from '../repair/routes/path-pattern.js'
 import { detach } from '../text/printable.js'
-import { groupBy } from './lists.js'
 
 const ANY = '{id}'
 const MOST_SEGMENTS = 12

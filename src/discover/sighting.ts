@@ -1,4 +1,4 @@
-import { type Evidence, type Outcome, recognise } from '../repair/intent/recognise.js'
+import { type Aftermath, type Evidence, recognise } from '../repair/intent/recognise.js'
 import type { Request } from '../repair/request.js'
 import type { ConditionChoices } from '../repair/routes/conditions.js'
 import { detach } from '../text/printable.js'
@@ -30,7 +30,7 @@ const PLAIN_TARGET = /^(?:\/[\w.~-]+){0,32}\/?(?:\?[\w.-]+=[\w.,:/-]*(?:&[\w.-]+
 /** A quick test for a request of which only the target is known: if it holds, no rule will recognise a fault. */
 export const isOrdinary = (target: string): boolean => PLAIN_TARGET.test(target)
 
-export function sightingOf(request: Request, outcome: Outcome, client: string, weight = 1): Sighting {
+export function sightingOf(request: Request, aftermath: Aftermath, client: string, weight = 1): Sighting {
   const { method, target, route } = request
   const { host, headers } = route.choice
   return {
@@ -38,8 +38,8 @@ export function sightingOf(request: Request, outcome: Outcome, client: string, w
     method: detach(method.slice(0, 32)),
     client,
     via: { host, headers },
-    evidence: recognise(request, outcome),
-    failed: outcome.refusal !== undefined || (outcome.status ?? 0) >= 400,
+    evidence: recognise(request, aftermath),
+    failed: aftermath.refusal !== undefined || (aftermath.status ?? 0) >= 400,
     weight,
     time: Date.now(),
   }

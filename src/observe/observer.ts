@@ -3,34 +3,19 @@ import type { Logger } from 'pino'
 import type { Config } from '../config/resolve.js'
 import type { Address } from '../config/values.js'
 import { DEFAULT_ROUTE, Policy } from '../repair/routes/policy.js'
-import type { Admin } from './admin.js'
-import type { Batch } from './batch.js'
-import { CaptureFile } from './capture-file.js'
-import { createLog } from './log.js'
-import type { LogSink } from './recorder.js'
-import { Suggester } from './suggester.js'
-import { Totals } from './totals.js'
+import type { Admin } from './admin/admin.js'
+import type { AdminSource, Observed } from './admin/source.js'
+import { Suggester } from './admin/suggested-rows.js'
+import { CaptureFile } from './output/capture-file.js'
+import { createLog } from './output/log.js'
+import type { Batch } from './record/batch.js'
+import type { LogSink } from './record/log-sink.js'
+import { Totals } from './totals/totals.js'
 
 const CLIENTS_LOGGED = 10
 
-/** A port that clients connect to, with the real port if 0 was asked for. */
-export interface BoundListener {
-  readonly address: Address
-  readonly tls: boolean
-  readonly proxyProtocol: boolean
-}
-
-/** The service, as the admin server needs it. */
-export interface Observed {
-  /** Empty until they are bound. */
-  readonly listeners: readonly BoundListener[]
-  /** Brings the totals up to date. */
-  refresh(): Promise<void>
-  isReady(): boolean
-}
-
 /** Where all that is recorded ends up: the totals, the log, the capture file and the admin server. One per Postel. */
-export class Observer {
+export class Observer implements AdminSource {
   readonly totals = new Totals((sampled) => this.discover(sampled))
   readonly suggester = new Suggester()
   readonly log: Logger
@@ -91,7 +76,7 @@ export class Observer {
   /** Binds the admin port, unless it is off. */
   async start(): Promise<Address | undefined> {
     if (this.config.admin === undefined) return undefined
-    const { Admin } = await import('./admin.js')
+    const { Admin } = await import('./admin/admin.js')
     this.admin = new Admin(this)
     return this.admin.listen(this.config.admin)
   }

@@ -1,5 +1,5 @@
 import type { Socket } from 'node:net'
-import type { Recorder } from '../observe/recorder.js'
+import type { Recorder } from '../observe/record/recorder.js'
 import type { Pacer } from './client/pacer.js'
 import type { Room } from './exchange/room.js'
 import type { Rewriter } from './rewrite/rewriter.js'

@@ -1,10 +1,10 @@
 import { emptyHead, type RawHead } from '../http/head-reader.js'
 import { asRefusal, type Refusal, refusal } from '../http/refusal.js'
-import { Findings } from './findings.js'
-import { beginIntent } from './intent/stages.js'
+import { beginIntent } from './intent/apply.js'
 import { locate } from './locate.js'
 import type { Request, RequestLimits } from './request.js'
 import type { Policy } from './routes/policy.js'
+import { Rulings } from './rulings.js'
 import { repairContentFields } from './syntax/content-fields.js'
 import { checkLineEnds, readFields } from './syntax/field-lines.js'
 import { repairFraming } from './syntax/framing.js'
@@ -32,7 +32,7 @@ export function blankRequest({ fallback }: Policy, sentHead: RawHead = emptyHead
     framing: 0,
     route: fallback,
     limits: NO_ROOM,
-    findings: new Findings(fallback.rules),
+    rulings: new Rulings(fallback.rules),
     hold: undefined,
     sized: false,
     measurement: undefined,
@@ -53,7 +53,7 @@ export function repairHead(raw: RawHead, policy: Policy, limits: RequestLimits):
 
 /** A route may depend on any part of the head, so all of it is read first, and judged in the route's modes after. */
 function applyRules(request: Request, raw: RawHead, policy: Policy): void {
-  const { findings } = request
+  const { rulings } = request
   const line = readRequestLine(raw.lines, request.limits.requestLine)
   const fieldLines = readFields(raw.lines, line.lineCount)
   request.method = line.standardMethod ?? line.method
@@ -62,16 +62,16 @@ function applyRules(request: Request, raw: RawHead, policy: Policy): void {
   request.fields = fieldLines.fields
   if (request.method === 'CONNECT') throw refusal('connect')
 
-  const located = locate(line, request.fields, policy, findings)
+  const located = locate(line, request.fields, policy, rulings)
   request.route = located.route
-  findings.rules = located.route.rules
-  for (const rule of line.found) findings.found(rule)
-  if (request.method !== line.method && !findings.found('method-case')) request.method = line.method
-  request.target = repairTarget(located, findings)
+  rulings.rules = located.route.rules
+  for (const rule of line.found) rulings.found(rule)
+  if (request.method !== line.method && !rulings.found('method-case')) request.method = line.method
+  request.target = repairTarget(located, rulings)
 
-  for (const rule of fieldLines.found) findings.found(rule)
+  for (const rule of fieldLines.found) rulings.found(rule)
   if (fieldLines.brokenFraming) throw refusal('bad-framing-field')
-  checkLineEnds(raw, line.lineCount, request.fields, findings)
+  checkLineEnds(raw, line.lineCount, request.fields, rulings)
   repairFraming(request)
   repairHost(request, located.authority, policy.defaultHost, policy.anywhere.host)
   repairContentFields(request)

@@ -1,11 +1,12 @@
 // From a request line to its route, through the intent rules that change which path is meant.
+
+import { authorityIn } from '../http/authority.js'
 import { type Field, firstValue } from '../http/fields.js'
 import { pathOf } from '../http/target.js'
-import { infoOf } from './catalogue.js'
-import type { Findings } from './findings.js'
 import type { TargetRule } from './intent/rule.js'
 import type { Policy, Route } from './routes/policy.js'
-import { authorityIn } from './syntax/host.js'
+import { infoOf } from './rule-info.js'
+import type { Rulings } from './rulings.js'
 import type { RequestLine } from './syntax/request-line.js'
 import { type OriginForm, originForm, type TargetReading } from './syntax/target.js'
 import { escapeTarget } from './syntax/target-bytes.js'
@@ -27,7 +28,7 @@ function hostOf({ authority }: OriginForm, fields: readonly Field[], policy: Pol
   return authority ?? ((replaced ? '' : authorityIn(sent)) || policy.defaultHost || '')
 }
 
-export function locate(line: RequestLine, fields: readonly Field[], policy: Policy, findings: Findings): Located {
+export function locate(line: RequestLine, fields: readonly Field[], policy: Policy, rulings: Rulings): Located {
   const form = originForm(line)
   const host = policy.routesByHost ? hostOf(form, fields, policy) : ''
   const asker = { method: line.standardMethod ?? line.method, fields, host }
@@ -39,9 +40,9 @@ export function locate(line: RequestLine, fields: readonly Field[], policy: Poli
     if (repaired === target) continue
     // The route that decides is the one of the target as it would be: `/x#top` belongs to `/x`.
     if (!rule.topLevelOnly)
-      findings.rules = policy.routeFor(finished(repaired, rules.slice(index + 1), policy), asker).rules
-    if (baresDotSegment(target, repaired)) findings.skip(rule.name, 'dot-segment')
-    else if (findings.found(rule.name, infoOf(rule))) target = repaired
+      rulings.rules = policy.routeFor(finished(repaired, rules.slice(index + 1), policy), asker).rules
+    if (baresDotSegment(target, repaired)) rulings.skip(rule.name, 'dot-segment')
+    else if (rulings.found(rule.name, infoOf(rule))) target = repaired
   }
   const { target: escaped, found } = escapeTarget(target)
   const { authority, missingSlash } = form

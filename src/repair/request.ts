@@ -1,9 +1,9 @@
 import type { Framing } from '../http/body-reader.js'
 import type { Field } from '../http/fields.js'
 import type { HeadLimits, RawHead } from '../http/head-reader.js'
-import type { Findings } from './findings.js'
 import type { Measurement } from './intent/measurement.js'
 import type { Route } from './routes/policy.js'
+import type { Rulings } from './rulings.js'
 
 export interface RequestLimits extends HeadLimits {
   readonly bufferedBody: number
@@ -23,7 +23,7 @@ export interface Request {
   framing: Framing
   route: Route
   limits: RequestLimits
-  readonly findings: Findings
+  readonly rulings: Rulings
   /** Why the whole body, even an empty one, must be read first: a rule may act on it, or only watch it. */
   hold: 'to-act' | 'to-observe' | undefined
   /** The held body is to be sent with a length, even if it stays as it is. */
@@ -33,6 +33,6 @@ export interface Request {
 }
 
 /** The upstream of a request whose rules have all run. */
-export function upstreamOf({ route, findings }: Request): string | undefined {
-  return (findings.repairs.length > 0 ? route.repairedUpstream : undefined) ?? route.upstream
+export function upstreamOf({ route, rulings }: Request): string | undefined {
+  return (rulings.repairs.length > 0 ? route.repairedUpstream : undefined) ?? route.upstream
 }

@@ -3,11 +3,11 @@ import { fieldLine, withField } from '../http/fields.js'
 import { HeadReader } from '../http/head-reader.js'
 import { Refusal, refusal } from '../http/refusal.js'
 import type { RuleName } from './catalogue.js'
-import type { Skip } from './findings.js'
 import { repairHead } from './head.js'
-import { abandonIntent, finishIntent } from './intent/stages.js'
+import { abandonIntent, finishIntent } from './intent/apply.js'
 import { type Request, type RequestLimits, upstreamOf } from './request.js'
 import type { Policy } from './routes/policy.js'
+import type { Skip } from './rulings.js'
 
 /** A request that Postel would forward. Its strings hold one byte per character. `Own` names the plugins' rules. */
 export interface AcceptedRequest<Own extends string = never> {
@@ -92,25 +92,25 @@ function withBody(request: Request, sent: Buffer, content: BodyReader): RepairRe
 }
 
 function accepted(request: Request, body: Buffer, consumed: number): AcceptedRequest<string> {
-  const { method, target, findings } = request
+  const { method, target, rulings } = request
   const version = request.http10 ? 'HTTP/1.0' : 'HTTP/1.1'
   const needsHost = request.host === undefined && !request.http10
   const fields = needsHost ? withField(request.fields, 'Host', hostOf(upstreamOf(request))) : request.fields
   const head = `${method} ${target} ${version}\r\n${fields.map(fieldLine).join('')}\r\n`
   const [open, close] = request.framing === 'chunked' ? chunkFraming(body.length) : ['', '']
   return {
-    outcome: findings.repairs.length > 0 ? 'repaired' : 'clean',
+    outcome: rulings.repairs.length > 0 ? 'repaired' : 'clean',
     method,
     target,
     version,
     headers: fields.map(({ name, value }) => [name, value]),
     body,
     bytes: Buffer.concat([Buffer.from(head + open, 'latin1'), body, Buffer.from(close)]),
-    rules: findings.repairs,
-    observed: findings.observed,
-    skipped: findings.skipped,
+    rules: rulings.repairs,
+    observed: rulings.observed,
+    skipped: rulings.skipped,
     route: request.route.name,
-    closes: findings.closes,
+    closes: rulings.closes,
     consumed,
   }
 }

@@ -1,5 +1,5 @@
 // The requests of a scan, counted by outcome, cause, path and client.
-import { Ranking } from './ranking.js'
+import { Ranking } from '../collections/ranking.js'
 import type { LeftOut, Verdict } from './reading.js'
 import { type Counts, Tally } from './tally.js'
 
@@ -50,14 +50,16 @@ const finished = ({ count, causes, statuses }: OpenGroup): Group => ({
 export const causesOf = ({ repairs, refusal }: Verdict): readonly string[] =>
   refusal === undefined ? repairs : [refusal]
 
+const GROUPS_KEPT = 4000
+
 export class Outcomes {
   private readonly totals = { clean: 0, repaired: 0, refused: 0 }
   private cleanWith400 = 0
   private readonly causes = { repaired: new Tally(), observed: new Tally(), refused: new Tally() }
   private readonly leftOut = new Tally()
   private readonly statuses = new Map<string, Tally>()
-  private readonly paths = new Ranking<OpenGroup>()
-  private readonly clients = new Ranking<OpenGroup>()
+  private readonly paths = new Ranking<OpenGroup>(GROUPS_KEPT, ({ count }) => count)
+  private readonly clients = new Ranking<OpenGroup>(GROUPS_KEPT, ({ count }) => count)
 
   addClean({ observed }: Verdict, status: string | undefined): void {
     this.totals.clean++
@@ -69,8 +71,11 @@ export class Outcomes {
     const outcome = verdict.refusal === undefined ? 'repaired' : 'refused'
     this.totals[outcome]++
     if (outcome === 'repaired') for (const rule of verdict.observed) this.causes.observed.add(rule)
-    const groups = [this.paths.add(path, emptyGroup), this.clients.add(client, emptyGroup)]
-    for (const { statuses } of groups) statuses.add(status)
+    const groups = [this.paths.rowOf(path, emptyGroup), this.clients.rowOf(client, emptyGroup)]
+    for (const group of groups) {
+      group.count++
+      group.statuses.add(status)
+    }
     for (const cause of causesOf(verdict)) {
       this.causes[outcome].add(cause)
       this.statusesOf(cause).add(status)

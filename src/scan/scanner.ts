@@ -1,13 +1,13 @@
-import { shownPath } from '../observe/mask.js'
+import { shownPath } from '../mask/target.js'
 import type { RequestLimits } from '../repair/request.js'
 import type { Policy } from '../repair/routes/policy.js'
-import { cachedClientOf } from './clients.js'
+import { cachedLabelOf } from './clients.js'
 import { Coverage, type CoverageReport } from './coverage.js'
 import type { Proof } from './formats.js'
 import { judge, validTargetOf } from './judge.js'
 import { causesOf, Outcomes, type OutcomesReport } from './outcomes.js'
 import type { Judged, Logged, Reading, Verdict } from './reading.js'
-import { Suggester, type SuggestionsReport } from './suggester.js'
+import { LogSampler, type SuggestionsReport } from './sampler.js'
 import { Twins } from './twins.js'
 
 export type ScanReport = OutcomesReport & CoverageReport & SuggestionsReport
@@ -20,9 +20,9 @@ const UNPARSED = new Set(['target-space', 'missing-version', 'bad-method', 'bad-
 export class Scanner {
   private readonly outcomes = new Outcomes()
   private readonly coverage = new Coverage()
-  private readonly clientOf = cachedClientOf()
+  private readonly labelOf = cachedLabelOf()
   private readonly twins = new Twins()
-  private readonly suggester = new Suggester(this.clientOf)
+  private readonly sampler = new LogSampler(this.labelOf)
   private readonly hasIntent: boolean
 
   constructor(
@@ -69,27 +69,27 @@ export class Scanner {
     const valid = isWhole && !this.hasIntent ? validTargetOf(requestLine, this.limits) : undefined
     if (valid !== undefined) {
       this.outcomes.addClean(CLEAN, status)
-      this.suggester.add(valid, logged, () => judge(logged, this.policy, this.limits).request)
+      this.sampler.add(valid, logged, () => judge(logged, this.policy, this.limits).request)
       return
     }
 
     const { request, refusal } = judge(logged, this.policy, this.limits)
-    const { repairs, observed } = request.findings
+    const { repairs, observed } = request.rulings
     const verdict = { repairs, observed, refusal: refusal?.reason }
     const causes = causesOf(verdict)
     if (causes.some((cause) => UNPARSED.has(cause))) proofs.add('unparsed-line')
     if (isSecond) return
-    if (isWhole && refusal === undefined) this.suggester.add(request.target, logged, () => request)
+    if (isWhole && refusal === undefined) this.sampler.add(request.target, logged, () => request)
     if (causes.length === 0) this.outcomes.addClean(verdict, status)
     else {
       const path = pathless ? '' : shownPath(request.target || request.sentTarget, false)
-      this.outcomes.addFaulty(verdict, path || '-', this.clientOf(userAgent), status)
+      this.outcomes.addFaulty(verdict, path || '-', this.labelOf(userAgent), status)
     }
   }
 
   report(top: number): ScanReport {
     const outcomes = this.outcomes.report(top)
-    const suggestions = this.suggester.report(this.policy, top)
+    const suggestions = this.sampler.report(this.policy, top)
     return { ...outcomes, ...this.coverage.report(), ...suggestions, exact: outcomes.exact && suggestions.exact }
   }
 }

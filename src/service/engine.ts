@@ -1,6 +1,6 @@
 import type { Config } from '../config/resolve.js'
-import type { LogSink } from '../observe/recorder.js'
-import type { Totals } from '../observe/totals.js'
+import type { LogSink } from '../observe/record/log-sink.js'
+import type { Totals } from '../observe/totals/totals.js'
 import { Listener } from '../proxy/client/listener.js'
 import type { Binding } from '../proxy/client/ports.js'
 

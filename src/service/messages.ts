@@ -1,7 +1,7 @@
 // What the primary process and its workers say to each other.
 import type { Config } from '../config/resolve.js'
-import type { Batch } from '../observe/batch.js'
-import type { LogSink } from '../observe/recorder.js'
+import type { Batch } from '../observe/record/batch.js'
+import type { LogSink } from '../observe/record/log-sink.js'
 import type { Binding } from '../proxy/client/ports.js'
 
 export type ToWorker =

@@ -1,5 +1,5 @@
 // The entry of a worker process. It reads no file and writes no log: the primary does both for it.
-import type { LogSink } from '../observe/recorder.js'
+import type { LogSink } from '../observe/record/log-sink.js'
 import { Listener } from '../proxy/client/listener.js'
 import { tuneHeap } from './heap.js'
 import type { ToPrimary, ToWorker } from './messages.js'

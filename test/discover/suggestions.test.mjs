@@ -7,7 +7,7 @@ import { Sampler } from '../../dist/discover/sampler.js'
 import { isOrdinary, sightingOf } from '../../dist/discover/sighting.js'
 import { yamlOf } from '../../dist/discover/yaml.js'
 import { createRepairer } from '../../dist/index.js'
-import { clientOf } from '../../dist/observe/user-agent.js'
+import { labelOf } from '../../dist/repair/routes/label.js'
 import { readWhole } from '../../dist/repair/whole-request.js'
 import { randomness } from '../support/mutate.mjs'
 import { setUp } from '../support/read.mjs'
@@ -26,7 +26,7 @@ function watch(traffic, settings = {}) {
   for (const [sent, status = 200] of traffic.map((one) => [one].flat())) {
     const { request, result } = readWhole(Buffer.from(sent, 'latin1'), policy, limits)
     const behind = Buffer.from(sent.slice(result.consumed), 'latin1')
-    const client = clientOf(request.fields.find(({ key }) => key === 'user-agent')?.value)
+    const client = labelOf(request.fields.find(({ key }) => key === 'user-agent')?.value)
     discoveries.add(sightingOf(request, { body: result.body, whole: true, behind, status }, client))
   }
   const { suggestions, config } = discoveries.report(policy, { mode: 'repair' })

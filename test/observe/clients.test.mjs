@@ -1,5 +1,5 @@
 import t from 'tap'
-import { Places } from '../../dist/observe/clients.js'
+import { Places } from '../../dist/observe/totals/places.js'
 import { postel } from '../support/postel.mjs'
 import { recorder } from '../support/upstreams.mjs'
 import { ask, bytesOf, get } from '../support/wire.mjs'

@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs'
 import { join } from 'node:path'
 import t from 'tap'
-import { FindingTable } from '../../dist/observe/finding-table.js'
+import { FindingTable } from '../../dist/observe/totals/finding-table.js'
 import { postel } from '../support/postel.mjs'
 import { ROOT } from '../support/processes.mjs'
 import { recorder } from '../support/upstreams.mjs'

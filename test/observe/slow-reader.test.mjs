@@ -1,6 +1,6 @@
 import { Writable } from 'node:stream'
 import t from 'tap'
-import { createLog } from '../../dist/observe/log.js'
+import { createLog } from '../../dist/observe/output/log.js'
 import { postelProcess } from '../support/postel.mjs'
 import { recorder } from '../support/upstreams.mjs'
 import { ask, eventually, get } from '../support/wire.mjs'

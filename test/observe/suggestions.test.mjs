@@ -1,6 +1,6 @@
 import t from 'tap'
 import { validate } from '../../dist/config/validate.js'
-import { Suggester } from '../../dist/observe/suggester.js'
+import { Suggester } from '../../dist/observe/admin/suggested-rows.js'
 import { Policy } from '../../dist/repair/routes/policy.js'
 import { BIN, postel, postelProcess } from '../support/postel.mjs'
 import { launch, must, needs, which } from '../support/processes.mjs'

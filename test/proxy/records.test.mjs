@@ -1,7 +1,7 @@
 // What an exchange tells the recorder, for discovery, the access log and the capture file.
 import { join } from 'node:path'
 import t from 'tap'
-import { Recorder } from '../../dist/observe/recorder.js'
+import { Recorder } from '../../dist/observe/record/recorder.js'
 import { postel } from '../support/postel.mjs'
 import { scratch } from '../support/processes.mjs'
 import { recorder } from '../support/upstreams.mjs'

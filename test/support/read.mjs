@@ -44,8 +44,8 @@ export function readInPieces(bytes, sizes, { policy, limits }) {
     if (data instanceof Refusal) return data.reason
     content += data?.toString('latin1') ?? ''
     if (body?.done) {
-      const { method, target, fields, findings } = request
-      return JSON.stringify([method, target, fields, findings.repairs, content, passed + body.offset])
+      const { method, target, fields, rulings } = request
+      return JSON.stringify([method, target, fields, rulings.repairs, content, passed + body.offset])
     }
     passed += piece.length
   }

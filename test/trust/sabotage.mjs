@@ -34,7 +34,7 @@ const FOR_THE_FUZZER = {
     "'data-lf'",
     /doubtful framing/,
   ],
-  'a rule forgets to close': ['repair/findings.js', 'this.closes = true', '', /doubtful framing/],
+  'a rule forgets to close': ['repair/rulings.js', 'this.closes = true', '', /doubtful framing/],
 }
 
 for (const [name, [file, check, replacement, complaint]] of Object.entries(FOR_THE_FUZZER)) {
@@ -48,7 +48,7 @@ for (const [name, [file, check, replacement, complaint]] of Object.entries(FOR_T
 const FOR_THE_DIFFERENTIAL = {
   'the connection outlives a rule that closes': [
     'proxy/exchange/exchange.js',
-    '|| request.findings.closes ',
+    '|| request.rulings.closes ',
     '',
     /stays open/,
   ],

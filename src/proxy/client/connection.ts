@@ -4,7 +4,7 @@ import { HeadReader } from '../../http/head-reader.js'
 import { Refusal, refusal } from '../../http/refusal.js'
 import { blankRequest, repairHead } from '../../repair/head.js'
 import type { Request } from '../../repair/request.js'
-import type { Client, Ending } from '../exchange/client.js'
+import type { ClientSide, Ending } from '../exchange/client-side.js'
 import { Exchange } from '../exchange/exchange.js'
 import type { Runtime } from '../runtime.js'
 import { DRAIN_GRACE_MS, type Peer, type Session, type Shared } from '../shared.js'
@@ -31,7 +31,7 @@ const KEEP_ALIVE_MS = 60_000
 type Phase = 'idle' | 'queued' | 'head' | 'exchange' | 'tunnel' | 'closing'
 
 /** One client's connection: reads heads, and runs their exchanges one after another. */
-export class Connection implements Session, Client, Paced {
+export class Connection implements Session, ClientSide, Paced {
   readonly input = new Input()
   readonly replies: Replies
   ended = false

@@ -2,7 +2,7 @@
 import type { Socket } from 'node:net'
 import { ClientHelloReader } from '../../http/client-hello.js'
 import { ProxyHeaderReader } from '../../http/proxy-header.js'
-import type { HandshakeFault } from '../../observe/batch.js'
+import type { HandshakeFault } from '../../observe/record/batch.js'
 import { DRAIN_GRACE_MS, type Peer, plainAddress, type Session, type Shared } from '../shared.js'
 import type { Admission, Seat } from './admission.js'
 import type { Entrance } from './ports.js'

@@ -3,8 +3,8 @@ import type { ListenerConfig } from '../../config/listeners.js'
 import type { Config } from '../../config/resolve.js'
 import type { Scheme } from '../../config/settings.js'
 import type { Address } from '../../config/values.js'
-import type { Recorder } from '../../observe/recorder.js'
-import { listen } from './listen.js'
+import { listen } from '../../net/listen.js'
+import type { Recorder } from '../../observe/record/recorder.js'
 import { TlsTerminator } from './tls.js'
 
 /** What a new connection on one port goes through before HTTP. */

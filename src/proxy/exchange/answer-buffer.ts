@@ -2,10 +2,10 @@ import type { Limits } from '../../config/resolve.js'
 import { ByteWriter } from '../../http/byte-writer.js'
 import { type Field, withField, without } from '../../http/fields.js'
 import { isBodiless, isEventStream, type ResponseHead } from '../../http/response.js'
-import type { UpstreamFault } from '../../observe/batch.js'
+import type { UpstreamFault } from '../../observe/record/record.js'
 import type { Request } from '../../repair/request.js'
 import type { ResponseSink } from '../upstream/call.js'
-import type { Switched } from './client.js'
+import type { Switched } from './client-side.js'
 import type { Claim } from './room.js'
 
 export const BUFFER_RESPONSE = 'buffer-response'
@@ -44,12 +44,12 @@ export class AnswerBuffer implements ResponseSink {
   }
 
   private holds(head: ResponseHead): boolean {
-    const { method, findings } = this.request
+    const { method, rulings } = this.request
     if (method === 'HEAD' || isBodiless(head.status)) return false
-    if (isEventStream(head)) findings.skip(BUFFER_RESPONSE, 'event-stream')
-    else if ((head.length ?? 0) > this.limits.bufferedBody) findings.skip(BUFFER_RESPONSE, 'too-large')
-    else if (findings.rules[BUFFER_RESPONSE]?.mode === 'repair') return true
-    else findings.found(BUFFER_RESPONSE)
+    if (isEventStream(head)) rulings.skip(BUFFER_RESPONSE, 'event-stream')
+    else if ((head.length ?? 0) > this.limits.bufferedBody) rulings.skip(BUFFER_RESPONSE, 'too-large')
+    else if (rulings.rules[BUFFER_RESPONSE]?.mode === 'repair') return true
+    else rulings.found(BUFFER_RESPONSE)
     return false
   }
 
@@ -63,7 +63,7 @@ export class AnswerBuffer implements ResponseSink {
     body.bytes(chunk)
     this.sink.onProgress()
     if (body.length <= limits.bufferedBody && this.claim.hold(body.length, limits.bufferedTotal)) return true
-    this.request.findings.skip(BUFFER_RESPONSE, 'too-large')
+    this.request.rulings.skip(BUFFER_RESPONSE, 'too-large')
     return this.release(head)
   }
 
@@ -71,7 +71,7 @@ export class AnswerBuffer implements ResponseSink {
     const { head, body } = this
     this.trailers = trailers
     if (head !== undefined) {
-      this.request.findings.found(BUFFER_RESPONSE)
+      this.request.rulings.found(BUFFER_RESPONSE)
       const fields = withField(without(head.fields, 'trailer'), 'Content-Length', String(body.length))
       this.release({ ...head, fields, length: body.length })
     } else if (this.backlog.length === 0) this.drain()

@@ -11,12 +11,12 @@ import {
   refusalResponse,
   responseFraming,
 } from '../../http/response.js'
-import { CLIENT_LEFT, type UpstreamFault } from '../../observe/batch.js'
+import { CLIENT_LEFT, type UpstreamFault } from '../../observe/record/record.js'
 import { type Request, upstreamOf } from '../../repair/request.js'
 import type { Runtime } from '../runtime.js'
 import { Call, type ResponseSink } from '../upstream/call.js'
 import { AnswerBuffer, BUFFER_RESPONSE } from './answer-buffer.js'
-import type { Client, Ending, Switched } from './client.js'
+import type { ClientSide, Ending, Switched } from './client-side.js'
 import { forwardedFields } from './forwarding.js'
 import { gatewayError } from './gateway-errors.js'
 import { locationOf, Trace } from './trace.js'
@@ -53,7 +53,7 @@ export class Exchange implements ResponseSink, UploadOwner {
   private outlook: 'keep' | 'close' | 'doubt' = 'close'
 
   constructor(
-    private readonly client: Client,
+    private readonly client: ClientSide,
     readonly runtime: Runtime,
     readonly request: Request,
   ) {
@@ -113,7 +113,7 @@ export class Exchange implements ResponseSink, UploadOwner {
     const { fields, disbelieved } = forwardedFields(request, hop)
     if (disbelieved && !peer.unnamed) client.shared.recorder.untrustedForwarding(peer.address)
     const { method, target, framing } = request
-    if (request.route.stages !== undefined && request.findings.isOn(BUFFER_RESPONSE)) {
+    if (request.route.stages !== undefined && request.rulings.isOn(BUFFER_RESPONSE)) {
       this.buffer = new AnswerBuffer(this, request, runtime.limits, client.shared.room.claimSpare())
     }
     const outbound = { method, target, fields, body, chunked: framing === 'chunked', upgrade }
@@ -149,7 +149,7 @@ export class Exchange implements ResponseSink, UploadOwner {
 
   private mayKeepAlive(): boolean {
     const { request, client, options } = this
-    if (this.refusal !== undefined || request.findings.closes || this.bodyPending) return false
+    if (this.refusal !== undefined || request.rulings.closes || this.bodyPending) return false
     if (client.shared.draining && !client.input.hasNext) return false
     return !options.includes('close') && (!request.http10 || options.includes('keep-alive'))
   }
@@ -264,6 +264,6 @@ export class Exchange implements ResponseSink, UploadOwner {
       bodyWhole: trace.bodyWhole,
       behind: this.bodyPending || refusal !== undefined ? undefined : trace.behind(client.input.waiting),
     })
-    client.onExchangeEnd(ending, request.findings.closes)
+    client.onExchangeEnd(ending, request.rulings.closes)
   }
 }

@@ -54,7 +54,7 @@ export function forwardedFields(request: Request, { peer, trusted, options, upst
     fields.push('Forwarded', append(believed?.get('forwarded'), forwardedElement(peer.address, host, proto)))
   }
   if (missingId !== undefined) fields.push('X-Request-Id', missingId)
-  if (request.findings.repairs.length > 0) fields.push('Postel-Repairs', request.findings.repairs.join(', '))
+  if (request.rulings.repairs.length > 0) fields.push('Postel-Repairs', request.rulings.repairs.join(', '))
   return { fields, disbelieved: !trusted && claims !== undefined }
 }
 

@@ -1,5 +1,5 @@
 import { type LocalResponse, localResponse } from '../../http/response.js'
-import type { UpstreamFault } from '../../observe/batch.js'
+import type { UpstreamFault } from '../../observe/record/record.js'
 
 const GATEWAY_ERRORS: Record<UpstreamFault, readonly [number, string]> = {
   unreachable: [502, 'The upstream cannot be reached.'],

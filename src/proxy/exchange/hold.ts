@@ -1,6 +1,6 @@
 import type { Limits } from '../../config/resolve.js'
 import { type Refusal, refusal } from '../../http/refusal.js'
-import { abandonIntent } from '../../repair/intent/stages.js'
+import { abandonIntent } from '../../repair/intent/apply.js'
 import type { Request } from '../../repair/request.js'
 import type { Claim, Room, Tenant } from './room.js'
 

@@ -1,7 +1,7 @@
 import { EMPTY } from '../../http/bytes.js'
 import { Refusal } from '../../http/refusal.js'
 import type { Request } from '../../repair/request.js'
-import type { Client } from './client.js'
+import type { ClientSide } from './client-side.js'
 import type { Hold } from './hold.js'
 
 /**
@@ -15,7 +15,7 @@ export class Measuring {
 
   constructor(
     private readonly request: Request,
-    private readonly client: Pick<Client, 'input' | 'ended' | 'wake'>,
+    private readonly client: Pick<ClientSide, 'input' | 'ended' | 'wake'>,
     private readonly hold: Hold,
   ) {}
 

@@ -1,5 +1,5 @@
 // `limits.bufferedTotal`: the memory for bodies that are held whole.
-import type { Recorder } from '../../observe/recorder.js'
+import type { Recorder } from '../../observe/record/recorder.js'
 import { Ledger, type Share } from '../ledger.js'
 
 export interface Tenant {

@@ -4,7 +4,7 @@ import { EMPTY } from '../../http/bytes.js'
 import { Refusal, refusal } from '../../http/refusal.js'
 import type { Request } from '../../repair/request.js'
 import type { Runtime } from '../runtime.js'
-import type { Client } from './client.js'
+import type { ClientSide } from './client-side.js'
 import { Hold } from './hold.js'
 import { Measuring } from './measuring.js'
 import { Pieces } from './pieces.js'
@@ -46,7 +46,7 @@ export class Upload implements Tenant {
 
   constructor(
     private readonly owner: UploadOwner,
-    private readonly client: Client,
+    private readonly client: ClientSide,
   ) {
     const { request, runtime, upgrade } = owner
     this.reader = bodyReader(request.framing, runtime.limits.head)

@@ -1,7 +1,5 @@
 import { Worker } from 'node:worker_threads'
 import { Refusal, refusal } from '../../http/refusal.js'
-import type { Message } from '../../repair/intent/rule.js'
-import { OverBudget } from '../../repair/intent/runner.js'
 import {
   adoptResult,
   type BodyJob,
@@ -9,7 +7,9 @@ import {
   bodyJob,
   bodyRulesOf,
   runBodyJob,
-} from '../../repair/intent/stages.js'
+} from '../../repair/intent/apply.js'
+import type { Message } from '../../repair/intent/rule.js'
+import { OverBudget } from '../../repair/intent/runner.js'
 import type { Request } from '../../repair/request.js'
 
 /** How many bytes the rules may read and make, all together, while other clients wait. It takes a few milliseconds. */
@@ -91,10 +91,10 @@ export class Rewriter {
     return thread
   }
 
-  private onResult({ outcome, findings }: BodyResult): void {
+  private onResult({ outcome, rulings }: BodyResult): void {
     const { request, done } = this.queue.shift() as (typeof this.queue)[number]
     this.usedAt = performance.now()
     const ours = 'reason' in outcome ? new Refusal(outcome.reason, outcome.status, outcome.message) : arrived(outcome)
-    done(adoptResult(request, { outcome: ours, findings }))
+    done(adoptResult(request, { outcome: ours, rulings }))
   }
 }

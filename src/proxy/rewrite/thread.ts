@@ -1,11 +1,12 @@
 // The entry of the thread that runs the rules on bodies that take long.
 import { parentPort } from 'node:worker_threads'
+import { runBodyJob } from '../../repair/intent/apply.js'
 import { intentRules } from '../../repair/intent/plugin-files.js'
-import { runBodyJob, stagesOf } from '../../repair/intent/stages.js'
+import { stagesOf } from '../../repair/intent/stages.js'
 import { arrived, movable, type ThreadJob } from './rewriter.js'
 
 parentPort?.on('message', ({ plugins, ...job }: ThreadJob) => {
-  const { rules } = job.findings
+  const { rules } = job.rulings
   const { body } = stagesOf(intentRules(plugins, [rules]), rules)
   const result = runBodyJob(body, { ...job, message: arrived(job.message) })
   parentPort?.postMessage(result, 'body' in result.outcome ? movable(result.outcome) : [])

@@ -26,7 +26,7 @@ const WORDS = Object.entries({
   null: 'None NaN nan NAN -NaN -nan Infinity -Infinity inf -inf INF -INF',
 }).flatMap(([json, words]) => words.split(' ').map((word) => [word, json] as const))
 
-class Mender extends Edits implements Dialect {
+class LenientDialect extends Edits implements Dialect {
   keyEnd(bytes: Buffer, start: number): number {
     if (bytes[start] === QUOTE || bytes[start] === APOSTROPHE) return this.stringEnd(start)
     let end = start
@@ -78,13 +78,13 @@ class Mender extends Edits implements Dialect {
 /** The body as strict JSON, which is the very same buffer if it is that already, or undefined if it takes a guess. */
 export function mendJson(bytes: Buffer): Buffer | undefined {
   if (!isUtf8(bytes)) return undefined
-  const mender = new Mender(bytes)
-  if (bomLength(bytes) > 0) mender.replace(0, bomLength(bytes), '')
-  const end = valueEnd(bytes, mender)
+  const dialect = new LenientDialect(bytes)
+  if (bomLength(bytes) > 0) dialect.replace(0, bomLength(bytes), '')
+  const end = valueEnd(bytes, dialect)
   if (end === INVALID) return undefined
   for (let at = end; at < bytes.length; at++) {
-    if (bytes[at] === 0) mender.replace(at, at + 1, '')
+    if (bytes[at] === 0) dialect.replace(at, at + 1, '')
     else if (!WHITESPACE[bytes[at] as number]) return undefined
   }
-  return mender.result()
+  return dialect.result()
 }

@@ -8,7 +8,7 @@ export const JSON_TYPE = 'application/json'
 /** `unregistered` is a type whose first half is none of IANA's, and `ambiguous` is more than one type. */
 export type BodyKind = 'form' | 'json' | 'multipart' | 'text' | 'untyped' | 'unregistered' | 'other' | 'ambiguous'
 
-export interface Label {
+export interface BodyType {
   readonly kind: BodyKind
   /** The kinds of the types that are named. */
   readonly kinds: readonly BodyKind[]
@@ -39,16 +39,16 @@ function kindOf(type: string): BodyKind {
   return type.startsWith('text/') ? 'text' : 'other'
 }
 
-const labels = new WeakMap<readonly Field[], Label>()
+const bodyTypes = new WeakMap<readonly Field[], BodyType>()
 
 /** Every body rule asks, and a label may fill the head: so it is read once. */
-export function labelOf(fields: readonly Field[]): Label {
-  const label = labels.get(fields) ?? readLabel(fields)
-  labels.set(fields, label)
-  return label
+export function bodyTypeOf(fields: readonly Field[]): BodyType {
+  const type = bodyTypes.get(fields) ?? readBodyType(fields)
+  bodyTypes.set(fields, type)
+  return type
 }
 
-function readLabel(fields: readonly Field[]): Label {
+function readBodyType(fields: readonly Field[]): BodyType {
   // A later member that is no type is the rest of a parameter with a comma in it.
   const typesIn = (value: string): string[] =>
     listMembers(value)

@@ -1,8 +1,18 @@
+import type { Framing } from '../../http/body-reader.js'
+import type { Field } from '../../http/fields.js'
 import { asRefusal, type Refusal } from '../../http/refusal.js'
-import { infoOf } from '../catalogue.js'
-import type { Request } from '../request.js'
+import { infoOf } from '../rule-info.js'
+import type { Rulings } from '../rulings.js'
 import type { LengthJudge, LengthRule } from './rule.js'
 import { withLength } from './runner.js'
+
+/** The parts of a request that a measurement changes. */
+interface Measured {
+  readonly rulings: Rulings
+  framing: Framing
+  fields: readonly Field[]
+  measurement: Measurement | undefined
+}
 
 /** A length rule at work on one body, in its mode. */
 export class Measurement {
@@ -11,14 +21,14 @@ export class Measurement {
   private readonly observes: boolean
 
   constructor(
-    private readonly request: Request,
+    private readonly request: Measured,
     private readonly rule: LengthRule,
     private readonly judge: LengthJudge,
     /** After how many milliseconds without a byte the client counts as quiet. */
     readonly wait: number,
   ) {
     this.stated = request.framing as number
-    this.observes = request.findings.rules[rule.name]?.mode === 'observe'
+    this.observes = request.rulings.rules[rule.name]?.mode === 'observe'
   }
 
   /**
@@ -31,7 +41,7 @@ export class Measurement {
     const length = this.judge(bytes, quiet || (this.observes && arrived))
     if (length === undefined) return undefined
     try {
-      if (length === stated || !request.findings.found(rule.name, infoOf(rule))) return arrived ? stated : undefined
+      if (length === stated || !request.rulings.found(rule.name, infoOf(rule))) return arrived ? stated : undefined
     } catch (thrown) {
       return asRefusal(thrown)
     }
@@ -41,7 +51,7 @@ export class Measurement {
   }
 
   abandon(): void {
-    this.request.findings.skip(this.rule.name, 'too-large')
+    this.request.rulings.skip(this.rule.name, 'too-large')
     this.request.measurement = undefined
   }
 }

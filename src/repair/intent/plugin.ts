@@ -1,7 +1,8 @@
 // An operator's own rule, as an intent rule. Whatever it returns is checked, and the framing stays ours.
+
+import { isAuthority } from '../../http/authority.js'
 import { isToken, trimBlanks } from '../../http/bytes.js'
 import { type Field, field, firstValue, isFraming } from '../../http/fields.js'
-import { isAuthority } from '../syntax/host.js'
 import { escapeTarget } from '../syntax/target-bytes.js'
 import type { Change, Context, IntentRule, Message } from './rule.js'
 

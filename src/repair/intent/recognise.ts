@@ -2,9 +2,9 @@
 import { EMPTY } from '../../http/bytes.js'
 import { Refusal } from '../../http/refusal.js'
 import type { RuleName } from '../catalogue.js'
-import { Findings } from '../findings.js'
 import type { Request } from '../request.js'
 import { type RuleSet, ruleSet, topLevelRules } from '../routes/rule-set.js'
+import { Rulings } from '../rulings.js'
 import { INTENT_RULES } from './list.js'
 import { isListed } from './params.js'
 import type { IntentRule, Sample, Sign } from './rule.js'
@@ -18,7 +18,7 @@ export interface Evidence extends Sign {
 }
 
 /** What is known of a request besides its head. */
-export type Outcome = Partial<Pick<Sample, 'body' | 'whole' | 'behind' | 'status' | 'location' | 'refusal'>>
+export type Aftermath = Partial<Pick<Sample, 'body' | 'whole' | 'behind' | 'status' | 'location' | 'refusal'>>
 
 /** The answers of a server that could not make sense of a request. */
 const REJECTIONS = [400, 411, 415, 422, 500, 501]
@@ -33,7 +33,7 @@ const ALL_ON: RuleSet = ruleSet(
 
 /** The sample as the rule would leave it, so that a fault beneath this one shows, and none that only follows from it. */
 function repaired(rule: IntentRule, { options }: Sign, sample: Sample, request: Request): Sample {
-  const run = new Run(new Findings(ruleSet(ALL_ON, { [rule.name]: { ...options } })), request.limits, BUDGET)
+  const run = new Run(new Rulings(ruleSet(ALL_ON, { [rule.name]: { ...options } })), request.limits, BUDGET)
   if (rule.needs === 'head') return { ...sample, ...run.head([rule], sample), body: sample.body }
   if (rule.needs === 'body') return sample.whole ? ({ ...sample, ...run.body([rule], sample) } as Sample) : sample
   if (rule.needs !== 'length') return sample
@@ -51,9 +51,9 @@ export function isKnown({ rule, options }: Evidence, rules: RuleSet): boolean {
 }
 
 function signsIn(request: Request, first: Sample): Evidence[] {
-  const findings = new Findings(ALL_ON)
-  findings.repairs.push(...request.findings.repairs)
-  const run = new Run(findings, request.limits, BUDGET)
+  const rulings = new Rulings(ALL_ON)
+  rulings.repairs.push(...request.rulings.repairs)
+  const run = new Run(rulings, request.limits, BUDGET)
   const found: Evidence[] = []
   let sample = first
   try {
@@ -73,9 +73,9 @@ function signsIn(request: Request, first: Sample): Evidence[] {
 }
 
 /** The faults that a request shows as it was forwarded, less those for which a rule is on. */
-export function recognise(request: Request, outcome: Outcome): Evidence[] {
+export function recognise(request: Request, aftermath: Aftermath): Evidence[] {
   const { method, target, fields, framing } = request
-  const { body = EMPTY, whole = framing === 0, behind = EMPTY, status, location, refusal } = outcome
+  const { body = EMPTY, whole = framing === 0, behind = EMPTY, status, location, refusal } = aftermath
   const found = signsIn(request, { method, target, fields, framing, body, whole, behind, status, location, refusal })
   const explained = found.some(({ strength }) => strength !== 'last-resort')
   const unfilled = Array.from(new Set(target.match(TEMPLATE)), (template) => ({
@@ -83,7 +83,7 @@ export function recognise(request: Request, outcome: Outcome): Evidence[] {
     counts: true,
   }))
   return [
-    ...found.filter((one) => !isKnown(one, request.findings.rules) && !(explained && one.strength === 'last-resort')),
+    ...found.filter((one) => !isKnown(one, request.rulings.rules) && !(explained && one.strength === 'last-resort')),
     ...unfilled,
   ]
 }

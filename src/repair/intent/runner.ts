@@ -1,9 +1,9 @@
 // Runs head and body rules over a message. It owns their modes, who may read a body, labels and lengths.
 import { type Field, withField, without } from '../../http/fields.js'
 import { Refusal } from '../../http/refusal.js'
-import { infoOf } from '../catalogue.js'
-import type { Findings } from '../findings.js'
-import { contentTypes, labelOf } from '../formats/media-type.js'
+import { bodyTypeOf, contentTypes } from '../formats/media-type.js'
+import { infoOf } from '../rule-info.js'
+import type { Rulings } from '../rulings.js'
 import { INTENT_RULES } from './list.js'
 import type { BodyRule, Change, Context, HeadRule, IntentRule, Message } from './rule.js'
 import type { SkipReason } from './skips.js'
@@ -21,7 +21,7 @@ export function accessOf(rule: BodyRule, head: Message): boolean | SkipReason {
   const condition = rule.when?.(head) ?? true
   if (condition !== true) return condition
   if (rule.reads === 'any') return true
-  const { kind, kinds, codings } = labelOf(head.fields)
+  const { kind, kinds, codings } = bodyTypeOf(head.fields)
   if (head.framing === 0 || !(rule.reads.includes(kind) || kinds.some((one) => rule.reads.includes(one)))) return false
   if (codings.length > 0) return 'compressed'
   return rule.reads.includes(kind) || 'ambiguous-type'
@@ -56,13 +56,13 @@ export class Run implements Context {
   private name = ''
 
   constructor(
-    private readonly findings: Findings,
+    private readonly rulings: Rulings,
     readonly limits: Context['limits'],
     public budget = Number.POSITIVE_INFINITY,
   ) {}
 
   get repairs(): readonly string[] {
-    return this.findings.repairs
+    return this.rulings.repairs
   }
 
   /** Makes this the context of a rule. */
@@ -82,8 +82,8 @@ export class Run implements Context {
     for (const rule of rules) {
       const access = accessOf(rule, current)
       const { body } = current
-      if (typeof access === 'string') this.findings.skip(rule.name, access)
-      else if (access && body === undefined) this.findings.skip(rule.name, 'too-large')
+      if (typeof access === 'string') this.rulings.skip(rule.name, access)
+      else if (access && body === undefined) this.rulings.skip(rule.name, 'too-large')
       if (access === true && body !== undefined && (body.length > 0 || rule.reads === 'any')) {
         this.spend(body.length)
         current = this.apply(rule, current, current)
@@ -93,8 +93,8 @@ export class Run implements Context {
   }
 
   private apply(rule: HeadRule | BodyRule, message: Message, seen: Message): Message {
-    const { findings } = this
-    const setting = findings.rules[rule.name]
+    const { rulings } = this
+    const setting = rulings.rules[rule.name]
     let change: Change | undefined
     try {
       change = rule.apply(seen, setting ?? {}, this.of(rule))
@@ -106,7 +106,7 @@ export class Run implements Context {
     const next = changed(message, change)
     if (next === message && !change?.sized) return message
     if (next.body !== message.body) this.noteEdit(message.body as Buffer, next.body as Buffer)
-    if (!findings.found(rule.name, infoOf(rule))) return message
+    if (!rulings.found(rule.name, infoOf(rule))) return message
     this.sized ||= change?.sized === true
     return next
   }
@@ -117,20 +117,20 @@ export class Run implements Context {
     const start = Math.max(0, at - EDIT_CONTEXT)
     const window = (bytes: Buffer): string => bytes.toString('latin1', start, start + EDIT_WINDOW)
     const edit = { rule: this.name, before: window(before), after: window(after) }
-    this.findings.bodyEdits = [...this.findings.bodyEdits, edit]
+    this.rulings.bodyEdits = [...this.rulings.bodyEdits, edit]
   }
 
   skip(reason: SkipReason): undefined {
-    this.findings.skip(this.name, reason)
+    this.rulings.skip(this.name, reason)
   }
 
   note(name: string): void {
-    const { params } = this.findings
+    const { params } = this.rulings
     if (params.length < NAMES_KEPT && !params.includes(name)) params.push(name)
   }
 
   fail(cause: string, detail?: string): undefined {
-    this.findings.pluginFaults = [...this.findings.pluginFaults, { rule: this.name, cause, detail }]
+    this.rulings.pluginFaults = [...this.rulings.pluginFaults, { rule: this.name, cause, detail }]
     this.skip('plugin-failed')
   }
 
@@ -140,12 +140,12 @@ export class Run implements Context {
   }
 
   willRepair(rule: string): boolean {
-    return this.findings.rules[rule]?.mode === 'repair'
+    return this.rulings.rules[rule]?.mode === 'repair'
   }
 
   preview(names: readonly string[], message: Message): Buffer {
     const rules = INTENT_RULES.filter(({ name }) => names.includes(name) && this.willRepair(name))
-    const trial = new Run(this.findings.blank(), this.limits, this.budget)
+    const trial = new Run(this.rulings.blank(), this.limits, this.budget)
     const { body } = trial.body(rules as BodyRule[], { ...message, framing: message.body?.length ?? 0 })
     this.budget = trial.budget
     return body as Buffer

@@ -1,7 +1,7 @@
 // What the rules' recognisers share.
 import { EMPTY, utf8Bytes } from '../../http/bytes.js'
 import { isShowableName } from '../../text/names.js'
-import { type BodyKind, labelOf } from '../formats/media-type.js'
+import { type BodyKind, bodyTypeOf } from '../formats/media-type.js'
 import { isForm, Pairs } from '../formats/pairs.js'
 import { queryBytes } from './params.js'
 import type { Sample, Sign } from './rule.js'
@@ -15,19 +15,19 @@ const TEXT_SENDERS = new Set(['origin', 'sec-fetch-mode', 'x-amz-sns-message-typ
 /** A sample's body, if all of it is there, uncompressed, under one of these labels. */
 export function wholeBody({ fields, body, whole }: Sample, kinds: readonly BodyKind[]): Buffer | undefined {
   if (!whole || body.length === 0) return undefined
-  const { kind, codings } = labelOf(fields)
+  const { kind, codings } = bodyTypeOf(fields)
   return kinds.includes(kind) && codings.length === 0 ? body : undefined
 }
 
 /** Pages label beacons as text to spare a preflight, and Amazon SNS labels its JSON so. Their handlers expect it. */
 export function isTextOnPurpose({ fields, status }: Sample): boolean {
-  return labelOf(fields).kind === 'text' && (status === 204 || fields.some(({ key }) => TEXT_SENDERS.has(key)))
+  return bodyTypeOf(fields).kind === 'text' && (status === 204 || fields.some(({ key }) => TEXT_SENDERS.has(key)))
 }
 
 /** A sample's form, or nothing. One that was cut off loses the escape that may have been cut with it. */
 export function sampledForm({ fields, body, whole }: Sample): Buffer {
   if (body.length === 0) return EMPTY
-  const { kind, codings } = labelOf(fields)
+  const { kind, codings } = bodyTypeOf(fields)
   if (kind !== 'form' || codings.length > 0 || !isForm(body)) return EMPTY
   const percent = whole ? -1 : body.indexOf('%', -6)
   return percent === -1 ? body : body.subarray(0, percent)

@@ -1,4 +1,6 @@
-import { defaultMode, type Mode, RULE_NAMES, type RuleName, type RuleOptions } from '../catalogue.js'
+import { defaultMode, RULE_NAMES, type RuleName } from '../catalogue.js'
+import type { RuleOptions } from '../intent/rule.js'
+import type { Mode } from '../rule-info.js'
 
 export interface RuleSetting extends RuleOptions {
   readonly mode: Mode

@@ -40,13 +40,13 @@ function repairContentType(request: Request): void {
   const agreed = agreedType(sent.flatMap(typesIn))
   const type = agreed && withQuotedBoundary(agreed)
   if (type === undefined || (sent.length === 1 && type === sent[0])) return
-  if (request.findings.found('content-type-syntax')) request.fields = withField(request.fields, 'Content-Type', type)
+  if (request.rulings.found('content-type-syntax')) request.fields = withField(request.fields, 'Content-Type', type)
 }
 
 function repairContentEncoding(request: Request, sent: Field): void {
   const members = listMembers(sent.value)
   const codings = members.filter((member) => !CHARSET.test(member))
-  if (codings.length === members.length || !request.findings.found('content-encoding-charset')) return
+  if (codings.length === members.length || !request.rulings.found('content-encoding-charset')) return
   const kept = codings.length === 0 ? [] : [{ ...sent, value: codings.join(', ') }]
   request.fields = request.fields.flatMap((one) => (one === sent ? kept : [one]))
 }
@@ -58,7 +58,7 @@ function repairCredentials(request: Request, sent: Field): void {
   const credentials = Buffer.from(digits, 'base64')
   const padded = credentials.toString('base64')
   const isText = /^[^\0-\x1f\x7f]*$/.test(credentials.toString('latin1')) && credentials.includes(':')
-  if (!isText || !padded.startsWith(`${digits}=`) || !request.findings.found('basic-padding')) return
+  if (!isText || !padded.startsWith(`${digits}=`) || !request.rulings.found('basic-padding')) return
   const value = sent.value + padded.slice(digits.length + padding.length)
   request.fields = request.fields.map((one) => (one === sent ? { ...sent, value } : one))
 }

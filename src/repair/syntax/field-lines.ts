@@ -1,8 +1,8 @@
 import { escapeChar, isBlank, isToken, TCHAR, trimBlanks } from '../../http/bytes.js'
 import { type Field, field, isFraming, namesFraming, readsLikeFraming } from '../../http/fields.js'
 import type { RawHead } from '../../http/head-reader.js'
-import type { RuleName } from '../catalogue.js'
-import type { Findings } from '../findings.js'
+import type { Rulings } from '../rulings.js'
+import type { SyntaxRuleName } from './rules.js'
 
 const VALID_LINE = new RegExp(`^[${TCHAR}]+:[\\t -~\\x80-\\xff]*$`)
 const NOT_TOKEN = new RegExp(`[^${TCHAR}]`, 'g')
@@ -11,7 +11,7 @@ const CONTROL = /[\x00-\x08\x0a-\x1f\x7f]/g
 /** The fields of a head. The route is not known yet, so what was found waits here for its mode. */
 export interface FieldLines {
   readonly fields: Field[]
-  readonly found: RuleName[]
+  readonly found: SyntaxRuleName[]
   /** No safe rule touches a framing field, or a line that reads like one. Such a request is refused. */
   brokenFraming: boolean
 }
@@ -41,7 +41,7 @@ export function readFields(lines: readonly string[], first: number): FieldLines 
 }
 
 /** After a broken framing field nothing more counts, so that the first fault is the one that is named. */
-function note(rule: RuleName, read: FieldLines): void {
+function note(rule: SyntaxRuleName, read: FieldLines): void {
   if (!read.brokenFraming) read.found.push(rule)
 }
 
@@ -83,12 +83,12 @@ function repairValue(value: string, read: FieldLines): string {
 }
 
 /** Judges the line ends of a head whose request line took `lineCount` lines. Breaks inside that line do not count. */
-export function checkLineEnds(raw: RawHead, lineCount: number, fields: readonly Field[], findings: Findings): void {
-  if (raw.blankLinesFirst) findings.found('blank-lines')
-  if (raw.wrappedBase64) findings.found('wrapped-base64')
+export function checkLineEnds(raw: RawHead, lineCount: number, fields: readonly Field[], rulings: Rulings): void {
+  if (raw.blankLinesFirst) rulings.found('blank-lines')
+  if (raw.wrappedBase64) rulings.found('wrapped-base64')
   if (raw.bareLfs.length === 0) return
   const bare = raw.bareLfs.filter((index) => index >= lineCount - 1).length
   if (bare === 0) return
   const mixed = bare < raw.lines.length - lineCount + 2
-  findings.found(mixed && fields.some((one) => isFraming(one.key)) ? 'mixed-line-ends' : 'bare-lf')
+  rulings.found(mixed && fields.some((one) => isFraming(one.key)) ? 'mixed-line-ends' : 'bare-lf')
 }

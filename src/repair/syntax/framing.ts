@@ -9,8 +9,8 @@ export function repairFraming(request: Request): void {
   const isIdentity = codings.length > 0 && codings.every((coding) => coding === '' || coding === 'identity')
   if (isIdentity) {
     // A dropped line may have been its value, and then a chunked body would be lost.
-    if (codings.includes('') && request.findings.repairs.includes('header-no-colon')) throw refusal('bad-framing-field')
-    request.findings.found('identity-coding')
+    if (codings.includes('') && request.rulings.repairs.includes('header-no-colon')) throw refusal('bad-framing-field')
+    request.rulings.found('identity-coding')
     request.fields = without(request.fields, 'transfer-encoding')
   }
   if (codings.length > 0 && !isIdentity) useChunked(request, codings, lengths.length > 0)
@@ -22,11 +22,11 @@ function useChunked(request: Request, codings: readonly string[], hasLength: boo
   if (codings.includes('')) throw refusal('bad-framing-field')
   if (codings.some((coding) => coding !== 'chunked')) throw refusal('unsupported-coding')
   if (codings.length > 1) {
-    request.findings.found('chunked-twice')
+    request.rulings.found('chunked-twice')
     request.fields = withField(request.fields, 'Transfer-Encoding', 'chunked')
   }
   if (hasLength) {
-    request.findings.found('length-and-chunked')
+    request.rulings.found('length-and-chunked')
     request.fields = without(request.fields, 'content-length')
   }
   request.framing = 'chunked'
@@ -39,7 +39,7 @@ function useLength(request: Request, lengths: readonly string[]): void {
     if (Number(text) !== length) throw refusal('conflicting-lengths')
   }
   if (lengths.length > 1) {
-    request.findings.found('length-duplicate')
+    request.rulings.found('length-duplicate')
     request.fields = withField(request.fields, 'Content-Length', String(length))
   }
   request.framing = length

@@ -1,6 +1,6 @@
 import { isBlank, isToken, TCHAR, trimBlanks } from '../../http/bytes.js'
 import { refusal } from '../../http/refusal.js'
-import type { RuleName } from '../catalogue.js'
+import type { SyntaxRuleName } from './rules.js'
 
 export interface RequestLine {
   /** The method as it was sent. */
@@ -12,7 +12,7 @@ export interface RequestLine {
   /** How many lines of the head it took. */
   readonly lineCount: number
   /** The route is not known yet, so what was found waits here for its mode. */
-  readonly found: readonly RuleName[]
+  readonly found: readonly SyntaxRuleName[]
 }
 
 const STANDARD_METHODS = new Set(['GET', 'HEAD', 'POST', 'PUT', 'DELETE', 'CONNECT', 'OPTIONS', 'TRACE', 'PATCH'])
@@ -38,7 +38,7 @@ function brokenLineCount(lines: readonly string[]): number {
 }
 
 /** Returns whether the version is HTTP/1.0. A later minor version is read as 1.1: RFC 9110 2.5. */
-function readVersion(version: string, found: RuleName[]): boolean {
+function readVersion(version: string, found: SyntaxRuleName[]): boolean {
   if (version === 'HTTP/1.1') return false
   const [, major, minor] = /^HTTP\/(\d+)(?:\.(\d+))?$/i.exec(version) ?? []
   if (major !== undefined && Number(major) !== 1) throw refusal('unsupported-version')
@@ -49,7 +49,7 @@ function readVersion(version: string, found: RuleName[]): boolean {
 
 /** The first token is the method, the last is the version, and all between them, trimmed, is the target. */
 export function readRequestLine(lines: readonly string[], limit: number): RequestLine {
-  const found: RuleName[] = []
+  const found: SyntaxRuleName[] = []
   let line = lines[0] as string
   let trimmed = trimBlanks(line)
   let version = lastWord(trimmed)

@@ -1,5 +1,5 @@
 // The safe and edge rules. Each is found where its part of the head is read, by the other files in this folder.
-import type { Rule } from '../catalogue.js'
+import type { Rule } from '../rule-info.js'
 
 type SyntaxRule = Rule & { readonly fix: string }
 
@@ -100,3 +100,5 @@ export const SYNTAX_RULES = {
     'Trim and escape each value in the URL.',
   ),
 } as const
+
+export type SyntaxRuleName = keyof typeof SYNTAX_RULES

@@ -1,8 +1,8 @@
 import { byteTable, escapeByte, escapeUtf8, hexValue, PERCENT } from '../../http/bytes.js'
-import type { RuleName } from '../catalogue.js'
+import type { SyntaxRuleName } from './rules.js'
 
 /** The rule for each byte that RFC 3986 does not allow in a path or query. */
-const RULE_OF_BYTE = byteTable((char): RuleName | undefined => {
+const RULE_OF_BYTE = byteTable((char): SyntaxRuleName | undefined => {
   if (char === ' ') return 'target-space'
   if (char === '#') return 'target-hash'
   if (/[\x00-\x1f\x7f]/.test(char)) return 'target-control'
@@ -16,14 +16,14 @@ const NOTABLE = Uint8Array.from(RULE_OF_BYTE, (rule, byte) => Number(rule !== un
 
 /** Finds the first byte that has a rule, sooner than the scan would. Most targets have none. */
 const FAULT = /[^!$-;=?-Z_a-z~]|%(?![\da-fA-F]{2})/
-const NO_RULES: readonly RuleName[] = []
+const NO_RULES: readonly SyntaxRuleName[] = []
 
 /** One `%uXXXX` that is no surrogate, or a pair of surrogates. */
 const PERCENT_U = /%u[dD][89abAB][\da-fA-F]{2}%u[dD][c-fC-F][\da-fA-F]{2}|%u(?![dD][89a-fA-F])[\da-fA-F]{4}/y
 
 export interface EscapedTarget {
   readonly target: string
-  readonly found: readonly RuleName[]
+  readonly found: readonly SyntaxRuleName[]
 }
 
 export function percentUAt(target: string, at: number): string | undefined {
@@ -38,10 +38,10 @@ export function percentUToUtf8(escapes: string): string {
 }
 
 /** Escapes what may not stand in a target, except for the rules in `leave`. A clean target is returned as it is. */
-export function escapeTarget(target: string, leave?: readonly RuleName[]): EscapedTarget {
+export function escapeTarget(target: string, leave?: readonly SyntaxRuleName[]): EscapedTarget {
   const first = target.search(FAULT)
   if (first === -1) return { target, found: NO_RULES }
-  const found: RuleName[] = []
+  const found: SyntaxRuleName[] = []
   const queryStart = target.indexOf('?')
   // Joined once, because a string that is added to keeps 32 bytes for each piece while its request waits.
   let pieces: string[] | undefined

@@ -1,7 +1,7 @@
 import { refusal } from '../../http/refusal.js'
-import type { RuleName } from '../catalogue.js'
-import type { Findings } from '../findings.js'
+import type { Rulings } from '../rulings.js'
 import type { RequestLine } from './request-line.js'
+import type { SyntaxRuleName } from './rules.js'
 import { escapeTarget } from './target-bytes.js'
 
 export interface OriginForm {
@@ -17,7 +17,7 @@ export interface TargetReading {
   readonly unescaped: string
   /** The target with every byte rule applied, and those rules. */
   readonly escaped: string
-  readonly found: readonly RuleName[]
+  readonly found: readonly SyntaxRuleName[]
 }
 
 const ABSOLUTE = /^https?:\/\/([^/?#]*)(.*)$/is
@@ -43,11 +43,11 @@ export function originForm({ target, standardMethod }: RequestLine): OriginForm 
 }
 
 /** Applies the byte rules in their modes on the route, which may leave some bytes as they were. */
-export function repairTarget(reading: TargetReading, findings: Findings): string {
-  if (reading.missingSlash) findings.found('target-missing-slash')
-  let leave: RuleName[] | undefined
+export function repairTarget(reading: TargetReading, rulings: Rulings): string {
+  if (reading.missingSlash) rulings.found('target-missing-slash')
+  let leave: SyntaxRuleName[] | undefined
   for (const rule of reading.found) {
-    if (!findings.found(rule)) leave = [...(leave ?? []), rule]
+    if (!rulings.found(rule)) leave = [...(leave ?? []), rule]
   }
   return leave === undefined ? reading.escaped : escapeTarget(reading.unescaped, leave).target
 }

@@ -4,7 +4,7 @@ import { detectEncoding } from '../../../text/encoding.js'
 import { Characters, decodeIn, foreignCharset, isUsableCharset } from '../../formats/charset.js'
 import { guessCharset } from '../../formats/guess-charset.js'
 import { bomLength, looksLikeJson } from '../../formats/json.js'
-import { charsetOf, labelOf, typeInUtf8 } from '../../formats/media-type.js'
+import { bodyTypeOf, charsetOf, typeInUtf8 } from '../../formats/media-type.js'
 import { decode, hasHighByte, Pairs } from '../../formats/pairs.js'
 import { eachPair, formOf, queryBytes, rewriteParams } from '../params.js'
 import {
@@ -68,7 +68,7 @@ function wideCharset(json: Buffer): string | undefined {
 
 /** The charset is decided once for a request: its label's, else `from` if any of its text is not UTF-8. */
 function convert(message: Message, { from = '' }: RuleOptions, context: Context): Change | undefined {
-  const { kind } = labelOf(message.fields)
+  const { kind } = bodyTypeOf(message.fields)
   const json = kind === 'json' ? message.body : undefined
   const form = kind === 'form' ? formOf(message, context) : undefined
   const label = foreignCharset(message.fields)

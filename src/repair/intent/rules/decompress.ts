@@ -2,7 +2,7 @@ import zlib from 'node:zlib'
 import { EMPTY } from '../../../http/bytes.js'
 import { without } from '../../../http/fields.js'
 import { refusal } from '../../../http/refusal.js'
-import { labelOf } from '../../formats/media-type.js'
+import { bodyTypeOf } from '../../formats/media-type.js'
 import { type Context, defineRule, type Message } from '../rule.js'
 
 type Inflate = (body: Buffer, options: { maxOutputLength: number; info: true }) => unknown
@@ -24,7 +24,7 @@ const INFLATERS = new Map<string, Inflate | undefined>([
 ])
 
 function invertible({ fields }: Message): boolean {
-  const { codings } = labelOf(fields)
+  const { codings } = bodyTypeOf(fields)
   return codings.length <= MOST_LAYERS && codings.every((coding) => INFLATERS.get(coding) !== undefined)
 }
 
@@ -52,10 +52,10 @@ export default defineRule({
   needs: 'body',
   reads: 'any',
   when: (head) =>
-    head.framing !== 0 && labelOf(head.fields).codings.length > 0 && (invertible(head) || 'unknown-coding'),
+    head.framing !== 0 && bodyTypeOf(head.fields).codings.length > 0 && (invertible(head) || 'unknown-coding'),
   apply({ fields, body = EMPTY }, _, context) {
     let content = body
-    for (const coding of labelOf(fields).codings.toReversed()) {
+    for (const coding of bodyTypeOf(fields).codings.toReversed()) {
       const inflated = inflate(content, coding, context)
       if (inflated === undefined) return context.skip('broken-coding')
       context.spend(inflated.length)
@@ -64,7 +64,8 @@ export default defineRule({
     return { body: content, fields: without(fields, 'content-encoding') }
   },
   recognise(sample) {
-    if (sample.body.length === 0 || labelOf(sample.fields).codings.length === 0 || !invertible(sample)) return undefined
+    if (sample.body.length === 0 || bodyTypeOf(sample.fields).codings.length === 0 || !invertible(sample))
+      return undefined
     return { message: 'The body is compressed. Go and Django do not inflate a request.', strength: 'if-rejected' }
   },
 })

@@ -1,7 +1,7 @@
 import { EMPTY } from '../../../http/bytes.js'
-import { type BodyKind, FORM_TYPE, labelOf } from '../../formats/media-type.js'
+import { type BodyKind, bodyTypeOf, FORM_TYPE } from '../../formats/media-type.js'
 import { decode, isForm, Pairs } from '../../formats/pairs.js'
-import { newType } from '../labels.js'
+import { newType } from '../retype.js'
 import { defineRule } from '../rule.js'
 import { isTextOnPurpose, wholeBody } from '../samples.js'
 
@@ -34,7 +34,7 @@ export default defineRule({
     const body = wholeBody(sample, READS)
     if (body === undefined || !readsAsForm(body)) return undefined
     // Plain text may well read `a=1`. With a second pair, or under any other label, it is a form.
-    const maybeText = labelOf(sample.fields).kind === 'text' && !body.includes('&')
+    const maybeText = bodyTypeOf(sample.fields).kind === 'text' && !body.includes('&')
     const strength = maybeText || isTextOnPurpose(sample) ? 'if-rejected' : 'evident'
     return { message: 'The body is a form, but is not labelled as one.', strength }
   },

@@ -1,6 +1,6 @@
 import { isIPv6 } from 'node:net'
+import { authorityIn } from '../../../http/authority.js'
 import { firstValue } from '../../../http/fields.js'
-import { authorityIn } from '../../syntax/host.js'
 import { defineRule } from '../rule.js'
 
 const NAME_OR_ADDRESS = /^(?:[a-z\d-]+(?:\.[a-z\d-]+)*\.?|\[([\da-f:.]+)\])(?::\d+)?$/i

@@ -1,7 +1,7 @@
 import { EMPTY } from '../../../http/bytes.js'
 import { looksLikeJson } from '../../formats/json.js'
-import { type BodyKind, JSON_TYPE, labelOf } from '../../formats/media-type.js'
-import { becomesJson, newType } from '../labels.js'
+import { type BodyKind, bodyTypeOf, JSON_TYPE } from '../../formats/media-type.js'
+import { becomesJson, newType } from '../retype.js'
 import { defineRule } from '../rule.js'
 import { isTextOnPurpose, wholeBody } from '../samples.js'
 
@@ -17,14 +17,14 @@ export default defineRule({
   reads: READS,
   apply(message, _, context) {
     const { body = EMPTY } = message
-    const { kind, kinds } = labelOf(message.fields)
+    const { kind, kinds } = bodyTypeOf(message.fields)
     if (!looksLikeJson(body)) return undefined
     if (kind === 'ambiguous' && !kinds.includes('json')) return context.skip('ambiguous-type')
     if (!becomesJson(LATER, body, message, context)) return context.skip('broken-json')
     return { type: newType(JSON_TYPE, message, body, context) }
   },
   recognise(sample, context) {
-    const { kind, kinds } = labelOf(sample.fields)
+    const { kind, kinds } = bodyTypeOf(sample.fields)
     const body = wholeBody(sample, READS)
     if (body === undefined || (kind === 'ambiguous' && !kinds.includes('json'))) return undefined
     if (!becomesJson(LATER, body, sample, context)) return undefined

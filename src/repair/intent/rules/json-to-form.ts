@@ -2,7 +2,7 @@ import { ByteWriter } from '../../../http/byte-writer.js'
 import { byteTable, EMPTY, escapeByte } from '../../../http/bytes.js'
 import { refusal } from '../../../http/refusal.js'
 import { BACKSLASH, isJson, QUOTE } from '../../formats/json.js'
-import { FORM_TYPE, labelOf } from '../../formats/media-type.js'
+import { bodyTypeOf, FORM_TYPE } from '../../formats/media-type.js'
 import { defineRule } from '../rule.js'
 import type { SkipReason } from '../skips.js'
 
@@ -85,7 +85,7 @@ export default defineRule({
     return { body: toForm(body), type: FORM_TYPE }
   },
   recognise({ fields, body }, { repairs }) {
-    const { kind, codings } = labelOf(fields)
+    const { kind, codings } = bodyTypeOf(fields)
     if (kind !== 'json' || codings.length > 0 || repairs.includes('form-to-json')) return undefined
     if (typeof formLength(body) === 'string') return undefined
     const message = 'The body is flat JSON. A handler that wants a form finds it empty.'

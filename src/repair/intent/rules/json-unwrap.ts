@@ -2,8 +2,8 @@ import { EMPTY } from '../../../http/bytes.js'
 import { bomLength, firstToken, isJson, looksLikeJson, QUOTE } from '../../formats/json.js'
 import { type BodyKind, JSON_TYPE } from '../../formats/media-type.js'
 import { decode, Pairs } from '../../formats/pairs.js'
-import { becomesJson, mendedBy } from '../labels.js'
 import { isListed, PARAMS } from '../params.js'
+import { becomesJson, mendedBy } from '../retype.js'
 import { type Context, defineRule, type Message } from '../rule.js'
 import { nameToShow, wholeBody } from '../samples.js'
 
@@ -12,8 +12,8 @@ const LATER = ['json-syntax']
 
 interface Wrapped {
   readonly content: Buffer
-  /** The name of the form's only field, if that is what it is wrapped in. */
-  readonly field?: string
+  /** The name of the form's only parameter, if that is what it is wrapped in. */
+  readonly param?: string
 }
 
 function fromString(body: Buffer, message: Message, context: Context): Wrapped | undefined {
@@ -28,13 +28,13 @@ function fromEscapes(body: Buffer): Wrapped {
   return { content: decode(body, 0, end, body.includes(':') || body.includes('%20')) }
 }
 
-function fromField(body: Buffer): Wrapped | undefined {
+function fromParam(body: Buffer): Wrapped | undefined {
   const pair = new Pairs(body)
   if (!pair.next() || !pair.isPair || pair.end < body.length - 1) return undefined
   const value = body.subarray(pair.valueStart, pair.end)
   // A value with raw quotes and no escape was never escaped, so a + or % in it stands for itself.
   const raw = value.includes(QUOTE) && decode(value).length === value.length
-  return { content: raw ? value : decode(value), field: pair.name }
+  return { content: raw ? value : decode(value), param: pair.name }
 }
 
 function unwrap(message: Message, context: Context): Wrapped | undefined {
@@ -44,30 +44,30 @@ function unwrap(message: Message, context: Context): Wrapped | undefined {
   // A form may start so too, as in `%5B0%5D=a`.
   if (/^%[57]B/i.test(start) && !body.subarray(0, -1).includes('=')) return fromEscapes(body)
   if (/^%7B/i.test(start)) return fromEscapes(body)
-  return looksLikeJson(body) ? undefined : fromField(body)
+  return looksLikeJson(body) ? undefined : fromParam(body)
 }
 
 export default defineRule({
   name: 'json-unwrap',
-  input: 'a JSON object or array inside a JSON string, percent-encoded whole, or as the only field of a form',
+  input: 'a JSON object or array inside a JSON string, percent-encoded whole, or as the only parameter of a form',
   repair: 'unwrapped once, and typed as application/json',
   fix: 'Serialise the object once, and send those bytes as the body. In Unity, use UploadHandlerRaw.',
-  options: { params: { ...PARAMS, describe: "The names that a form's only field may have.", optional: true } },
+  options: { params: { ...PARAMS, describe: "The names that a form's only parameter may have.", optional: true } },
   needs: 'body',
   reads: READS,
   apply(message, { params }, context) {
-    const { content = EMPTY, field } = unwrap(message, context) ?? {}
-    if (!looksLikeJson(content) || (field !== undefined && !isListed(params, field))) return undefined
+    const { content = EMPTY, param } = unwrap(message, context) ?? {}
+    if (!looksLikeJson(content) || (param !== undefined && !isListed(params, param))) return undefined
     if (!becomesJson(LATER, content, message, context)) return context.skip('broken-json')
     return { body: content, type: JSON_TYPE }
   },
   recognise(sample, context) {
-    const { content = EMPTY, field } = (wholeBody(sample, READS) && unwrap(sample, context)) ?? {}
+    const { content = EMPTY, param } = (wholeBody(sample, READS) && unwrap(sample, context)) ?? {}
     if (!becomesJson(LATER, content, sample, context)) return undefined
-    if (field === undefined) return { message: 'The body is JSON inside a JSON string, or percent-encoded whole.' }
-    if (nameToShow(field) === undefined) return undefined
+    if (param === undefined) return { message: 'The body is JSON inside a JSON string, or percent-encoded whole.' }
+    if (nameToShow(param) === undefined) return undefined
     // Webhooks send `payload=` on purpose.
-    const message = `The form's only field, "${field}", holds JSON. A handler that wants JSON cannot read the form.`
-    return { message, options: { params: [field] }, strength: 'if-rejected' }
+    const message = `The form's only parameter, "${param}", holds JSON. A handler that wants JSON cannot read the form.`
+    return { message, options: { params: [param] }, strength: 'if-rejected' }
   },
 })

@@ -1,10 +1,10 @@
 import { isUtf8 } from 'node:buffer'
-import { readDuration } from '../../../config/values.js'
 import { firstValue } from '../../../http/fields.js'
+import { readDuration } from '../../../text/quantities.js'
 import { CharacterCount, DocumentEnd } from '../../formats/body-end.js'
 import { looksLikeJson, STRICT, skipWhitespace, valueEnd } from '../../formats/json.js'
 import { mendJson } from '../../formats/lenient-json.js'
-import { contentTypes, labelOf } from '../../formats/media-type.js'
+import { bodyTypeOf, contentTypes } from '../../formats/media-type.js'
 import { boundaryOf } from '../../formats/multipart.js'
 import { type Context, defineRule, type Message } from '../rule.js'
 
@@ -141,7 +141,7 @@ class Proof {
 
 function proofFor(head: Message, context: Context, onUnproven = (): void => {}): Proof | undefined {
   const { framing, fields, method } = head
-  const { kind, codings } = labelOf(fields)
+  const { kind, codings } = bodyTypeOf(fields)
   const hasBody = ['POST', 'PUT', 'PATCH'].includes(method)
   if (framing === 'chunked' || codings.length > 0 || (framing === 0 && !hasBody && kind !== 'json')) return undefined
   // What follows an offer to upgrade belongs to another protocol.

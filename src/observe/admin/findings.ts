@@ -1,0 +1,46 @@
+// The body of /api/findings: what was counted, put into words.
+import type { Finding, Findings } from '../../../page/api.js'
+import { REFUSALS, type RefusalReason } from '../../http/refusal.js'
+import { SKIP_REASONS, type SkipReason } from '../../repair/intent/skips.js'
+import type { Policy } from '../../repair/routes/policy.js'
+import type { FindingTotal } from '../totals/finding-table.js'
+import { iso } from './report.js'
+import type { AdminSource } from './source.js'
+import { upstreamsOf } from './status.js'
+import { verdictOf } from './verdict.js'
+
+type Words = Pick<Finding, 'fault' | 'action' | 'fix'>
+
+function wordsFor({ kind, rule, reason }: FindingTotal, policy: Policy): Words {
+  const info = policy.ruleInfo(rule)
+  if (info === undefined) {
+    const [status, fault] = REFUSALS[rule as RefusalReason] ?? []
+    if (fault === undefined) return { fault: 'A rule that is no longer loaded found this.', action: 'Nothing now.' }
+    return { fault, action: `Answers ${status} itself, and forwards nothing more of it.` }
+  }
+  const fault = `The request has ${info.input}.`
+  const actions: Record<FindingTotal['kind'], string> = {
+    repaired: `Repairs it: ${info.repair}.`,
+    observed: `Forwards it as it is, because the rule only observes. In repair mode: ${info.repair}.`,
+    refused: `Answers 400, because the rule is in reject mode. In repair mode: ${info.repair}.`,
+    skipped: `Forwards it as it is, because ${SKIP_REASONS[reason as SkipReason]} (${reason}).`,
+  }
+  if (kind === 'skipped')
+    return { fault: `The rule looks for ${info.input}, and could not be applied.`, action: actions[kind] }
+  return { fault, action: actions[kind], fix: info.fix }
+}
+
+function findingOf(entry: FindingTotal, policy: Policy, now: number): Finding {
+  const { id, kind, rule, route, client, count, accepted, rejected, first, last, trend, example } = entry
+  const seen = { count, firstSeen: iso(first), lastSeen: iso(last), trend: trend.upTo(now) }
+  return { id, kind, rule, route, client, ...seen, accepted, rejected, ...wordsFor(entry, policy), example }
+}
+
+export function findings(source: AdminSource): Findings {
+  const { totals, policy, suggester } = source
+  const now = Date.now()
+  const { findings: suggested, config } = suggester.findings(policy, now)
+  const counted = [...totals.repairs.all(), ...totals.failures.all()].map((entry) => findingOf(entry, policy, now))
+  const all = [...suggested, ...counted.sort((a, b) => b.count - a.count)]
+  return { verdict: verdictOf(totals, all, upstreamsOf(source), now), findings: all, config }
+}

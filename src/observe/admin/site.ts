@@ -1,0 +1,51 @@
+// The page and its API. Most sidecars are never looked at, so fastify is loaded by the first visit.
+import { readdirSync, readFileSync } from 'node:fs'
+import type { RequestListener } from 'node:http'
+import { createRequire } from 'node:module'
+import { extname } from 'node:path'
+import type { FastifyInstance } from 'fastify'
+import { findings } from './findings.js'
+import { report } from './report.js'
+import type { AdminSource } from './source.js'
+import { status } from './status.js'
+
+/** The page's markup and styles are served as they are written, and its scripts as they are built. */
+const PAGE_FOLDERS = [new URL('../../../page/', import.meta.url), new URL('../../page/', import.meta.url)]
+const TYPES: Record<string, string> = { '.html': 'text/html', '.css': 'text/css', '.js': 'text/javascript' }
+
+const NOT_FOUND = 'Try /, /api/findings, /api/suggestions, /api/repairs, /api/status, /metrics, /healthz or /readyz.\n'
+
+const noCompiler = (): never => {
+  throw new Error('no admin route has a schema')
+}
+
+/** Keeps fastify from loading its schema compilers, which take several MiB. */
+const NO_SCHEMAS = { compilersFactory: { buildValidator: noCompiler, buildSerializer: noCompiler } }
+
+function servePage(app: FastifyInstance): void {
+  for (const folder of PAGE_FOLDERS) {
+    for (const file of readdirSync(folder).filter((name) => extname(name) in TYPES)) {
+      const content = readFileSync(new URL(file, folder))
+      const type = `${TYPES[extname(file)]}; charset=utf-8`
+      app.get(file === 'index.html' ? '/' : `/${file}`, (_, reply) => reply.type(type).send(content))
+    }
+  }
+}
+
+export async function createSite(source: AdminSource): Promise<RequestListener> {
+  // Unlike `import`, `require` tries again after a failure, such as for want of a file descriptor.
+  const { fastify } = createRequire(import.meta.url)('fastify') as typeof import('fastify')
+  const app = fastify({ schemaController: NO_SCHEMAS })
+  const fresh = { preHandler: () => source.service.refresh() }
+  app.setNotFoundHandler((_, reply) => reply.code(404).send(NOT_FOUND))
+  app.get('/api/repairs', fresh, () => report(source.totals))
+  app.get('/api/findings', fresh, () => findings(source))
+  app.get('/api/status', fresh, () => status(source))
+  app.get<{ Querystring: { mode?: unknown } }>('/api/suggestions', fresh, ({ query: { mode = 'observe' } }, reply) => {
+    if (mode === 'observe' || mode === 'repair') return source.suggester.report(source.policy, mode)
+    return reply.code(400).send('mode must be observe or repair.\n')
+  })
+  servePage(app)
+  await app.ready()
+  return app.routing
+}

@@ -1,0 +1,32 @@
+import type { Logger } from 'pino'
+import type { Config } from '../../config/resolve.js'
+import type { Address } from '../../config/values.js'
+import type { Policy } from '../../repair/routes/policy.js'
+import type { Totals } from '../totals/totals.js'
+import type { Suggester } from './suggested-rows.js'
+
+/** A port that clients connect to, with the real port if 0 was asked for. */
+export interface BoundListener {
+  readonly address: Address
+  readonly tls: boolean
+  readonly proxyProtocol: boolean
+}
+
+/** The service, as the admin server needs it. */
+export interface Observed {
+  /** Empty until they are bound. */
+  readonly listeners: readonly BoundListener[]
+  /** Brings the totals up to date. */
+  refresh(): Promise<void>
+  isReady(): boolean
+}
+
+/** All that the admin port reads. */
+export interface AdminSource {
+  readonly config: Config
+  readonly policy: Policy
+  readonly service: Observed
+  readonly totals: Totals
+  readonly suggester: Suggester
+  readonly log: Logger
+}

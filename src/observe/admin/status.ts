@@ -1,0 +1,45 @@
+// The body of /api/status.
+import { readFileSync } from 'node:fs'
+import type { ActiveRule, Status, UpstreamStatus } from '../../../page/api.js'
+import { formatAddress } from '../../config/values.js'
+import { type RuleSet, topLevelRules } from '../../repair/routes/rule-set.js'
+import type { AdminSource } from './source.js'
+
+const { version } = JSON.parse(readFileSync(new URL('../../../package.json', import.meta.url), 'utf8'))
+
+export function upstreamsOf({ config, totals }: AdminSource): UpstreamStatus[] {
+  const urls = [config.upstream, ...config.routes.flatMap((route) => [route.upstream, route.repairedUpstream])]
+  return [...new Set(urls)].filter((url) => url !== undefined).map((url) => totals.health.of(url))
+}
+
+/** The rules that are on at the top level or were turned off there, and what each route sets otherwise. */
+function activeRules({ config, policy }: AdminSource): ActiveRule[] {
+  const listed = (rules: RuleSet, inherited: RuleSet, route?: string): ActiveRule[] =>
+    Object.entries(rules).map(([rule, setting]) => {
+      const { mode = 'off', ...options } = setting ?? {}
+      return { rule, mode, route, options, isDefault: JSON.stringify(setting) === JSON.stringify(inherited[rule]) }
+    })
+  const top = policy.fallback.rules
+  return [
+    ...listed(top, topLevelRules({ edge: config.edge, rules: {} })).filter(
+      (one) => one.mode !== 'off' || !one.isDefault,
+    ),
+    ...policy.routes.flatMap(({ rules, name }) => listed(rules, top, name)).filter((one) => !one.isDefault),
+  ]
+}
+
+export function status(source: AdminSource): Status {
+  const { config, service } = source
+  return {
+    version,
+    workers: config.workers,
+    discover: config.discover,
+    listeners: service.listeners.map(({ address, tls, proxyProtocol }) => ({
+      address: formatAddress(address),
+      tls,
+      proxyProtocol,
+    })),
+    upstreams: upstreamsOf(source),
+    rules: activeRules(source),
+  }
+}

@@ -1,0 +1,46 @@
+import type { Finding, UpstreamStatus, Verdict } from '../../../page/api.js'
+import type { Totals } from '../totals/totals.js'
+import { iso } from './report.js'
+
+/** These escape bytes that most servers take as they are, and with the same meaning. */
+const PRECAUTIONS: readonly string[] = ['target-bracket', 'target-unsafe']
+/** For this long after it was last seen, a fault counts as present. */
+const RECENT_MS = 24 * 3_600_000
+
+/** Judges whether Postel is needed. A precaution does not count, unless the upstream rejects requests without it. */
+export function verdictOf(
+  { counts }: Totals,
+  findings: readonly Finding[],
+  upstreams: readonly UpstreamStatus[],
+  now: number,
+): Verdict {
+  const repairs = counts.of('postel_repairs_total')
+  const isPrecaution = (rule: string | undefined): boolean => PRECAUTIONS.includes(rule ?? '')
+  const lastNeeded = repairs.reduce(
+    (time, { labels, last }) => (isPrecaution(labels[0]) ? time : Math.max(time, last)),
+    0,
+  )
+  const forwarded = counts.of('postel_responses_total').filter(({ labels }) => labels[1] !== 'refused')
+  const isOpenFault = ({ kind, rule, accepted, rejected, lastSeen }: Finding): boolean =>
+    Date.parse(lastSeen) > now - RECENT_MS &&
+    (kind === 'suggested' || (kind === 'observed' && (!isPrecaution(rule) || rejected > accepted)))
+  const faults = findings.filter(isOpenFault)
+
+  const stateOf = (): Verdict['state'] => {
+    if (forwarded.length === 0) return 'no-traffic'
+    if (upstreams.some(({ health }) => health === 'down')) return 'upstream-failing'
+    // A fault may be why the upstream fails, and then it is the more useful thing to hear.
+    if (faults.some(({ kind }) => kind === 'suggested')) return 'faults-found'
+    if (upstreams.some(({ health }) => health === 'failing')) return 'upstream-failing'
+    if (lastNeeded > now - RECENT_MS) return 'needed'
+    if (faults.length > 0) return 'faults-found'
+    return forwarded.some(({ labels }) => Number(labels[2]) < 400) ? 'can-go' : 'upstream-failing'
+  }
+  return {
+    state: stateOf(),
+    lastNeeded: lastNeeded === 0 ? null : iso(lastNeeded),
+    precautions: PRECAUTIONS.filter((rule) =>
+      repairs.some(({ labels, last }) => labels[0] === rule && last > now - RECENT_MS),
+    ),
+  }
+}

@@ -1,0 +1,150 @@
+// What the rules changed outside the target, masked.
+import { diffArrays } from 'diff/lib/diff/array.js'
+import type { Change, Segment } from '../../../page/api.js'
+import { isToken } from '../../http/bytes.js'
+import { isShowableField, MASK } from '../../mask/target.js'
+import type { Request } from '../../repair/request.js'
+import type { BodyEdit } from '../../repair/rulings.js'
+import { printable, shorten } from '../../text/printable.js'
+import type { RequestRecord } from './record.js'
+
+const CHANGES_SHOWN = 4
+const LINE_LIMIT = 120
+/** Words and escapes are compared whole. */
+const UNIT = /%[\dA-F]{2}|[\w/.-]+|\*{3}|./gis
+const AROUND_TARGET = /^([ \t]*[^ \t]{1,32}[ \t]+).*?((?:[ \t]+HTTP\/[\d.]+)?[ \t]{0,8})$/is
+const FRAMING = /^[^:]*(?:content\W*length|transfer\W*encoding)/i
+
+/** The values that say how a body is sent and nothing of what is in it. */
+const PLAIN_VALUES: Record<string, RegExp> = {
+  'content-type': /^[ \t]*(?:[a-z]+\/[\w.+-]+|[ \t,;]|charset=[\w-]+|boundary=)*/i,
+  'content-length': /^[\d \t,+-]{0,24}/,
+  'content-encoding': /^[\w \t,-]{0,24}/,
+  'transfer-encoding': /^[\w \t,-]{0,24}/,
+}
+
+/** Leaves only the blanks and control bytes around what is masked. */
+const maskValue = (value: string): string => value.replace(/[!-~\x80-\xff](?:[ -~\x80-\xff]*[!-~\x80-\xff])?/g, MASK)
+
+const nameOf = (line: string): string => line.slice(0, Math.max(0, line.indexOf(':')))
+
+function maskLine(whole: string): string {
+  const line = whole.slice(0, LINE_LIMIT)
+  const name = nameOf(line)
+  if (!isShowableField(name)) return maskValue(line)
+  const value = line.slice(name.length + 1)
+  const key = name.trim().toLowerCase()
+  const plain = (Object.hasOwn(PLAIN_VALUES, key) && PLAIN_VALUES[key]?.exec(value)?.[0]) || ''
+  return `${name}:${plain}${maskValue(value.slice(plain.length))}`
+}
+
+/** The words and marks that are a body's syntax. */
+const BODY_SYNTAX =
+  /(\b(?:true|false|null|none|nan|infinity)\b|&amp;|%2[56B]|%3B|%u|%(?![\dA-F]{2})|\xef\xbb\xbf|[\0-\x1f\\{}[\]"',:=&;+]|(?<=[,:{[\n]) +)/i
+
+const WORDS = /true|false|null|none|nan|infinity/gi
+
+const maskBody = (piece: string): string =>
+  piece
+    .split(BODY_SYNTAX)
+    .map((part, index) => (index % 2 === 1 || part === '' ? part : MASK))
+    .join('')
+
+function change(part: Change['part'], sent: string, forwarded: string): Change {
+  const pieces = diffArrays(sent.match(UNIT) ?? [], forwarded.match(UNIT) ?? [])
+  const side = (other: 'added' | 'removed'): Segment[] =>
+    pieces
+      .filter((piece) => !piece[other])
+      .map(({ value, added, removed }) => ({ text: printable(value.join('')), changed: added || removed }))
+  return { part, before: side('added'), after: side('removed') }
+}
+
+function bodyChange({ before, after }: BodyEdit): Change {
+  const [sent, forwarded] = [maskBody(before), maskBody(after)]
+  const whole = change('body', sent, forwarded)
+  const shown = (side: readonly Segment[]): Segment[] => {
+    // Two windows of one length on bodies that differ in length also differ where they are cut off.
+    const isCut = before.length === after.length && side.length > 2 && side.at(-1)?.changed
+    // A word that was right as it stood is a value like any other.
+    return side
+      .slice(0, isCut ? -1 : undefined)
+      .map((one) => (one.changed ? one : { ...one, text: one.text.replace(WORDS, MASK) }))
+  }
+  return { ...whole, before: shown(whole.before), after: shown(whole.after) }
+}
+
+/** The request line around its target, and the line ends, if a rule changed them. */
+function lineChanges({ method, sentTarget, http10, sentHead, rulings }: Request): Change[] {
+  const { lines, bareLfs, blankLinesFirst, wrappedBase64 } = sentHead
+  const [, start = '', end = ''] = AROUND_TARGET.exec(tips(lines[0] ?? '')) ?? []
+  const joined = rulings.repairs.includes('target-line-break')
+  const target = sentTarget === '' ? '' : '...'
+  const sent = `${blankLinesFirst ? '\r\n' : ''}${start}${target}${joined ? `\n${target}` : end}`
+  const forwarded = `${shorten(method, 32)} ${target}${joined ? target : http10 ? ' HTTP/1.0' : ' HTTP/1.1'}`
+  const changes = sent === forwarded || start === '' ? [] : [change('head', sent, forwarded)]
+  if (wrappedBase64) changes.push(change('head', `Authorization: ${MASK}\n`, `Authorization: ${MASK}`))
+  const bare = bareLfs.find((index) => index > 0) ?? bareLfs[0]
+  if (bare === undefined || joined) return changes
+  const line = bare === 0 ? forwarded : maskLine(lines[bare] ?? '')
+  return [...changes, change('head', `${line}\n`, `${line}\r\n`)]
+}
+
+/** The two ends of a long line. */
+const tips = (line: string): string =>
+  line.length > 2 * LINE_LIMIT ? line.slice(0, LINE_LIMIT) + line.slice(-LINE_LIMIT) : line
+
+/** Each field line that was not forwarded as it was sent, beside what became of it. */
+function fieldChanges({ sentHead, fields, rulings }: Request): Change[] {
+  // A changed body's new length is no news.
+  const isNews = (line: string): boolean =>
+    rulings.bodyEdits.length === 0 || rulings.repairs.includes('length-mismatch') || !/^content-length:/i.test(line)
+  const tidy = (line: string): string => line.replace(/:[ \t]*/, ': ').trimEnd()
+  const added = fields.map(({ name, value }) => tidy(`${name}:${value}`)).filter(isNews)
+  const removed = sentHead.lines
+    .slice(1)
+    .filter(isNews)
+    .filter((line) => {
+      const at = added.indexOf(tidy(line))
+      return at === -1 || added.splice(at, 1).length === 0
+    })
+  const letters = (line: string): string =>
+    nameOf(line)
+      .replace(/%[\dA-F]{2}|[^a-z]/gi, '')
+      .toLowerCase()
+  const pairs = removed.slice(0, CHANGES_SHOWN).map((line): [string, string] => {
+    const at = added.findIndex((one) => letters(one) === letters(line))
+    return [line, at === -1 ? '' : (added.splice(at, 1)[0] as string)]
+  })
+  return [...pairs, ...added.slice(0, CHANGES_SHOWN).map((line) => ['', line] as const)].map(([sent, forwarded]) => {
+    const [before, after] = [maskLine(sent), maskLine(forwarded)]
+    return before === after ? markedValue(before) : change('head', before, after)
+  })
+}
+
+/** A line whose change lies wholly in what is masked. */
+function markedValue(line: string): Change {
+  const at = line.includes(MASK) ? line.lastIndexOf(MASK) : line.length
+  const side = [
+    { text: printable(line.slice(0, at)), changed: false },
+    { text: printable(line.slice(at)), changed: true },
+  ]
+  return { part: 'head', before: side, after: side }
+}
+
+/** The lines that may be why a request was refused: its framing, and those that are no fields. */
+function suspectLines({ sentHead }: Request, reason: string): Change[] {
+  const isSuspect = (line: string): boolean =>
+    reason.includes('host') ? /^host/i.test(line) : FRAMING.test(nameOf(line)) || !isToken(nameOf(line))
+  const lines = sentHead.lines.slice(1).filter(isSuspect)
+  return lines.map((line) => ({
+    part: 'head',
+    before: [{ text: printable(maskLine(line)), changed: false }],
+    after: [],
+  }))
+}
+
+export function changesOf({ request, refusal }: RequestRecord): Change[] {
+  if (refusal !== undefined) return suspectLines(request, refusal.reason).slice(0, CHANGES_SHOWN)
+  const inBody = request.rulings.bodyEdits.map(bodyChange)
+  return [...inBody, ...lineChanges(request), ...fieldChanges(request)].slice(0, CHANGES_SHOWN)
+}

@@ -1,0 +1,16 @@
+import type { Watched } from '../../discover/watcher.js'
+
+export type UpstreamFault = 'unreachable' | 'connection-lost' | 'bad-response' | 'timeout'
+
+/** The status recorded when the client left before any answer, as in nginx's logs. */
+export const CLIENT_LEFT = 499
+
+/** All that is known of one request when it has ended. Its buffers may be read during the call, and not kept. */
+export interface RequestRecord extends Watched {
+  readonly seconds: number
+  readonly peer: string
+  /** With `accessLog`: the request's X-Request-Id, or the one that it was given. */
+  readonly id?: string | undefined
+  /** With `capture`, for a refused request: its bytes as they were sent, as far as they were read. */
+  readonly sent?: Buffer | undefined
+}

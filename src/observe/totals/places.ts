@@ -1,0 +1,77 @@
+// Keeps the `client` labels of the metrics and the page within bounds.
+import { type ClientLabel, OTHER } from '../record/client-labels.js'
+
+export const CLIENT_LIMIT = 100
+
+const CANDIDATES = 2000
+const HALF_LIFE_MS = 3_600_000
+
+/**
+ * Gives a place to the `limit` labels that have been busiest lately. A newcomer must outweigh the lightest, so a flood
+ * of one-off names takes no place and makes no series, while a client that comes back gets in. Weights halve every hour.
+ */
+export class Places {
+  private readonly holders = new Map<string, number>()
+  /** The weights of those without a place, the last seen last. */
+  private readonly candidates = new Map<string, number>()
+  private halvedAt: number | undefined
+
+  constructor(
+    private readonly limit: number,
+    private readonly onLost: (label: string) => void,
+  ) {}
+
+  /** Notes `count` more requests, and returns whether the label has a place. */
+  admit(label: string, count: number, now: number): boolean {
+    const { holders, candidates } = this
+    this.age(now)
+    const weight = (holders.get(label) ?? candidates.get(label) ?? 0) + count
+    candidates.delete(label)
+    if (holders.has(label) || holders.size < this.limit || this.evictBelow(weight)) {
+      holders.set(label, weight)
+      return true
+    }
+    if (candidates.set(label, weight).size > CANDIDATES) candidates.delete(candidates.keys().next().value as string)
+    return false
+  }
+
+  private evictBelow(weight: number): boolean {
+    let lightest: string | undefined
+    let least = weight
+    for (const [label, held] of this.holders) if (held < least) [lightest, least] = [label, held]
+    if (lightest === undefined) return false
+    this.holders.delete(lightest)
+    this.onLost(lightest)
+    return true
+  }
+
+  private age(now: number): void {
+    this.halvedAt ??= now
+    const halvings = Math.floor((now - this.halvedAt) / HALF_LIFE_MS)
+    if (halvings < 1) return
+    this.halvedAt += halvings * HALF_LIFE_MS
+    for (const weights of [this.holders, this.candidates]) {
+      for (const [label, weight] of weights) weights.set(label, weight / 2 ** halvings)
+    }
+  }
+}
+
+/** Where a named product's versions go when they have no place. The config bounds these. */
+const productOf = (label: string): string => label.split('/', 1)[0] as string
+
+/** Bounds the labels in use. Products that a route names have places of their own, and never become `other`. */
+export class BoundedLabels {
+  private readonly named: Places
+  private readonly unnamed: Places
+
+  /** `onMerge` is told when a label has lost its place, and what it now counts as. */
+  constructor(onMerge: (label: string, into: string) => void) {
+    this.named = new Places(CLIENT_LIMIT, (label) => onMerge(label, productOf(label)))
+    this.unnamed = new Places(CLIENT_LIMIT, (label) => onMerge(label, OTHER))
+  }
+
+  admit({ label, named }: ClientLabel, count: number, now: number): string {
+    const fallback = named ? productOf(label) : OTHER
+    return label !== fallback && (named ? this.named : this.unnamed).admit(label, count, now) ? label : fallback
+  }
+}

@@ -1,0 +1,102 @@
+// When the intent rules of a request run: at its head, while its body arrives, and once that is whole.
+import { firstValue } from '../../http/fields.js'
+import { asRefusal, type Refusal } from '../../http/refusal.js'
+import type { Request } from '../request.js'
+import { infoOf } from '../rule-info.js'
+import { Rulings } from '../rulings.js'
+import { Measurement } from './measurement.js'
+import type { BodyRule, Context, IntentRule, Message } from './rule.js'
+import { accessOf, Run, withLength } from './runner.js'
+import type { Stages } from './stages.js'
+
+const messageOf = ({ method, target, fields, framing }: Request, body?: Buffer): Message => ({
+  method,
+  target,
+  fields,
+  framing,
+  body,
+})
+
+function adopt(request: Request, { method, target, fields, framing }: Message): void {
+  const host = firstValue(fields, 'host')
+  if (host !== firstValue(request.fields, 'host')) request.host = host
+  request.method = method
+  request.target = target
+  request.fields = fields
+  request.framing = framing
+}
+
+/** Runs the head rules, and decides whether the body must be held. If not, the query is all that is left to repair. */
+export function beginIntent(request: Request, { head, length, body, answer }: Stages): void {
+  const { rulings } = request
+  const modeOf = ({ name }: IntentRule): string | undefined => rulings.rules[name]?.mode
+  for (const rule of answer) if (modeOf(rule) === 'reject') rulings.found(rule.name, infoOf(rule))
+  const run = new Run(rulings, request.limits)
+  const message = run.head(head, messageOf(request))
+  adopt(request, message)
+  request.sized = run.sized
+
+  const holding: IntentRule[] = body.filter((rule) => accessOf(rule, message) === true)
+  for (const rule of length) {
+    const measure = rule.measure(message, rulings.rules[rule.name] ?? {}, new Run(rulings, request.limits).of(rule))
+    if (measure === undefined) continue
+    request.measurement = new Measurement(request, rule, measure.judge, measure.wait)
+    holding.push(rule)
+  }
+  if (run.sized || holding.some((rule) => modeOf(rule) !== 'observe')) request.hold = 'to-act'
+  else if (holding.length > 0) request.hold = 'to-observe'
+  else adopt(request, run.body(body, message))
+}
+
+/** All that the body rules need of a request. It is plain data, and can go to a thread. */
+export interface BodyJob {
+  readonly message: Message
+  readonly rulings: Rulings
+  readonly limits: Context['limits']
+}
+
+export interface BodyResult {
+  readonly outcome: Message | Refusal
+  readonly rulings: Rulings
+}
+
+export function bodyJob(request: Request, body: Buffer): BodyJob {
+  const { rulings, limits, sized, fields } = request
+  const length = sized && { framing: body.length, fields: withLength(fields, body.length) }
+  return { message: { ...messageOf(request, body), ...length }, rulings, limits }
+}
+
+/** Changes nothing that it is given, so that a job that passes its budget can be run again. */
+export function runBodyJob(rules: readonly BodyRule[], job: BodyJob, budget?: number): BodyResult {
+  const rulings = Rulings.copy(job.rulings)
+  try {
+    return { outcome: new Run(rulings, job.limits, budget).body(rules, job.message), rulings }
+  } catch (thrown) {
+    return { outcome: asRefusal(thrown), rulings }
+  }
+}
+
+/** Updates the request, and returns the body to forward. */
+export function adoptResult(request: Request, { outcome, rulings }: BodyResult): Buffer | Refusal {
+  Object.assign(request.rulings, rulings, { rules: request.rulings.rules })
+  if ('reason' in outcome) return outcome
+  adopt(request, outcome)
+  return outcome.body as Buffer
+}
+
+export const bodyRulesOf = ({ route }: Request): readonly BodyRule[] => route.stages?.body ?? []
+
+/** Runs the remaining rules of a held request, here and now, and returns the body to forward. */
+export const finishIntent = (request: Request, body: Buffer): Buffer | Refusal =>
+  adoptResult(request, runBodyJob(bodyRulesOf(request), bodyJob(request, body)))
+
+/** Gives up on a body that was only to be observed. Watching a request must not make it fail. */
+export function abandonIntent(request: Request): Refusal | undefined {
+  request.measurement?.abandon()
+  try {
+    adopt(request, new Run(request.rulings, request.limits).body(bodyRulesOf(request), messageOf(request)))
+    return undefined
+  } catch (thrown) {
+    return asRefusal(thrown)
+  }
+}

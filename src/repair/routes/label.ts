@@ -1,0 +1,113 @@
+// Which application sent a request. A User-Agent lists it among its HTTP library, its platform and their comments.
+import { isUtf8 } from 'node:buffer'
+import { escapeChar } from '../../http/bytes.js'
+
+const READ_LIMIT = 512
+const NAME_LIMIT = 48
+const VERSION_LIMIT = 24
+const WORDS_IN_A_NAME = 5
+/** Of the comments, of the parts of each, and of the words in a part. A client may send a new User-Agent each time. */
+const MOST = { comments: 4, parts: 12, words: 24 }
+
+const oneOf = (names: string): RegExp => new RegExp(`^(?:${names.trim().split(/\s+/).join('|')})$`, 'i')
+
+/** What a product may be besides an application, from the least telling to the most. */
+const RANKS = [
+  oneOf(`mozilla applewebkit webkit khtml gecko trident presto version mobile build like compatible profile configuration
+    linux android darwin ios ipados iphone ipad os macos windows nt ubuntu debian x11 cros tizen cpython openssl zlib
+    nettype language lang locale abi channel scale sdk api model device brand gzip http rv`),
+  oneOf(`dalvik okhttp cfnetwork alamofire afnetworking cronet volley retrofit ktor(?:-client)? java jdk dart python
+    (?:apache|jakarta|commons|java|go|esp\\d+)-?http-?(?:async)?client python-(?:requests|urllib3?|httpx) aiohttp urllib3
+    libcurl curl wget libwww-perl guzzlehttp php ruby faraday axios node(?:-fetch|\\.js)? undici got restsharp \\.net
+    winhttp unitywebrequest reactornetty hackney reqwest lwip`),
+  oneOf('safari'),
+  oneOf('chrome chromium firefox msie'),
+  oneOf('unityplayer electron edge?[ai]? edgios opr opera crios fxios samsungbrowser yabrowser xweb mmwebsdk mmwebid'),
+]
+
+interface Product {
+  readonly name: string
+  readonly version: string
+}
+
+function rankOf(name: string): number {
+  const rank = RANKS.findIndex((names) => names.test(name))
+  return rank === -1 ? RANKS.length : rank
+}
+
+/** iOS escapes an application's name, and others send it as UTF-8. Bytes in another charset are kept as escapes. */
+function textOf(userAgent: string): string {
+  return userAgent.replace(/(?:%(?:20|[89A-F][\dA-F])|[\x80-\xff])+/gi, (run) => {
+    const raw = run.replace(/%(..)/g, (_, hex) => String.fromCharCode(Number.parseInt(hex, 16)))
+    const bytes = Buffer.from(raw, 'latin1')
+    return isUtf8(bytes) ? bytes.toString() : run.replace(/[\x80-\xff]/g, escapeChar)
+  })
+}
+
+/** The products in a stretch of words: `My App/3.1`, `MyApp 3.1`, or a name alone at the end. */
+function productsIn(stretch: string, slashOnly: boolean): Product[] {
+  const products: Product[] = []
+  let words: string[] = []
+  const add = (version: string): void => {
+    const last = words.at(-1)
+    if (last === undefined) return
+    // In `Mobile Safari/537` and `Pixel 3 Build/PQ3A` only the last word is the product.
+    if (rankOf(last) < RANKS.length) words = [last]
+    while (products.length > 0 && words.length > 1 && rankOf(words[0] as string) < RANKS.length) words.shift()
+    products.push({ name: words.slice(-WORDS_IN_A_NAME).join(' '), version })
+    words = []
+  }
+  for (const word of stretch.split(/[ \t]+/, MOST.words)) {
+    const [name = '', version] = word.split('/')
+    if (word === '' || word.includes('://')) continue
+    if (version !== undefined) {
+      if (name !== '') words.push(name)
+      add(version)
+    } else if (!slashOnly && words.length > 0 && /^v?\d+\.\d/i.test(word)) add(word)
+    else words.push(word)
+  }
+  if (!slashOnly) add('')
+  return products
+}
+
+/** Comments name devices and systems as `Pixel 3.1` does, so there a product needs its slash, or `compatible` before it. */
+function candidates(text: string): Product[] {
+  const comments: string[] = []
+  const outside = text.replace(/\([^()]*(?:\([^()]*\)[^()]*)*\)?/g, (comment) => {
+    comments.push(comment)
+    return ';'
+  })
+  const inComments = comments
+    .slice(0, MOST.comments)
+    .flatMap((comment) =>
+      comment
+        .split(/[();,]/, MOST.parts)
+        .flatMap((part, index, parts) => productsIn(part, parts[index - 1] !== 'compatible')),
+    )
+  return [
+    ...outside.split(/[;,[\]]/, MOST.parts).flatMap((stretch) => productsIn(stretch, false)),
+    ...inComments.filter(({ version }) => /^v?\d+\.\d/i.test(version)),
+  ]
+}
+
+const cut = (text: string, limit: number): string => [...text].slice(0, limit).join('').trim()
+
+/** A product and its version in letters, digits and a little punctuation, which are safe wherever they are shown. */
+export function productLabel(name: string, version: string): string {
+  const safe = (text: string): string => text.replace(/[^\p{L}\p{M}\p{N} _.+%'&!-]/gu, '_')
+  const product = cut(safe(name), NAME_LIMIT)
+  return version === '' ? product : `${product}/${cut(safe(version), VERSION_LIMIT)}`
+}
+
+/** The application and its version, as `My App/3.1.0`. With none it is the browser or the HTTP library, or `unknown`. */
+export function labelOf(userAgent: string | undefined): string {
+  let best: Product | undefined
+  let bestRank = -1
+  for (const product of candidates(textOf(userAgent?.slice(0, READ_LIMIT) ?? ''))) {
+    // After the first product, a word with no version number is more often a remark than an application.
+    if (best !== undefined && !/^v?\d/i.test(product.version) && !/^\w+(?:\.\w+){2,}$/.test(product.name)) continue
+    const rank = rankOf(product.name)
+    if (rank > bestRank) [best, bestRank] = [product, rank]
+  }
+  return (best && productLabel(best.name, best.version)) || 'unknown'
+}

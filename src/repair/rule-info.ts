@@ -1,0 +1,31 @@
+// What every rule says of itself, and the modes that it can be in.
+import type { IntentRule, RuleOptions } from './intent/rule.js'
+
+export const MODES = ['repair', 'reject', 'observe', 'off'] as const
+export type Mode = (typeof MODES)[number]
+export type Tier = 'safe' | 'edge' | 'intent'
+
+export interface Rule {
+  readonly tier: Tier
+  /** What the rule finds, worded to follow "The request has". */
+  readonly input: string
+  readonly repair: string
+  /** The connection closes after the answer, because a proxy in front may have split the bytes differently. */
+  readonly closes?: boolean
+  /** The input can be forwarded as it is, which the modes `observe` and `off` need. */
+  readonly passable?: boolean
+  readonly topLevelOnly?: boolean
+  /** The option that the rule needs unless it is off. */
+  readonly option?: keyof RuleOptions
+}
+
+/** A rule with what the client's developer should change. */
+export interface RuleInfo extends Rule {
+  readonly fix: string
+}
+
+export function infoOf({ input, repair, fix, options = {}, topLevelOnly, edgeOnly }: IntentRule): RuleInfo {
+  const option = Object.keys(options).find((name) => !options[name]?.optional) as keyof RuleOptions | undefined
+  const flags = { ...(option && { option }), ...(topLevelOnly && { topLevelOnly }), ...(edgeOnly && { closes: true }) }
+  return { tier: 'intent', input, repair, fix, passable: true, ...flags }
+}

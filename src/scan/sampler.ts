@@ -1,0 +1,112 @@
+// Hands a scan's requests to discovery. A look costs several times as much as the rest of a line, so it takes a sample.
+import { Discoveries } from '../discover/discoveries.js'
+import { isOrdinary, sightingOf } from '../discover/sighting.js'
+import { yamlOf } from '../discover/yaml.js'
+import type { RuleName } from '../repair/catalogue.js'
+import type { RuleOptions } from '../repair/intent/rule.js'
+import type { Request } from '../repair/request.js'
+import type { Policy } from '../repair/routes/policy.js'
+import type { Logged } from './reading.js'
+import { shapeOf } from './shape.js'
+
+/** A likely intent fault on one path, or with no rule, a fault that only the client can fix. */
+export interface Suggestion {
+  readonly path: string
+  readonly rule?: RuleName
+  readonly options?: RuleOptions
+  readonly message: string
+  readonly count: number
+  /** How many of its requests were answered with 400 or more. */
+  readonly failed: number
+  readonly clients: readonly string[]
+}
+
+export interface SuggestionsReport {
+  readonly suggestions: readonly Suggestion[]
+  readonly suggestedConfig: string
+  /** False if their counts may be lower bounds. */
+  readonly exact: boolean
+}
+
+/** This many unusual targets are looked at before any is passed over. */
+const FIRST_LOOKS = 5000
+/** Ordinary targets show no fault. They only tell which clients of a path are well. */
+const FIRST_ORDINARY_LOOKS = 2000
+const LOOKS_AT_A_NEW_SHAPE = 20
+/** While a shape shows a fault all its requests are looked at, up to this many in a scan. */
+const LOOKS_AT_FAULTS = 20_000
+/** A prime, so that a log which repeats itself is not always met at the same line. */
+const STRIDE = 509
+const SHAPES_KEPT = 2000
+
+/** Requests that are sampled together. */
+class Lane {
+  private passedOver = 0
+
+  /** `owed` is how many more are looked at before the sampling starts, or starts again. */
+  constructor(public owed: number) {}
+
+  /** Returns how many requests this one stands for, or 0 if it is passed over. */
+  take(): number {
+    if (this.owed === 0 && ++this.passedOver < STRIDE) return 0
+    const weight = this.owed === 0 ? this.passedOver : this.passedOver + 1
+    this.owed = Math.max(0, this.owed - 1)
+    this.passedOver = 0
+    return weight
+  }
+}
+
+export class LogSampler {
+  private readonly discoveries = new Discoveries()
+  private readonly ordinary = new Lane(FIRST_ORDINARY_LOOKS)
+  private readonly byShape = new Map<number, Lane>()
+  private readonly otherShapes = new Lane(0)
+  private unusual = 0
+  private faults = 0
+  private sampled = false
+
+  constructor(private readonly labelOf: (userAgent: string | undefined) => string) {}
+
+  /** `request` is called only if this one is looked at. */
+  add(target: string, { status, userAgent }: Logged, request: () => Request): void {
+    if (target[0] !== '/') return
+    const lane = isOrdinary(target) ? this.ordinary : this.laneOf(target, status)
+    const weight = lane?.take() ?? 1
+    if (weight === 0) {
+      this.sampled ||= lane !== this.ordinary
+      return
+    }
+    const aftermath = { status: status === undefined ? undefined : Number(status) }
+    const sighting = sightingOf(request(), aftermath, this.labelOf(userAgent), weight)
+    this.discoveries.add(sighting)
+    const faulty = lane !== undefined && sighting.evidence.some(({ counts }) => counts)
+    if (faulty && ++this.faults <= LOOKS_AT_FAULTS) lane.owed = LOOKS_AT_A_NEW_SHAPE
+  }
+
+  /** Each shape has a lane of its own, so that millions of harmless `%20` do not hide a rare fault. */
+  private laneOf(target: string, status = ''): Lane | undefined {
+    if (++this.unusual <= FIRST_LOOKS) return undefined
+    const shape = shapeOf(target) ^ Number(status >= '400')
+    if (!this.byShape.has(shape) && this.byShape.size < SHAPES_KEPT) {
+      this.byShape.set(shape, new Lane(LOOKS_AT_A_NEW_SHAPE))
+    }
+    return this.byShape.get(shape) ?? this.otherShapes
+  }
+
+  report(policy: Policy, top: number): SuggestionsReport {
+    const { suggestions, config } = this.discoveries.report(policy, { least: 1, most: top, ruleless: true })
+    return {
+      suggestions: suggestions.map(({ path, rule, options, evidence, count, failed, clients }) => ({
+        path,
+        ...(rule && { rule }),
+        ...(Object.keys(options).length > 0 && { options }),
+        message: evidence,
+        count,
+        failed,
+        clients,
+      })),
+      suggestedConfig: yamlOf(config),
+      exact: suggestions.length === 0 || (this.discoveries.exact && !this.sampled),
+    }
+  }
+}
