@@ -156,7 +156,7 @@ t.test('endless paths and clients are forgotten, and a real fault among them is 
   const flood = (offset) => times(4000, (n) => from(`${word(n + offset)}/1`, `/${word(n + offset)}/${word(n)}?a=;`))
   const { discoveries, found } = watch([...flood(0), ...times(3, get(`/up?${PLUS}`)), ...flood(4000)])
   t.ok(found.includes('literal-plus /up'))
-  t.ok(discoveries.ledger.all().length <= 3000)
+  t.ok(discoveries.sources.all().length <= 3000)
   t.equal(discoveries.exact, false)
 })
 
@@ -177,7 +177,7 @@ t.test('no rule recognises a fault in a target that the quick test passes', asyn
   const { discoveries } = watch(ordinary.map((target) => [get(target), 400]))
   t.ok(ordinary.length > 1000)
   t.strictSame(
-    discoveries.ledger.all().filter(({ faults }) => faults.size > 0),
+    discoveries.sources.all().filter(({ faults }) => faults.size > 0),
     [],
   )
 })

@@ -157,7 +157,7 @@ t.test('a line that skips the rules is one that they find clean', async (t) => {
   const skipped = lines.filter((line) => validTargetOf(line, limits) !== undefined)
   const differs = (requestLine) => {
     const { request, refusal } = judge({ requestLine }, policy, limits)
-    return refusal || request.findings.repairs.length > 0 || request.target !== validTargetOf(requestLine, limits)
+    return refusal || request.rulings.repairs.length > 0 || request.target !== validTargetOf(requestLine, limits)
   }
   t.ok(skipped.length > 200)
   t.strictSame(skipped.filter(differs), [])
