@@ -8,6 +8,7 @@ admin: 127.0.0.1:9464 # metrics, probes and the page; or off
 
 edge: false # true states that no HTTP proxy is in front, and repairs the edge rules too
 workers: 1
+watch: false # true reloads when this file or an included one changes
 
 trustedProxies: [] # addresses or CIDR ranges whose X-Forwarded-* and PROXY headers are believed
 proxyProtocol: false # true requires a PROXY v1 or v2 header from every peer

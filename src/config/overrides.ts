@@ -11,6 +11,7 @@ const KINDS: Record<string, Kind> = {
   admin: 'text',
   edge: 'switch',
   workers: 'number',
+  watch: 'switch',
   trustedProxies: 'list',
   proxyProtocol: 'switch',
   'tls.cert': 'file',

@@ -72,6 +72,7 @@ export const schema: z.ZodType<Settings> = section({
     .describe('Where metrics, probes and the page are served, or off.'),
   edge: yesOrNo.default(false).describe('States that no HTTP proxy is in front, and turns the edge rules to repair.'),
   workers: count(256).default(1).describe('The number of processes that serve clients.'),
+  watch: yesOrNo.default(false).describe('Reload when the config file or an included file changes.'),
   trustedProxies: list(text('an IP address or CIDR range', readSubnet))
     .default([])
     .describe('Addresses or CIDR ranges whose forwarding fields and PROXY headers are believed.'),

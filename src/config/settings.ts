@@ -37,6 +37,7 @@ export interface Settings extends PolicyChoices, PortSettings {
   readonly listeners: readonly ListenerSettings[]
   readonly admin: string | number | false
   readonly workers: number
+  readonly watch: boolean
   readonly trustedProxies: readonly string[]
   readonly upgrades: readonly string[]
   readonly upstreamCa?: string
