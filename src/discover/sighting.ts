@@ -1,8 +1,8 @@
+import { patternOf } from '../mask/pattern.js'
 import { type Aftermath, type Evidence, recognise } from '../repair/intent/recognise.js'
 import type { Request } from '../repair/request.js'
 import type { ConditionChoices } from '../repair/routes/conditions.js'
 import { detach } from '../text/printable.js'
-import { patternOf } from './paths.js'
 
 /** Who asked for what, in no more detail than a route has. */
 export interface Source {
@@ -34,7 +34,7 @@ export function sightingOf(request: Request, aftermath: Aftermath, client: strin
   const { method, target, route } = request
   const { host, headers } = route.choice
   return {
-    path: patternOf(target, route.path),
+    path: patternOf(target, route.path) ?? '/',
     method: detach(method.slice(0, 32)),
     client,
     via: { host, headers },

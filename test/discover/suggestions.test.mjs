@@ -61,7 +61,7 @@ t.test('three requests with the same fault are enough, and each name needs three
 t.test('paths that differ in an id are one pattern, which holds no value', async (t) => {
   const paths = [
     ['/user/{id}/avatar', (n) => `/user/${n}/avatar`],
-    ['/order/{id}', (n) => `/order/3f2504e0-4f89-11d3-9a0c-0305e82c330${n}/`],
+    ['/order/{id}/', (n) => `/order/3f2504e0-4f89-11d3-9a0c-0305e82c330${n}/`],
     ['/v1/mail/{id}', (n) => `/v1/mail/a${n}@b.test`],
     ['/user/{id}/posts', (n) => `/user/${['ann', 'bo', 'cy'][n]}/posts`],
     ['/%E6%90%9C%E7%B4%A2/oauth2', () => '/%e6%90%9c%e7%b4%a2/oauth2'],
