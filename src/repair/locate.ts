@@ -3,6 +3,7 @@
 import { authorityIn } from '../http/authority.js'
 import { type Field, firstValue } from '../http/fields.js'
 import { pathOf } from '../http/target.js'
+import { observes } from './intent/prediction.js'
 import type { TargetRule } from './intent/rule.js'
 import type { Policy, Route } from './routes/policy.js'
 import { infoOf } from './rule-info.js'
@@ -34,16 +35,23 @@ export function locate(line: RequestLine, fields: readonly Field[], policy: Poli
   const asker = { method: line.standardMethod ?? line.method, fields, host }
   const rules = policy.anywhere.target
   let { target } = form
+  /** The target as it would be if the observing rules repaired too. */
+  let predicted = target
   for (let index = 0; index < rules.length; index++) {
     const rule = rules[index] as TargetRule
-    const repaired = rule.apply(target)
-    if (repaired === target) continue
+    const options = policy.fallback.rules[rule.name] ?? {}
+    const repaired = rule.apply(target, options)
+    const foreseen = predicted === target ? repaired : rule.apply(predicted, options)
+    if (repaired === target && foreseen === predicted) continue
     // The route that decides is the one of the target as it would be: `/x#top` belongs to `/x`.
     if (!rule.topLevelOnly)
       rulings.rules = policy.routeFor(finished(repaired, rules.slice(index + 1), policy), asker).rules
-    if (baresDotSegment(target, repaired)) rulings.skip(rule.name, 'dot-segment')
-    else if (rulings.found(rule.name, infoOf(rule))) target = repaired
+    const [before, after] = observes(rulings, rule.name) ? [predicted, foreseen] : [target, repaired]
+    if (baresDotSegment(before, after)) rulings.skip(rule.name, 'dot-segment')
+    else if (after !== before && rulings.found(rule.name, infoOf(rule))) target = after
+    if (rulings.isOn(rule.name) && !baresDotSegment(predicted, foreseen)) predicted = foreseen
   }
+  if (predicted !== target) rulings.predicted = { target: escapeTarget(predicted).target }
   const { target: escaped, found } = escapeTarget(target)
   const { authority, missingSlash } = form
   return { route: policy.routeFor(escaped, asker), authority, missingSlash, unescaped: target, escaped, found }
@@ -52,7 +60,8 @@ export function locate(line: RequestLine, fields: readonly Field[], policy: Poli
 /** A target after those of `later` that repair at the top level, and after the safe rules. */
 function finished(target: string, later: readonly TargetRule[], { fallback }: Policy): string {
   const repairing = later.filter(({ name }) => fallback.rules[name]?.mode === 'repair')
-  return escapeTarget(repairing.reduce((current, rule) => rule.apply(current), target)).target
+  return escapeTarget(repairing.reduce((current, rule) => rule.apply(current, fallback.rules[rule.name] ?? {}), target))
+    .target
 }
 
 /** A rule that ends the path earlier can lay bare a dot segment, as in `/a/..#b`. */

@@ -1,5 +1,6 @@
 import { Refusal } from '../http/refusal.js'
 import { BUILT_IN, type RuleName } from './catalogue.js'
+import type { Message } from './intent/rule.js'
 import type { SkipReason } from './intent/skips.js'
 import type { RuleSet } from './routes/rule-set.js'
 import type { Rule } from './rule-info.js'
@@ -44,6 +45,8 @@ export class Rulings {
   bodyEdits: readonly BodyEdit[] = NONE
   pluginFaults: readonly PluginFault[] = NONE
   closes = false
+  /** The head as the observing rules would have left it, which is what a later observing rule is shown. */
+  predicted: Partial<Pick<Message, 'method' | 'target' | 'fields'>> | undefined
 
   constructor(public rules: RuleSet) {}
 

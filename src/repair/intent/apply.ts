@@ -5,6 +5,7 @@ import type { Request } from '../request.js'
 import { infoOf } from '../rule-info.js'
 import { Rulings } from '../rulings.js'
 import { Measurement } from './measurement.js'
+import { observes } from './prediction.js'
 import type { BodyRule, Context, IntentRule, Message } from './rule.js'
 import { accessOf, Run, withLength } from './runner.js'
 import type { Stages } from './stages.js'
@@ -26,6 +27,12 @@ function adopt(request: Request, { method, target, fields, framing }: Message): 
   request.framing = framing
 }
 
+/** Whether an observing rule has to see the body because of what an earlier one would have made of the head. */
+const wouldHold = (rules: readonly BodyRule[], head: Message, rulings: Rulings): boolean =>
+  rulings.predicted !== undefined &&
+  rules.some(({ name }) => observes(rulings, name)) &&
+  rules.some((rule) => accessOf(rule, { ...head, ...rulings.predicted }) === true)
+
 /** Runs the head rules, and decides whether the body must be held. If not, the query is all that is left to repair. */
 export function beginIntent(request: Request, { head, length, body, answer }: Stages): void {
   const { rulings } = request
@@ -44,7 +51,7 @@ export function beginIntent(request: Request, { head, length, body, answer }: St
     holding.push(rule)
   }
   if (run.sized || holding.some((rule) => modeOf(rule) !== 'observe')) request.hold = 'to-act'
-  else if (holding.length > 0) request.hold = 'to-observe'
+  else if (holding.length > 0 || wouldHold(body, message, rulings)) request.hold = 'to-observe'
   else adopt(request, run.body(body, message))
 }
 

@@ -14,6 +14,8 @@ export interface RuleOptions {
   readonly from?: string
   /** Which of the rule's readings the client means. */
   readonly as?: 'data' | 'separator' | 'add' | 'remove'
+  /** The paths behind which a query begins. */
+  readonly after?: readonly string[]
   /** How long a quiet client is waited for. */
   readonly wait?: string | number
 }
@@ -63,7 +65,7 @@ export interface Context {
   readonly budget: number
   /** Called before making more bytes than were read. Past the budget it does not return. */
   spend(bytes: number): void
-  /** Whether another rule is set to repair. */
+  /** Whether another rule is set to repair. To a rule that observes, so is any other that does. */
   willRepair(rule: string): boolean
   /** The body as these later rules would leave it, if they are set to repair. Nothing is counted. */
   preview(rules: readonly string[], message: Message): Buffer
@@ -117,7 +119,7 @@ interface Described {
 /** Runs on the target as it was sent, before the route is chosen. It returns the target, changed or not. */
 export interface TargetRule extends Described {
   readonly needs: 'target'
-  apply(target: string): string
+  apply(target: string, options: RuleOptions): string
 }
 
 /** Runs on each Host value before that is checked. It returns whether the value is to be replaced. */

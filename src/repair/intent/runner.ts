@@ -5,6 +5,7 @@ import { bodyTypeOf, contentTypes } from '../formats/media-type.js'
 import { infoOf } from '../rule-info.js'
 import type { Rulings } from '../rulings.js'
 import { INTENT_RULES } from './list.js'
+import { countPrediction, observes, trialOf } from './prediction.js'
 import type { BodyRule, Change, Context, HeadRule, IntentRule, Message } from './rule.js'
 import type { SkipReason } from './skips.js'
 
@@ -54,6 +55,8 @@ export class Run implements Context {
   /** A head rule wants the body read whole, and sent with a length. */
   sized = false
   private name = ''
+  /** The last rule of a prediction. No other reads what it makes. */
+  private unread: IntentRule | undefined
 
   constructor(
     private readonly rulings: Rulings,
@@ -68,41 +71,67 @@ export class Run implements Context {
   /** Makes this the context of a rule. */
   of(rule: IntentRule): this {
     this.name = rule.name
-    this.acts = this.willRepair(rule.name)
+    this.acts = this.rulings.rules[rule.name]?.mode === 'repair' && (rule !== this.unread || rule.needs === 'head')
     return this
   }
 
   head(rules: readonly HeadRule[], message: Message): Message {
-    return rules.reduce((current, rule) => this.apply(rule, current, current), message)
+    const { rulings } = this
+    if (rulings.predicted !== undefined || rules.some(({ name }) => observes(rulings, name))) {
+      const { method, target, fields } = this.predict(rules, message)
+      rulings.predicted = { method, target, fields }
+    }
+    return this.repair(rules, message)
   }
 
   /** With no body in the message, only the query is repaired, and a rule that would have read one is past a limit. */
   body(rules: readonly BodyRule[], message: Message): Message {
+    const last = rules.findLastIndex(({ name }) => observes(this.rulings, name))
+    if (last !== -1) this.predict(rules.slice(0, last + 1), message)
+    return this.repair(rules, message)
+  }
+
+  private repair(rules: readonly (HeadRule | BodyRule)[], message: Message): Message {
     let current = message
-    for (const rule of rules) {
-      const access = accessOf(rule, current)
-      const { body } = current
-      if (typeof access === 'string') this.rulings.skip(rule.name, access)
-      else if (access && body === undefined) this.rulings.skip(rule.name, 'too-large')
-      if (access === true && body !== undefined && (body.length > 0 || rule.reads === 'any')) {
-        this.spend(body.length)
-        current = this.apply(rule, current, current)
-      } else if (rule.always) current = this.apply(rule, current, { ...current, body: undefined })
-    }
+    for (const rule of rules) if (!observes(this.rulings, rule.name)) current = this.step(rule, current)
     return current
+  }
+
+  /** Counts what the observing rules would repair, and returns the message as it would then be. */
+  private predict(rules: readonly (HeadRule | BodyRule)[], message: Message): Message {
+    const trial = new Run(trialOf(this.rulings), this.limits, this.budget)
+    trial.unread = rules.at(-1)
+    let current = { ...message, ...this.rulings.predicted }
+    for (const rule of rules) {
+      try {
+        current = trial.step(rule, current)
+      } catch (thrown) {
+        // Watching a request must not make it fail.
+        if (!(thrown instanceof Refusal)) throw thrown
+        trial.skip('too-large')
+      }
+    }
+    this.budget = trial.budget
+    countPrediction(this.rulings, trial.rulings)
+    return current
+  }
+
+  private step(rule: HeadRule | BodyRule, message: Message): Message {
+    if (rule.needs === 'head') return this.apply(rule, message, message)
+    const access = accessOf(rule, message)
+    const { body } = message
+    if (typeof access === 'string') this.rulings.skip(rule.name, access)
+    else if (access && body === undefined) this.rulings.skip(rule.name, 'too-large')
+    if (access === true && body !== undefined && (body.length > 0 || rule.reads === 'any')) {
+      this.spend(body.length)
+      return this.apply(rule, message, message)
+    }
+    return rule.always ? this.apply(rule, message, { ...message, body: undefined }) : message
   }
 
   private apply(rule: HeadRule | BodyRule, message: Message, seen: Message): Message {
     const { rulings } = this
-    const setting = rulings.rules[rule.name]
-    let change: Change | undefined
-    try {
-      change = rule.apply(seen, setting ?? {}, this.of(rule))
-    } catch (thrown) {
-      // Watching a request must not make it fail.
-      if (!(thrown instanceof Refusal) || setting?.mode !== 'observe') throw thrown
-      this.skip('too-large')
-    }
+    const change = rule.apply(seen, rulings.rules[rule.name] ?? {}, this.of(rule))
     const next = changed(message, change)
     if (next === message && !change?.sized) return message
     if (next.body !== message.body) this.noteEdit(message.body as Buffer, next.body as Buffer)
@@ -140,7 +169,8 @@ export class Run implements Context {
   }
 
   willRepair(rule: string): boolean {
-    return this.rulings.rules[rule]?.mode === 'repair'
+    const { rulings } = this
+    return rulings.rules[rule]?.mode === 'repair' || (observes(rulings, rule) && observes(rulings, this.name))
   }
 
   preview(names: readonly string[], message: Message): Buffer {
