@@ -1,12 +1,11 @@
 import type { Limits } from '../../config/resolve.js'
-import { ByteWriter } from '../../http/byte-writer.js'
 import { type Field, withField, without } from '../../http/fields.js'
 import { isBodiless, isEventStream, type ResponseHead } from '../../http/response.js'
 import type { UpstreamFault } from '../../observe/record/record.js'
 import type { Request } from '../../repair/request.js'
 import type { ResponseSink } from '../upstream/call.js'
 import type { Switched } from './client-side.js'
-import type { Claim } from './room.js'
+import type { HeldBody } from './held-body.js'
 
 export const BUFFER_RESPONSE = 'buffer-response'
 /** More than a socket takes at once anyway. In such parts, a slow reader of a large answer is seen to make progress. */
@@ -16,7 +15,6 @@ const WRITE_SIZE = 256 * 1024
 export class AnswerBuffer implements ResponseSink {
   /** The head, while its body is being collected. */
   private head: ResponseHead | undefined
-  private body = new ByteWriter()
   /** What has been released, and waits for the client. */
   private readonly backlog: Buffer[] = []
   /** Set when the upstream's answer has ended before the backlog has. */
@@ -26,7 +24,7 @@ export class AnswerBuffer implements ResponseSink {
     private readonly sink: ResponseSink & { onProgress(): void },
     private readonly request: Request,
     private readonly limits: Limits,
-    private readonly claim: Claim,
+    private readonly body: HeldBody,
   ) {}
 
   get holdsData(): boolean {
@@ -60,9 +58,9 @@ export class AnswerBuffer implements ResponseSink {
       backlog.push(Buffer.from(chunk))
       return false
     }
-    body.bytes(chunk)
+    body.addCopy(chunk)
     this.sink.onProgress()
-    if (body.length <= limits.bufferedBody && this.claim.hold(body.length, limits.bufferedTotal)) return true
+    if (body.length <= limits.bufferedBody && body.reserve()) return true
     this.request.rulings.skip(BUFFER_RESPONSE, 'too-large')
     return this.release(head)
   }
@@ -98,14 +96,13 @@ export class AnswerBuffer implements ResponseSink {
   }
 
   close(): void {
-    this.claim.release()
+    this.body.release()
     this.trailers = undefined
   }
 
   private release(head: ResponseHead): boolean {
-    const body = this.body.result()
+    const body = this.body.take()
     this.head = undefined
-    this.body = new ByteWriter()
     for (let at = 0; at < body.length; at += WRITE_SIZE) this.backlog.push(body.subarray(at, at + WRITE_SIZE))
     // The last part may wait in the socket after the room is given back, and must not keep the whole body alive.
     if (this.backlog.length > 1) this.backlog.push(Buffer.from(this.backlog.pop() as Buffer))

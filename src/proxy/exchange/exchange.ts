@@ -19,6 +19,7 @@ import { AnswerBuffer, BUFFER_RESPONSE } from './answer-buffer.js'
 import type { ClientSide, Ending, Switched } from './client-side.js'
 import { forwardedFields } from './forwarding.js'
 import { gatewayError } from './gateway-errors.js'
+import { HeldBody } from './held-body.js'
 import { locationOf, Trace } from './trace.js'
 import { offeredUpgrade } from './upgrades.js'
 import { Upload, type UploadOwner } from './upload.js'
@@ -114,7 +115,8 @@ export class Exchange implements ResponseSink, UploadOwner {
     if (disbelieved && !peer.unnamed) client.shared.recorder.untrustedForwarding(peer.address)
     const { method, target, framing } = request
     if (request.route.stages !== undefined && request.rulings.isOn(BUFFER_RESPONSE)) {
-      this.buffer = new AnswerBuffer(this, request, runtime.limits, client.shared.room.claimSpare())
+      const held = new HeldBody(client.shared.room, runtime.limits.bufferedTotal)
+      this.buffer = new AnswerBuffer(this, request, runtime.limits, held)
     }
     const outbound = { method, target, fields, body, chunked: framing === 'chunked', upgrade }
     this.call = new Call(upstream, outbound, this.buffer ?? this)

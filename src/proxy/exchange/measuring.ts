@@ -2,7 +2,13 @@ import { EMPTY } from '../../http/bytes.js'
 import { Refusal } from '../../http/refusal.js'
 import type { Request } from '../../repair/request.js'
 import type { ClientSide } from './client-side.js'
-import type { Hold } from './hold.js'
+
+/** The upload that a measured body counts against. */
+interface Holding {
+  /** Returns whether there is room for `size` bytes, and changes nothing if not. */
+  tryGrow(size: number): boolean
+  grow(size: number): Refusal | undefined
+}
 
 /**
  * Finds a body's length, for `length-mismatch`. The bytes stay in the client's input meanwhile, so those that turn out
@@ -16,7 +22,7 @@ export class Measuring {
   constructor(
     private readonly request: Request,
     private readonly client: Pick<ClientSide, 'input' | 'ended' | 'wake'>,
-    private readonly hold: Hold,
+    private readonly upload: Holding,
   ) {}
 
   /** Whether the client's silence may yet settle the length. */
@@ -26,17 +32,17 @@ export class Measuring {
 
   /** Looks at what has arrived, and returns whether `request.framing` is settled. */
   look(): boolean | Refusal {
-    const { request, client, hold } = this
+    const { request, client, upload } = this
     const { measurement } = request
     if (measurement === undefined) return true
     const bytes = client.input.waiting ?? EMPTY
     const quiet = client.ended || (bytes.length === this.seen && !this.listening)
     let verdict = measurement.read(bytes, quiet)
     // Bytes past the stated length may be another request's, and must not get this one refused.
-    if (verdict === undefined && bytes.length > (request.framing as number) && !hold.tryGrow(bytes.length)) {
+    if (verdict === undefined && bytes.length > (request.framing as number) && !upload.tryGrow(bytes.length)) {
       verdict = measurement.read(bytes, true)
     }
-    verdict ??= hold.grow(bytes.length)
+    verdict ??= upload.grow(bytes.length)
     if (verdict instanceof Refusal) return verdict
     // A measurement that only observes is dropped when there is no room for it.
     if (verdict !== undefined || request.measurement === undefined) return true

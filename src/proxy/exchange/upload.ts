@@ -2,12 +2,12 @@ import { Readable } from 'node:stream'
 import { type BodyReader, bodyReader } from '../../http/body-reader.js'
 import { EMPTY } from '../../http/bytes.js'
 import { Refusal, refusal } from '../../http/refusal.js'
+import { abandonIntent } from '../../repair/intent/apply.js'
 import type { Request } from '../../repair/request.js'
 import type { Runtime } from '../runtime.js'
 import type { ClientSide } from './client-side.js'
-import { Hold } from './hold.js'
+import { HeldBody } from './held-body.js'
 import { Measuring } from './measuring.js'
-import { Pieces } from './pieces.js'
 import type { Tenant } from './room.js'
 import { SAMPLE_LIMIT, type Trace } from './trace.js'
 
@@ -35,22 +35,31 @@ export interface UploadOwner {
  */
 export type UploadPhase = 'measuring' | 'holding' | 'streaming' | 'blocked' | 'rewriting' | 'sent' | 'closed'
 
-/** A request body on its way to the upstream. */
+/** Why a body is read whole. Gathering spares an upstream with few workers the wait for a slow client. */
+type Purpose = NonNullable<Request['hold']> | 'to-gather'
+
+/**
+ * A request body on its way to the upstream. Past a limit, one that a rule must act on is refused, one that is observed
+ * is only gathered, and one that is gathered streams.
+ */
 export class Upload implements Tenant {
   phase: UploadPhase = 'holding'
   private reader: BodyReader
-  private readonly hold: Hold
+  /** Undefined for a body that streams. */
+  private purpose: Purpose | undefined
+  private readonly held: HeldBody
   private measuring: Measuring | undefined
-  private held: Pieces | undefined
   private stream: Readable | undefined
 
   constructor(
     private readonly owner: UploadOwner,
     private readonly client: ClientSide,
   ) {
-    const { request, runtime, upgrade } = owner
+    const { request, runtime } = owner
     this.reader = bodyReader(request.framing, runtime.limits.head)
-    this.hold = new Hold(request, runtime.limits, client.shared.room, this, upgrade !== undefined)
+    this.purpose = request.hold ?? this.gathering()
+    const tenant = request.hold === 'to-act' ? this : undefined
+    this.held = new HeldBody(client.shared.room, runtime.limits.bufferedTotal, tenant)
   }
 
   get address(): string {
@@ -64,7 +73,47 @@ export class Upload implements Tenant {
 
   /** Refuses a body whose stated length is past a limit, before the client sends it. */
   checkLength(): Refusal | undefined {
-    return this.hold.checkLength()
+    const { framing } = this.owner.request
+    if (!this.forRules || framing === 'chunked') return undefined
+    if (framing > this.sizeLimit) return this.giveUp('body-too-large')
+    return this.held.couldHold(framing) ? undefined : this.giveUp('buffers-full')
+  }
+
+  /** The body has grown to `size`. */
+  grow(size: number): Refusal | undefined {
+    while (this.purpose !== undefined && !this.tryGrow(size)) {
+      const fault = this.giveUp(size > this.sizeLimit ? 'body-too-large' : 'buffers-full')
+      if (fault !== undefined) return fault
+    }
+    return undefined
+  }
+
+  tryGrow(size: number): boolean {
+    return size <= this.sizeLimit && this.held.reserve(size)
+  }
+
+  private get forRules(): boolean {
+    return this.purpose === 'to-act' || this.purpose === 'to-observe'
+  }
+
+  private get sizeLimit(): number {
+    const { limits } = this.owner.runtime
+    return this.purpose === 'to-gather' ? limits.gatheredBody : limits.bufferedBody
+  }
+
+  /** A chunked body is gathered only if the request offers another protocol, which cannot begin before its end. */
+  private gathering(): Purpose | undefined {
+    const { request, runtime, upgrade } = this.owner
+    const { framing } = request
+    const gathers = framing === 'chunked' ? upgrade !== undefined : framing <= runtime.limits.gatheredBody
+    return gathers ? 'to-gather' : undefined
+  }
+
+  private giveUp(why: 'body-too-large' | 'buffers-full'): Refusal | undefined {
+    const { purpose } = this
+    if (purpose === 'to-act') return refusal(why)
+    this.purpose = purpose === 'to-observe' ? this.gathering() : undefined
+    return purpose === 'to-observe' ? abandonIntent(this.owner.request) : undefined
   }
 
   start(): void {
@@ -72,7 +121,7 @@ export class Upload implements Tenant {
     if (request.measurement === undefined) this.beginReading()
     else {
       this.phase = 'measuring'
-      this.measuring = new Measuring(request, this.client, this.hold)
+      this.measuring = new Measuring(request, this.client, this)
     }
   }
 
@@ -111,52 +160,56 @@ export class Upload implements Tenant {
   }
 
   evict(): void {
-    this.hold.release()
     this.owner.refuse(refusal('buffers-full'))
+    // The exchange may end later than this, and the room is wanted now.
+    this.letGo()
   }
 
   close(): void {
+    const waiting = this.measuring === undefined ? undefined : this.client.input.waiting
+    if (waiting !== undefined) this.owner.trace.body(waiting, false)
     // A body that is with the rules takes up its room until they are done.
-    if (this.phase !== 'rewriting') this.hold.release()
-    const arrived = this.measuring === undefined ? this.held?.join(SAMPLE_LIMIT) : this.client.input.waiting
-    if (arrived !== undefined) this.owner.trace.body(arrived, false)
+    if (this.phase !== 'rewriting') this.letGo()
     this.measuring?.stop()
     this.phase = 'closed'
-    this.held = undefined
     this.stream?.destroy()
   }
 
+  /** Discovery still gets to see the start of a body that was never sent. */
+  private letGo(): void {
+    const { held } = this
+    if (held.length > 0) this.owner.trace.body(held.take(SAMPLE_LIMIT), false)
+    held.release()
+  }
+
   private accept(data: Buffer): void {
-    const { hold, reader } = this
+    const { held, reader } = this
     // Most bodies come in one read, and there is nothing to gather.
-    if (this.held === undefined && (hold.purpose === undefined || (reader.done && !hold.forRules))) {
+    if (held.length === 0 && (this.purpose === undefined || (reader.done && !this.forRules))) {
       this.send(data)
       return
     }
-    this.held ??= new Pieces()
-    this.held.add(data)
-    const fault = hold.grow(this.held.length)
+    held.add(data)
+    const fault = this.grow(held.length)
     if (fault !== undefined) this.owner.refuse(fault)
-    else if (reader.done || hold.purpose === undefined) {
-      const body = this.held.join()
-      this.held = undefined
-      if (hold.forRules) this.rewrite(body)
-      else this.send(body)
+    else if (reader.done || this.purpose === undefined) {
+      if (this.forRules) this.rewrite(held.take())
+      else this.send(held.take())
     }
   }
 
   private rewrite(sent: Buffer): void {
-    const { hold, owner } = this
+    const { held, owner } = this
     this.phase = 'rewriting'
-    hold.complete()
+    held.complete()
     this.client.shared.rewriter.rewrite(owner.request, sent, (outcome) => {
       if (this.phase === 'closed') {
-        hold.release()
+        held.release()
         return
       }
       this.phase = 'sent'
       if (outcome instanceof Refusal) owner.refuse(outcome)
-      else if (hold.holdRewritten(outcome.length)) this.send(outcome)
+      else if (held.reserveRewritten(outcome.length)) this.send(outcome)
       else owner.refuse(refusal('buffers-full'))
     })
   }
@@ -190,7 +243,7 @@ export class Upload implements Tenant {
       if (this.phase !== 'blocked') return
       this.phase = 'streaming'
       // What was held before the body began to stream has now been taken too.
-      this.hold.release()
+      this.held.release()
       this.owner.onUploadDrained()
     }
     return new Readable({ objectMode: true, highWaterMark: 1, read }).on('error', () => {})

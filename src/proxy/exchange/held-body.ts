@@ -1,0 +1,107 @@
+import { ByteWriter } from '../../http/byte-writer.js'
+import type { Share } from '../ledger.js'
+import type { Room, Tenant } from './room.js'
+
+/** From this size on, a piece is worth an object of its own. */
+const LARGE = 8 * 1024
+
+/**
+ * A request's or an answer's body while it is in memory: its bytes, and the part of `limits.bufferedTotal` that they
+ * take. Only bytes that have arrived count, so a stated length reserves nothing. They count until `release`, also when
+ * they have been handed on, since whoever got them still has them in memory.
+ */
+export class HeldBody {
+  /** How many bytes it has now. */
+  length = 0
+  private large: Buffer[] = []
+  private small: ByteWriter | undefined
+  /** How many bytes are counted for it. */
+  private size = 0
+  private readonly share: Share<Tenant> | undefined
+
+  /**
+   * A body with a `tenant` is needed: its request is refused if it cannot be held, so an address that holds more makes
+   * room for it. Any other body could as well stream, and gets only what is left of `total`.
+   */
+  constructor(
+    private readonly room: Room,
+    private readonly total: number,
+    tenant?: Tenant,
+  ) {
+    this.share = tenant && room.needed.open(tenant.address, tenant)
+  }
+
+  /** Whether it could grow to this size, as far as can be told now. */
+  couldHold(size: number): boolean {
+    const { room, share, total } = this
+    if (share === undefined) return size <= this.size || room.used - this.size + size <= total
+    return room.fits(share, size, total) || (size <= total && room.victimFor(share) !== undefined)
+  }
+
+  /** Counts it as `size` bytes, and returns true, if there is room. Bytes that lie elsewhere may be counted too. */
+  reserve(size = this.length, total = this.total): boolean {
+    const { room, share } = this
+    if (size <= this.size) return true
+    if (share !== undefined) {
+      if (!room.grow(share, size, total)) return false
+    } else if (room.used - this.size + size <= total) room.spare += size - this.size
+    else return false
+    this.size = size
+    return true
+  }
+
+  /**
+   * Takes the next piece, in about as much memory as it has bytes: a large read is kept as it came, and small ones are
+   * joined. `reserve` must follow. It is apart so that the piece that finds no room is not lost.
+   */
+  add(piece: Buffer): void {
+    this.length += piece.length
+    // A slice keeps alive all of the buffer that it was cut from.
+    const kept = piece.length >= LARGE && 2 * piece.length >= piece.buffer.byteLength
+    this.small ??= new ByteWriter()
+    if (!kept) this.small.bytes(piece)
+    if (this.small.length >= (kept ? 1 : LARGE)) {
+      this.large.push(Buffer.from(this.small.result()))
+      this.small = undefined
+    }
+    if (kept) this.large.push(piece)
+  }
+
+  /** The same for a piece whose memory will be used again, as that of an upstream's answer is. */
+  addCopy(piece: Buffer): void {
+    this.add(piece.length >= LARGE ? Buffer.from(piece) : piece)
+  }
+
+  /** Hands on the first `most` bytes in one buffer, which shares its memory with no read, and forgets them all. */
+  take(most = this.length): Buffer {
+    const { large, length } = this
+    const tail = (this.small ?? new ByteWriter()).result()
+    this.forget()
+    return large.length === 0 ? tail.subarray(0, most) : Buffer.concat([...large, tail], Math.min(most, length))
+  }
+
+  /** Counts what a repair made of it. A body that stands alone may pass the total, or it could never be sent. */
+  reserveRewritten(size: number): boolean {
+    return this.reserve(size, Math.max(this.total, size))
+  }
+
+  /** All of it has arrived, and it is no longer given up for another. */
+  complete(): void {
+    if (this.share !== undefined) this.room.needed.stand(this.share, 'busy')
+  }
+
+  /** Gives its room back. */
+  release(): void {
+    if (this.share === undefined) this.room.spare -= this.size
+    else this.room.needed.close(this.share)
+    this.size = 0
+    this.forget()
+  }
+
+  private forget(): void {
+    if (this.length === 0) return
+    this.large = []
+    this.small = undefined
+    this.length = 0
+  }
+}
