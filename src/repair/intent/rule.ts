@@ -2,10 +2,11 @@
 import type { Framing } from '../../http/body-reader.js'
 import type { Field } from '../../http/fields.js'
 import type { BodyKind } from '../formats/media-type.js'
+import type { EditOptions, OptionFault } from './edit-options.js'
 import type { SkipReason } from './skips.js'
 
 /** A rule's options, as a config gives them. */
-export interface RuleOptions {
+export interface RuleOptions extends EditOptions {
   /** The decoded names of the parameters that the rule covers, or `*` for all. */
   readonly params?: '*' | readonly string[]
   /** The names of the fields that the rule covers, or `*` for all. */
@@ -23,6 +24,11 @@ export interface RuleOptions {
 /** An option's schema. The config's checks, its messages and the JSON Schema are made from it. */
 export type Option = { readonly describe: string; readonly example: string; readonly optional?: boolean } & (
   | { readonly type: 'names' | 'duration' }
+  | { readonly type: 'flag' | 'statuses' | 'list' }
+  /** Names with a name each, or with one of `values`. */
+  | { readonly type: 'mapping'; readonly values?: readonly string[] }
+  /** Names with any value each, which may be a secret. */
+  | { readonly type: 'values' }
   | { readonly type: 'choice'; readonly values: readonly string[] }
   | { readonly type: 'text'; readonly expected: string; valid(value: string): boolean }
 )
@@ -112,6 +118,8 @@ interface Described {
   readonly topLevelOnly?: boolean
   /** It moves the end of a request, so it needs `edge: true` and closes the connection. */
   readonly edgeOnly?: boolean
+  /** Only an edit has this. It needs at least one of its options, and they replace those that it had before. */
+  editFaults?(options: RuleOptions): OptionFault[]
   /** Finds the fault in a request for which the rule is not on. In `context`, every rule is set to repair. */
   recognise?(sample: Sample, context: Context): Sign | readonly Sign[] | undefined
 }

@@ -1,11 +1,10 @@
 import { type Field, field, isFraming, isHopByHop } from '../../../http/fields.js'
+import { hyphenated } from '../field-edits.js'
 import { defineRule, type RuleOptions } from '../rule.js'
 
 /** What tells the upstream where a request comes from, where it ends, or what Postel did. */
 const PROTECTED =
   /^(?:host|expect|trailer|forwarded(?:-.*)?|x-forwarded(?:-.*)?|x-real-ip|x-original-.*|(?:[\w-]+-)?(?:client|connecting)-ip|script-name|path-info|remote-(?:addr|user)|postel-.*)$/
-
-const hyphenated = (name: string): string => name.replaceAll('_', '-')
 
 function mayBecome(key: string, fields: readonly Field[]): boolean {
   return !isFraming(key) && !isHopByHop(key) && !PROTECTED.test(key) && !fields.some((one) => one.key === key)
