@@ -7,6 +7,8 @@ listen: 127.0.0.1:8080 # 0.0.0.0:8080 to accept other machines; or a list
 admin: 127.0.0.1:9464 # metrics, probes and the page; or off
 
 edge: false # true states that no HTTP proxy is in front, and repairs the edge rules too
+rescue: false # true sends a rejected request once more, with its faults mended
+rescueOn: [400, 405, 406, 411, 415, 422] # the application must have done nothing before it answers so
 workers: 1
 watch: false # true reloads when this file or an included one changes
 
@@ -50,7 +52,7 @@ timeouts:
   upstreamIdle: 1s # under gunicorn's 2 s keep-alive
   drain: 25s
 
-# A rule is `name: mode`, or `name: { mode: ..., options }`. The modes are repair, reject, observe and off.
+# A rule is `name: mode`, or `name: { mode: ..., options }`. The modes are repair, rescue, reject, observe and off.
 rules:
   target-bracket: off # this server reads p[]=1 well as it is
 

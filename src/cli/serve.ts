@@ -24,6 +24,7 @@ Settings
   --listen HOST:PORT           where clients connect (127.0.0.1:8080); repeat it for more
   --admin HOST:PORT|off        metrics, probes and the page (127.0.0.1:9464)
   --edge                       no HTTP proxy is in front: also repair the edge rules
+  --rescue                     send a rejected request once more, mended
   --workers N                  processes that serve clients (1)
   --trusted-proxies LIST       addresses or CIDR ranges, with commas
   --proxy-protocol             require a PROXY v1 or v2 header

@@ -10,6 +10,8 @@ const KINDS: Record<string, Kind> = {
   upstream: 'text',
   admin: 'text',
   edge: 'switch',
+  rescue: 'switch',
+  rescueOn: 'list',
   workers: 'number',
   watch: 'switch',
   trustedProxies: 'list',

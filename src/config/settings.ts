@@ -36,6 +36,8 @@ export interface CaptureSettings {
 export interface Settings extends PolicyChoices, PortSettings {
   readonly listeners: readonly ListenerSettings[]
   readonly admin: string | number | false
+  readonly rescue: boolean
+  readonly rescueOn: readonly number[]
   readonly workers: number
   readonly watch: boolean
   readonly trustedProxies: readonly string[]

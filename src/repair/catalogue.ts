@@ -1,6 +1,6 @@
 // Every built-in rule by name. Types, the config schema, metric labels and the tables in docs/rules.md come from it.
 import { INTENT_RULES } from './intent/list.js'
-import { infoOf, MODES, type Mode, type Rule, type RuleInfo } from './rule-info.js'
+import { infoOf, MODES, type Mode, mayRescue, type Rule, type RuleInfo } from './rule-info.js'
 import { SYNTAX_RULES, type SyntaxRuleName } from './syntax/rules.js'
 
 export type RuleName = SyntaxRuleName | (typeof INTENT_RULES)[number]['name']
@@ -21,4 +21,8 @@ export function defaultMode(name: RuleName, atEdge: boolean): Mode {
   return tier === 'safe' || atEdge ? 'repair' : 'reject'
 }
 
-export const allowedModes = (name: RuleName): readonly Mode[] => (RULES[name].passable ? MODES : ['repair', 'reject'])
+export function allowedModes(name: RuleName): readonly Mode[] {
+  if (!RULES[name].passable) return ['repair', 'reject']
+  const rescues = INTENT_RULES.some((rule) => rule.name === name && mayRescue(rule))
+  return rescues ? MODES : MODES.filter((mode) => mode !== 'rescue')
+}

@@ -1,9 +1,16 @@
 // What every rule says of itself, and the modes that it can be in.
 import type { IntentRule, RuleOptions } from './intent/rule.js'
 
-export const MODES = ['repair', 'reject', 'observe', 'off'] as const
+export const MODES = ['repair', 'rescue', 'reject', 'observe', 'off'] as const
 export type Mode = (typeof MODES)[number]
 export type Tier = 'safe' | 'edge' | 'intent'
+
+/** Whether a rule runs as a request first passes. One in `rescue` waits for a rejection, and is as good as off. */
+export const runsAtOnce = (mode: Mode = 'off'): boolean => mode !== 'off' && mode !== 'rescue'
+
+/** A second try can be sent only for a rule that changes the request, and leaves its end where it was. */
+export const mayRescue = ({ needs, edgeOnly }: IntentRule): boolean =>
+  !edgeOnly && ['target', 'host', 'head', 'body'].includes(needs)
 
 export interface Rule {
   readonly tier: Tier

@@ -3,7 +3,7 @@ import { BUILT_IN, type RuleName } from './catalogue.js'
 import type { Message } from './intent/rule.js'
 import type { SkipReason } from './intent/skips.js'
 import type { RuleSet } from './routes/rule-set.js'
-import type { Rule } from './rule-info.js'
+import { type Rule, runsAtOnce } from './rule-info.js'
 
 /** A built-in rule's name, or a plugin's. */
 export type AnyRuleName = RuleName | (string & {})
@@ -62,14 +62,14 @@ export class Rulings {
   }
 
   isOn(name: AnyRuleName): boolean {
-    return (this.rules[name]?.mode ?? 'off') !== 'off'
+    return runsAtOnce(this.rules[name]?.mode)
   }
 
   /** Notes that the rule's input is present. Returns whether to repair it, and throws a refusal in `reject` mode. */
   found(name: AnyRuleName, rule = BUILT_IN.get(name) as Rule): boolean {
     const mode = this.rules[name]?.mode ?? 'off'
     if (mode === 'reject') throw rejection(name, rule)
-    if (mode === 'off') return false
+    if (!runsAtOnce(mode)) return false
     const list = mode === 'repair' ? this.repairs : this.observed
     if (!list.includes(name)) list.push(name)
     if (rule.closes && mode === 'repair') this.closes = true

@@ -1,4 +1,5 @@
 import type { RuleSet } from '../routes/rule-set.js'
+import { runsAtOnce } from '../rule-info.js'
 import type { IntentRule } from './rule.js'
 
 type Needs = IntentRule['needs']
@@ -10,7 +11,7 @@ export type Stages = { readonly [Stage in Needs]: readonly Extract<IntentRule, {
 export function stagesOf(rules: readonly IntentRule[], ...sets: readonly RuleSet[]): Stages {
   const stages: Record<Needs, IntentRule[]> = { target: [], host: [], head: [], length: [], body: [], answer: [] }
   for (const rule of rules) {
-    if (sets.some((set) => (set[rule.name]?.mode ?? 'off') !== 'off')) stages[rule.needs].push(rule)
+    if (sets.some((set) => runsAtOnce(set[rule.name]?.mode))) stages[rule.needs].push(rule)
   }
   return stages as Stages
 }
