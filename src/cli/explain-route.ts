@@ -42,10 +42,10 @@ export function routeNotes(request: Request, policy: Policy): RouteNote[] {
   const path = capitalEscapes(pathOf(escapeTarget(request.target).target))
   const asker = { method: request.method.toUpperCase(), fields: request.fields, host: request.host ?? '' }
   return policy.routes
-    .filter((route) => route === request.route || route.path.matches(path))
+    .filter((route) => route.index === request.route.index || route.path.matches(path))
     .map((route) => {
-      const matched = route === request.route
-      const unmet = matched ? undefined : route.conditions.unmet(asker)
+      const matched = route.index === request.route.index
+      const unmet = matched ? undefined : route.conditions.unmet(asker, policy.labeller)
       const outranked = matched ? 'matched' : `holds too, but routes[${request.route.index}] wins`
       return { route: route.name, index: route.index, matched, why: unmet ? whyNot(route, unmet, request) : outranked }
     })

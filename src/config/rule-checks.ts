@@ -1,12 +1,14 @@
 // What is wrong with rules and routes that each have the right shape.
 import { createRequire } from 'node:module'
+import { utf8Bytes } from '../http/bytes.js'
 import { BUILT_IN, RULE_NAMES, RULES, type RuleName } from '../repair/catalogue.js'
 import { readPluginFile } from '../repair/intent/plugin-files.js'
 import type { IntentRule } from '../repair/intent/rule.js'
 import { listOf } from '../repair/routes/conditions.js'
-import { comparable, isParameter, segmentsOf } from '../repair/routes/path-pattern.js'
-import { Policy, type PolicyChoices, type RouteChoice } from '../repair/routes/policy.js'
-import { type RuleChoices, type RuleSet, ruleSet, topLevelRules } from '../repair/routes/rule-set.js'
+import { labelOf, productLabel } from '../repair/routes/label.js'
+import { comparable, looksLikePattern, segmentsOf } from '../repair/routes/path-pattern.js'
+import { Policy, type PolicyChoices, type Route, type RouteChoice, rulesAt } from '../repair/routes/policy.js'
+import { type RuleChoices, type RuleSet, topLevelRules } from '../repair/routes/rule-set.js'
 import { didYouMean, type Problem, type SettingPath } from './problems.js'
 import { optionsOf } from './rule-schema.js'
 
@@ -19,10 +21,10 @@ interface Place {
 
 function placesOf(settings: PolicyChoices): Place[] {
   const top = topLevelRules(settings)
-  const onRoutes = settings.routes.map(({ rules: chosen = {} }, index) => ({
+  const onRoutes = settings.routes.map((route, index) => ({
     path: ['routes', index, 'rules'],
-    chosen,
-    rules: ruleSet(top, chosen),
+    chosen: route.rules ?? {},
+    rules: rulesAt(top, route),
   }))
   return [{ path: ['rules'], chosen: settings.rules, rules: top }, ...onRoutes]
 }
@@ -48,11 +50,25 @@ export function ruleProblems(settings: PolicyChoices): Problem[] {
     }
   }
   for (const [index, route] of settings.routes.entries()) {
-    const twin = settings.routes.findIndex((other) => areTwins(route, other))
+    problems.push(...misplaced(route, index))
+    if (route.overlay) continue
+    const twin = settings.routes.findIndex((other) => !other.overlay && areTwins(route, other))
     if (twin !== -1 && twin < index)
       problems.push({ path: ['routes', index, 'path'], cause: `routes[${twin}] has the same path and method` })
   }
   return problems
+}
+
+/** What only an overlay may have, and what it may not. */
+function misplaced(route: RouteChoice, index: number): Problem[] {
+  if (route.overlay) {
+    const cause = 'an overlay only adds rules, and the request keeps the upstream of its route'
+    const upstreams = (['upstream', 'repairedUpstream'] as const).filter((key) => route[key] !== undefined)
+    return upstreams.map((key) => ({ path: ['routes', index, key], cause }))
+  }
+  const cause = 'can be set at the top level only, not on a route, unless the route has overlay: true'
+  const early = Object.keys(route.rules ?? {}).filter((name) => BUILT_IN.get(name)?.topLevelOnly)
+  return early.map((name) => ({ path: ['routes', index, 'rules', name], cause }))
 }
 
 function unmetNeed(name: string, rules: RuleSet, edge: boolean): string | undefined {
@@ -68,8 +84,8 @@ function unmetNeed(name: string, rules: RuleSet, edge: boolean): string | undefi
 
 /** Routes that are written alike, and share a method. Any other route that is hidden is only a warning. */
 function areTwins(a: RouteChoice, b: RouteChoice): boolean {
-  const written = ({ path, host, client, headers }: RouteChoice): string =>
-    JSON.stringify([segmentsOf(path).map(comparable), host, client, headers])
+  const written = ({ path, exact = false, host, client, label, headers }: RouteChoice): string =>
+    JSON.stringify([segmentsOf(path, exact).map(comparable), exact, host, client, label, headers])
   if (written(a) !== written(b)) return false
   const [ours, theirs] = [a, b].map(({ methods }) => listOf(methods)?.map((method) => method.toUpperCase()))
   return ours === undefined || theirs === undefined ? ours === theirs : ours.some((method) => theirs.includes(method))
@@ -77,15 +93,45 @@ function areTwins(a: RouteChoice, b: RouteChoice): boolean {
 
 /** What loads, but can hardly mean what it says. The settings must be valid. */
 export function ruleWarnings(settings: PolicyChoices): Problem[] {
-  const { routes } = new Policy(settings)
+  const { routes, overlays } = new Policy(settings)
   const hidden = routes.flatMap((route, rank): Problem[] => {
-    const by = routes
-      .slice(0, rank)
-      .find((one) => one.path.covers(route.path) && one.conditions.covers(route.conditions))
+    const by = routes.slice(0, rank).find((one) => covers(one, route))
     const cause = `never applies, because routes[${by?.index}] wins every request that it would match`
     return by === undefined ? [] : [{ path: ['routes', route.index], cause }]
   })
-  return [...placesOf(settings).flatMap(oddNames), ...settings.routes.flatMap(oddParts), ...hidden]
+  return [
+    ...placesOf(settings).flatMap(oddNames),
+    ...settings.routes.flatMap(oddParts),
+    ...settings.routes.flatMap(oddLabels),
+    ...hidden,
+    ...overlays.flatMap(overruled),
+  ]
+}
+
+const covers = (a: Route, b: Route): boolean => a.path.covers(b.path) && a.conditions.covers(b.conditions)
+
+/** The rules of an overlay that a later one sets again for all its requests. */
+function overruled(overlay: Route, place: number, overlays: readonly Route[]): Problem[] {
+  const later = overlays.slice(place + 1).filter((one) => covers(one, overlay))
+  return Object.keys(overlay.choice.rules ?? {}).flatMap((rule) => {
+    const by = later.find(({ choice }) => choice.rules?.[rule] !== undefined)
+    const cause = `its mode never applies, because the later overlay routes[${by?.index}] sets this rule too`
+    return by === undefined ? [] : [{ path: ['routes', overlay.index, 'rules', rule], cause }]
+  })
+}
+
+function oddLabels({ label }: RouteChoice, index: number): Problem[] {
+  return (listOf(label) ?? []).flatMap((one) => {
+    const [name = '', version = ''] = one.split('/')
+    const hint = /[*<>=]/.test(one)
+      ? 'For a range of versions, use client'
+      : `As a User-Agent it has the label "${labelOf(utf8Bytes(one))}"`
+    const cause =
+      one === 'other'
+        ? '"other" only sums up the clients that have no place on the page. The log has their labels'
+        : productLabel(name, version) !== one && `no client has the label "${one}". ${hint}`
+    return cause ? [{ path: ['routes', index, 'label'], cause }] : []
+  })
 }
 
 function oddNames({ path, chosen }: Place): Problem[] {
@@ -106,7 +152,7 @@ function oddParts({ path, methods }: RouteChoice, index: number): Problem[] {
   // An import would read each lazy export of node:http, and so load Node's own copy of undici.
   const { METHODS } = createRequire(import.meta.url)('node:http') as { METHODS: string[] }
   const unknown = (listOf(methods) ?? []).filter((one) => one !== '*' && !METHODS.includes(one.toUpperCase()))
-  const partly = segmentsOf(path).filter((one) => !isParameter(one) && /[{}<>]|^\(.*\)$|\$$/.test(one))
+  const partly = segmentsOf(path).filter(looksLikePattern)
   return [
     ...unknown.map((one) => ({
       path: ['routes', index, 'methods'],

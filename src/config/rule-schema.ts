@@ -6,10 +6,10 @@ import { allowedModes, RULE_NAMES, RULES, type RuleName } from '../repair/catalo
 import { INTENT_RULES } from '../repair/intent/list.js'
 import type { Option } from '../repair/intent/rule.js'
 import { ClientPattern } from '../repair/routes/client-pattern.js'
-import { segmentsOf } from '../repair/routes/path-pattern.js'
+import { isQuoted, segmentsOf } from '../repair/routes/path-pattern.js'
 import { MODES, type Mode } from '../repair/rule-info.js'
 import { didYouMean } from './problems.js'
-import { duration, expected, list, oneOf, oneOrMore, section, text, upstream } from './shapes.js'
+import { duration, expected, list, oneOf, oneOrMore, section, text, upstream, yesOrNo } from './shapes.js'
 
 const NAMES = 'a list of names, or "*"'
 
@@ -41,8 +41,8 @@ const choice = (modes: readonly Mode[], detailed: z.ZodType): z.ZodType =>
   z.union([mode(modes), detailed], expected(`one of ${modes.join(', ')}, or a mapping`))
 
 function builtIn(name: RuleName, onRoute: boolean): z.ZodType {
-  const { input, repair, topLevelOnly } = RULES[name]
-  if (onRoute && topLevelOnly) return z.never({ error: 'can be set at the top level only, not on a route' })
+  const { input, repair, tier } = RULES[name]
+  if (onRoute && tier === 'edge') return z.never({ error: 'can be set at the top level only, not on a route' })
   const modes = allowedModes(name)
   const options = Object.entries(optionsOf(name)).map(([key, one]) => [
     key,
@@ -65,7 +65,8 @@ const ruleSet = (onRoute: boolean): z.ZodType =>
 export const rules = (onRoute: boolean): z.ZodType => z.lazy(() => ruleSet(onRoute))
 
 const isPath = (path: string): boolean =>
-  /^\/[^?#\0]*$/.test(path) && segmentsOf(path).every((segment) => segment === '*' || !segment.includes('*'))
+  /^\/[^?#\0]*$/.test(path) &&
+  segmentsOf(path).every((segment) => segment === '*' || isQuoted(segment) || !segment.includes('*'))
 
 function isHostPattern(host: string): boolean {
   const name = host.replace(/^\*\./, '')
@@ -87,6 +88,8 @@ export const route = section({
   path: text('a path that starts with /, has no ? or #, and has * only as a whole segment', isPath)
     .default('/')
     .describe('The whole segments that the repaired path starts with. {name}, :name, <int:name> and * match any one.'),
+  exact: yesOrNo.optional().describe('The path is the whole path, not its start. /a is then not /a/.'),
+  overlay: yesOrNo.optional().describe('Never chosen: its rules lie over those of the route that is.'),
   name: text('a name').optional().describe('The metric label. The path if absent.'),
   methods: oneOrMore(text('an HTTP method', isToken), 'a list of methods, such as [GET, POST]')
     .optional()
@@ -97,6 +100,9 @@ export const route = section({
   client: oneOrMore(client, 'a product and its versions, such as "MyApp <3.2", or a list of them')
     .optional()
     .describe('A product anywhere in the User-Agent, and optionally its versions, or a list.'),
+  label: oneOrMore(text('a label, quoted if it is a number'), 'a label such as MyApp/3.1.0, or a list of them')
+    .optional()
+    .describe('Exactly the client label that the page shows, or a list. "unknown" is no User-Agent.'),
   headers: headers.optional().describe('Fields with their exact values. "*" is any value.'),
   rules: rules(true).optional().describe('Rules laid over the top-level ones.'),
   upstream: upstream.optional().describe("The route's own upstream."),

@@ -53,7 +53,10 @@ export class Observer implements AdminSource {
     this.config = config
     this.compiled = undefined
     this.log.level = config.logLevel
-    this.totals.addRoutes([DEFAULT_ROUTE, ...config.routes.map(({ name, path }) => name ?? path)])
+    this.totals.addRoutes([
+      DEFAULT_ROUTE,
+      ...config.routes.filter(({ overlay }) => !overlay).map(({ name, path }) => name ?? path),
+    ])
     this.capture.open(config.capture)
   }
 

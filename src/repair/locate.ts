@@ -3,10 +3,11 @@
 import { authorityIn } from '../http/authority.js'
 import { type Field, firstValue } from '../http/fields.js'
 import { pathOf } from '../http/target.js'
-import { observes } from './intent/prediction.js'
 import type { TargetRule } from './intent/rule.js'
+import type { Asker } from './routes/conditions.js'
 import type { Policy, Route } from './routes/policy.js'
-import { infoOf } from './rule-info.js'
+import type { RuleSet } from './routes/rule-set.js'
+import { infoOf, type Mode } from './rule-info.js'
 import type { Rulings } from './rulings.js'
 import type { RequestLine } from './syntax/request-line.js'
 import { type OriginForm, originForm, type TargetReading } from './syntax/target.js'
@@ -21,35 +22,37 @@ export interface Located extends TargetReading {
 const ENDS_IN_DOT_SEGMENT = /\/(?:\.|%2e){1,2}$/i
 
 /** The host that the request will have once it is repaired, or '' for the upstream's. */
-function hostOf({ authority }: OriginForm, fields: readonly Field[], policy: Policy): string {
+function hostOf({ authority, target }: OriginForm, method: string, fields: readonly Field[], policy: Policy): string {
+  if (authority !== undefined) return authority
   const sent = firstValue(fields, 'host') ?? ''
+  const host = policy.defaultHost ?? ''
   const replaced = policy.anywhere.host.some(
-    (rule) => policy.fallback.rules[rule.name]?.mode === 'repair' && rule.apply(sent),
+    (rule) =>
+      rule.apply(sent) &&
+      rulesFor(rule.name, target, 0, policy, { method, fields, host })[rule.name]?.mode === 'repair',
   )
-  return authority ?? ((replaced ? '' : authorityIn(sent)) || policy.defaultHost || '')
+  return (replaced ? '' : authorityIn(sent)) || host
 }
 
 export function locate(line: RequestLine, fields: readonly Field[], policy: Policy, rulings: Rulings): Located {
   const form = originForm(line)
-  const host = policy.routesByHost ? hostOf(form, fields, policy) : ''
-  const asker = { method: line.standardMethod ?? line.method, fields, host }
+  const method = line.standardMethod ?? line.method
+  const asker = { method, fields, host: policy.routesByHost ? hostOf(form, method, fields, policy) : '' }
   const rules = policy.anywhere.target
   let { target } = form
   /** The target as it would be if the observing rules repaired too. */
   let predicted = target
   for (let index = 0; index < rules.length; index++) {
     const rule = rules[index] as TargetRule
-    const options = policy.fallback.rules[rule.name] ?? {}
-    const repaired = rule.apply(target, options)
-    const foreseen = predicted === target ? repaired : rule.apply(predicted, options)
-    if (repaired === target && foreseen === predicted) continue
-    // The route that decides is the one of the target as it would be: `/x#top` belongs to `/x`.
-    if (!rule.topLevelOnly)
-      rulings.rules = policy.routeFor(finished(repaired, rules.slice(index + 1), policy), asker).rules
-    const [before, after] = observes(rulings, rule.name) ? [predicted, foreseen] : [target, repaired]
-    if (baresDotSegment(before, after)) rulings.skip(rule.name, 'dot-segment')
-    else if (after !== before && rulings.found(rule.name, infoOf(rule))) target = after
-    if (rulings.isOn(rule.name) && !baresDotSegment(predicted, foreseen)) predicted = foreseen
+    const actual = stepOf(index, target, policy, asker)
+    const foreseen = predicted === target ? actual : stepOf(index, predicted, policy, asker)
+    const step = actual !== undefined && actual.mode !== 'observe' ? actual : foreseen?.mode === 'observe' && foreseen
+    if (step) {
+      rulings.rules = step.rules
+      if (baresDotSegment(step)) rulings.skip(rule.name, 'dot-segment')
+      else if (rulings.found(rule.name, infoOf(rule))) target = step.after
+    }
+    if (foreseen !== undefined && !baresDotSegment(foreseen)) predicted = foreseen.after
   }
   if (predicted !== target) rulings.predicted = { target: escapeTarget(predicted).target }
   const { target: escaped, found } = escapeTarget(target)
@@ -57,13 +60,40 @@ export function locate(line: RequestLine, fields: readonly Field[], policy: Poli
   return { route: policy.routeFor(escaped, asker), authority, missingSlash, unescaped: target, escaped, found }
 }
 
-/** A target after those of `later` that repair at the top level, and after the safe rules. */
-function finished(target: string, later: readonly TargetRule[], { fallback }: Policy): string {
-  const repairing = later.filter(({ name }) => fallback.rules[name]?.mode === 'repair')
-  return escapeTarget(repairing.reduce((current, rule) => rule.apply(current, fallback.rules[rule.name] ?? {}), target))
-    .target
+/** A change that a target rule is on for, and the rules that say so. */
+interface TargetStep {
+  readonly before: string
+  readonly after: string
+  readonly mode: Mode
+  readonly rules: RuleSet
+}
+
+/**
+ * The route that decides is the one of the target as it would be: `/x#top` belongs to `/x`. That target may depend on
+ * the rule's options, so each that the config has is tried, and counts if the route that it leads to agrees.
+ */
+function stepOf(index: number, before: string, policy: Policy, asker: Asker): TargetStep | undefined {
+  const rule = policy.anywhere.target[index] as TargetRule
+  for (const options of policy.targetOptions[index] ?? []) {
+    const after = rule.apply(before, options)
+    if (after === before) continue
+    const rules = rulesFor(rule.name, after, index + 1, policy, asker)
+    const setting = rules[rule.name]
+    if (setting === undefined || setting.mode === 'off') continue
+    if (rule.apply(before, setting) === after) return { before, after, mode: setting.mode, rules }
+  }
+  return undefined
+}
+
+/** The rules that hold once the target rules from `next` on have repaired. To a rule that observes, so have others that do. */
+function rulesFor(name: string, target: string, next: number, policy: Policy, asker: Asker): RuleSet {
+  for (let index = next; index < policy.anywhere.target.length; index++) {
+    const step = stepOf(index, target, policy, asker)
+    if (step?.mode === 'repair' || (step?.mode === 'observe' && step.rules[name]?.mode === 'observe')) return step.rules
+  }
+  return policy.routeFor(escapeTarget(target).target, asker).rules
 }
 
 /** A rule that ends the path earlier can lay bare a dot segment, as in `/a/..#b`. */
-const baresDotSegment = (before: string, after: string): boolean =>
+const baresDotSegment = ({ before, after }: TargetStep): boolean =>
   ENDS_IN_DOT_SEGMENT.test(pathOf(after)) && !ENDS_IN_DOT_SEGMENT.test(pathOf(before))

@@ -39,6 +39,7 @@ export function judge({ requestLine, userAgent = '' }: Logged, policy: Policy, l
   const head = headOf(asItIs ? requestLine : requestLine.replace(LATER_VERSION, ' HTTP/1.1'), limits)
   if (head instanceof Refusal) return { request: blankRequest(policy), refusal: head }
   // A route may be for some clients only.
-  if (policy.routes.length > 0 && PLAIN_VALUE.test(userAgent)) head.lines.push(`User-Agent: ${userAgent}`)
+  if (policy.routes.length + policy.overlays.length > 0 && PLAIN_VALUE.test(userAgent))
+    head.lines.push(`User-Agent: ${userAgent}`)
   return repairHead(head, policy, limits)
 }

@@ -29,7 +29,7 @@ export class Scanner {
     private readonly policy: Policy,
     private readonly limits: RequestLimits,
   ) {
-    this.hasIntent = [policy.fallback, ...policy.routes].some(({ stages }) => stages !== undefined)
+    this.hasIntent = [policy.fallback, ...policy.routes, ...policy.overlays].some(({ stages }) => stages !== undefined)
   }
 
   add(reading: Reading, file: string, line: number): void {

@@ -4,6 +4,7 @@ import { Watcher } from '../../discover/watcher.js'
 import { firstValue } from '../../http/fields.js'
 import { REFUSALS, type Refusal } from '../../http/refusal.js'
 import { type Request, upstreamOf } from '../../repair/request.js'
+import { Labeller } from '../../repair/routes/labeller.js'
 import type { Policy } from '../../repair/routes/policy.js'
 import {
   type Batch,
@@ -17,7 +18,7 @@ import {
   OUTCOMES,
   usageNow,
 } from './batch.js'
-import { type ClientLabel, ClientLabels } from './client-labels.js'
+import type { ClientLabel } from './client-labels.js'
 import { exampleOf } from './example.js'
 import { FindingCounts, type Subject } from './finding-counts.js'
 import type { LogSink } from './log-sink.js'
@@ -56,7 +57,7 @@ export class Recorder {
   private counts = new Counts()
   private findings = new FindingCounts()
   private examples: Example[] = []
-  private clients = new ClientLabels()
+  private clients = new Labeller()
   private readonly lines: RequestLog
   private readonly watcher = new Watcher(
     (request) => this.clients.of(userAgentOf(request)).label,
@@ -74,7 +75,7 @@ export class Recorder {
   /** Called at the start and at each reload. */
   configure({ config, policy }: { readonly config: Config; readonly policy: Policy }): void {
     this.config = config
-    this.clients = new ClientLabels(policy)
+    this.clients = policy.labeller
     this.lines.configure(config)
   }
 

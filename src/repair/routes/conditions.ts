@@ -2,11 +2,13 @@
 import { utf8Bytes } from '../../http/bytes.js'
 import { type Field, firstValue } from '../../http/fields.js'
 import { ClientPattern } from './client-pattern.js'
+import type { Labeller } from './labeller.js'
 
 export interface ConditionChoices {
   readonly methods?: string | readonly string[]
   readonly host?: string | readonly string[]
   readonly client?: string | readonly string[]
+  readonly label?: string | readonly string[]
   readonly headers?: Readonly<Record<string, string | number | boolean>>
 }
 
@@ -16,9 +18,11 @@ export interface Asker {
   readonly fields: readonly Field[]
   /** The host that the request is for, perhaps with a port. */
   readonly host: string
+  /** Stands in for the User-Agent, of a request that was recorded without it. */
+  readonly label?: string
 }
 
-/** `methods`, `host`, `client`, or a field's name in lower case after `headers.`. */
+/** `methods`, `host`, `client`, `label`, or a field's name in lower case after `headers.`. */
 export type ConditionName = string
 
 export const listOf = (value: string | readonly string[] | undefined): readonly string[] | undefined =>
@@ -40,29 +44,35 @@ export class Conditions {
   readonly methods: readonly string[] | undefined
   readonly hosts: readonly string[] | undefined
   readonly clients: readonly ClientPattern[] | undefined
+  readonly labels: readonly string[] | undefined
   readonly headers: readonly (readonly [key: string, value: string])[]
   /** How many there are. Each field is one. */
   readonly count: number
 
   /** The choices must be valid. */
-  constructor({ methods, host, client, headers = {} }: ConditionChoices) {
+  constructor({ methods, host, client, label, headers = {} }: ConditionChoices) {
     this.methods = listOf(methods)?.includes('*') ? undefined : listOf(methods)?.map((method) => method.toUpperCase())
     this.hosts = listOf(host)?.map(hostName)
     this.clients = listOf(client)?.map((text) => ClientPattern.read(text) as ClientPattern)
+    this.labels = listOf(label)
     this.headers = Object.entries(headers).map(([name, value]) => [name.toLowerCase(), utf8Bytes(String(value))])
-    this.count = [this.methods, this.hosts, this.clients, ...this.headers].filter(Boolean).length
+    this.count = [this.methods, this.hosts, this.clients, this.labels, ...this.headers].filter(Boolean).length
   }
 
   /** The first condition that does not hold, if there is one. */
-  unmet({ method, fields, host }: Asker): ConditionName | undefined {
+  unmet({ method, fields, host, label }: Asker, labeller: Labeller): ConditionName | undefined {
     if (this.methods?.includes(method) === false) return 'methods'
     if (this.hosts?.some((pattern) => hostMatches(pattern, hostName(host))) === false) return 'host'
     for (const [key, value] of this.headers) {
       if (!fields.some((one) => one.key === key && (value === '*' || one.value === value))) return `headers.${key}`
     }
-    if (this.clients === undefined) return undefined
-    const userAgent = firstValue(fields, 'user-agent') ?? ''
-    return this.clients.some((pattern) => pattern.matches(userAgent)) ? undefined : 'client'
+    if (this.clients === undefined && this.labels === undefined) return undefined
+    const userAgent = firstValue(fields, 'user-agent') ?? utf8Bytes(label ?? '')
+    if (this.labels !== undefined) {
+      const reading = label === undefined ? labeller.of(userAgent) : { label, own: label }
+      if (!this.labels.includes(reading.label) && !this.labels.includes(reading.own)) return 'label'
+    }
+    return this.clients?.some((pattern) => pattern.matches(userAgent)) === false ? 'client' : undefined
   }
 
   /** Whether these hold for every request for which `other` hold. */
@@ -73,6 +83,7 @@ export class Conditions {
       includesAll(this.methods, other.methods, (a, b) => a === b) &&
       includesAll(this.hosts, other.hosts, hostMatches) &&
       includesAll(this.clients, other.clients, (a, b) => a.covers(b)) &&
+      includesAll(this.labels, other.labels, (a, b) => a === b) &&
       this.headers.every(asked)
     )
   }

@@ -35,6 +35,14 @@ function rankOf(name: string): number {
   return rank === -1 ? RANKS.length : rank
 }
 
+/** Whether a product is none of the known platforms, HTTP libraries and browsers. */
+export const isApplication = (name: string): boolean => rankOf(name) === RANKS.length
+
+export const isLibraryOrBrowser = (name: string): boolean => rankOf(name) > 0 && !isApplication(name)
+
+/** A label without its version. */
+export const productIn = (label: string): string => label.split('/', 1)[0] as string
+
 /** iOS escapes an application's name, and others send it as UTF-8. Bytes in another charset are kept as escapes. */
 function textOf(userAgent: string): string {
   return userAgent.replace(/(?:%(?:20|[89A-F][\dA-F])|[\x80-\xff])+/gi, (run) => {

@@ -1,16 +1,21 @@
 import { pathOf } from '../../http/target.js'
 import { BUILT_IN } from '../catalogue.js'
 import { intentRules } from '../intent/plugin-files.js'
-import type { IntentRule } from '../intent/rule.js'
+import type { IntentRule, RuleOptions } from '../intent/rule.js'
 import { type Stages, stagesOf } from '../intent/stages.js'
 import { infoOf, type RuleInfo } from '../rule-info.js'
-import type { ClientPattern } from './client-pattern.js'
 import { type Asker, type ConditionChoices, Conditions } from './conditions.js'
+import { Labeller } from './labeller.js'
 import { capitalEscapes, PathPattern } from './path-pattern.js'
-import { type RuleChoices, type RuleSet, ruleSet, topLevelRules } from './rule-set.js'
+import { PathTree } from './path-tree.js'
+import { overlaid, type RuleChoices, type RuleSet, ruleSet, topLevelRules } from './rule-set.js'
 
 export interface RouteChoice extends ConditionChoices {
   readonly path: string
+  /** The path is the whole path, not its start. */
+  readonly exact?: boolean
+  /** Never chosen: its rules lie over those of the route that is. */
+  readonly overlay?: boolean
   readonly name?: string
   readonly rules?: RuleChoices
   readonly upstream?: string
@@ -36,6 +41,8 @@ export interface Route {
   readonly path: PathPattern
   readonly conditions: Conditions
   readonly rules: RuleSet
+  /** The overlays whose rules are among `rules`, in the order of the config. */
+  readonly overlays: readonly Route[]
   /** The intent rules that are on. Most routes have none, and skip those stages. */
   readonly stages: Stages | undefined
   /** The files that a thread has to load for its rules. */
@@ -46,11 +53,20 @@ export interface Route {
 
 export const DEFAULT_ROUTE = 'default'
 
+/** How many combinations of a route and overlays are kept compiled. */
+const COMBINATIONS_KEPT = 1000
+
+const demandsOf = ({ conditions, path }: Route): number => conditions.count + Number(path.exact)
+
+/** The rules of a route or an overlay, where only the top level is under it. */
+export const rulesAt = (top: RuleSet, { overlay, rules }: RouteChoice): RuleSet =>
+  (overlay ? overlaid : ruleSet)(top, rules)
+
 /** The most segments first, then the most literal ones, then the most conditions, then the order of the file. */
 const byRank = (a: Route, b: Route): number =>
   b.path.segments.length - a.path.segments.length ||
   b.path.literals - a.path.literals ||
-  b.conditions.count - a.conditions.count ||
+  demandsOf(b) - demandsOf(a) ||
   a.index - b.index
 
 /** Which rules and which upstream apply to a request. */
@@ -59,66 +75,117 @@ export class Policy {
   readonly fallback: Route
   /** The first that holds wins. */
   readonly routes: readonly Route[]
+  /** In the order of the config. Each has the rules that it would make of the top-level ones. */
+  readonly overlays: readonly Route[]
   /** The intent rules that are on anywhere. Those of the target and the host run before the route is known. */
   readonly anywhere: Stages
+  /** For each of `anywhere.target`, the different settings that it is on with. Those of later routes come first. */
+  readonly targetOptions: readonly (readonly RuleOptions[])[]
   readonly edge: boolean
   readonly defaultHost: string | undefined
   /** Whether the host has to be known before the route. */
   readonly routesByHost: boolean
+  readonly labeller: Labeller
   private readonly intentRules: readonly IntentRule[]
-  private readonly clients: readonly ClientPattern[]
+  private readonly overlaysByPath = new PathTree<Route>()
+  private readonly combinations = new Map<string, Route>()
 
   constructor({ edge, plugins, rules, routes, upstream, defaultHost }: PolicyChoices) {
     const top = topLevelRules({ edge, rules })
-    const sets = [top, ...routes.map((choice) => ruleSet(top, choice.rules))]
+    const sets = [top, ...routes.map((choice) => rulesAt(top, choice))]
     this.intentRules = intentRules(plugins, sets)
     const compile = (choice: RouteChoice, index: number): Route => {
       const set = sets[index + 1] as RuleSet
-      const stages = stagesOf(this.intentRules, set)
       return {
         name: choice.name ?? choice.path,
         index,
         choice,
-        path: new PathPattern(choice.path),
+        path: new PathPattern(choice.path, choice.exact),
         conditions: new Conditions(choice),
         rules: set,
-        stages: Object.values(stages).some((stage) => stage.length > 0) ? stages : undefined,
+        overlays: [],
+        stages: this.stagesIn(set),
         plugins,
         upstream: choice.upstream ?? upstream,
         repairedUpstream: choice.repairedUpstream,
       }
     }
     this.fallback = compile({ path: '/', name: DEFAULT_ROUTE }, -1)
-    this.routes = routes.map(compile).sort(byRank)
+    const all = routes.map(compile)
+    this.routes = all.filter(({ choice }) => !choice.overlay).sort(byRank)
+    this.overlays = all.filter(({ choice }) => choice.overlay)
+    for (const overlay of this.overlays) this.overlaysByPath.add(overlay)
     this.anywhere = stagesOf(this.intentRules, ...sets)
+    this.targetOptions = this.anywhere.target.map(({ name }) => {
+      const settings = sets.flatMap((set) => set[name] ?? []).filter(({ mode }) => mode !== 'off')
+      return [...new Map(settings.reverse().map((one) => [JSON.stringify({ ...one, mode: undefined }), one])).values()]
+    })
     this.edge = edge
     this.defaultHost = defaultHost
-    this.routesByHost = this.routes.some(({ conditions }) => conditions.hosts !== undefined)
-    this.clients = this.routes.flatMap(({ conditions }) => conditions.clients ?? [])
+    this.routesByHost = all.some(({ conditions }) => conditions.hosts !== undefined)
+    this.labeller = new Labeller(
+      [...this.routes, ...this.overlays].flatMap(({ conditions }) => conditions.clients ?? []),
+      new Set(all.flatMap(({ conditions }) => conditions.labels ?? [])),
+    )
   }
 
-  /** The best route for a repaired target. */
+  /** The best route for a repaired target, with the rules of the matching overlays laid over its own. */
   routeFor(target: string, asker: Asker): Route {
-    if (this.routes.length === 0) return this.fallback
+    if (this.routes.length === 0 && this.overlays.length === 0) return this.fallback
     const path = capitalEscapes(pathOf(target))
-    for (const route of this.routes) {
-      if (route.path.matches(path) && route.conditions.unmet(asker) === undefined) return route
-    }
-    return this.fallback
+    const route = this.chosen(path, asker)
+    if (this.overlays.length === 0) return route
+    const overlays = this.overlaysByPath
+      .matching(path)
+      .filter(({ conditions }) => conditions.unmet(asker, this.labeller) === undefined)
+    return overlays.length === 0
+      ? route
+      : this.combined(
+          route,
+          overlays.sort((a, b) => a.index - b.index),
+        )
   }
 
-  /** The first product in a User-Agent that a route names, in any version. The name is spelled as the route has it. */
-  namedClient(userAgent: string): { readonly name: string; readonly version: string } | undefined {
-    for (const pattern of this.clients) {
-      const versions = pattern.versionsIn(userAgent)
-      if (versions.length > 0) return { name: pattern.name, version: versions.find(Boolean) ?? '' }
-    }
-    return undefined
+  /** The label that the page shows for a User-Agent, and that a route's `label` matches. */
+  labelOf(userAgent: string | undefined): string {
+    return this.labeller.of(userAgent).label
+  }
+
+  /**
+   * The conditions with which an overlay selects the clients of a label. A label that a route's `client` may have
+   * given comes with that `client`, so that it still holds when the route is gone.
+   */
+  selectorOf(label: string): Pick<ConditionChoices, 'label' | 'client'> {
+    const client = this.labeller.namerOf(label)
+    return client === undefined ? { label } : { label, client }
   }
 
   /** The wording of a built-in rule or of a plugin's. */
   ruleInfo(name: string): RuleInfo | undefined {
     const own = this.intentRules.find((rule) => rule.name === name)
     return BUILT_IN.get(name) ?? (own && infoOf(own))
+  }
+
+  private chosen(path: string, asker: Asker): Route {
+    for (const route of this.routes) {
+      if (route.path.matches(path) && route.conditions.unmet(asker, this.labeller) === undefined) return route
+    }
+    return this.fallback
+  }
+
+  private combined(route: Route, overlays: readonly Route[]): Route {
+    const key = overlays.reduce((indexes, { index }) => `${indexes} ${index}`, `${route.index}`)
+    const known = this.combinations.get(key)
+    if (known !== undefined) return known
+    const rules = overlays.reduce((under, { choice }) => overlaid(under, choice.rules), route.rules)
+    const combination = { ...route, rules, overlays, stages: this.stagesIn(rules) }
+    if (this.combinations.size >= COMBINATIONS_KEPT) this.combinations.clear()
+    this.combinations.set(key, combination)
+    return combination
+  }
+
+  private stagesIn(rules: RuleSet): Stages | undefined {
+    const stages = stagesOf(this.intentRules, rules)
+    return Object.values(stages).some((stage) => stage.length > 0) ? stages : undefined
   }
 }

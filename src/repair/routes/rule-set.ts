@@ -28,6 +28,14 @@ export function ruleSet(inherited: RuleSet, choices: RuleChoices = {}): RuleSet 
   return rules as RuleSet
 }
 
+/** Lays an overlay's `choices` over `inherited`. Options replace all that the rule had; a mode alone keeps them. */
+export function overlaid(inherited: RuleSet, choices: RuleChoices = {}): RuleSet {
+  const replaced = Object.entries(choices)
+    .filter(([, choice]) => typeof choice === 'object' && Object.keys(choice).some((key) => key !== 'mode'))
+    .map(([name]) => [name, undefined])
+  return ruleSet({ ...inherited, ...Object.fromEntries(replaced) }, choices)
+}
+
 export function topLevelRules({ edge, rules }: { readonly edge: boolean; readonly rules: RuleChoices }): RuleSet {
   const defaults = Object.fromEntries(RULE_NAMES.map((name) => [name, { mode: defaultMode(name, edge) }]))
   return ruleSet(defaults as RuleSet, rules)
