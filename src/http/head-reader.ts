@@ -1,6 +1,7 @@
 import { extended } from '../text/printable.js'
 import { CR, isBlank, TOKEN_BYTES } from './bytes.js'
 import { readsLikeFraming } from './fields.js'
+import { methodBehindJunk } from './methods.js'
 import { type Refusal, refusal } from './refusal.js'
 
 export interface HeadLimits {
@@ -16,6 +17,10 @@ export interface RawHead {
   readonly bareLfs: number[]
   blankLinesFirst: boolean
   wrappedBase64: boolean
+  /** Whether bytes that cannot be in a method stood before the first line. */
+  junkFirst: boolean
+  /** Only in a head that broke off before its blank line: what came after the last line end. */
+  readonly unended?: string
 }
 
 /** Bytes turned into text at a time, so that a body or a pipeline behind the head is not converted with it. */
@@ -23,7 +28,13 @@ const WINDOW = 2048
 const AUTHORIZATION = /^authorization:.*[\w+/=-]$/is
 const BASE64 = /^[\w+/=-]+$/
 
-export const emptyHead = (): RawHead => ({ lines: [], bareLfs: [], blankLinesFirst: false, wrappedBase64: false })
+export const emptyHead = (): RawHead => ({
+  lines: [],
+  bareLfs: [],
+  blankLinesFirst: false,
+  wrappedBase64: false,
+  junkFirst: false,
+})
 
 /**
  * Finds the end of one request's head. Each byte is looked at a fixed number of times, and faults are found in the
@@ -38,6 +49,8 @@ export class HeadReader {
   private partial = ''
   private afterCr = false
   private method: 'before' | 'inside' | 'after' = 'before'
+  /** The request so far, while it is junk and the start of a method. */
+  private junk: string | undefined
   /** The last line is an Authorization field that an LF may have cut in two. */
   private wrapping = false
 
@@ -45,7 +58,18 @@ export class HeadReader {
 
   /** Whether a request has begun. Blank lines do not begin one. */
   get started(): boolean {
-    return this.head.lines.length > 0 || this.partial !== ''
+    return this.head.lines.length > 0 || this.partial !== '' || this.junk !== undefined
+  }
+
+  /** The head as it stands, if no more of it comes. */
+  brokenOff(): RawHead {
+    const { lines, bareLfs } = this.head
+    return {
+      ...this.head,
+      lines: [...lines],
+      bareLfs: [...bareLfs],
+      unended: this.partial + (this.afterCr ? '\r' : ''),
+    }
   }
 
   /** Returns the head, a refusal, or undefined when it needs more. */
@@ -54,9 +78,26 @@ export class HeadReader {
     while (this.offset < chunk.length) {
       const room = this.limits.head - this.size
       if (room === 0) return refusal('head-too-large')
-      const result = this.readWindow(chunk.toString('latin1', this.offset, this.offset + Math.min(WINDOW, room)))
+      const result =
+        this.junk === undefined
+          ? this.readWindow(chunk.toString('latin1', this.offset, this.offset + Math.min(WINDOW, room)))
+          : this.readJunk(chunk)
       if (result !== undefined) return result
     }
+    return undefined
+  }
+
+  /** Takes one byte. */
+  private readJunk(chunk: Buffer): Refusal | undefined {
+    this.junk += chunk.toString('latin1', this.offset, ++this.offset)
+    this.size++
+    const method = methodBehindJunk(this.junk as string)
+    if (method === 'none') return refusal('bad-method')
+    if (method === 'maybe') return undefined
+    this.partial = (this.junk as string).slice(method)
+    this.junk = undefined
+    this.method = 'after'
+    this.head.junkFirst = true
     return undefined
   }
 
@@ -65,7 +106,7 @@ export class HeadReader {
       const lf = text.indexOf('\n', at)
       const end = lf === -1 ? text.length : lf
       const fault = end > at ? this.extendLine(text, at, end) : undefined
-      if (fault !== undefined) return fault
+      if (fault !== undefined || this.junk !== undefined) return fault
       const taken = end - at + (lf === -1 ? 0 : 1)
       at += taken
       this.size += taken
@@ -83,7 +124,7 @@ export class HeadReader {
     const stop = cr !== -1 && cr < end ? cr : end
     if (this.head.lines.length === 0) {
       const last = start + this.limits.requestLine - this.partial.length
-      if (!this.checkMethod(text, start, Math.min(stop, last))) return refusal('bad-method')
+      if (!this.checkMethod(text, start, Math.min(stop, last))) return this.onBadMethod()
       if (stop > last) return refusal('request-line-too-long')
     }
     if (stop < end - 1) return refusal('bare-cr')
@@ -101,6 +142,14 @@ export class HeadReader {
       else if (this.method === 'inside') this.method = 'after'
     }
     return true
+  }
+
+  /** Before the method's first letter it may be junk. This piece of the line is then read again as that. */
+  private onBadMethod(): Refusal | undefined {
+    if (this.method !== 'before') return refusal('bad-method')
+    this.junk = this.partial
+    this.partial = ''
+    return undefined
   }
 
   /** Returns whether this line ends the head. */

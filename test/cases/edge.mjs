@@ -57,6 +57,15 @@ export const edge = [
   pair('CRLF in the target', get('/x?id=1\r\n&t=12:30'), get('/x?id=1&t=12:30'), 'target-line-break'),
   pair('LF at the end of the target', post('/x?id=1\n', 'a=1'), post('/x?id=1', 'a=1'), 'target-line-break'),
   pair('two breaks in the target', get('/x?d=AA\nBB\nCC'), get('/x?d=AABBCC'), 'target-line-break'),
+  ...['\x01\xf0', '\xef\xbb\xbf', '\0\r\n', ' \0', '"}'.repeat(4)].flatMap((junk) =>
+    pair(`${junk} before the method`, junk + post('/x', 'a=1'), post('/x', 'a=1'), 'leading-junk'),
+  ),
+  ...[
+    ['nine bytes of junk', '\0'.repeat(9) + get('/x')],
+    ['junk before an unknown method', `\0${get('/x').replace('GET', 'GETS')}`],
+    ['a letter in the junk', `\0a\0${get('/x')}`],
+    ['what begins as TLS does', `\x16\x03${get('/x')}`],
+  ].map(([name, sent]) => refused(name, sent, 400, 'bad-method', { edge: true })),
   repaired('one edge rule alone', framed('/x', [CHUNKED, CHUNKED], BODY), PLAIN_CHUNKED, 'chunked-twice', {
     settings: { rules: { 'chunked-twice': 'repair' } },
     closes: true,

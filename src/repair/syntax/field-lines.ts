@@ -84,6 +84,7 @@ function repairValue(value: string, read: FieldLines): string {
 
 /** Judges the line ends of a head whose request line took `lineCount` lines. Breaks inside that line do not count. */
 export function checkLineEnds(raw: RawHead, lineCount: number, fields: readonly Field[], rulings: Rulings): void {
+  if (raw.junkFirst) rulings.found('leading-junk')
   if (raw.blankLinesFirst) rulings.found('blank-lines')
   if (raw.wrappedBase64) rulings.found('wrapped-base64')
   if (raw.bareLfs.length === 0) return

@@ -1,4 +1,5 @@
 import { isBlank, isToken, TCHAR, trimBlanks } from '../../http/bytes.js'
+import { STANDARD_METHODS } from '../../http/methods.js'
 import { refusal } from '../../http/refusal.js'
 import type { SyntaxRuleName } from './rules.js'
 
@@ -15,7 +16,6 @@ export interface RequestLine {
   readonly found: readonly SyntaxRuleName[]
 }
 
-const STANDARD_METHODS = new Set(['GET', 'HEAD', 'POST', 'PUT', 'DELETE', 'CONNECT', 'OPTIONS', 'TRACE', 'PATCH'])
 const FIELD_START = new RegExp(`^[${TCHAR}]+[ \\t]*:`)
 
 function lastWord(trimmed: string): string {

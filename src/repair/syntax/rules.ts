@@ -93,6 +93,11 @@ export const SYNTAX_RULES = {
   'length-and-chunked': edge('both Content-Length and Transfer-Encoding', 'the length is dropped', FRAMING),
   'chunked-twice': edge('chunked listed twice', 'listed once', FRAMING),
   'identity-coding': edge('a Transfer-Encoding that is empty or identity', 'dropped, and the length counts', FRAMING),
+  'leading-junk': edge(
+    'up to eight bytes that cannot be in a method, before a standard one',
+    'dropped',
+    'Send nothing before the method: no byte-order mark, and no NUL after the last request.',
+  ),
   'missing-version': edge('no HTTP version', 'read as HTTP/1.0; the head still ends at a blank line', LINE),
   'target-line-break': edge(
     'a line break inside the request line',
