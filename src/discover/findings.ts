@@ -4,7 +4,7 @@ import { type Group, groupBy, total } from '../collections/lists.js'
 import { utf8Bytes } from '../http/bytes.js'
 import { field } from '../http/fields.js'
 import { RULES, type RuleName } from '../repair/catalogue.js'
-import { type Evidence, isKnown } from '../repair/intent/recognise.js'
+import { type Evidence, isCovered } from '../repair/intent/recognise.js'
 import type { RuleOptions } from '../repair/intent/rule.js'
 import { listOf } from '../repair/routes/conditions.js'
 import { PathPattern } from '../repair/routes/path-pattern.js'
@@ -60,7 +60,9 @@ export const sharesByClient = (shares: readonly Part[]): Group<Part>[] =>
 /** The options that these shares suggest and the config lacks, the commonest first. */
 function votesOf(shares: readonly Part[]): Vote[] {
   const open = shares.flatMap(({ fault, route }) =>
-    [...fault.variants.values()].filter(({ evidence }) => !isKnown(evidence, route.rules)),
+    [...fault.variants.values()].filter(
+      ({ evidence }) => !isCovered(`${evidence.rule}`, evidence.options, route.rules),
+    ),
   )
   return groupBy(open, ({ evidence }) => JSON.stringify(evidence.options))
     .map((same) => ({ ...same[0].evidence, count: total(same, ({ count }) => count) }))

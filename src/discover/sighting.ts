@@ -38,7 +38,7 @@ export function sightingOf(request: Request, aftermath: Aftermath, client: strin
     method: detach(method.slice(0, 32)),
     client,
     via: { host, headers },
-    evidence: recognise(request, aftermath),
+    evidence: recognise(request, aftermath).map(({ trial: _, ...evidence }) => evidence),
     failed: aftermath.refusal !== undefined || (aftermath.status ?? 0) >= 400,
     weight,
     time: Date.now(),

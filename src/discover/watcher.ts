@@ -23,6 +23,19 @@ export interface Watched {
   readonly bodyWhole?: boolean
   /** With `discover`: the first 64 KiB of the bytes that were waiting behind the request's stated end. */
   readonly behind?: Buffer | undefined
+  /** The answer's Server. */
+  readonly server?: string | undefined
+  /** If it had a second try: the first one, the rules of the second, and whether that worked. */
+  readonly rescue?:
+    | {
+        readonly request: Request
+        readonly body: Buffer | undefined
+        readonly status: number
+        readonly location: string | undefined
+        readonly signs: readonly { readonly rule: string }[]
+        readonly accepted: boolean
+      }
+    | undefined
 }
 
 /** Looks at a sample of one process's requests, each after its answer has left. */

@@ -83,3 +83,10 @@ export const ALLOW: Field = field('Allow', 'GET, HEAD, POST, PUT, PATCH, DELETE,
 export function refusalResponse({ status, reason, message }: Refusal): LocalResponse {
   return localResponse(status, message, [field('Postel-Refused', reason), ...(status === 405 ? [ALLOW] : [])])
 }
+
+/**
+ * Whether a request did what it was sent for. A request with a body that is told to go elsewhere did not: many clients
+ * follow that with a GET, or not at all. 302 and 303 are how a form's handler says that it is done.
+ */
+export const wasAccepted = (method: string, status: number): boolean =>
+  status < 400 && (method === 'GET' || method === 'HEAD' || (status !== 301 && status !== 307 && status !== 308))

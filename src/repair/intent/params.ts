@@ -3,7 +3,8 @@ import { pathOf, queryOf } from '../../http/target.js'
 import { isForm, Pairs } from '../formats/pairs.js'
 import type { BodyRule, Change, Context, Message, Option, RuleOptions } from './rule.js'
 
-const NAMES_NOTED = 5
+/** So many names of changed parameters are noted at most. */
+export const NAMES_NOTED = 64
 const NAME_LIMIT = 64
 
 export const PARAMS: Option = {

@@ -1,20 +1,47 @@
-// Asks each intent rule whether a request shows its fault. The answers are shown to the operator, and never applied.
+// Asks each intent rule whether a request shows its fault, and tries each repair on a copy.
+import { atOnce, type Steps } from '../../collections/steps.js'
 import { EMPTY } from '../../http/bytes.js'
 import { Refusal } from '../../http/refusal.js'
 import type { RuleName } from '../catalogue.js'
 import type { Request } from '../request.js'
 import { type RuleSet, ruleSet, topLevelRules } from '../routes/rule-set.js'
-import { Rulings } from '../rulings.js'
+import { type BodyEdit, Rulings } from '../rulings.js'
 import { INTENT_RULES } from './list.js'
-import { isListed } from './params.js'
-import type { IntentRule, Sample, Sign } from './rule.js'
+import { isListed, NAMES_NOTED } from './params.js'
+import type { Context, IntentRule, RuleOptions, Sample, Sign } from './rule.js'
 import { OverBudget, Run } from './runner.js'
+
+/** What a rule made of a copy of the request. It holds the client's values. */
+export interface Trial {
+  readonly before: Sample
+  readonly after: Sample
+  readonly bodyEdits: readonly BodyEdit[]
+  /** The first parameters that it changed, spelled as they were sent. */
+  readonly params: readonly string[]
+}
 
 export interface Evidence extends Sign {
   /** Absent when only the client can fix it. */
   readonly rule?: RuleName
   /** False for a valid request that the upstream did not reject, which speaks against the fault. */
   readonly counts: boolean
+  readonly trial?: Trial
+}
+
+export interface Examination {
+  readonly evidence: Evidence[]
+  /** With `reach`: the rules that would change the request if they covered every name, whatever they recognise. */
+  readonly reached: Map<RuleName, Trial>
+  /** False if the budget ran out, so that later rules were not asked. */
+  complete: boolean
+}
+
+export interface Effort {
+  /** How many bytes all the trials together may read and make. */
+  readonly budget: number
+  /** The largest body that a trial may leave. It bounds the time of one step. */
+  readonly largestBody: number
+  readonly reach?: boolean
 }
 
 /** What is known of a request besides its head. */
@@ -23,67 +50,148 @@ export type Aftermath = Partial<Pick<Sample, 'body' | 'whole' | 'behind' | 'stat
 /** The answers of a server that could not make sense of a request. */
 const REJECTIONS = [400, 411, 415, 422, 500, 501]
 const TEMPLATE = /\$?(?:%7B){1,2}[A-Z_][\w.-]{0,40}(?:%7D){1,2}/gi
-/** How many bytes the trial repairs of one sample may read and make. */
-const BUDGET = 512 * 1024
+export const SAMPLE_EFFORT: Effort = { budget: 2 * 2 ** 20, largestBody: 96 * 1024 }
 
+const RECOGNISING = INTENT_RULES.filter((rule) => rule.recognise !== undefined)
 const ALL_ON: RuleSet = ruleSet(
   topLevelRules({ edge: true, rules: {} }),
-  Object.fromEntries(INTENT_RULES.map(({ name }) => [name, { from: 'windows-1252' }])),
+  Object.fromEntries(RECOGNISING.map(({ name }) => [name, { from: 'windows-1252' }])),
 )
 
-/** The sample as the rule would leave it, so that a fault beneath this one shows, and none that only follows from it. */
-function repaired(rule: IntentRule, { options }: Sign, sample: Sample, request: Request): Sample {
-  const run = new Run(new Rulings(ruleSet(ALL_ON, { [rule.name]: { ...options } })), request.limits, BUDGET)
-  if (rule.needs === 'head') return { ...sample, ...run.head([rule], sample), body: sample.body }
-  if (rule.needs === 'body') return sample.whole ? ({ ...sample, ...run.body([rule], sample) } as Sample) : sample
+/** The options with which a rule changes the most: every name, and each of its readings. */
+function widest({ options }: IntentRule): RuleOptions[] {
+  const readings = options?.as?.type === 'choice' ? options.as.values : [undefined]
+  return readings.map((as) => ({ params: '*', names: '*', as }) as RuleOptions)
+}
+
+/** A run that notes more names than a request's own does. */
+class TrialRun extends Run {
+  readonly params: string[] = []
+
+  override note(name: string): void {
+    if (this.params.length < NAMES_NOTED) this.params.push(name)
+  }
+}
+
+/** The trials on one request, which share one budget. */
+class Trials {
+  private budget: number
+  private readonly limits: Context['limits']
+
+  constructor(
+    private readonly request: Pick<Request, 'limits' | 'rulings'>,
+    private readonly effort: Effort,
+  ) {
+    this.budget = effort.budget
+    this.limits = { ...request.limits, bufferedBody: Math.min(request.limits.bufferedBody, effort.largestBody) }
+  }
+
+  private within<Result>(rulings: Rulings, work: (run: TrialRun) => Result): Result {
+    const run = new TrialRun(rulings, this.limits, this.budget)
+    const result = work(run)
+    this.budget = run.budget
+    return result
+  }
+
+  signs(rule: IntentRule, sample: Sample): readonly Sign[] {
+    const rulings = new Rulings(ALL_ON)
+    rulings.repairs.push(...this.request.rulings.repairs)
+    return this.within(rulings, (run) => [rule.recognise?.(sample, run.of(rule)) ?? []].flat())
+  }
+
+  attempt(rule: IntentRule, options: RuleOptions | undefined, before: Sample): Trial {
+    const rulings = new Rulings({ ...ALL_ON, [rule.name]: { ...ALL_ON[rule.name], ...options, mode: 'repair' } })
+    return this.within(rulings, (run) => {
+      const after = repaired(rule, before, run, rulings.rules[rule.name] ?? {})
+      if (after.body !== before.body && after.body.length > this.effort.largestBody) throw new OverBudget()
+      return { before, after, bodyEdits: rulings.bodyEdits, params: run.params }
+    })
+  }
+}
+
+/** The sample as the rule would leave it, which is the very same one if it changes nothing. */
+function repaired(rule: IntentRule, sample: Sample, run: Run, options: RuleOptions): Sample {
+  if (rule.needs === 'target') {
+    const target = rule.apply(sample.target, options)
+    return target === sample.target ? sample : { ...sample, target }
+  }
+  if (rule.needs === 'head' || rule.needs === 'body') {
+    const message = rule.needs === 'head' ? run.head([rule], sample) : run.body([rule], sample)
+    return message === sample && !run.sized ? sample : { ...sample, ...message, body: message.body ?? sample.body }
+  }
   if (rule.needs !== 'length') return sample
   const bytes = Buffer.concat([sample.body, sample.behind])
-  const framing = rule.measure(sample, {}, run.of(rule))?.judge(bytes, true) ?? sample.body.length
+  const framing = rule.measure(sample, options, run.of(rule))?.judge(bytes, true) ?? sample.body.length
   return { ...sample, framing, body: bytes.subarray(0, framing), whole: true, behind: EMPTY }
 }
 
-/** Whether the operator has dealt with this already: the rule is on, and for these names. */
-export function isKnown({ rule, options }: Evidence, rules: RuleSet): boolean {
-  if (rule === undefined || rules[rule].mode === 'off') return false
-  const covered = (key: 'params' | 'names'): boolean =>
-    [...(options?.[key] ?? [])].every((name) => isListed(rules[rule][key], name))
-  return covered('params') && covered('names')
+/** Whether a rule is on, and covers the names of these options. */
+export function isCovered(rule: string, options: RuleOptions | undefined, rules: RuleSet): boolean {
+  const setting = rules[rule]
+  if (setting === undefined || setting.mode === 'off') return false
+  return (['params', 'names'] as const).every((key) =>
+    [...(options?.[key] ?? [])].every((name) => isListed(setting[key], name)),
+  )
 }
 
-function signsIn(request: Request, first: Sample): Evidence[] {
-  const rulings = new Rulings(ALL_ON)
-  rulings.repairs.push(...request.rulings.repairs)
-  const run = new Run(rulings, request.limits, BUDGET)
-  const found: Evidence[] = []
+export function sampleOf(request: Pick<Request, 'method' | 'target' | 'fields' | 'framing'>, more: Aftermath): Sample {
+  const { method, target, fields, framing } = request
+  const { body = EMPTY, whole = framing === 0, behind = EMPTY, status, location, refusal } = more
+  return { method, target, fields, framing, body, whole, behind, status, location, refusal }
+}
+
+/**
+ * Asks the rules in the order in which they run. Each sees the sample as the repairs before it would leave it, so a
+ * fault beneath another one shows, and none that only follows from it.
+ */
+export function* examine(
+  request: Pick<Request, 'limits' | 'rulings'>,
+  first: Sample,
+  effort: Effort,
+): Steps<Examination> {
+  const trials = new Trials(request, effort)
+  const found: Examination = { evidence: [], reached: new Map(), complete: true }
   let sample = first
   try {
-    for (const rule of INTENT_RULES) {
-      for (const sign of [rule.recognise?.(sample, run.of(rule)) ?? []].flat()) {
+    for (const rule of RECOGNISING) {
+      if (effort.reach && rule.needs !== 'length') {
+        for (const options of widest(rule)) {
+          const trial = trials.attempt(rule, options, sample)
+          if (trial.after !== sample) found.reached.set(rule.name, trial)
+          yield
+        }
+      }
+      for (const sign of trials.signs(rule, sample)) {
         const { strength = 'evident', rejectedBy = REJECTIONS } = sign
         const counts = strength === 'evident' || rejectedBy.includes(sample.status ?? 0)
-        found.push({ ...sign, rule: rule.name, counts })
-        if (strength !== 'last-resort') sample = repaired(rule, sign, sample, request)
+        const at = found.evidence.push({ ...sign, rule: rule.name, counts }) - 1
+        // What the upstream has no quarrel with will not be repaired, so what lies beneath it is out of reach.
+        if (!counts && sample.status !== undefined) continue
+        yield
+        const trial = trials.attempt(rule, sign.options, sample)
+        found.evidence[at] = { ...sign, rule: rule.name, counts, trial }
+        if (strength !== 'last-resort') sample = trial.after
       }
+      yield
     }
   } catch (thrown) {
-    // A body that inflates past the budget keeps what lies beneath to itself.
     if (!(thrown instanceof OverBudget || thrown instanceof Refusal)) throw thrown
+    found.complete = false
   }
-  return found
+  const isLastResort = ({ strength }: Evidence): boolean => strength === 'last-resort'
+  const isExplained = found.evidence.some((one) => !isLastResort(one) && (one.counts || first.status === undefined))
+  const evidence = found.evidence.filter((one) => !(isExplained && isLastResort(one)))
+  return { ...found, evidence: [...evidence, ...unfilledTemplates(first.target)] }
 }
 
-/** The faults that a request shows as it was forwarded, less those for which a rule is on. */
-export function recognise(request: Request, aftermath: Aftermath): Evidence[] {
-  const { method, target, fields, framing } = request
-  const { body = EMPTY, whole = framing === 0, behind = EMPTY, status, location, refusal } = aftermath
-  const found = signsIn(request, { method, target, fields, framing, body, whole, behind, status, location, refusal })
-  const explained = found.some(({ strength }) => strength !== 'last-resort')
-  const unfilled = Array.from(new Set(target.match(TEMPLATE)), (template) => ({
+const unfilledTemplates = (target: string): Evidence[] =>
+  Array.from(new Set(target.match(TEMPLATE)), (template) => ({
     message: `${decodeURIComponent(template)} looks like an unfilled template. Only the client can fix that.`,
     counts: true,
   }))
-  return [
-    ...found.filter((one) => !isKnown(one, request.rulings.rules) && !(explained && one.strength === 'last-resort')),
-    ...unfilled,
-  ]
+
+/** The faults that a request shows as it was forwarded, less those for which a rule is on. */
+export function recognise(request: Request, aftermath: Aftermath): Evidence[] {
+  const { evidence } = atOnce(examine(request, sampleOf(request, aftermath), SAMPLE_EFFORT))
+  return evidence.filter(({ rule, options }) => rule === undefined || !isCovered(rule, options, request.rulings.rules))
 }

@@ -101,6 +101,8 @@ export interface Sign {
   /** One or two sentences. They may name a parameter, and never quote a value. */
   readonly message: string
   readonly options?: RuleOptions
+  /** A sentence on what the repair assumes or loses, if it does not keep every value beyond doubt. */
+  readonly loses?: string | undefined
   /** `evident` if absent. */
   readonly strength?: Strength
   /** The statuses that count as a rejection, where they are not the usual ones. */
@@ -114,6 +116,8 @@ interface Described {
   readonly repair: string
   /** What the client's developer should change. */
   readonly fix: string
+  /** What an operator must know to be true before turning it on, as a sentence. */
+  readonly assumes?: string
   readonly options?: Readonly<Record<string, Option>>
   readonly topLevelOnly?: boolean
   /** It moves the end of a request, so it needs `edge: true` and closes the connection. */

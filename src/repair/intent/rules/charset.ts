@@ -102,7 +102,8 @@ function recognise(sample: Sample): Sign | undefined {
   const from = label ?? guessCharset(texts)
   if (from === undefined) return undefined
   const how = label === undefined ? `It reads as ${from}, which is a guess: check it.` : `Its label says ${from}.`
-  return { message: `The text is not UTF-8. ${how}`, options: { from } }
+  const loses = label === undefined ? `If the text is not in ${from}, it is stored garbled.` : undefined
+  return { message: `The text is not UTF-8. ${how}`, options: { from }, loses }
 }
 
 export default defineRule({

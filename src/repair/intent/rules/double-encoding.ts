@@ -30,6 +30,7 @@ export default defineRule({
   input: 'a value that is percent-encoded twice',
   repair: 'one layer is removed',
   fix: 'Encode each value once: give the HTTP library raw values, or a URL object that it will not encode again.',
+  assumes: 'It assumes that the application does not decode these parameters a second time itself.',
   options: { params: PARAMS },
   ...inQueryAndForm((pair, options, context) => {
     let at = pair.valueStart

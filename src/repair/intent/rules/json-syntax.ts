@@ -4,6 +4,10 @@ import { mendJson } from '../../formats/lenient-json.js'
 import { defineRule } from '../rule.js'
 import { wholeBody } from '../samples.js'
 
+const LOSES_NAN = 'NaN and Infinity become null, which a Go float reads as 0.'
+
+const nonNumbers = (json: Buffer): number => json.toString('latin1').match(/nan|inf/gi)?.length ?? 0
+
 export default defineRule({
   name: 'json-syntax',
   input: 'JSON with a BOM, trailing NULs or commas, raw control bytes, single quotes, bare keys, True, None or NaN',
@@ -17,7 +21,9 @@ export default defineRule({
   },
   recognise(sample) {
     const body = wholeBody(sample, ['json'])
-    if (body === undefined || !looksLikeJson(body) || (mendJson(body) ?? body) === body) return undefined
-    return { message: 'The body is not valid JSON, but has one sensible reading.' }
+    const mended = body !== undefined && looksLikeJson(body) ? mendJson(body) : undefined
+    if (body === undefined || mended === undefined || mended === body) return undefined
+    const loses = nonNumbers(mended) < nonNumbers(body) ? LOSES_NAN : undefined
+    return { message: 'The body is not valid JSON, but has one sensible reading.', loses }
   },
 })

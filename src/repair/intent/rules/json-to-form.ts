@@ -73,6 +73,7 @@ export default defineRule({
   input: 'a flat JSON object where a form is wanted',
   repair: 'written as a form',
   fix: 'Send the values as a form, and not as JSON.',
+  assumes: 'Numbers and booleans become text, null becomes an empty value, and an empty array is lost.',
   needs: 'body',
   reads: ['json'],
   apply({ body = EMPTY }, _, context) {

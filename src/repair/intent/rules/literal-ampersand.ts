@@ -26,6 +26,7 @@ export default defineRule({
   input: 'an & inside a value, before a piece with no =',
   repair: 'written as %26',
   fix: 'Escape each value, so that & becomes %26.',
+  assumes: 'It assumes that no flag without an = follows these parameters.',
   options: { params: PARAMS },
   needs: 'body',
   reads: ['form'],

@@ -39,6 +39,7 @@ export default defineRule({
   input: 'a + that the server would read as a space',
   repair: 'written as %2B',
   fix: 'Escape each value, so that + becomes %2B, or send URL-safe base64.',
+  assumes: 'It assumes that this client never sends + for a space in these parameters.',
   options: { params: PARAMS },
   ...inQueryAndForm((pair, options) => {
     let at = pair.valueStart

@@ -22,6 +22,7 @@ export default defineRule({
   input: 'a second ? where a parameter begins',
   repair: 'written as &',
   fix: 'Add a parameter with & when the URL has a query already, as a URL builder does.',
+  assumes: 'It assumes that no value holds a ? followed by one of these names.',
   options: { params: { ...PARAMS, describe: 'The names that follow the later ?, or "*" for all.' } },
   needs: 'head',
   apply({ target }, { params }, context) {

@@ -13,6 +13,7 @@ export default defineRule({
   input: 'a ; in the query or form',
   repair: 'written as %3B (data) or & (separator)',
   fix: 'Escape each value, and join parameters with &.',
+  assumes: 'It assumes that every ; from this client means the same.',
   options: {
     as: {
       type: 'choice',

@@ -5,6 +5,7 @@ export default defineRule({
   input: 'a fragment in the target',
   repair: 'the # and all after it are dropped',
   fix: 'Leave the fragment out of the request, as a URL builder does.',
+  assumes: 'All that follows the # is lost.',
   needs: 'target',
   apply: (target) => target.split('#', 1)[0] as string,
   recognise({ target }, { repairs }) {

@@ -33,6 +33,8 @@ export default defineRule({
     return {
       message: `The upstream redirects it to the same path ${how} a last slash, and the body is lost.`,
       options: { as },
+      strength: 'if-rejected',
+      rejectedBy: [status],
     }
   },
 })
