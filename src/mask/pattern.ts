@@ -2,7 +2,7 @@
 import { pathOf } from '../http/target.js'
 import { capitalEscapes, type PathPattern } from '../repair/routes/path-pattern.js'
 import { detach } from '../text/printable.js'
-import { secretsIn } from './target.js'
+import { isId, secretsIn } from './showable.js'
 
 /** Stands for any one segment. */
 export const ANY_SEGMENT = '{id}'
@@ -10,10 +10,6 @@ export const MOST_SEGMENTS = 24
 
 /** What a route's path can hold with no other meaning. */
 const LITERAL = /^(?!\.\.?$)(?:[\w.~-]|%[89A-F][\dA-F]){1,40}$/
-/** A number, a word and its number, four digits anywhere, hex with a digit, or a long word with a digit. */
-const ID = /^\d+(?:\.[a-z]+)?$|^[a-z]+[-_]\d+$|(?:\d\D*){4}|^(?=.*\d)[\da-f-]{8,}$|^(?=.*\d)\w{16,}$/i
-
-const isWord = (segment: string): boolean => LITERAL.test(segment) && !ID.test(segment.replace(/%../g, '_'))
 
 /**
  * A target's path with `{id}` for its ids and values, which matches that path as an `exact` route. Within the route
@@ -31,7 +27,7 @@ export function patternOf(target: string, { segments: known }: PathPattern): str
     if (segment === '' || segment === known[index]) return segment
     const isParameter = index < known.length && known[index] === undefined
     const isSecret = secrets.some(([from, to]) => from < end && to > start)
-    return isParameter || isSecret || !isWord(segment) ? ANY_SEGMENT : segment
+    return isParameter || isSecret || !LITERAL.test(segment) || isId(segment) ? ANY_SEGMENT : segment
   })
   return detach(`/${general.join('/')}`)
 }

@@ -1,13 +1,15 @@
-// A request's bytes with the values taken out and the faults left in. Every byte keeps its place, so lengths stay right.
+// Draws a request's bytes with the values taken out and the faults left in. Every byte keeps its place.
 import { isUtf8 } from 'node:buffer'
 import { escapeChar } from '../http/bytes.js'
 import { HeadReader } from '../http/head-reader.js'
 import { Refusal } from '../http/refusal.js'
-import { isShowableField, nameIn, secretsIn } from './target.js'
+import { hasShowableSyntax, isShowableField, LITERALS, nameIn, secretsIn, showableStart } from './showable.js'
 
 /** Words that are syntax in a head, in JSON or in a multipart body. */
-const SYNTAX =
-  /^(?:true|false|null|none|nan|infinity|amp|content|length|type|disposition|transfer|encoding|chunked|form|data|name|filename)$/i
+const SYNTAX = new RegExp(
+  `^(?:${LITERALS}|amp|content|length|type|disposition|transfer|encoding|chunked|form|data|name|filename)$`,
+  'i',
+)
 /** A BOM; a run of bytes past ASCII, raw or escaped once or twice; another escape; or a word. */
 const PIECE =
   /\xef\xbb\xbf|((?:[\x80-\xff]|%(?:25)?[89A-F][\dA-F])+)|%(?:25)?([0-7][\dA-F])|([%\\]u)([\dA-F]{4})|\\[bfnrt]|([A-Z\d]+)/gi
@@ -17,11 +19,6 @@ const STAND_INS = ['', '', '\xc3\xa9', '\xe2\x82\xac', '\xf0\x9f\x99\x82']
 /** No UTF-8, and text in the usual other charsets. */
 const NOT_UTF8 = '\xb0'
 
-/** The fields that say how a request is sent. */
-const PLAIN_FIELDS =
-  /^(?:host|user-agent|connection|upgrade|expect|te|accept(?:-encoding)?|content-(?:type|length|encoding)|transfer-encoding)$/i
-/** Where a plain value stops being one: at a boundary, at user info, or where a lost line end has joined a field to it. */
-const PLAIN_END = /(?<=boundary=)|(?<![^\s/])[^\s/@]+@|(?<=authorization|cookie|[a-z]:\s)/i
 const SCHEME = /^[ \t]*(?:basic|bearer|digest|negotiate|ntlm)[ \t]/i
 const REQUEST_LINE = /^([ \t]*[A-Za-z-]{1,20}[ \t]+)(.*)$/s
 const VERSION = /(?:^|[ \t])HTTP\/[\w.]{0,8}[ \t]{0,8}$/i
@@ -84,9 +81,9 @@ function maskField(line: string): string {
   const name = line.slice(0, Math.max(colon, 0))
   if (!isShowableField(name)) return aroundVersion(line, maskText)
   const value = line.slice(colon + 1)
-  if (PLAIN_FIELDS.test(name.trim())) {
-    const end = PLAIN_END.exec(value.slice(0, 512))?.index ?? 512
-    return `${name}:${value.slice(0, end)}${maskText(value.slice(end))}`
+  if (hasShowableSyntax(name)) {
+    const shown = showableStart(name, value, 'owner')
+    return `${name}:${shown}${maskText(value.slice(shown.length))}`
   }
   const scheme = SCHEME.exec(value)?.[0] ?? ''
   const masked = aroundVersion(value.slice(scheme.length), blankOut)

@@ -1,9 +1,9 @@
-// What an operator may see of a target: the path, the parameter names and the offending bytes, but no values.
+// Draws a target with `***` for each value, and with the offending bytes left in.
 import type { Segment } from '../../page/api.js'
 import { pathOf } from '../http/target.js'
 import { compare } from '../text/changes.js'
-import { isShowableName } from '../text/names.js'
 import { printable, shorten } from '../text/printable.js'
+import { isSecretSegment, MASK, nameIn, type Span, secretsIn } from './showable.js'
 
 export interface MarkedTarget {
   readonly before: readonly Segment[]
@@ -12,57 +12,19 @@ export interface MarkedTarget {
   readonly params: readonly string[]
 }
 
-export const MASK = '***'
 const SHOWN_LIMIT = 300
 const PATH_LIMIT = 200
 const MARKS_IN_A_VALUE = 3
 const NAMES_KEPT = 5
 
-/** A target with nothing to mask or spell out, as most are. */
+/** A target with nothing to spell out, and no query or `=`, as most are. */
 const PLAIN_PATH = /^[\w/.~-]*$/
-const USER_INFO = /^([a-z]+:\/\/)[^/]*@/i
-/** Where the path ends. A client that forgets its `?` starts the query with `&`. */
-const PATH_END = /[?#&]|%23/g
 
 /** The first offending byte of a change, if it is no letter or digit, or the escape that stands for it. */
 const FIRST_OFFENDER = /^(?:%u|%[\dA-F]{2}|[^A-Z\d])/i
 
-type Span = [start: number, end: number]
-
-/** Whether what stands before the colon of a line in a head is a name, and so may be shown. A folded line has no name. */
-export const isShowableField = (name: string): boolean =>
-  !/^[ \t]/.test(name) && isShowableName(name.replace(/[\0-\x1f()/@]|%(?:[01].|2[89F]|40)/g, '-'))
-
-/** The name in a `name=value` piece, if it may be shown. An `=` with nothing but `=` after it may be padding. */
-export function nameIn(piece: string): string | undefined {
-  const equals = piece.indexOf('=')
-  const isPadding = piece[equals + 1] === '=' || (equals > 20 && equals === piece.length - 1)
-  return equals !== -1 && !isPadding && isShowableName(piece.slice(0, equals)) ? piece.slice(0, equals) : undefined
-}
-
-/** The parts that may be values: user info, what follows an `=` in the path, and all of the query but its names. */
-export function secretsIn(target: string): Span[] {
-  const [userInfo = '', scheme = ''] = USER_INFO.exec(target) ?? []
-  PATH_END.lastIndex = userInfo.length
-  const mark = PATH_END.exec(target)
-  const pathEnd = mark?.index ?? target.length
-  const equals = target.indexOf('=', userInfo.length)
-  const spans: Span[] = [
-    [scheme.length, userInfo.length - 1],
-    [equals === -1 ? pathEnd : equals + 1, pathEnd],
-  ]
-  let at = pathEnd + (mark?.[0].length ?? 0)
-  for (const piece of target.slice(at).split('&', SHOWN_LIMIT)) {
-    const name = nameIn(piece)
-    spans.push([name === undefined ? at : at + name.length + 1, at + piece.length])
-    at += piece.length + 1
-  }
-  spans.push([at, target.length])
-  return spans.filter(([start, end]) => start < end)
-}
-
 export function shownTarget(target: string, showValues: boolean): string {
-  if (target.length <= SHOWN_LIMIT && PLAIN_PATH.test(target)) return target
+  if (target.length <= SHOWN_LIMIT && PLAIN_PATH.test(target) && !isSecretSegment(target)) return target
   const side = new Side(target, showValues)
   side.add(target, false)
   return plainText(side.segments)

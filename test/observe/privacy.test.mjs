@@ -1,14 +1,19 @@
+import { readFileSync } from 'node:fs'
+import { join } from 'node:path'
 import t from 'tap'
 import { limitsOf } from '../../dist/config/resolve.js'
 import { validate } from '../../dist/config/validate.js'
 import { HeadReader } from '../../dist/http/head-reader.js'
+import { patternOf } from '../../dist/mask/pattern.js'
 import { maskRequest } from '../../dist/mask/request-bytes.js'
 import { markTarget } from '../../dist/mask/target.js'
 import { exampleOf } from '../../dist/observe/record/example.js'
 import { blankRequest, repairHead } from '../../dist/repair/head.js'
+import { PathPattern } from '../../dist/repair/routes/path-pattern.js'
 import { Policy } from '../../dist/repair/routes/policy.js'
 import { mutate, randomness, SEEDS } from '../support/mutate.mjs'
 import { postel } from '../support/postel.mjs'
+import { scratch } from '../support/processes.mjs'
 import { recorder } from '../support/upstreams.mjs'
 import { ask, bytesOf, FORM, get, JSON_TYPE, post } from '../support/wire.mjs'
 import { api, show } from './traffic.mjs'
@@ -97,6 +102,92 @@ t.test('nor does one reach a suggestion', async (t) => {
   t.match(shown, /suggestion: json-syntax/)
   t.match(shown, /suggestion: literal-plus/)
   t.notMatch(shown, 'hunter')
+})
+
+t.test('a pattern matches its own path as a whole, and holds no id or value', async (t) => {
+  const rows = [
+    ['/', '/'],
+    ['/a//b/?c=d', '/a//b/'],
+    ['/user/7/avatar', '/user/{id}/avatar'],
+    ['/ad/click=http://b.test/p', '/ad/{id}//{id}/{id}'],
+    ['/app/%23/reset/Secret', '/app/{id}/{id}/{id}'],
+    ['/x&a=b/Secret', '/{id}/{id}'],
+    ['/v1/:batch/*/../%7Bid%7D', '/v1/{id}/{id}/{id}/{id}'],
+    ['/reset/_arN9lf-IeRIb3CIra9', '/reset/{id}'],
+    ['/api/v2/getUserByIdV2/oauth2-callback/caf%c3%a9', '/api/v2/getUserByIdV2/oauth2-callback/caf%C3%A9'],
+    ['/a'.repeat(24), '/a'.repeat(24)],
+    ['/a'.repeat(25), undefined],
+  ]
+  for (const [target, pattern] of rows) t.equal(patternOf(target, new PathPattern('/')), pattern)
+  t.equal(patternOf('/2024/ann/a', new PathPattern('/2024/{name}')), '/2024/{id}/a', 'the route knows its own ids')
+})
+
+/** Where any text is a value. `@` marks the place, and a NUL stands for a real `@`. */
+const VALUE_PLACES = [
+  ...['?k=@', '?k=a @', '?@', '?k=%2541@', '#@', '#/reset/@', '?k=1#/@', ';s=@', '/a=b/@', '&k=@', '%3Fk%3D@'].map(
+    (rest) => get(`/x|${rest}`),
+  ),
+  get('http://u:@\0a.test/'),
+  ...['Cookie: s=@', 'Authorization: Bearer @', 'X-Key : @', ' @', '@', 'Referer: /?@'].map((line) => get('/x|', line)),
+  ...['Host: h/x?key=@', 'Host: h#@', 'Host: h;@', 'Host: u:@\0h'].map((line) => `GET / HTTP/1.1\r\n${line}\r\n\r\n`),
+  ...['Content-Type: a/b; key=@', 'Accept: a/b; key=@', 'User-Agent: A/1 (key=@)'].map((line) => get('/x|', line)),
+  ...['k=@%', 'k=a+@', 'k=@&amp;b=1', '{"k":"@"}'].map(
+    (body) => (secret) => post('/x', body.replace('@', secret), FORM),
+  ),
+  ...["{'k':'@',}", '{"k":["@"]}'].map((body) => (secret) => post('/json', body.replace('@', secret), JSON_TYPE)),
+]
+/** Where a word is a name, and a token is a value all the same. */
+const NAME_PLACES = [
+  get('/x|/@/a?k=%2541'),
+  get('/x/@ a'),
+  get('/x|?@=%2541'),
+  get('/x|', '@: 1', '@ : 1'),
+  ...['@=a+b', '@=%'].map((body) => (secret) => post('/x', body.replace('@', secret), FORM)),
+  (secret) => post('/x', `{"${secret}":{"a":1}}`, JSON_TYPE),
+]
+
+t.test('a secret that is planted wherever a value can be is in no output', async (t) => {
+  const random = randomness(19)
+  const text = (length, letters) => Array.from({ length }, () => random.pick([...letters])).join('')
+  const [SMALL, HEX] = ['abcdefghijklmnopqrstuvwxyz', '0123456789abcdef']
+  const base64 = (length) => text(length, `${SMALL}${SMALL.toUpperCase()}0123456789-_`)
+  const tokens = [
+    () => base64(22),
+    () => text(32, HEX),
+    () => [8, 4, 4, 4, 12].map((length) => text(length, HEX)).join('-'),
+    () => `eyJ${base64(17)}.eyJ${base64(30)}.${base64(43)}`,
+    () => `${text(8, SMALL)}@${text(8, SMALL)}.test`,
+  ]
+  const word = () => `S${text(8, SMALL)}`
+  const planted = [
+    ...VALUE_PLACES.flatMap((place) => [word, random.pick(tokens)].map((make) => [place, make()])),
+    ...NAME_PLACES.flatMap((place) => tokens.map((make) => [place, make()])),
+  ].map(([place, secret]) => ({
+    secret,
+    request: typeof place === 'string' ? place.replaceAll('@', secret).replace('\0', '@') : place(secret),
+  }))
+
+  const file = join(scratch(t), 'refused.jsonl')
+  const upstream = await recorder(t)
+  const proxy = await postel(t, upstream, { ...settings, accessLog: true, capture: { file } })
+  const outputs = []
+  const settled = validate({ ...settings, edge: true })
+  const [policy, limits] = [new Policy(settled), limitsOf(settled)]
+  for (const { request } of planted) {
+    await ask(proxy.port, request)
+    // The proxy logs and keeps only a few examples of a kind, so each request is also drawn directly.
+    const raw = new HeadReader(limits).read(Buffer.from(request, 'latin1'), 0)
+    const read = repairHead(raw, policy, limits)
+    outputs.push(maskRequest(request, false), exampleOf({ ...read, status: 200 }, '', false))
+    outputs.push(patternOf(read.request.target, policy.fallback.path))
+  }
+  for (const name of ['findings', 'suggestions', 'repairs']) outputs.push(await api(proxy, name))
+  outputs.push(await proxy.metrics())
+  await proxy.proxy.close()
+  const shown = JSON.stringify([outputs, proxy.logs, readFileSync(file, 'utf8')])
+  t.match(shown, 'Host: h/x?xxx=xxxxxxxxx')
+  const leaks = planted.filter(({ secret }) => secret.match(/[\w-]{8}/g).some((piece) => shown.includes(piece)))
+  t.strictSame(leaks, [])
 })
 
 t.test('showValues unmasks the target, and only that', async (t) => {

@@ -2,53 +2,18 @@
 import { diffArrays } from 'diff/lib/diff/array.js'
 import type { Change, Segment } from '../../../page/api.js'
 import { isToken } from '../../http/bytes.js'
-import { isShowableField, MASK } from '../../mask/target.js'
+import { LINE_LIMIT, maskBody, maskLine, maskLiterals, nameOf } from '../../mask/excerpts.js'
+import { MASK } from '../../mask/showable.js'
 import type { Request } from '../../repair/request.js'
 import type { BodyEdit } from '../../repair/rulings.js'
 import { printable, shorten } from '../../text/printable.js'
 import type { RequestRecord } from './record.js'
 
 const CHANGES_SHOWN = 4
-const LINE_LIMIT = 120
 /** Words and escapes are compared whole. */
 const UNIT = /%[\dA-F]{2}|[\w/.-]+|\*{3}|./gis
 const AROUND_TARGET = /^([ \t]*[^ \t]{1,32}[ \t]+).*?((?:[ \t]+HTTP\/[\d.]+)?[ \t]{0,8})$/is
 const FRAMING = /^[^:]*(?:content\W*length|transfer\W*encoding)/i
-
-/** The values that say how a body is sent and nothing of what is in it. */
-const PLAIN_VALUES: Record<string, RegExp> = {
-  'content-type': /^[ \t]*(?:[a-z]+\/[\w.+-]+|[ \t,;]|charset=[\w-]+|boundary=)*/i,
-  'content-length': /^[\d \t,+-]{0,24}/,
-  'content-encoding': /^[\w \t,-]{0,24}/,
-  'transfer-encoding': /^[\w \t,-]{0,24}/,
-}
-
-/** Leaves only the blanks and control bytes around what is masked. */
-const maskValue = (value: string): string => value.replace(/[!-~\x80-\xff](?:[ -~\x80-\xff]*[!-~\x80-\xff])?/g, MASK)
-
-const nameOf = (line: string): string => line.slice(0, Math.max(0, line.indexOf(':')))
-
-function maskLine(whole: string): string {
-  const line = whole.slice(0, LINE_LIMIT)
-  const name = nameOf(line)
-  if (!isShowableField(name)) return maskValue(line)
-  const value = line.slice(name.length + 1)
-  const key = name.trim().toLowerCase()
-  const plain = (Object.hasOwn(PLAIN_VALUES, key) && PLAIN_VALUES[key]?.exec(value)?.[0]) || ''
-  return `${name}:${plain}${maskValue(value.slice(plain.length))}`
-}
-
-/** The words and marks that are a body's syntax. */
-const BODY_SYNTAX =
-  /(\b(?:true|false|null|none|nan|infinity)\b|&amp;|%2[56B]|%3B|%u|%(?![\dA-F]{2})|\xef\xbb\xbf|[\0-\x1f\\{}[\]"',:=&;+]|(?<=[,:{[\n]) +)/i
-
-const WORDS = /true|false|null|none|nan|infinity/gi
-
-const maskBody = (piece: string): string =>
-  piece
-    .split(BODY_SYNTAX)
-    .map((part, index) => (index % 2 === 1 || part === '' ? part : MASK))
-    .join('')
 
 function change(part: Change['part'], sent: string, forwarded: string): Change {
   const pieces = diffArrays(sent.match(UNIT) ?? [], forwarded.match(UNIT) ?? [])
@@ -65,10 +30,9 @@ function bodyChange({ before, after }: BodyEdit): Change {
   const shown = (side: readonly Segment[]): Segment[] => {
     // Two windows of one length on bodies that differ in length also differ where they are cut off.
     const isCut = before.length === after.length && side.length > 2 && side.at(-1)?.changed
-    // A word that was right as it stood is a value like any other.
     return side
       .slice(0, isCut ? -1 : undefined)
-      .map((one) => (one.changed ? one : { ...one, text: one.text.replace(WORDS, MASK) }))
+      .map((one) => (one.changed ? one : { ...one, text: maskLiterals(one.text) }))
   }
   return { ...whole, before: shown(whole.before), after: shown(whole.after) }
 }

@@ -1,8 +1,8 @@
 // One request as the page and the log show it: where it was at fault, and no value.
 import type { Example } from '../../../page/api.js'
+import { isShowableName } from '../../mask/showable.js'
 import { markTarget } from '../../mask/target.js'
 import type { Request } from '../../repair/request.js'
-import { isShowableName } from '../../text/names.js'
 import { printable, shorten } from '../../text/printable.js'
 import { changesOf } from './changes.js'
 import type { RequestRecord } from './record.js'
