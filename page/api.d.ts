@@ -104,6 +104,43 @@ export interface Findings {
   readonly config?: ModeTexts | undefined
 }
 
+/** One way in which a failing client's requests differ from those that succeed. It holds names and types only. */
+export interface Difference {
+  readonly kind: 'method' | 'content-type' | 'coding' | 'header' | 'param-name' | 'param-type'
+  /** The client's method, type, coding, field or param. With `missing`, the one that it does not send. */
+  readonly name: string
+  /** What the healthy clients send there. Absent if they send nothing. */
+  readonly healthy?: string
+  readonly missing?: true
+  /** Of a param: where it is, and with `param-type` the JSON type that the client gives it. */
+  readonly in?: 'query' | 'body'
+  readonly type?: string
+}
+
+/** A client that is mostly rejected on an endpoint where others mostly succeed. */
+export interface Failure extends Seen {
+  readonly client: string
+  readonly method: string
+  readonly path: string
+  /** How many of `count` were rejected, and with which statuses. */
+  readonly failed: number
+  readonly statuses: Readonly<Record<string, number>>
+  /** The labels that succeed, the busiest first. */
+  readonly healthy: readonly string[]
+  readonly differences: readonly Difference[]
+  /** All of that in plain words, with names between backticks. */
+  readonly message: string
+  /** What the client should do. Absent if no difference was found. */
+  readonly fix?: string
+  /** The lines of a typical rejected request, with `***` for each value. */
+  readonly example: readonly string[]
+}
+
+/** /api/failures. /api/report?client=LABEL gives one client's faults as Markdown. */
+export interface Failures {
+  readonly failures: readonly Failure[]
+}
+
 export interface UpstreamStatus {
   readonly url: string
   readonly health: 'unknown' | 'up' | 'failing' | 'down'
