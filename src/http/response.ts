@@ -12,6 +12,8 @@ export interface ResponseHead {
   readonly fields: readonly Field[]
   /** The Content-Length, if there is one. */
   readonly length: number | undefined
+  /** The names of the fields that Postel adds are to be written in lower case. */
+  readonly lowerCase?: true
 }
 
 /** How the client learns where a response ends: RFC 9112 6.3. */

@@ -2,6 +2,7 @@
 import { readFileSync } from 'node:fs'
 import type { ActiveRule, Status, UpstreamStatus } from '../../../page/api.js'
 import { formatAddress } from '../../config/values.js'
+import { shownOptions } from '../../mask/options.js'
 import { type RuleSet, topLevelRules } from '../../repair/routes/rule-set.js'
 import type { AdminSource } from './source.js'
 
@@ -16,7 +17,8 @@ export function upstreamsOf({ config, totals }: AdminSource): UpstreamStatus[] {
 function activeRules({ config, policy }: AdminSource): ActiveRule[] {
   const listed = (rules: RuleSet, inherited: RuleSet, route?: string): ActiveRule[] =>
     Object.entries(rules).map(([rule, setting]) => {
-      const { mode = 'off', ...options } = setting ?? {}
+      const { mode = 'off', ...given } = setting ?? {}
+      const options = shownOptions(rule, given, config.showValues)
       return { rule, mode, route, options, isDefault: JSON.stringify(setting) === JSON.stringify(inherited[rule]) }
     })
   const top = policy.fallback.rules

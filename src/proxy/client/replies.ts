@@ -41,7 +41,8 @@ export class Replies {
 
   head(head: ResponseHead, framing: ResponseFraming, keepAlive: boolean, http10: boolean): void {
     this.framing = framing
-    this.gather(headLines(head) + headEnd(framing, keepAlive, http10))
+    const ours = headEnd(framing, keepAlive, http10)
+    this.gather(headLines(head) + (head.lowerCase ? ours.toLowerCase() : ours))
   }
 
   /** Returns whether the client is keeping up. */

@@ -1,12 +1,25 @@
 // An operator's own rule, as an intent rule. Whatever it returns is checked, and the framing stays ours.
 
 import { isAuthority } from '../../http/authority.js'
-import { isToken, trimBlanks } from '../../http/bytes.js'
-import { type Field, field, firstValue, isFraming } from '../../http/fields.js'
+import { isToken } from '../../http/bytes.js'
+import { type Field, firstValue, isFraming } from '../../http/fields.js'
 import { escapeTarget } from '../syntax/target-bytes.js'
+import { answerRewrite, type PluginAnswer, type PluginAnswerResult } from './answer-plugin.js'
+import { areSameFields } from './field-edits.js'
+import {
+  check,
+  checkedBody,
+  checkedHeaders,
+  fail,
+  headersOf,
+  optionsIn,
+  type PluginHeaders,
+  type PluginOf,
+  partsOf,
+} from './plugin-call.js'
 import type { Change, Context, IntentRule, Message } from './rule.js'
 
-export type PluginHeaders = [name: string, value: string][]
+export type { PluginHeaders }
 
 /** A request after the built-in rules. Its strings hold one byte per character, and it is the plugin's own copy. */
 export interface PluginRequest<Body = Buffer> {
@@ -24,30 +37,11 @@ export interface PluginResult {
   readonly body?: Uint8Array
 }
 
-interface PluginOf<Needs, Body, Options> {
-  /** Lower-case words joined by hyphens. */
-  readonly name: string
-  /** What the rule finds, worded to follow "The request has". */
-  readonly input: string
-  readonly repair: string
-  /** What the client's developer should change. */
-  readonly fix?: string
-  readonly needs: Needs
-  /** `options` is the rule's mapping in the config, without `mode`. */
-  // biome-ignore lint/suspicious/noConfusingVoidType: a function that returns nothing has the type void
-  apply(request: PluginRequest<Body>, options: Options): PluginResult | undefined | null | void
-}
-
 /** A rule of one's own: the default export of a file in `plugins`, alone or in an array. */
 export type Plugin<Options = Readonly<Record<string, unknown>>> =
-  PluginOf<'head', undefined, Options> | PluginOf<'body', Buffer, Options>
-
-/** A result that is not valid HTTP. Its message quotes nothing of the result. */
-class Invalid extends Error {}
-
-function check(valid: boolean, what: string): asserts valid {
-  if (!valid) throw new Invalid(`it returned ${what}`)
-}
+  | PluginOf<'head', PluginRequest<undefined>, PluginResult, Options>
+  | PluginOf<'body', PluginRequest, PluginResult, Options>
+  | PluginOf<'answer', PluginAnswer, PluginAnswerResult, Options>
 
 function checkedMethod(method: unknown, sent: Message): string {
   check(typeof method === 'string' && isToken(method) && method !== 'CONNECT', 'a method that cannot be sent')
@@ -66,24 +60,10 @@ function checkedTarget(target: unknown, sent: Message): string {
   return target
 }
 
-function checkedField(pair: unknown): Field {
-  const [name, value]: unknown[] = Array.isArray(pair) && pair.length === 2 ? pair : []
-  check(typeof name === 'string' && isToken(name), 'a header that is not [name, value] with a valid name')
-  check(
-    typeof value === 'string' && /^[\t -~\x80-\xff]*$/.test(value),
-    'a header value that is no string of valid bytes',
-  )
-  return field(name, trimBlanks(value))
-}
-
 function checkedFields(headers: unknown, sent: Message): readonly Field[] {
-  check(Array.isArray(headers), 'headers that are no list')
   const isOwn = ({ key }: Field): boolean => !isFraming(key)
-  const fields = Array.from(headers, checkedField).filter(isOwn)
-  const before = sent.fields.filter(isOwn)
-  const isSame = ({ name, value }: Field, index: number): boolean =>
-    name === before[index]?.name && value === before[index].value
-  if (fields.length === before.length && fields.every(isSame)) return sent.fields
+  const fields = checkedHeaders(headers).filter(isOwn)
+  if (areSameFields(fields, sent.fields.filter(isOwn))) return sent.fields
   const hosts = fields.filter(({ key }) => key === 'host')
   const host = firstValue(sent.fields, 'host')
   check(hosts.length <= 1 && hosts.every(({ value }) => value === host || isAuthority(value)), 'an unusable Host')
@@ -91,46 +71,25 @@ function checkedFields(headers: unknown, sent: Message): readonly Field[] {
   return [...fields, ...kept]
 }
 
-function checkedBody(body: unknown, sent: Message, context: Context): Buffer {
-  check(sent.body !== undefined, "a body, but its needs is 'head'")
-  check(body instanceof Uint8Array, 'a body that is no Buffer')
-  check(body.length <= 3 * context.limits.bufferedBody, 'a body past three times limits.bufferedBody')
-  // A copy, since the plugin may keep its buffer, and ours may be moved to another thread.
-  return sent.body.equals(body) ? sent.body : Buffer.from(body)
-}
-
-function checked(result: unknown, sent: Message, context: Context): Change | undefined {
-  if (result === undefined || result === null) return undefined
-  if (result instanceof Promise) result.catch(() => {})
-  check(!(result instanceof Promise), 'a promise, but apply must be synchronous')
-  check(typeof result === 'object' && !Array.isArray(result) && !ArrayBuffer.isView(result), 'what is no object')
-  const { method, target, headers, body } = result as Record<keyof PluginResult, unknown>
+function checked(result: unknown, sent: Message, context: Context): Change {
+  const { method, target, headers, body } = partsOf(result)
+  check(body === undefined || sent.body !== undefined, "a body, but its needs is 'head'")
   return {
     ...(method !== undefined && { method: checkedMethod(method, sent) }),
     ...(target !== undefined && { target: checkedTarget(target, sent) }),
     ...(headers !== undefined && { fields: checkedFields(headers, sent) }),
-    ...(body !== undefined && { body: checkedBody(body, sent, context) }),
+    ...(body !== undefined && { body: checkedBody(body, sent.body as Buffer, context) }),
   }
-}
-
-/** An error's message may quote the request, so what is always safe to show is its name and its place. */
-function fail(thrown: unknown, context: Context): undefined {
-  if (thrown instanceof Invalid) return context.fail(thrown.message)
-  if (!(thrown instanceof Error)) return context.fail('it threw what is no Error')
-  const frames = `${thrown.stack}`.slice(`${thrown}`.length)
-  const place = /^ +at .*?([^/\\\s(]+:\d+):\d+\)?$/m.exec(frames)?.[1]
-  return context.fail(`it threw ${thrown.name}${place === undefined ? '' : ` at ${place}`}`, `${thrown.message}`)
 }
 
 export function asIntentRule(plugin: Plugin): IntentRule {
   const { name, input, repair, fix = `Do not send ${input}.` } = plugin
+  if (plugin.needs === 'answer') return { name, input, repair, fix, needs: 'answer', rewrite: answerRewrite(plugin) }
   const apply = (message: Message, setting: object, context: Context): Change | undefined => {
-    const { mode: _, ...options } = setting as Record<string, unknown>
     const { method, target, fields, body } = message
-    const headers = fields.map((one): [string, string] => [one.name, one.value])
     try {
-      const request = { method, target, headers, body: body && Buffer.from(body) }
-      return checked(plugin.apply(request as never, options), message, context)
+      const request = { method, target, headers: headersOf(fields), body: body && Buffer.from(body) }
+      return checked(plugin.apply(request as never, optionsIn(setting)), message, context)
     } catch (thrown) {
       return fail(thrown, context)
     }

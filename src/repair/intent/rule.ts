@@ -1,6 +1,7 @@
 // The shape of an intent rule. A rule says what it would change; runner.ts owns modes, labels and lengths.
 import type { Framing } from '../../http/body-reader.js'
 import type { Field } from '../../http/fields.js'
+import type { ResponseHead } from '../../http/response.js'
 import type { BodyKind } from '../formats/media-type.js'
 import type { EditOptions, OptionFault } from './edit-options.js'
 import type { SkipReason } from './skips.js'
@@ -17,6 +18,8 @@ export interface RuleOptions extends EditOptions {
   readonly as?: 'data' | 'separator' | 'add' | 'remove'
   /** The paths behind which a query begins. */
   readonly after?: readonly string[]
+  /** Whether the answer to a HEAD gets a length too. */
+  readonly head?: boolean
   /** How long a quiet client is waited for. */
   readonly wait?: string | number
 }
@@ -168,9 +171,20 @@ export interface LengthRule extends Described {
   measure(head: Message, options: RuleOptions, context: Context): { judge: LengthJudge; wait: number } | undefined
 }
 
-/** Changes how the answer is sent, which only the proxy can do. */
+/** An answer with all of its body. */
+export interface WholeAnswer {
+  readonly head: ResponseHead
+  readonly body: Buffer
+}
+
+/** Changes the upstream's answer or how it is sent, which only the proxy can do. It is never guessed. */
 export interface AnswerRule extends Described {
   readonly needs: 'answer'
+  readonly recognise?: never
+  /** Runs when the whole answer is there. It returns the very same answer if that stays. */
+  rewrite?(answer: WholeAnswer, request: Message, options: RuleOptions, context: Context): WholeAnswer
+  /** Runs last, as the head leaves. It returns undefined if that stays. */
+  editHead?(head: ResponseHead, options: RuleOptions): ResponseHead | undefined
 }
 
 export type IntentRule = TargetRule | HostRule | HeadRule | BodyRule | LengthRule | AnswerRule

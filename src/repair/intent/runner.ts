@@ -9,7 +9,7 @@ import { countPrediction, observes, trialOf } from './prediction.js'
 import type { BodyRule, Change, Context, HeadRule, IntentRule, Message } from './rule.js'
 import type { SkipReason } from './skips.js'
 
-const DIGEST_FIELDS = new Set(['content-md5', 'digest', 'content-digest', 'repr-digest'])
+export const DIGEST_FIELDS = new Set(['content-md5', 'digest', 'content-digest', 'repr-digest'])
 const NAMES_KEPT = 5
 const EDIT_CONTEXT = 24
 const EDIT_WINDOW = 64

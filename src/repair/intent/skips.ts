@@ -23,6 +23,8 @@ export const SKIP_REASONS = {
   'too-long': 'the request line would pass limits.requestLine',
   'too-large': 'the body is past a buffer limit, and streams',
   'event-stream': 'the answer is an event stream',
+  'partial-answer': 'the answer is a 206, with only a part of the body',
+  unmeasured: 'the GET that was to measure a HEAD failed, or got another status',
   'plugin-failed': 'the plugin threw, or returned what is not valid HTTP',
 } as const
 
