@@ -17,8 +17,16 @@ function upstreamItem({ url, health, requests, failed, fault }: UpstreamStatus):
   )
 }
 
+const entriesOf = (mapping: object): string[] =>
+  Object.entries(mapping).map(([name, value]) => `${name}: ${valueText(value)}`)
+
+function valueText(value: unknown): string {
+  if (Array.isArray(value)) return value.map(valueText).join(', ')
+  return typeof value === 'object' && value !== null ? `{ ${entriesOf(value).join(', ')} }` : `${value}`
+}
+
 function ruleItem({ rule, mode, route, options }: ActiveRule): HTMLElement {
-  const written = Object.entries(options).map(([name, value]) => `${name}: ${[value].flat().join(', ')}`)
+  const written = entriesOf(options)
   return item(rule, span('quiet', [mode, route && `on ${route}`, ...written].filter(Boolean).join(' · ')))
 }
 

@@ -1,11 +1,12 @@
 // Turns what a person gives `postel explain` into the bytes of a request.
-import { readFileSync, statSync } from 'node:fs'
+import { statSync } from 'node:fs'
 import { buffer } from 'node:stream/consumers'
 import iconv from 'iconv-lite'
-import { ConfigError, fileFault } from '../config/problems.js'
+import { ConfigError } from '../config/problems.js'
 import { utf8Bytes } from '../http/bytes.js'
 import { detectEncoding } from '../text/encoding.js'
 import type { Arguments } from './command.js'
+import { dataOf, readFile, withData } from './explain-data.js'
 
 export interface Input {
   /** One byte per character. */
@@ -21,19 +22,28 @@ interface Given {
   readonly method: string
   /** The lines of `-H`. */
   readonly fields: readonly string[]
+  /** The body of `-d`. */
+  readonly data: string | undefined
 }
 
 const REQUEST_LINE =
   /^\s*(?:(?:GET|HEAD|POST|PUT|DELETE|CONNECT|OPTIONS|TRACE|PATCH)\s|[\w-]+\s+\/)|\sHTTP\/[\d.]+\s*$/i
 
-function fromLine(line: string, { method, fields }: Given): Input {
+function fromLine(line: string, { method, fields: given, data }: Given): Input {
+  const { fields, body } = data === undefined ? { fields: given, body: '' } : withData(given, data)
   const requestLine = REQUEST_LINE.test(line) || /^[\0-\b\x0e-\x1f]/.test(line) ? line : `${method} ${line} HTTP/1.1`
   const host = fields.some((one) => /^host:/i.test(one)) ? [] : ['Host: example.com']
-  return { request: [requestLine, ...host, ...fields, '', ''].join('\r\n'), whole: fields.length > 0, notes: [] }
+  return {
+    request: [requestLine, ...host, ...fields, '', body].join('\r\n'),
+    whole: given.length > 0 || data !== undefined,
+    notes: [],
+  }
 }
 
 /** Each `-H` takes the place of the request's own fields of that name. */
-function withFields(request: string, { fields }: Given): string {
+function withFields(request: string, { fields, data }: Given): string {
+  if (data !== undefined)
+    throw new ConfigError(['-d: goes with a target or a request line, and this is a whole request'])
   const [, head = request, lineEnd = ''] = /^([\r\n]*.*?(\r?\n))\r?\n/s.exec(request) ?? []
   const nameOf = (line: string): string => line.slice(0, line.indexOf(':') + 1).toLowerCase()
   const kept = head.split(/(?<=\n)/).filter((line) => !fields.some((one) => nameOf(one) === nameOf(line)))
@@ -85,14 +95,6 @@ function fieldLine(text: string): string {
   throw new ConfigError([`-H: expected a name, a colon and a value, as in -H 'User-Agent: MyApp/3.1', not "${text}"`])
 }
 
-function readFile(file: string): Buffer {
-  try {
-    return readFileSync(file)
-  } catch (error) {
-    throw new ConfigError([fileFault(file, error)])
-  }
-}
-
 function isFile(path: string): boolean {
   try {
     return statSync(path).isFile()
@@ -102,7 +104,9 @@ function isFile(path: string): boolean {
 }
 
 export async function readInput({ flags, positionals: [text] }: Arguments): Promise<Input> {
-  const given = { method: String(flags.method ?? 'GET'), fields: ((flags.header ?? []) as string[]).map(fieldLine) }
+  const data = dataOf(flags)
+  const method = String(flags.method ?? (data === undefined ? 'GET' : 'POST'))
+  const given = { method, fields: ((flags.header ?? []) as string[]).map(fieldLine), data }
   const file = (flags.file as string | undefined) ?? (text === '-' || isFile(text ?? '') ? text : undefined)
   if (file === undefined && text !== undefined) return fromText(utf8Bytes(text), given, [])
   if (file !== undefined && file !== '-') return fromBytes(readFile(file), given)

@@ -1,5 +1,7 @@
 import { stringify } from 'yaml'
 import { limitsOf } from '../config/resolve.js'
+import { isFraming } from '../http/fields.js'
+import { shownOptions } from '../mask/options.js'
 import { type Evidence, recognise } from '../repair/intent/recognise.js'
 import { SKIP_REASONS } from '../repair/intent/skips.js'
 import type { Request } from '../repair/request.js'
@@ -8,6 +10,7 @@ import type { RuleInfo } from '../repair/rule-info.js'
 import { type AcceptedRequest, type Reading, readWhole } from '../repair/whole-request.js'
 import { printable, withoutControls } from '../text/printable.js'
 import type { Arguments, Options } from './command.js'
+import { DATA_OPTIONS } from './explain-data.js'
 import { type Input, readInput } from './explain-input.js'
 import { type RouteNote, routeNotes } from './explain-route.js'
 import { markedHead, markedPair } from './marked.js'
@@ -25,7 +28,9 @@ ones did not, and points at what an intent rule might fix.
 
   -c, --config FILE         use these rules and routes
   -H, --header 'NAME: X'    a field to go with the request; may be repeated
-  -X, --method NAME         the method to go with a bare target (GET)
+  -X, --method NAME         the method to go with a bare target (GET, or POST with -d)
+  -d, --data BODY           a body, or @FILE, as in curl: a form unless -H gives a type.
+                            --data-binary and --data-raw work as in curl too
   --file FILE               read this file; an argument that names a file means the same
   --json                    print JSON`
 
@@ -34,12 +39,31 @@ export const options: Options = {
   file: { type: 'string' },
   method: { type: 'string', short: 'X' },
   header: { type: 'string', short: 'H', multiple: true },
+  ...DATA_OPTIONS,
 }
 export const mostPositionals = 1
 
 type Accepted = AcceptedRequest<string>
 
 const firstLine = (request: string): string => request.slice(0, request.indexOf('\r\nHost: '))
+
+const inOneLine = (value: object): string =>
+  withoutControls(stringify(value, { collectionStyle: 'flow', lineWidth: 0 }).trim())
+
+/** What is said of the bytes behind a whole request. */
+function surplusNote({ consumed, headers }: Accepted, request: string): string[] {
+  const surplus = request.slice(consumed)
+  const hasLength = headers.some(([name]) => isFraming(name.toLowerCase()))
+  if (surplus === '') return []
+  if (hasLength || /^\s*(?:$|[A-Z]+ [^\n]* HTTP\/)/.test(surplus)) {
+    return [`${surplus.length} more bytes follow, which are no part of this request.`]
+  }
+  const { length } = surplus.replace(/\r?\n$/, '')
+  return [
+    `The request has a body and no Content-Length, so the ${surplus.length} bytes behind its head are no part of it.`,
+    `If the real client sends a length, add "Content-Length: ${length}", or give the body with -d.`,
+  ]
+}
 
 function section(title: string, lines: readonly string[]): void {
   if (lines.length > 0) print('', paint('bold', title), ...lines)
@@ -73,7 +97,7 @@ class Explanation {
     const { outcome, method, target, route, rules, observed, skipped, closes } = result
     const reasons = Object.fromEntries([...rules, ...observed].map((rule) => [rule, this.reasonOf(rule)]))
     const after = this.shown(result.bytes.toString('latin1'))
-    const facts = { method, target, route, rules, observed, reasons, skipped, closes }
+    const facts = { method, target, route, rules, observed, reasons, skipped, closes, answer: this.answerRules() }
     return { outcome, ...common, after, ...facts, notes: this.notes(result) }
   }
 
@@ -98,13 +122,15 @@ class Explanation {
     print(paint('bold', result.outcome === 'clean' ? `Clean${route}: nothing to repair` : `Repaired${route}`), '')
     const sentHead = this.input.request.slice(0, this.reading.headLength)
     const head = result.bytes.toString('latin1', 0, result.bytes.indexOf('\r\n\r\n') + 4)
-    print(...(this.input.whole ? markedHead(sentHead, head) : markedPair(firstLine(sentHead), firstLine(head))))
+    print(...(this.showsFields ? markedHead(sentHead, head) : markedPair(firstLine(sentHead), firstLine(head))))
     const [sent = '', body = ''] = [this.reading.sent, result.body].map((bytes) => bytes?.toString('latin1'))
     if (sent !== '' || body !== '') print('', ...markedPair(sent, body))
     const reasons = (rules: readonly string[]): string[] => table(rules.map((rule) => [rule, this.reasonOf(rule)]))
     section('Rules', reasons(result.rules))
     section('Observed, and left as it is', reasons(result.observed))
     section('Could not apply', table(result.skipped.map(({ rule, reason }) => [rule, SKIP_REASONS[reason]])))
+    const onAnswer = this.answerRules().map(({ rule, mode, options }) => [rule, inOneLine({ mode, ...options })])
+    section('On the answer', table(onAnswer))
   }
 
   private routeLines(): string[] {
@@ -118,15 +144,14 @@ class Explanation {
   private hintLines({ rule, options: ruleOptions, message }: Evidence): string[] {
     const sentence = `  ${withoutControls(message)}`
     if (rule === undefined) return [sentence]
-    const setting = stringify({ mode: 'observe', ...ruleOptions }, { collectionStyle: 'flow', lineWidth: 0 }).trim()
+    const setting = inOneLine({ mode: 'observe', ...ruleOptions })
     const { topLevelOnly, closes } = this.policy.ruleInfo(rule) as RuleInfo
     const place = (topLevelOnly ? 'at the top level' : 'on this route') + (closes ? ', with edge: true' : '')
-    return [sentence, `    Try ${place}:  ${rule}: ${withoutControls(setting)}`]
+    return [sentence, `    Try ${place}:  ${rule}: ${setting}`]
   }
 
   private notes(result: Accepted): string[] {
     const { input } = this
-    const surplus = input.request.length - result.consumed
     const faults = (this.reading.request as Request).rulings.pluginFaults
     return [
       ...input.notes,
@@ -134,8 +159,24 @@ class Explanation {
       ...(result.closes
         ? ['The connection closes after the answer, and nothing queued behind this request runs.']
         : []),
-      ...(input.whole && surplus > 0 ? [`${surplus} more bytes follow, which are no part of this request.`] : []),
+      ...(input.whole ? surplusNote(result, input.request) : []),
     ]
+  }
+
+  /** The Host that was made up for a bare target is of no interest, until a rule changes the fields. */
+  private get showsFields(): boolean {
+    const { result } = this.reading
+    if (this.input.whole || !('headers' in result)) return this.input.whole
+    return result.headers.length > 1 || result.rules.includes('request-headers')
+  }
+
+  /** The rules that wait for the answer, which only the proxy has. */
+  private answerRules(): { rule: string; mode: string; options: object }[] {
+    const { route, rulings } = this.reading.request as Request
+    return (route.stages?.answer ?? []).map(({ name }) => {
+      const { mode = 'off', ...options } = rulings.rules[name] ?? {}
+      return { rule: name, mode, options: shownOptions(name, options, true) }
+    })
   }
 
   private reasonOf(rule: string): string {
@@ -144,7 +185,7 @@ class Explanation {
   }
 
   private shown(request: string): string {
-    return this.input.whole ? request : firstLine(request)
+    return this.showsFields ? request : firstLine(request)
   }
 }
 

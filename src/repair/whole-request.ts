@@ -115,7 +115,8 @@ function accepted(request: Request, body: Buffer, consumed: number): AcceptedReq
   }
 }
 
-const chunkFraming = (length: number): [string, string] =>
+/** What stands before and behind a body that is sent as one chunk. */
+export const chunkFraming = (length: number): [string, string] =>
   length === 0 ? ['', '0\r\n\r\n'] : [`${length.toString(16)}\r\n`, '\r\n0\r\n\r\n']
 
 const hostOf = (upstream: string | undefined): string => (upstream && new URL(upstream).host) || 'localhost'
