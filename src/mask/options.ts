@@ -1,7 +1,7 @@
 // A rule's options as the page may show them.
 import { INTENT_RULES } from '../repair/intent/list.js'
 import type { RuleOptions } from '../repair/intent/rule.js'
-import { MASK } from './target.js'
+import { MASK } from './showable.js'
 
 /** The values that an edit writes may be secrets, such as a key in a header. Their names stay. */
 export function shownOptions(name: string, options: RuleOptions, showValues: boolean): Record<string, unknown> {
