@@ -9,6 +9,7 @@ import { labelOf, productLabel } from '../repair/routes/label.js'
 import { comparable, looksLikePattern, segmentsOf } from '../repair/routes/path-pattern.js'
 import { Policy, type PolicyChoices, type Route, type RouteChoice, rulesAt } from '../repair/routes/policy.js'
 import { type RuleChoices, type RuleSet, topLevelRules } from '../repair/routes/rule-set.js'
+import { editProblems } from './edit-checks.js'
 import { didYouMean, type Problem, type SettingPath } from './problems.js'
 import { optionsOf } from './rule-schema.js'
 
@@ -47,6 +48,7 @@ export function ruleProblems(settings: PolicyChoices): Problem[] {
         ? unmetNeed(name, rules, settings.edge)
         : `unknown rule${didYouMean(name, known)}`
       if (cause !== undefined) problems.push({ path: [...path, name], cause })
+      problems.push(...editProblems(name, chosen[name], rules[name], [...path, name]))
     }
   }
   for (const [index, route] of settings.routes.entries()) {

@@ -12,6 +12,14 @@ import { didYouMean } from './problems.js'
 import { duration, expected, list, oneOf, oneOrMore, section, text, upstream, yesOrNo } from './shapes.js'
 
 const NAMES = 'a list of names, or "*"'
+const NAME = text('a name, quoted if it is a number')
+const STATUS = expected('a status from 200 to 599')
+
+/** Its message quotes nothing, since what was written in its place may hold a secret. */
+const mapping = (value: z.ZodType, example: string): z.ZodType =>
+  z.record(z.string().min(1), value, {
+    error: ({ code }) => (code === 'invalid_key' ? 'a name is empty' : `expected a mapping, such as ${example}`),
+  })
 
 export const optionsOf = (name: string): Readonly<Record<string, Option>> =>
   INTENT_RULES.find((rule) => rule.name === name)?.options ?? {}
@@ -20,10 +28,12 @@ function option(one: Option): z.ZodType {
   if (one.type === 'choice') return oneOf(one.values)
   if (one.type === 'text') return text(one.expected, one.valid)
   if (one.type === 'duration') return duration()
-  return z.union(
-    [z.literal('*', expected(NAMES)), list(text('a name, quoted if it is a number')).min(1)],
-    expected(NAMES),
-  )
+  if (one.type === 'flag') return yesOrNo
+  if (one.type === 'statuses') return list(z.int(STATUS).min(200, STATUS).max(599, STATUS)).min(1)
+  if (one.type === 'list') return list(NAME)
+  if (one.type === 'mapping') return mapping(one.values ? oneOf(one.values) : NAME, one.example)
+  if (one.type === 'values') return mapping(z.unknown(), one.example)
+  return z.union([z.literal('*', expected(NAMES)), list(NAME).min(1)], expected(NAMES))
 }
 
 function mode(modes: readonly Mode[]): z.ZodType<Mode> {

@@ -1,6 +1,7 @@
 import { charsets } from './charsets.mjs'
 import { clean } from './clean.mjs'
 import { edge } from './edge.mjs'
+import { edits } from './edits.mjs'
 import { fields } from './fields.mjs'
 import { forms } from './forms.mjs'
 import { intent } from './intent.mjs'
@@ -27,6 +28,7 @@ const written = [
   charsets,
   multipart,
   layers,
+  edits,
 ].flat()
 
 export const CASES = [...written, ...modesOf(written)].map((one) => ({

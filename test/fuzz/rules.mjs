@@ -28,6 +28,9 @@ const OPTIONS = {
   'trailing-slash': { as: 'add' },
   charset: { from: 'gbk' },
   semicolon: { as: 'data' },
+  'request-line': { path: '/v2' },
+  'request-headers': { default: { Accept: '*/*' } },
+  'request-params': { rename: { a: 'b' }, remove: ['c'], types: { b: 'array' }, default: { d: '&"' } },
   ...Object.fromEntries(
     ['second-question-mark', 'json-unwrap', 'literal-ampersand', 'double-encoding', 'literal-plus'].map((rule) => [
       rule,

@@ -21,6 +21,8 @@ import literalPlus from './rules/literal-plus.js'
 import mergeSlashes from './rules/merge-slashes.js'
 import missingQuestionMark from './rules/missing-question-mark.js'
 import multipartSyntax from './rules/multipart-syntax.js'
+import requestHeaders from './rules/request-headers.js'
+import requestParams from './rules/request-params.js'
 import secondQuestionMark from './rules/second-question-mark.js'
 import semicolon from './rules/semicolon.js'
 import stripFragment from './rules/strip-fragment.js'
@@ -35,6 +37,7 @@ export const INTENT_RULES = [
   hostUnusable,
   // The head.
   headerUnderscore,
+  requestHeaders,
   trailingSlash,
   secondQuestionMark,
   bufferChunked,
@@ -59,6 +62,8 @@ export const INTENT_RULES = [
   // These end the form, so they come after the rules that mend it.
   bodyToQuery,
   formToJson,
+  // The edit of params finds them where the other rules have put them.
+  requestParams,
   // The answer.
   bufferResponse,
 ] as const
