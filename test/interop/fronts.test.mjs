@@ -1,37 +1,20 @@
-import { once } from 'node:events'
-import http2 from 'node:http2'
-import net from 'node:net'
-import tls from 'node:tls'
 import t from 'tap'
 import { safe } from '../cases/safe.mjs'
-import { front, withFront } from '../support/fronts.mjs'
+import { CLIENT, connect, front, newClient, overHttp2, WITHOUT_REDIRECT, withFront } from '../support/fronts.mjs'
 import { recorder, scripted } from '../support/upstreams.mjs'
 import { ask, Client, get, JSON_TYPE, LOOPBACK, message, post } from '../support/wire.mjs'
 
-const CLIENT = '127.0.0.9'
+const EDITS = { nginx: WITHOUT_REDIRECT }
 const FORGED = { 'x-forwarded-for': LOOPBACK, 'x-forwarded-proto': 'gopher', 'postel-repairs': 'forged' }
 const FORGED_FIELDS = Object.entries(FORGED).map(([name, value]) => `${name}: ${value}`)
 const CASES = safe.filter(({ settings, rules }) => settings === undefined && rules.length > 0)
-
-function connect({ ports, ca }, scheme, options) {
-  const from = { port: ports[scheme], host: LOOPBACK, localAddress: CLIENT, ...options }
-  return scheme === 'https' ? tls.connect({ ca, ...from }) : net.connect(from)
-}
-
-async function overHttp2(site, path, fields) {
-  const createConnection = () => connect(site, 'https', { ALPNProtocols: ['h2', 'http/1.1'] })
-  const session = http2.connect('https://app.test', { createConnection })
-  const [response] = await once(session.request({ ':path': path, ...fields }).resume(), 'response')
-  session.destroy()
-  return response[':status']
-}
 
 const sender = ({ headers }) => ['x-forwarded-for', 'x-forwarded-proto', 'postel-repairs'].map((name) => headers[name])
 
 for (const name of ['haproxy', 'nginx']) {
   await t.test(`the shipped ${name} set-up`, withFront(name), async (t) => {
     const application = await recorder(t)
-    const site = await front(t, name, application)
+    const site = await front(t, name, application, { edits: EDITS[name] })
     const received = async (to, bytes) => {
       const { status } = await ask(to, bytes)
       return status === 200 ? application.seen.pop() : { status, headers: {} }
@@ -41,19 +24,21 @@ for (const name of ['haproxy', 'nginx']) {
       await t.test(`over ${scheme} every safe case is repaired`, async (t) => {
         for (const { name: title, sent, written, rules } of CASES) {
           const { method, target, body } = await received(application.port, written)
-          const seen = await received(connect(site, scheme), sent)
+          // From an address that HAProxy does not remember, so that its patterns decide.
+          const seen = await received(connect(site, scheme, newClient()), sent)
           const label = JSON.stringify(title).replace(/[^ -~]|#/g, '.')
           // HAProxy joins a folded field itself, before any pattern sees it.
           const repairs = name === 'haproxy' && rules.join() === 'header-fold' ? undefined : rules.join(', ')
           t.strictSame([seen.method, seen.target, seen.body, sender(seen)[2]], [method, target, body, repairs], label)
         }
-        const hostless = await received(connect(site, scheme), message('GET / HTTP/1.1'))
+        const hostless = await received(connect(site, scheme, newClient()), message('GET / HTTP/1.1'))
         t.equal(hostless.headers.host, site.defaultHost)
       })
 
       await t.test(`over ${scheme} the client's address and scheme arrive, and cannot be forged`, async (t) => {
         const from = async (target) => sender(await received(connect(site, scheme), get(target, ...FORGED_FIELDS)))
         t.strictSame(await from('/x?a=b'), [CLIENT, scheme, undefined])
+        t.strictSame(await from('/x?a|b'), [CLIENT, scheme, 'target-unsafe'])
         t.strictSame(await from('/x?a b'), [CLIENT, scheme, 'target-space'])
       })
 
@@ -63,27 +48,25 @@ for (const name of ['haproxy', 'nginx']) {
           t.equal(await status(get(target, ...FORGED_FIELDS)), 403, target)
         }
         const { headers } = await received(
-          connect(site, scheme),
+          connect(site, scheme, newClient()),
           get('/x/private', 'SCRIPT_NAME: /x', 'X_Forwarded_For: 1'),
         )
         t.strictSame([headers.host, headers.script_name, headers.x_forwarded_for], ['app.test', undefined, undefined])
         t.equal(await status(get('/internal?a b'), { localAddress: LOOPBACK }), 200, 'an allowed address')
       })
 
-      await t.test(`over ${scheme} a broken request behind a valid one is not lost`, async (t) => {
+      await t.test(`over ${scheme} this client's broken request behind a valid one is repaired`, async (t) => {
         const client = new Client(connect(site, scheme))
-        const { headers } = await client.send(get('/first')).response()
-        const next = headers.connection === 'close' ? new Client(connect(site, scheme)) : client
-        t.equal((await next.send(get('/a b')).response()).status, 200)
-        for (const one of [client, next]) one.close()
+        for (const target of ['/first', '/a b']) t.equal((await client.send(get(target)).response()).status, 200)
+        client.close()
       })
     }
 
     await t.test('HTTP/2 stays with the front, under the same rules', async (t) => {
       const before = await site.proxy.metric('postel_requests_total')
-      t.equal(await overHttp2(site, '/x', FORGED), 200)
+      t.equal((await overHttp2(site, '/x', FORGED))[':status'], 200)
       t.strictSame(sender(application.seen.pop()), [CLIENT, 'https', undefined])
-      for (const path of ['/private', '/internal']) t.equal(await overHttp2(site, path, FORGED), 403)
+      for (const path of ['/private', '/internal']) t.equal((await overHttp2(site, path, FORGED))[':status'], 403)
       t.equal(await site.proxy.metric('postel_requests_total'), before)
     })
 
@@ -98,7 +81,7 @@ for (const name of ['haproxy', 'nginx']) {
       ]
       for (const scheme of ['http', 'https']) {
         for (const bytes of valid) {
-          t.equal((await ask(connect(site, scheme), bytes)).status, 200)
+          t.equal((await ask(connect(site, scheme, newClient()), bytes)).status, 200)
           t.equal(await site.proxy.metric('postel_requests_total'), before, `${scheme}, ${bytes.length} bytes`)
         }
       }
@@ -113,7 +96,7 @@ for (const name of ['haproxy', 'nginx']) {
       socket.removeAllListeners('data').write(message('HTTP/1.1 101 Switching Protocols', [...upgrade, accept]))
       socket.pipe(socket)
     })
-    const site = await front(t, name, echo)
+    const site = await front(t, name, echo, { edits: EDITS[name] })
     for (const scheme of ['http', 'https']) {
       for (const target of ['/chat', '/chat room']) {
         const client = new Client(connect(site, scheme)).send(get(target, ...upgrade, key, 'Sec-WebSocket-Version: 13'))
