@@ -1,5 +1,5 @@
 // Loading plugins. It is synchronous, as `createRepairer` and `reload` are, and Node reads each file once.
-import { statSync } from 'node:fs'
+import { readFileSync, statSync } from 'node:fs'
 import { createRequire } from 'node:module'
 import { resolve } from 'node:path'
 import { REFUSALS } from '../../http/refusal.js'
@@ -29,8 +29,23 @@ function shapeFault(plugin: unknown): string | undefined {
   return apply.constructor === Function ? undefined : `${name}: "apply" must be synchronous`
 }
 
+/** What each file held when it was first loaded. */
+const loadedTexts = new Map<string, string>()
+
+/** Those of these files that no longer hold what is running. */
+export function editedPlugins(files: readonly string[]): string[] {
+  return files.filter((file) => {
+    try {
+      return loadedTexts.get(resolve(file)) !== readFileSync(file, 'latin1')
+    } catch {
+      return true
+    }
+  })
+}
+
 function exportOf(file: string): unknown {
   const loaded = createRequire(import.meta.url)(file)
+  if (!loadedTexts.has(file)) loadedTexts.set(file, readFileSync(file, 'latin1'))
   return loaded?.[Symbol.toStringTag] === 'Module' || loaded?.__esModule ? loaded.default : loaded
 }
 
