@@ -52,4 +52,65 @@ export const charsets = [
   western.stays([bytesOf('\ufeff["é"]'), named(JSON_TYPE, 'latin1')]),
   gbk.stays(['["\xE9"]', JSON_TYPE], 'charset invalid-in-charset'),
   gbk.stays([wide('["\ud800"]'), JSON_TYPE], 'charset invalid-in-charset'),
+
+  // What is UTF-8 already stays so, and its label says it.
+  western.becomes([`["Zo\xC3\xAB","\xE9"]`, JSON_TYPE], [bytesOf('["Zoë","é"]'), JSON_TYPE], 'charset'),
+  gbk.becomes([`["${bytesOf('北京')}","\xB1\xB1"]`, JSON_TYPE], [bytesOf('["北京","北"]'), JSON_TYPE], 'charset'),
+  western.stays(['["Zo\xC3\xAB \xE9"]', JSON_TYPE], 'charset invalid-in-charset'),
+  western.stays([`a=${BEIJING[1]}%E5`, FORM], 'charset invalid-in-charset'),
+  repaired(
+    'a query in UTF-8 under a default label',
+    ...['ISO-8859-1', 'UTF-8'].map((charset) => post('/x?city=M%C3%BCnchen', 'a=1', named(FORM, charset))),
+    'charset',
+    GBK,
+  ),
+  gbk.becomes([`a=${BEIJING[1]}`, named(FORM, 'GBK')], [`a=${BEIJING[1]}`, named(FORM, 'UTF-8')], 'charset'),
+  // These are valid UTF-8 by chance.
+  gbk.becomes(['a=%CD%B3', named(FORM, 'cp1251')], ['a=%D0%9D%D1%96', named(FORM, 'UTF-8')], 'charset'),
+  gbk.becomes(['a=caf%E9%A0%BB', named(FORM, 'latin1')], ['a=caf%C3%A9%C2%A0%C2%BB', named(FORM, 'UTF-8')], 'charset'),
+
+  // A param that names the charset is a label, and stays true.
+  ...['charset', '_charset_', '_input_charset'].map((name) =>
+    gbk.becomes([`n=Ren%E9&${name}=windows-1252`, FORM], [`n=Ren%C3%A9&${name}=UTF-8`, FORM], 'charset'),
+  ),
+  repaired(
+    'a param in the query speaks of the form, and outweighs a default label',
+    post('/x?_input_charset=GBK', `q=${STUDY[0]}`, named(FORM, 'ISO-8859-1')),
+    post('/x?_input_charset=UTF-8', `q=${STUDY[1]}`, named(FORM, 'UTF-8')),
+    'charset',
+    WESTERN,
+  ),
+  western.becomes(['n=%E9&charset=utf-8&_charset_=', FORM], ['n=%C3%A9&charset=utf-8&_charset_=', FORM], 'charset'),
+  western.stays(['n=Ren%C3%A9&charset=latin1', FORM]),
+  western.stays(['n=Rene&charset=latin1', FORM]),
+  western.stays(['n=%E9&charset=x-own', FORM], 'charset other-charset'),
+  western.stays(['n=%E9&charset=latin1&_charset_=cp1251', FORM], 'charset other-charset'),
+  untouched(
+    'a param that covers a body which is not converted',
+    post(`/x?charset=gbk&q=${BEIJING[0]}`, '<a/>', 'Content-Type: text/xml'),
+    skips(GBK, 'charset other-charset'),
+  ),
+
+  // No other rule makes a label false, or drops one that is needed.
+  bodies(on('form-percent-u')).stays(['q=%u5317&charset=gbk', FORM], 'form-percent-u other-charset'),
+  bodies(on('form-percent-u')).stays(['q=%u010D%E9', FORM], 'form-percent-u not-utf8'),
+  bodies(on('form-bare-percent')).stays(['q=%E5%8C%97%E4%B', FORM], 'form-bare-percent not-utf8'),
+  bodies(on('form-to-json')).stays([`q=${STUDY[0]}&charset=gbk`, FORM], 'form-to-json other-charset'),
+  bodies(on('json-unwrap')).stays([`%5B%22${STUDY[0]}%22%5D`, named(FORM, 'GBK')], 'json-unwrap other-charset'),
+  bodies(on('form-content-type')).becomes(
+    [`q=${STUDY[0]}`, named('Content-Type: text/plain', 'GBK')],
+    [`q=${STUDY[0]}`, named(FORM, 'GBK')],
+    'form-content-type',
+  ),
+  ...[
+    ['form-to-json', 'a=1', FORM],
+    ['json-to-form', '{"a":1}', JSON_TYPE],
+    ['json-unwrap', '"[]"', JSON_TYPE],
+  ].map(([rule, body, type]) =>
+    untouched(
+      `${rule} leaves the label that the query needs`,
+      post(`/x?q=${BEIJING[0]}`, body, named(type, 'GBK')),
+      skips(on(rule), `${rule} other-charset`),
+    ),
+  ),
 ]

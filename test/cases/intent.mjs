@@ -1,6 +1,6 @@
 import { gzipSync } from 'node:zlib'
 import { bytesOf, CHUNKED, chunks, FORM, framed, get, JSON_TYPE, post } from '../support/wire.mjs'
-import { refused, repaired, sameTarget, skips, target, untouched } from './form.mjs'
+import { on, refused, repaired, sameTarget, skips, target, untouched } from './form.mjs'
 
 const onRoute = (rules) => ({ settings: { routes: [{ path: '/x', rules }] } })
 const form = (sent, written, rules, more) =>
@@ -41,6 +41,18 @@ const parameters = [
   target('/x?p=%25E5%25BC%2580%2520001&o=%2520', '/x?p=%E5%BC%80%20001&o=%2520', 'double-encoding', DOUBLE),
   target('/x?p=%252520%2526%25', '/x?p=%2520%26%25', 'double-encoding', DOUBLE),
   sameTarget('/x?p=100%25', DOUBLE),
+  // The first encoder's + was a space in a form, and a plus beside a %20.
+  target('/x?p=A%252F5%2B%2528x', '/x?p=A%2F5+%28x', 'double-encoding', DOUBLE),
+  target('/x?p=a%2B%252B%2Bb', '/x?p=a+%2B+b', 'double-encoding', DOUBLE),
+  target('/x?p=1%2B1%2520is', '/x?p=1%2B1%20is', 'double-encoding', DOUBLE),
+  target(
+    '/x?p=a%2B%2528',
+    '/x?p=a%20%28',
+    'double-encoding',
+    on({ 'double-encoding': { params: '*' }, 'literal-plus': { params: '*' } }),
+  ),
+  sameTarget('/x?p=a%2Bb%40%25C3%25A9', skips(DOUBLE, 'double-encoding two-readings')),
+  sameTarget('/x?p=a%2Bb', DOUBLE),
   sameTarget('/x?p=50%25de', skips(DOUBLE, 'double-encoding not-utf8')),
   target('/x?q=%C4%E3%BA%C3&u=%e4%bd%a0', '/x?q=%E4%BD%A0%E5%A5%BD&u=%e4%bd%a0', 'charset', GBK),
   target('/x?\xC4\xE3=\xBA\xC3+%41@', '/x?%E4%BD%A0=%E5%A5%BD+%41@', 'target-non-ascii charset', GBK),
@@ -151,6 +163,9 @@ const shapes = [
   target('/x/id=1&t=%u00e9', '/x/?id=1&t=%C3%A9', 'missing-question-mark target-percent-u', MARK),
   sameTarget('/a=1/b&c', MARK),
   sameTarget('/x&id=1?t=5', MARK),
+  ...['/cart;jsessionid=1', '/t/YWI=', '/t/YQ==', '/update.phpID=1&x=2', '/x&u=/a/b=1'].map((one) =>
+    sameTarget(one, MARK),
+  ),
   sameTarget('/x/..&id=1', skips(MARK, 'missing-question-mark dot-segment')),
   refused(
     'a safe rule rejects on one route',

@@ -17,6 +17,15 @@ const syntaxCases = [
   ),
   mended(bytesOf('{unit:"é", $id :1, 7:2, größe:3}'), bytesOf('{"unit":"é", "$id" :1, "7":2, "größe":3}')),
   mended('[NaN,nan,NAN,-Infinity,Infinity,inf,"NaN"]', '[null,null,null,null,null,null,"NaN"]'),
+  ...[
+    ['{“qty” : 2, „a“:”b”, ‘c’:‘d "e"’, “f":“g’s”}', '{"qty" : 2, "a":"b", "c":"d \\"e\\"", "f":"g’s"}'],
+    ['\xa0{\xa0qty\xa0:\xa0[1,\xa0],\xa0"a\xa0b":2\xa0,\xa0}\xa0', ' { "qty" : [1 ], "a\xa0b":2  } '],
+    ['{"a":"“b”, she said",}', '{"a":"“b”, she said"}'],
+  ].map((pair) => mended(...pair.map(bytesOf))),
+  // Quotes that could end a string elsewhere, and what is no letter in a bare key.
+  ...['{“a”:"x”, “b”:“y"}', '[“a “b” c”]', '[‘it’s’]', '{«a»:1}', '{\u200bqty:1}', '{qty\u3000:1}', '[1\xa0000]'].map(
+    (json) => syntax.stays([bytesOf(json), JSON_TYPE], 'json-syntax broken-json'),
+  ),
   syntax.stays([`{"a":"None, 'b',]","a":-0.0}`, JSON_TYPE]),
   syntax.stays(["{'a':1}", TEXT]),
   syntax.stays(['{"a":1}\n{"a":2,}\n', 'Content-Type: application/x-ndjson']),

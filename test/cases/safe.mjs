@@ -55,6 +55,19 @@ const lines = [
   line(' GET\t/x\tHTTP/1.1', '/x', 'line-whitespace'),
   line('get /x http/1.1', '/x', 'version-case method-case'),
   line('Get x HTTP/1.1', '/x', 'method-case target-missing-slash'),
+  ...[
+    ['1.11', '1.1'],
+    ['1.10', '1.1'],
+    ['1.41.2', '1.1'],
+    ['1.0.8', '1.0'],
+  ].map(([sent, written]) =>
+    repaired(
+      `the version ${sent}`,
+      ...[sent, written].map((version) => message(`GET /x HTTP/${version}`, ['Host: app.test'])),
+      'version-syntax',
+      CLOSES,
+    ),
+  ),
   repaired('blank lines first', `\r\n\n\r\n${get('/x')}`, get('/x'), 'blank-lines'),
   repaired('LF ends every line', post('/x', 'a=1').replaceAll('\r', ''), post('/x', 'a=1'), 'bare-lf', CLOSES),
   repaired(
@@ -107,6 +120,11 @@ const heads = [
   host(['Host:'], 'Host: api.test', 'host-missing', { settings: { defaultHost: 'api.test' } }),
   host(['Host: a.test', 'host: A.TEST'], 'Host: a.test', 'host-duplicate'),
   host(['Host:https://a.test:8443/'], 'Host: a.test:8443', 'host-syntax'),
+  host(['Host: 2001:db8::2'], 'Host: [2001:db8::2]', 'host-syntax'),
+  host(['Host: http://::1/'], 'Host: [::1]', 'host-syntax'),
+  host(['Host: 2001:db8::2:80'], 'Host: [2001:db8::2:80]', 'host-syntax'),
+  host(['Host: ::1:18080'], 'Host: [::1]:18080', 'host-syntax'),
+  host(['Host: ::1'], 'Host: ::1', '', mode('host-syntax', 'off')),
   host(['Host: a.test/api?x', 'Host: a.test'], 'Host: a.test', 'host-syntax host-duplicate'),
   host(['Host: a.test/'], 'Host: a.test/', '', mode('host-syntax', 'off')),
   repaired('two equal lengths', post('/x', 'a=1', 'Content-Length: 3'), post('/x', 'a=1'), 'length-duplicate', CLOSES),

@@ -21,6 +21,16 @@ function outcomes(mode, bufferedBody, coding, bodies) {
   return [...new Set(bodies.map(outcome))]
 }
 
+if (zlib.zstdCompressSync)
+  t.test('zstd of several blocks, and with a checksum', async (t) => {
+    const text = 'a'.repeat(300_000) + Array.from({ length: 30_000 }, (_, index) => index).join()
+    const params = { [zlib.constants.ZSTD_c_checksumFlag]: 1 }
+    const packed = zlib.zstdCompressSync(text, { params }).toString('latin1')
+    const broken = [packed.slice(0, -4), packed.slice(0, -1), packed.slice(0, packed.length / 2), packed + packed]
+    t.ok(outcomes('repair', 2 * text.length, 'zstd', [packed])[0] === text)
+    t.strictSame(outcomes('repair', 2 * text.length, 'zstd', broken), ['unchanged: broken-coding'])
+  })
+
 for (const [coding, pack] of PACKERS) {
   t.test(`${coding} ${pack?.name ?? 'where Node lacks it'}`, async (t) => {
     if (pack === undefined) return t.strictSame(outcomes('repair', 99, coding, ['x']), ['unchanged: unknown-coding'])

@@ -34,6 +34,54 @@ t.test('a redirect counts only for a body, and to its own path', async (t) => {
   t.strictSame([redirected(post('/a', ''), '/a/7/'), redirected(get('/a'), '/a/')], [[], []])
 })
 
+t.test('what only looks like a fault raises no alarm', async (t) => {
+  for (const [target, ...statuses] of [
+    ['/js.ng/s=home&ft=pix', 200],
+    ['/updateID=1&x=2', 200, 404],
+    ['/report.v2id=1&x=2', 200, 404],
+    ['/x&u=/a/b=1&c=2', 200, 404],
+    ['/sync?http://b.test/p?id=1', 200, 400],
+    ['/sync?b.test/p?id=1', 200, 400],
+    ['/sync?c=7,http%3A%2F%2Fb.test/p?id=1', 200, 400],
+    ['/x?a=1&n=1;a=2&n=2', 200, 400],
+    ['/x?a=1;b=2&ua=x;%20y', 200, 400],
+    ['/get//7/5', 200, 404],
+    ['/get///name', 200, 404],
+    ['/get//name/5', 200],
+    ['/x?puid=%252C', 200, 400],
+    ['/x?v=%257C%252C', 200, 400],
+    ['/x?puid=7%252Cab', 200],
+  ]) {
+    t.strictSame(
+      statuses.flatMap((status) => rulesIn(get(target), status)),
+      [],
+      target,
+    )
+  }
+})
+
+t.test('the faults beside those are still told, with the right options', async (t) => {
+  for (const [target, status, rule, options] of [
+    ['/ws/update.phpID=1&x=2', 200, 'missing-question-mark', { after: ['/ws/update.php'] }],
+    ['/a.aspxid=1', 404, 'missing-question-mark', { after: ['/a.aspx'] }],
+    ['/x&id=1', 200, 'missing-question-mark'],
+    ['/x/s=home&ft=pix', 404, 'missing-question-mark'],
+    ['/x?a=1?u=http://b.test/p?id=1', 200, 'second-question-mark', { params: ['u'] }],
+    ['/x?a=1;a=2', 200, 'semicolon', { as: 'separator' }],
+    ['/x?k=0&a=1;b=2', 200, 'semicolon', { as: 'separator' }],
+    ['//v1/7', 200, 'merge-slashes'],
+    ['/api//orders', 301, 'merge-slashes'],
+    ['/x?token=YQ%253D%253D', 401, 'double-encoding', { params: ['token'] }],
+  ]) {
+    t.strictSame(
+      evidenceIn(get(target), status).map((one) => [one.rule, one.options]),
+      [[rule, options]],
+      target,
+    )
+  }
+  t.strictSame(rulesIn(post('/v1/sets//', ''), 301, { location: '/v1/sets/' }), ['merge-slashes'])
+})
+
 t.test('an escaped letter is a second layer, unless it reads as a percent sign between numbers', async (t) => {
   t.strictSame(
     ['%2541', 'a%2520%2541', '5%2541'].map((value) => rulesIn(get(`/x?v=${value}`)).length),

@@ -23,12 +23,16 @@ export function isUsableCharset(name: string): boolean {
   return iconv().encodingExists(name) && iconv().decode(Buffer.from(PRINTABLE_ASCII), name) === PRINTABLE_ASCII
 }
 
-/** The charset that a request's label names, if it is a usable one and no part of UTF-8. */
+export const namesUtf8 = (name: string): boolean => UTF8.test(name)
+
+/** Whether a label names a usable charset that is no part of UTF-8. */
+export const isForeignCharset = (name: string): boolean =>
+  !namesUtf8(name) && /^[\w-]{1,24}$/.test(name) && isUsableCharset(name)
+
+/** The charset that a request's Content-Type names, if it is such a one. */
 export function foreignCharset(fields: readonly Field[]): string | undefined {
   const name = charsetOf(fields)
-  return name === undefined || UTF8.test(name) || !/^[\w-]{1,24}$/.test(name) || !isUsableCharset(name)
-    ? undefined
-    : name
+  return name !== undefined && isForeignCharset(name) ? name : undefined
 }
 
 /** The text, or undefined if the bytes are not valid in the charset. */

@@ -10,6 +10,7 @@ export type JsonVisitor = (token: JsonToken, start: number, end: number, depth: 
 
 /** Where the tokens of one kind of JSON end, or `INVALID`. */
 export interface Dialect {
+  spaceEnd(bytes: Buffer, start: number): number
   keyEnd(bytes: Buffer, start: number): number
   scalarEnd(bytes: Buffer, start: number): number
   /** Whether the comma at `at`, which stands before a closing bracket, is allowed. */
@@ -85,7 +86,7 @@ function scalarEnd(bytes: Buffer, start: number): number {
   return word === undefined ? numberEnd(bytes, start) : wordEnd(bytes, start, word)
 }
 
-export const STRICT: Dialect = { keyEnd: stringEnd, scalarEnd, trailingComma: () => false }
+export const STRICT: Dialect = { spaceEnd: skipWhitespace, keyEnd: stringEnd, scalarEnd, trailingComma: () => false }
 
 /** Whether the body begins as an object or an array does. */
 export function looksLikeJson(bytes: Buffer): boolean {
@@ -97,34 +98,34 @@ export function looksLikeJson(bytes: Buffer): boolean {
 export function valueEnd(bytes: Buffer, dialect: Dialect, visit?: JsonVisitor): number {
   const closers = Buffer.allocUnsafe(bytes.length + 1)
   let depth = 0
-  let at = firstToken(bytes)
+  let at = dialect.spaceEnd(bytes, bomLength(bytes))
   for (;;) {
     if (depth > 0 && closers[depth] === CLOSE_OBJECT) {
       const end = dialect.keyEnd(bytes, at)
       if (end === INVALID) return INVALID
       visit?.('key', at, end, depth)
-      at = skipWhitespace(bytes, end)
+      at = dialect.spaceEnd(bytes, end)
       if (bytes[at] !== COLON) return INVALID
-      at = skipWhitespace(bytes, at + 1)
+      at = dialect.spaceEnd(bytes, at + 1)
     }
     const byte = bytes[at]
     if (byte === OPEN_OBJECT || byte === OPEN_ARRAY) {
       visit?.(byte === OPEN_OBJECT ? 'object' : 'array', at, at + 1, depth)
       closers[++depth] = byte === OPEN_OBJECT ? CLOSE_OBJECT : CLOSE_ARRAY
-      at = skipWhitespace(bytes, at + 1)
+      at = dialect.spaceEnd(bytes, at + 1)
       if (bytes[at] !== closers[depth]) continue
     } else {
       const end = dialect.scalarEnd(bytes, at)
       if (end === INVALID) return INVALID
       visit?.('scalar', at, end, depth)
-      at = skipWhitespace(bytes, end)
+      at = dialect.spaceEnd(bytes, end)
     }
     do {
-      for (; depth > 0 && bytes[at] === closers[depth]; depth--) at = skipWhitespace(bytes, at + 1)
+      for (; depth > 0 && bytes[at] === closers[depth]; depth--) at = dialect.spaceEnd(bytes, at + 1)
       if (depth === 0) return at
       if (bytes[at] !== COMMA) return INVALID
       const comma = at
-      at = skipWhitespace(bytes, at + 1)
+      at = dialect.spaceEnd(bytes, at + 1)
       if (bytes[at] === closers[depth] && !dialect.trailingComma(comma)) return INVALID
     } while (bytes[at] === closers[depth])
   }

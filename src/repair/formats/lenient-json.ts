@@ -1,4 +1,5 @@
-// JSON as hand-written encoders, JavaScript and Python spell it, mended to RFC 8259 with no other byte changed.
+// JSON as hand-written encoders, JavaScript, Python and word processors spell it, mended to RFC 8259 with no other
+// byte changed.
 import { isUtf8 } from 'node:buffer'
 import { byteTable } from '../../http/bytes.js'
 import { Edits } from './edits.js'
@@ -10,6 +11,7 @@ import {
   INVALID,
   QUOTE,
   STRICT,
+  skipWhitespace,
   valueEnd,
   WHITESPACE,
   wordEnd,
@@ -17,7 +19,15 @@ import {
 
 const APOSTROPHE = 0x27
 const CONTROL_ESCAPES = byteTable((char, byte) => (byte < 0x20 ? JSON.stringify(char).slice(1, -1) : undefined))
-const KEY_BYTES = byteTable((char) => /[\w$\x80-\xff-]/.test(char))
+const ASCII_IN_KEY = byteTable((char) => /[\w$-]/.test(char))
+/** Letters and digits, less those that are invisible or look like quotes. */
+const WIDE_IN_KEY = /^(?![\p{DI}\u02b0-\u02ff])[\p{L}\p{M}\p{Nd}]/u
+/** The last byte of each typographic quote, behind E2 80, and the plain quote that it stands for: ‘ ’ ‚ and “ ” „. */
+const TYPOGRAPHIC = byteTable((char) => {
+  if ('\x98\x99\x9a'.includes(char)) return APOSTROPHE
+  return '\x9c\x9d\x9e'.includes(char) ? QUOTE : undefined
+})
+const ENDS_A_TOKEN = byteTable((char) => ':,]}'.includes(char))
 
 /** Python's constants, and what JavaScript, Python and C print for a number that JSON does not have. */
 const WORDS = Object.entries({
@@ -26,19 +36,76 @@ const WORDS = Object.entries({
   null: 'None NaN nan NAN -NaN -nan Infinity -Infinity inf -inf INF -INF',
 }).flatMap(([json, words]) => words.split(' ').map((word) => [word, json] as const))
 
+const typographicAt = (bytes: Buffer, at: number): number | undefined =>
+  bytes[at] === 0xe2 && bytes[at + 1] === 0x80 ? TYPOGRAPHIC[bytes[at + 2] ?? 0] : undefined
+
+const isNoBreakSpace = (bytes: Buffer, at: number): boolean => bytes[at] === 0xc2 && bytes[at + 1] === 0xa0
+
+const opensString = (bytes: Buffer, at: number): boolean =>
+  bytes[at] === QUOTE || bytes[at] === APOSTROPHE || typographicAt(bytes, at) !== undefined
+
+/** How many bytes the character at `at` takes, if it may be in a key with no quotes, or else 0. */
+function inKeyAt(bytes: Buffer, at: number): number {
+  const byte = bytes[at] ?? 0
+  if (byte < 0x80) return Number(ASCII_IN_KEY[byte])
+  const length = byte < 0xe0 ? 2 : byte < 0xf0 ? 3 : 4
+  return WIDE_IN_KEY.test(bytes.toString('utf8', at, at + length)) ? length : 0
+}
+
 class LenientDialect extends Edits implements Dialect {
+  /** A string was opened by a typographic quote. */
+  private typographic = false
+  /** A string in plain quotes holds a typographic one that could have been meant to end it. */
+  private mayEndSooner = false
+  /** Up to here, the no-break spaces between tokens have been replaced. */
+  private spaced = 0
+
+  get hasTwoReadings(): boolean {
+    return this.typographic && this.mayEndSooner
+  }
+
+  spaceEnd(bytes: Buffer, from: number): number {
+    let at = skipWhitespace(bytes, from)
+    while (isNoBreakSpace(bytes, at)) at = skipWhitespace(bytes, at + 2)
+    return at
+  }
+
+  /** Replacements go from left to right, so the spaces behind a comma wait until that comma has been judged. */
+  mendSpacesBefore(end: number): void {
+    for (; this.spaced < end; this.spaced++) {
+      if (isNoBreakSpace(this.bytes, this.spaced)) this.replace(this.spaced, this.spaced + 2, ' ')
+    }
+  }
+
   keyEnd(bytes: Buffer, start: number): number {
-    if (bytes[start] === QUOTE || bytes[start] === APOSTROPHE) return this.stringEnd(start)
+    this.mendSpacesBefore(start)
+    this.spaced = opensString(bytes, start) ? this.stringEnd(start) : this.bareKeyEnd(start)
+    return this.spaced
+  }
+
+  scalarEnd(bytes: Buffer, start: number): number {
+    this.mendSpacesBefore(start)
+    this.spaced = opensString(bytes, start) ? this.stringEnd(start) : this.numberOrWordEnd(start)
+    return this.spaced
+  }
+
+  trailingComma(at: number): boolean {
+    this.mendSpacesBefore(at)
+    this.replace(at, at + 1, '')
+    return true
+  }
+
+  private bareKeyEnd(start: number): number {
     let end = start
-    while (KEY_BYTES[bytes[end] ?? 0]) end++
+    for (let length = inKeyAt(this.bytes, end); length > 0; length = inKeyAt(this.bytes, end)) end += length
     if (end === start) return INVALID
     this.replace(start, start, '"')
     this.replace(end, end, '"')
     return end
   }
 
-  scalarEnd(bytes: Buffer, start: number): number {
-    if (bytes[start] === QUOTE || bytes[start] === APOSTROPHE) return this.stringEnd(start)
+  private numberOrWordEnd(start: number): number {
+    const { bytes } = this
     const end = STRICT.scalarEnd(bytes, start)
     if (end !== INVALID) return end
     const [word, json] = WORDS.find(([one]) => wordEnd(bytes, start, one) !== INVALID) ?? []
@@ -47,31 +114,36 @@ class LenientDialect extends Edits implements Dialect {
     return start + word.length
   }
 
-  trailingComma(at: number): boolean {
-    this.replace(at, at + 1, '')
-    return true
-  }
-
+  /** A string that a typographic quote opens ends at any quote of that kind, since autocorrection misses some. */
   private stringEnd(start: number): number {
     const { bytes } = this
-    const single = bytes[start] === APOSTROPHE
-    if (single) this.replace(start, start + 1, '"')
-    for (let at = start + 1; at !== INVALID && at < bytes.length; ) {
+    const isTypographic = typographicAt(bytes, start) !== undefined
+    const quote = typographicAt(bytes, start) ?? bytes[start]
+    this.typographic ||= isTypographic
+    for (let at = this.mendQuote(start); at !== INVALID && at < bytes.length; ) {
       const byte = bytes[at] as number
-      if (byte === bytes[start]) {
-        if (single) this.replace(at, at + 1, '"')
-        return at + 1
+      if (byte === quote) return this.mendQuote(at)
+      if (byte === 0xe2 && typographicAt(bytes, at) === quote) {
+        if (isTypographic) return this.mendQuote(at)
+        this.mayEndSooner ||= ENDS_A_TOKEN[bytes[this.spaceEnd(bytes, at + 3)] ?? 0] === true
       }
       if (byte !== BACKSLASH) {
         const escaped = byte === QUOTE ? '\\"' : CONTROL_ESCAPES[byte]
         if (escaped !== undefined) this.replace(at, at + 1, escaped)
         at++
-      } else if (single && bytes[at + 1] === APOSTROPHE) {
+      } else if (quote === APOSTROPHE && bytes[at + 1] === APOSTROPHE) {
         this.replace(at, at + 1, '')
         at += 2
       } else at = escapeEnd(bytes, at)
     }
     return INVALID
+  }
+
+  /** Writes the quote at `at` as JSON's, and returns where it ends. */
+  private mendQuote(at: number): number {
+    const end = at + (this.bytes[at] === 0xe2 ? 3 : 1)
+    if (this.bytes[at] !== QUOTE) this.replace(at, end, '"')
+    return end
   }
 }
 
@@ -81,7 +153,8 @@ export function mendJson(bytes: Buffer): Buffer | undefined {
   const dialect = new LenientDialect(bytes)
   if (bomLength(bytes) > 0) dialect.replace(0, bomLength(bytes), '')
   const end = valueEnd(bytes, dialect)
-  if (end === INVALID) return undefined
+  if (end === INVALID || dialect.hasTwoReadings) return undefined
+  dialect.mendSpacesBefore(end)
   for (let at = end; at < bytes.length; at++) {
     if (bytes[at] === 0) dialect.replace(at, at + 1, '')
     else if (!WHITESPACE[bytes[at] as number]) return undefined

@@ -18,11 +18,15 @@ export interface BodyType {
 
 export const REGISTERED_TYPE = /^(?:application|audio|example|font|haptics|image|message|model|multipart|text|video)\//i
 const MEMBER = /(?:[^,"]|"(?:[^"\\]|\\.)*"?)+/g
+const TYPE_PART = /(?:[^;"]|"(?:[^"\\]|\\.)*"?)+/g
 const CHARSET = /(;[ \t]*charset=)("[^"]*"|[^;,\s]*)/i
 
 /** The members of a list that are not empty. A comma inside quotes ends none. */
 export const listMembers = (value: string): string[] =>
   (value.includes(',') ? (value.match(MEMBER) ?? []) : [value]).map((one) => trimBlanks(one)).filter(Boolean)
+
+/** A type and then its parameters, each as it was written. A semicolon inside quotes ends none. */
+export const typeParts = (type: string): string[] => type.match(TYPE_PART) ?? []
 
 /** A type without its parameters, in lower case. */
 export const essenceOf = (type: string): string => trimBlanks(type.split(';', 1)[0] as string).toLowerCase()

@@ -11,6 +11,7 @@ export const SKIP_REASONS = {
   'broken-coding': 'the compressed body is damaged, cut off or followed by other bytes',
   'ambiguous-type': 'the request has more than one Content-Type',
   'unclear-multipart': 'the boundary or the end of the multipart body cannot be told',
+  'two-readings': 'the client may have meant either of two things',
   'unproven-length': 'the length looks wrong, but the bytes prove no other',
   'dot-segment': 'the repair would create a . or .. segment',
   'protected-field': 'the name would be that of a framing, forwarding or Host field, or of one that is already there',

@@ -1,8 +1,10 @@
 // The safe rules for the fields that describe a body, and for credentials.
 import { isToken, TCHAR } from '../../http/bytes.js'
 import { type Field, withField } from '../../http/fields.js'
-import { contentTypes, essenceOf, listMembers, REGISTERED_TYPE } from '../formats/media-type.js'
+import { contentTypes, essenceOf, listMembers, REGISTERED_TYPE, typeParts } from '../formats/media-type.js'
+import { observes } from '../intent/prediction.js'
 import type { Request } from '../request.js'
+import type { SyntaxRuleName } from './rules.js'
 
 const MEDIA_TYPE = new RegExp(`^[${TCHAR}]+/[${TCHAR}]+$`)
 const BARE_BOUNDARY = /(;[ \t]*boundary=)([!#-:<-[\]-~](?:[ !#-:<-[\]-~]{0,198}[!#-:<-[\]-~])?)(?=[ \t]*(?:;|$))/i
@@ -35,20 +37,47 @@ function withQuotedBoundary(type: string): string {
   )
 }
 
+/** Go reads no form under a type that has a parameter with no `=`. Of two charsets neither is chosen. */
+function withoutBareParameters(type: string): string {
+  const [essence = '', ...parameters] = typeParts(type)
+  const isBare = (one: string): boolean => !one.includes('=') && one.trim() !== ''
+  if (!parameters.some(isBare)) return type
+  const named = parameters.filter(isBare).map((one) => one.trim().replace(/^charset[ :-]+/i, ''))
+  const [charset, another] = new Set(named.filter((one) => CHARSET.test(one)).map((one) => one.replaceAll('"', '')))
+  const kept = parameters.filter((one) => one.includes('='))
+  const hasCharset = kept.some((one) => /^[ \t]*charset=/i.test(one))
+  if (another !== undefined && !hasCharset) return type
+  return [essence, ...kept, ...(charset === undefined || hasCharset ? [] : [` charset=${charset}`])].join(';').trimEnd()
+}
+
+/** Applies a rule's edit of the fields in its mode. When it only observes, later observing rules are shown the edit. */
+function editFields(
+  request: Request,
+  rule: SyntaxRuleName,
+  edit: (fields: readonly Field[]) => readonly Field[],
+): void {
+  const { rulings } = request
+  const repairs = rulings.found(rule)
+  const predicted = rulings.predicted?.fields ?? (observes(rulings, rule) ? request.fields : undefined)
+  if (predicted !== undefined && rulings.isOn(rule))
+    rulings.predicted = { ...rulings.predicted, fields: edit(predicted) }
+  if (repairs) request.fields = edit(request.fields)
+}
+
 function repairContentType(request: Request): void {
   const sent = contentTypes(request.fields)
   const agreed = agreedType(sent.flatMap(typesIn))
-  const type = agreed && withQuotedBoundary(agreed)
+  const type = agreed && withQuotedBoundary(withoutBareParameters(agreed))
   if (type === undefined || (sent.length === 1 && type === sent[0])) return
-  if (request.rulings.found('content-type-syntax')) request.fields = withField(request.fields, 'Content-Type', type)
+  editFields(request, 'content-type-syntax', (fields) => withField(fields, 'Content-Type', type))
 }
 
 function repairContentEncoding(request: Request, sent: Field): void {
   const members = listMembers(sent.value)
   const codings = members.filter((member) => !CHARSET.test(member))
-  if (codings.length === members.length || !request.rulings.found('content-encoding-charset')) return
+  if (codings.length === members.length) return
   const kept = codings.length === 0 ? [] : [{ ...sent, value: codings.join(', ') }]
-  request.fields = request.fields.flatMap((one) => (one === sent ? kept : [one]))
+  editFields(request, 'content-encoding-charset', (fields) => fields.flatMap((one) => (one === sent ? kept : [one])))
 }
 
 /** Some APIs take a bare key after `Basic`, so this wants what base64 of `user:password` looks like. */
@@ -58,16 +87,16 @@ function repairCredentials(request: Request, sent: Field): void {
   const credentials = Buffer.from(digits, 'base64')
   const padded = credentials.toString('base64')
   const isText = /^[^\0-\x1f\x7f]*$/.test(credentials.toString('latin1')) && credentials.includes(':')
-  if (!isText || !padded.startsWith(`${digits}=`) || !request.rulings.found('basic-padding')) return
+  if (!isText || !padded.startsWith(`${digits}=`)) return
   const value = sent.value + padded.slice(digits.length + padding.length)
-  request.fields = request.fields.map((one) => (one === sent ? { ...sent, value } : one))
+  editFields(request, 'basic-padding', (fields) => fields.map((one) => (one === sent ? { ...sent, value } : one)))
 }
 
 export function repairContentFields(request: Request): void {
   let types = 0
   let unusual = false
   for (const one of request.fields) {
-    if (one.key === 'content-type') unusual ||= ++types > 1 || /,|boundary=/i.test(one.value)
+    if (one.key === 'content-type') unusual ||= ++types > 1 || /,|boundary=|;[^=;]+(?:;|$)/i.test(one.value)
     else if (one.key === 'content-encoding') repairContentEncoding(request, one)
     else if (one.key === 'authorization') repairCredentials(request, one)
   }

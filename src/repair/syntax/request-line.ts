@@ -40,11 +40,12 @@ function brokenLineCount(lines: readonly string[]): number {
 /** Returns whether the version is HTTP/1.0. A later minor version is read as 1.1: RFC 9110 2.5. */
 function readVersion(version: string, found: SyntaxRuleName[]): boolean {
   if (version === 'HTTP/1.1') return false
-  const [, major, minor] = /^HTTP\/(\d+)(?:\.(\d+))?$/i.exec(version) ?? []
+  const [, major, minor] = /^HTTP\/(\d+)(?:\.(\d[\d.]*))?$/i.exec(version) ?? []
   if (major !== undefined && Number(major) !== 1) throw refusal('unsupported-version')
-  if (major !== '1' || minor?.length !== 1) throw refusal('bad-version')
+  if (major !== '1' || minor === undefined) throw refusal('bad-version')
   if (!version.startsWith('HTTP')) found.push('version-case')
-  return minor === '0'
+  if (minor.length > 1) found.push('version-syntax')
+  return minor[0] === '0'
 }
 
 /** The first token is the method, the last is the version, and all between them, trimmed, is the target. */

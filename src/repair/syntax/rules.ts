@@ -47,6 +47,12 @@ export const SYNTAX_RULES = {
   'line-whitespace': safe('tabs or extra spaces around the parts of the request line', 'one space is kept', LINE),
   'method-case': safe('a standard method that is not in capitals', 'written in capitals', LINE, { passable }),
   'version-case': safe('an HTTP version that is not in capitals', 'written in capitals', LINE),
+  'version-syntax': safe(
+    'more digits or dots after HTTP/1., as in HTTP/1.11',
+    '1.0 if the first is 0, else 1.1',
+    LINE,
+    { closes },
+  ),
   'blank-lines': safe(
     'empty lines before the request line',
     'skipped',
@@ -70,10 +76,15 @@ export const SYNTAX_RULES = {
     HOST,
   ),
   'host-duplicate': safe('the same Host twice', 'one is kept', HOST),
-  'host-syntax': safe('a scheme or path around the Host', 'the host and port are kept', HOST, { passable }),
+  'host-syntax': safe(
+    'a scheme or path around the Host, or an IPv6 address with no brackets',
+    'written as a host and port',
+    HOST,
+    { passable },
+  ),
   'length-duplicate': safe('the same Content-Length twice', 'one is kept', FRAMING, { closes }),
   'content-type-syntax': safe(
-    'the same Content-Type twice, an empty member in it, or a boundary that needs quotes',
+    'the same Content-Type twice, an empty member, a parameter with no =, or a boundary that needs quotes',
     'one valid value is kept',
     'Set Content-Type once, and let the HTTP library write a multipart boundary.',
     { passable },

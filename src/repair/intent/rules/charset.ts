@@ -1,11 +1,13 @@
 import { isAscii, isUtf8 } from 'node:buffer'
+import { ByteWriter } from '../../../http/byte-writer.js'
 import { EMPTY } from '../../../http/bytes.js'
 import { detectEncoding } from '../../../text/encoding.js'
-import { Characters, decodeIn, foreignCharset, isUsableCharset } from '../../formats/charset.js'
+import { Characters, decodeIn, foreignCharset, isForeignCharset, isUsableCharset } from '../../formats/charset.js'
+import { charsetParamAt, charsetParams, isPlainlyUtf8, someWideText } from '../../formats/charset-labels.js'
 import { guessCharset } from '../../formats/guess-charset.js'
-import { bomLength, looksLikeJson } from '../../formats/json.js'
+import { bomLength, looksLikeJson, QUOTE } from '../../formats/json.js'
 import { bodyTypeOf, charsetOf, typeInUtf8 } from '../../formats/media-type.js'
-import { decode, hasHighByte, Pairs } from '../../formats/pairs.js'
+import { decode, hasHighByte, type Pairs } from '../../formats/pairs.js'
 import { eachPair, formOf, queryBytes, rewriteParams } from '../params.js'
 import {
   type Change,
@@ -16,48 +18,68 @@ import {
   type Sample,
   type Sign,
 } from '../rule.js'
-import { sampledParams, wholeBody } from '../samples.js'
+import { sampledForm, sampledParams, wholeBody } from '../samples.js'
 
-type PieceTest = (bytes: Buffer, start: number, end: number) => boolean
+/** The commonest characters of UTF-8, which no word in a Western charset spells. */
+const HOLDS_UTF8 = /[\xc2\xc3][\x80-\xbf]|\xe2[\x80-\x82][\x80-\xbf]|\xf0\x9f|(?:[\xce-\xed][\x80-\xbf]{1,2}){2}/
+const WESTERN = /1252|8859.?15?$|latin.?[19]$/i
 
-/** Whether a name or value that is not all ASCII passes the test. */
-function somePiece(bytes: Buffer, test: PieceTest): boolean {
-  const passes = (start: number, end: number): boolean => hasHighByte(bytes, start, end) && test(bytes, start, end)
-  for (const pair = new Pairs(bytes); pair.next(); ) {
-    if (passes(pair.start, pair.equals) || passes(pair.valueStart, pair.end)) return true
+/** How the names, values and strings of one request are read. Each is judged alone, since clients mix charsets. */
+class Reading {
+  /** False once a text is not valid in the charset. That shows it to be the wrong one, for the other texts too. */
+  valid = true
+  private readonly characters: Characters
+
+  constructor(
+    private readonly charset: string,
+    /** What the request's label says. */
+    private readonly label: 'this' | 'utf-8' | undefined,
+  ) {
+    this.characters = Characters.of(charset)
   }
-  return false
-}
 
-/**
- * In a request with no label that has proved not to be UTF-8, tells the text that is UTF-8 all the same. Text in a
- * double-byte charset is often valid UTF-8 of two bytes to a character, as 学习 is in GBK, but hardly ever of three.
- */
-function isReallyUtf8(text: Buffer, characters: Characters): boolean {
-  return isUtf8(text) && (characters.singleByte || text.some((byte) => byte >= 0xe0) || /[A-Z]/i.test(`${text}`))
-}
+  /** Whether a text is to be converted. One that is UTF-8 is not, and one that is partly so cannot be. */
+  private isForeign(text: Buffer): boolean {
+    if (!isUtf8(text)) {
+      if (WESTERN.test(this.charset) && HOLDS_UTF8.test(text.toString('latin1'))) this.valid = false
+      return this.valid
+    }
+    if (this.label === 'this') return !isPlainlyUtf8(text, this.charset)
+    if (this.label === 'utf-8' || this.characters.singleByte) return false
+    return !/[A-Za-z\u0800-\uffff]/.test(text.toString())
+  }
 
-/** The names and values of a query or form in UTF-8, or undefined if one is not valid in the charset. */
-function convertParams(message: Message, form: Buffer | undefined, from: string, context: Context): Change | undefined {
-  const characters = Characters.of(from)
-  const believed = foreignCharset(message.fields) !== undefined
-  const saysUtf8 = !believed && charsetOf(message.fields) !== undefined
-  let valid = true
-  const convertPiece = (pair: Pairs, start: number, end: number): void => {
-    if (!valid || !hasHighByte(pair.bytes, start, end)) return
+  convertPiece(pair: Pairs, start: number, end: number): void {
+    const { characters } = this
+    if (!this.valid || !hasHighByte(pair.bytes, start, end)) return
     const text = decode(pair.bytes, start, end)
-    if (!believed && (saysUtf8 ? isUtf8(text) : isReallyUtf8(text, characters))) return
+    if (!this.isForeign(text)) return
     if (characters.transcode(pair.bytes, start, end)) characters.transcode(pair.bytes, start, end, pair)
-    else valid = isUtf8(text)
+    else this.valid = isUtf8(text)
   }
-  const change = rewriteParams(message, form, (bytes) =>
-    eachPair(bytes, context, (pair) => {
-      convertPiece(pair, pair.start, pair.equals)
-      convertPiece(pair, pair.valueStart, pair.end)
-    }),
-  )
-  // One value that is invalid shows that the charset is the wrong one, for the other values too.
-  return valid ? change : undefined
+
+  /** It goes from quote to quote. No charset has that byte inside a character, as Shift_JIS has the backslash. */
+  convertJson(json: Buffer): Buffer {
+    const output = new ByteWriter()
+    let copied = 0
+    for (let at = 0, start = 0; this.valid && at < json.length; at++) {
+      if (json[at] === QUOTE) start = at + 1
+      if ((json[at] as number) < 0x80) continue
+      while (at + 1 < json.length && json[at + 1] !== QUOTE) at++
+      const text = json.subarray(start, at + 1)
+      if (!this.isForeign(text)) continue
+      const converted = decodeIn(text, this.charset)
+      if (converted === undefined) this.valid = isUtf8(text)
+      else {
+        output.bytes(json, copied, start)
+        output.bytes(Buffer.from(converted))
+        copied = at + 1
+      }
+    }
+    if (copied === 0) return json
+    output.bytes(json, copied)
+    return output.result()
+  }
 }
 
 /** UTF-16 or UTF-32, which JSON shows by its mark or by the zero bytes of its first character. */
@@ -66,27 +88,54 @@ function wideCharset(json: Buffer): string | undefined {
   return encoding === 'utf-8' || json.length % 2 === 1 ? undefined : encoding
 }
 
-/** The charset is decided once for a request: its label's, else `from` if any of its text is not UTF-8. */
+function jsonInUtf8(json: Buffer, reading: Reading): Buffer | undefined {
+  const wide = wideCharset(json)
+  if (wide === undefined) return reading.convertJson(json)
+  const text = decodeIn(json, wide)
+  return text === undefined ? undefined : Buffer.from(text.replace(/^\ufeff/, ''))
+}
+
+/** A param that names the charset is decoded by, so it has to stay true. */
+function convertPair(pair: Pairs, reading: Reading): void {
+  const named = charsetParamAt(pair)
+  if (named !== undefined && !/^utf-?8$/.test(named)) pair.replace(pair.valueStart, pair.end, 'UTF-8')
+  else {
+    reading.convertPiece(pair, pair.start, pair.equals)
+    reading.convertPiece(pair, pair.valueStart, pair.end)
+  }
+}
+
+/** The charset is decided once for a request: by a param, by its Content-Type, or else it is `from`. */
 function convert(message: Message, { from = '' }: RuleOptions, context: Context): Change | undefined {
   const { kind } = bodyTypeOf(message.fields)
-  const json = kind === 'json' ? message.body : undefined
   const form = kind === 'form' ? formOf(message, context) : undefined
-  const label = foreignCharset(message.fields)
-  const isForeign = (text: Buffer): boolean => (label === undefined ? !isUtf8(text) : !isAscii(text))
-  const holdsForeign = (bytes: Buffer): boolean => somePiece(bytes, (...piece) => isForeign(decode(...piece)))
-  const foreignJson =
-    json !== undefined && bomLength(json) === 0 && (wideCharset(json) !== undefined || isForeign(json))
-  if (!foreignJson && !holdsForeign(queryBytes(message.target)) && !holdsForeign(form ?? EMPTY)) return undefined
-  // Django applies the label to the query, so it has to change, and then it must be true of the body too.
-  const relabels = message.framing === 0 || (form ?? json) !== undefined
-  if (label !== undefined && !relabels) return context.skip('other-charset')
+  const json = kind === 'json' && message.body && bomLength(message.body) === 0 ? message.body : EMPTY
+  const places = [queryBytes(message.target), form ?? EMPTY]
+  const holds = (test: (text: Buffer) => boolean): boolean =>
+    (!isAscii(json) && test(json)) || places.some((bytes) => someWideText(bytes, test))
+  const isWide = wideCharset(json) !== undefined
+  if (!isWide && !holds(() => true)) return undefined
 
-  const params = convertParams(message, form, label ?? from, context)
-  const text = foreignJson ? decodeIn(json, wideCharset(json) ?? label ?? from) : ''
-  if (params === undefined || text === undefined) return context.skip('invalid-in-charset')
-  const body = foreignJson ? Buffer.from(text.replace(/^\ufeff/, '')) : params.body
-  if (params.target === message.target && body === form) return context.skip('invalid-in-charset')
-  return { ...params, body, type: relabels ? typeInUtf8(message.fields) : undefined }
+  const inType = foreignCharset(message.fields)
+  const [inParam, another] = charsetParams(...places)
+  const label = inParam !== undefined && isForeignCharset(inParam) ? inParam : inType
+  const isForeign = (text: Buffer): boolean => (label === undefined ? !isUtf8(text) : !isPlainlyUtf8(text, label))
+  const converts = isWide || holds(isForeign)
+  if (!converts && inType === undefined) return undefined
+  // Django applies the Content-Type's label to the query, so it has to change, and must then be true of the body too.
+  const relabels = message.framing === 0 || form !== undefined || (kind === 'json' && message.body !== undefined)
+  if (label !== undefined && !relabels) return context.skip('other-charset')
+  const type = relabels ? typeInUtf8(message.fields) : undefined
+  if (!converts) return { type }
+  const isUnknown = inParam !== undefined && inParam !== 'utf-8' && inParam !== label
+  if (isUnknown || another !== undefined) return context.skip('other-charset')
+
+  const saysUtf8 = (inParam ?? charsetOf(message.fields)) !== undefined
+  const reading = new Reading(label ?? from, label === undefined ? (saysUtf8 ? 'utf-8' : undefined) : 'this')
+  const params = rewriteParams(message, form, (bytes) => eachPair(bytes, context, (pair) => convertPair(pair, reading)))
+  const body = json === EMPTY ? (params.body ?? message.body) : jsonInUtf8(json, reading)
+  if (!reading.valid || (json !== EMPTY && body === undefined)) return context.skip('invalid-in-charset')
+  return { ...params, body, type }
 }
 
 function recognise(sample: Sample): Sign | undefined {
@@ -98,12 +147,15 @@ function recognise(sample: Sample): Sign | undefined {
   const values = sampledParams(sample).map(({ piece }) => decode(piece.subarray(piece.indexOf('=') + 1)))
   const texts = [...values, ...(looksLikeJson(json) ? [json] : [])].filter((text) => !isUtf8(text))
   if (texts.length === 0) return undefined
-  const label = foreignCharset(sample.fields)?.toLowerCase()
+  const inParam = charsetParams(queryBytes(sample.target), sampledForm(sample)).find(isForeignCharset)
+  const label = inParam ?? foreignCharset(sample.fields)?.toLowerCase()
   const from = label ?? guessCharset(texts)
   if (from === undefined) return undefined
   const how = label === undefined ? `It reads as ${from}, which is a guess: check it.` : `Its label says ${from}.`
   const loses = label === undefined ? `If the text is not in ${from}, it is stored garbled.` : undefined
-  return { message: `The text is not UTF-8. ${how}`, options: { from }, loses }
+  const sign = { message: `The text is not UTF-8. ${how}`, options: { from }, loses }
+  // An application that is sent such a param most likely decodes by it.
+  return inParam === undefined ? sign : { ...sign, strength: 'if-rejected' }
 }
 
 export default defineRule({

@@ -3,6 +3,7 @@ import { EMPTY } from '../../../http/bytes.js'
 import { without } from '../../../http/fields.js'
 import { refusal } from '../../../http/refusal.js'
 import { bodyTypeOf } from '../../formats/media-type.js'
+import { isWholeFrame } from '../../formats/zstd.js'
 import { type Context, defineRule, type Message } from '../rule.js'
 
 type Inflate = (body: Buffer, options: { maxOutputLength: number; info: true }) => unknown
@@ -31,6 +32,7 @@ function invertible({ fields }: Message): boolean {
 /** Stops at the limit, without inflating the rest. Undefined if the bytes are not all of one whole stream. */
 function inflate(body: Buffer, coding: string, context: Context): Buffer | undefined {
   const { bufferedBody } = context.limits
+  if (coding === 'zstd' && !isWholeFrame(body)) return undefined
   if (coding === 'br') context.spend(BROTLI_WINDOW)
   const most = Math.min(bufferedBody, context.budget + 1)
   try {

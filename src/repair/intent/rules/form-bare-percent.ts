@@ -4,12 +4,18 @@ import { inForm } from '../params.js'
 import { defineRule } from '../rule.js'
 import { sampledForm } from '../samples.js'
 
+/** A form that was cut off in the escapes of a UTF-8 character. Go's refusal is the only sign that the rest is lost. */
+const ENDS_INSIDE_CHARACTER = /%(?:[CD][\dA-F]|E[\dA-F](?:%[89AB][\dA-F])?|F[0-4](?:%[89AB][\dA-F]){0,2})%[89AB]?$/i
+
 export default defineRule({
   name: 'form-bare-percent',
   input: 'a % without two hex digits in a form body',
   repair: 'written as %25',
   fix: 'Escape each value of the form, so that % becomes %25.',
-  ...inForm((pair) => {
+  ...inForm((pair, _, context) => {
+    const { bytes, start, end } = pair
+    const tail = end === bytes.length ? bytes.toString('latin1', Math.max(start, end - 12)) : ''
+    if (ENDS_INSIDE_CHARACTER.test(tail)) return context.skip('not-utf8')
     for (let at = pair.start; at < pair.end; at++) {
       if (pair.bytes[at] === PERCENT && escapeAt(pair.bytes, at) === -1) pair.replace(at, at + 1, '%25')
     }

@@ -1,6 +1,6 @@
 import { EMPTY } from '../../../http/bytes.js'
 import { type BodyKind, bodyTypeOf, FORM_TYPE } from '../../formats/media-type.js'
-import { decode, isForm, Pairs } from '../../formats/pairs.js'
+import { isForm, Pairs } from '../../formats/pairs.js'
 import { newType } from '../retype.js'
 import { defineRule } from '../rule.js'
 import { isTextOnPurpose, wholeBody } from '../samples.js'
@@ -28,7 +28,7 @@ export default defineRule({
   reads: READS,
   apply(message, _, context) {
     const { body = EMPTY } = message
-    return readsAsForm(body) ? { type: newType(FORM_TYPE, message, decode(body), context) } : undefined
+    return readsAsForm(body) ? { type: newType(FORM_TYPE, message, body, context) } : undefined
   },
   recognise(sample) {
     const body = wholeBody(sample, READS)

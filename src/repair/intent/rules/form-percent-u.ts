@@ -1,7 +1,9 @@
+import { isUtf8 } from 'node:buffer'
 import { escapeChar, PERCENT } from '../../../http/bytes.js'
 import { foreignCharset } from '../../formats/charset.js'
+import { charsetParams, needsLabel } from '../../formats/charset-labels.js'
 import { typeInUtf8 } from '../../formats/media-type.js'
-import { hasHighByte, hexPairAt, type Pairs } from '../../formats/pairs.js'
+import { decode, hexPairAt, type Pairs } from '../../formats/pairs.js'
 import { eachPair, formOf, queryBytes } from '../params.js'
 import { defineRule } from '../rule.js'
 import { sampledForm } from '../samples.js'
@@ -41,10 +43,15 @@ export default defineRule({
     const form = formOf(message, context)
     if (form === undefined) return undefined
     const body = eachPair(form, context, convertEscapes)
-    if (body === form || foreignCharset(message.fields) === undefined) return { body }
-    // The label has to say UTF-8 now, which it can only if there is no other text that it speaks of.
-    if (hasHighByte(form) || hasHighByte(queryBytes(message.target))) return context.skip('other-charset')
-    return { body, type: typeInUtf8(message.fields) }
+    if (body === form) return undefined
+    const query = queryBytes(message.target)
+    const label = foreignCharset(message.fields)
+    // The type has to say UTF-8 now, which it can only if there is no other text that it speaks of.
+    if (needsLabel(form, label) || needsLabel(query, label)) return context.skip('other-charset')
+    if (charsetParams(query, form).some((name) => name !== 'utf-8')) return context.skip('other-charset')
+    // escape() writes é as %E9, which takes the rule `charset`. Without that, Go would read what it now refuses, garbled.
+    if (!isUtf8(decode(form))) return context.skip('not-utf8')
+    return { body, type: label && typeInUtf8(message.fields) }
   },
   recognise: (sample) =>
     /%u[\dA-Fa-f]{4}/.test(sampledForm(sample).toString('latin1'))

@@ -1,10 +1,12 @@
 import { isUtf8 } from 'node:buffer'
 import { ByteWriter } from '../../../http/byte-writer.js'
 import { byteTable, SPACE } from '../../../http/bytes.js'
-import { foreignCharset } from '../../formats/charset.js'
+import { foreignCharset, isForeignCharset } from '../../formats/charset.js'
+import { charsetParams, needsLabel } from '../../formats/charset-labels.js'
 import { JSON_TYPE } from '../../formats/media-type.js'
-import { decode, escapeAt, hasHighByte, Pairs, PLUS } from '../../formats/pairs.js'
-import { formOf } from '../params.js'
+import { decode, escapeAt, Pairs, PLUS } from '../../formats/pairs.js'
+import { formOf, queryBytes } from '../params.js'
+import { queryNeedsLabel } from '../retype.js'
 import { defineRule } from '../rule.js'
 import { sampledForm } from '../samples.js'
 
@@ -75,7 +77,9 @@ export default defineRule({
   apply(message, _, context) {
     const form = context.repairs.includes('json-to-form') ? undefined : formOf(message, context)
     if (form === undefined) return undefined
-    if (foreignCharset(message.fields) !== undefined && hasHighByte(form)) return context.skip('other-charset')
+    const label =
+      charsetParams(queryBytes(message.target), form).find(isForeignCharset) ?? foreignCharset(message.fields)
+    if (needsLabel(form, label) || queryNeedsLabel(message)) return context.skip('other-charset')
     if (!isUtf8(decode(form))) return context.skip('not-utf8')
     const members = membersOf(form)
     return members === undefined ? context.skip('too-many-names') : { body: objectOf(members), type: JSON_TYPE }

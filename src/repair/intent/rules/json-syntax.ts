@@ -10,7 +10,8 @@ const nonNumbers = (json: Buffer): number => json.toString('latin1').match(/nan|
 
 export default defineRule({
   name: 'json-syntax',
-  input: 'JSON with a BOM, trailing NULs or commas, raw control bytes, single quotes, bare keys, True, None or NaN',
+  input:
+    'JSON with a BOM, trailing NULs or commas, raw control bytes, no-break spaces, single or typographic quotes, bare keys, True, None or NaN',
   repair: 'written as strict JSON, with every other byte kept',
   fix: 'Write the body with a JSON library, and not by joining strings or printing an object. Send NaN as null.',
   needs: 'body',

@@ -3,6 +3,7 @@ import { byteTable, EMPTY, escapeByte } from '../../../http/bytes.js'
 import { refusal } from '../../../http/refusal.js'
 import { BACKSLASH, isJson, QUOTE } from '../../formats/json.js'
 import { bodyTypeOf, FORM_TYPE } from '../../formats/media-type.js'
+import { queryNeedsLabel } from '../retype.js'
 import { defineRule } from '../rule.js'
 import type { SkipReason } from '../skips.js'
 
@@ -76,9 +77,11 @@ export default defineRule({
   assumes: 'Numbers and booleans become text, null becomes an empty value, and an empty array is lost.',
   needs: 'body',
   reads: ['json'],
-  apply({ body = EMPTY }, _, context) {
+  apply(message, _, context) {
+    const { body = EMPTY } = message
     const length = formLength(body)
     if (typeof length === 'string') return context.skip(length)
+    if (queryNeedsLabel(message)) return context.skip('other-charset')
     if (!context.acts) return { type: FORM_TYPE }
     // Escaping can triple a body. Only a long key before a long array makes more, and that would be quadratic.
     if (length > 3 * context.limits.bufferedBody) throw refusal('body-too-large')

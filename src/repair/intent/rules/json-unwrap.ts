@@ -1,9 +1,11 @@
 import { EMPTY } from '../../../http/bytes.js'
+import { foreignCharset } from '../../formats/charset.js'
+import { needsLabel } from '../../formats/charset-labels.js'
 import { bomLength, firstToken, isJson, looksLikeJson, QUOTE } from '../../formats/json.js'
 import { type BodyKind, JSON_TYPE } from '../../formats/media-type.js'
 import { decode, Pairs } from '../../formats/pairs.js'
 import { isListed, PARAMS } from '../params.js'
-import { becomesJson, mendedBy } from '../retype.js'
+import { becomesJson, mendedBy, queryNeedsLabel } from '../retype.js'
 import { type Context, defineRule, type Message } from '../rule.js'
 import { nameToShow, wholeBody } from '../samples.js'
 
@@ -56,9 +58,12 @@ export default defineRule({
   needs: 'body',
   reads: READS,
   apply(message, { params }, context) {
+    const { body = EMPTY } = message
     const { content = EMPTY, param } = unwrap(message, context) ?? {}
     if (!looksLikeJson(content) || (param !== undefined && !isListed(params, param))) return undefined
     if (!becomesJson(LATER, content, message, context)) return context.skip('broken-json')
+    const isEscapedInCharset = !isJson(body) && needsLabel(body, foreignCharset(message.fields))
+    if (isEscapedInCharset || queryNeedsLabel(message)) return context.skip('other-charset')
     return { body: content, type: JSON_TYPE }
   },
   recognise(sample, context) {

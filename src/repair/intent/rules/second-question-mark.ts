@@ -11,10 +11,19 @@ const URL_NAME = /ur[il]|next|redir|return|continue|refer|dest|goto|back|link|pa
 
 const decoded = (name: string): string => decode(Buffer.from(name, 'latin1')).toString()
 
+/** `part` is `name=value`, or a value alone, as in `/sync?http://b.test/p`. */
+function holdsUrl(part: string): boolean {
+  const equals = part.indexOf('=')
+  const [name, value] = [part.slice(0, Math.max(0, equals)), part.slice(equals + 1)]
+  return /(?::|%3A)(?:\/|%2F){2}/i.test(part) || URL_VALUE.test(value) || (URL_NAME.test(name) && /\/|%2F/i.test(value))
+}
+
+/** Each ? behind a URL is that URL's own. */
 function namesBehindMarks(piece: string): string[] {
-  const [, name = '', value = ''] = /^([^=?]*)=([^?]*)\?/.exec(piece) ?? []
-  if (URL_VALUE.test(value) || (URL_NAME.test(name) && /\/|%2F/i.test(value))) return []
-  return [...piece.matchAll(BEFORE_A_NAME)].flatMap(([, sent = '']) => nameToShow(decoded(sent)) ?? [])
+  const parts = piece.split('?')
+  const url = parts.findIndex(holdsUrl)
+  const own = url === -1 ? piece : parts.slice(0, url + 1).join('?')
+  return [...own.matchAll(BEFORE_A_NAME)].flatMap(([, sent = '']) => nameToShow(decoded(sent)) ?? [])
 }
 
 export default defineRule({

@@ -8,6 +8,22 @@ const NO_FAULT = /^amp;|^C=[NMSD];O=[AD]$/
 
 const showsFault = ({ piece }: Param): boolean => piece.includes(SEMICOLON) && !NO_FAULT.test(piece.toString('latin1'))
 
+function isListOfPairs({ piece }: Param): boolean {
+  const text = piece.toString('latin1')
+  return text.split(';').every((part) => /^[\w.%-]+=[^=/]*$|^$/.test(part)) && /;./.test(text)
+}
+
+/** In `a=1&n=1;a=2&n=2` the ; parts records and the & their members. Either repair would lose that. */
+function isListOfRecords(params: readonly Param[]): boolean {
+  const [first = '', second = ''] = params
+    .map(({ piece }) => piece.toString('latin1'))
+    .join('&')
+    .split(';', 2)
+  const namesIn = (record: string): string[] => record.split('&').map((pair) => pair.split('=', 1)[0] as string)
+  const names = new Set(namesIn(first))
+  return params.length > 1 && namesIn(second).some((name) => names.has(name))
+}
+
 export default defineRule({
   name: 'semicolon',
   input: 'a ; in the query or form',
@@ -28,10 +44,15 @@ export default defineRule({
     }
   }),
   recognise(sample) {
-    const { name, piece } = sampledParams(sample).find(showsFault) ?? {}
-    if (piece === undefined) return undefined
-    const text = piece.toString('latin1')
-    const separates = text.split(';').every((part) => /^[\w.%-]+=[^=/]*$|^$/.test(part)) && /;./.test(text)
+    const params = sampledParams(sample)
+    const faulty = params.filter(showsFault)
+    const [first] = faulty
+    if (first === undefined) return undefined
+    const { name } = first
+    const separates = isListOfPairs(first)
+    // One choice covers the whole request, so it has to be right for every ; in it.
+    if (faulty.some((one) => isListOfPairs(one) !== separates) || (separates && isListOfRecords(params)))
+      return undefined
     const message = `${name === undefined ? 'A parameter' : `"${name}"`} holds a ;. Go drops such a pair.`
     return { message, options: { as: separates ? 'separator' : 'data' } }
   },

@@ -1,11 +1,14 @@
 import { pathOf } from '../../../http/target.js'
-import { defineRule } from '../rule.js'
+import { defineRule, type RuleOptions } from '../rule.js'
 
 function withoutLastSlashes(path: string): string {
   let end = path.length
   while (end > 1 && path[end - 1] === '/') end--
   return path.slice(0, end)
 }
+
+const mended = (path: string, as: RuleOptions['as']): string =>
+  as === 'remove' ? withoutLastSlashes(path) : path.replace(/(?<![/])$/, '/')
 
 export default defineRule({
   name: 'trailing-slash',
@@ -18,8 +21,7 @@ export default defineRule({
   needs: 'head',
   apply({ target }, { as }) {
     const path = pathOf(target)
-    const wanted = as === 'remove' ? withoutLastSlashes(path) : path.replace(/(?<![/])$/, '/')
-    return target === '*' ? undefined : { target: wanted + target.slice(path.length) }
+    return target === '*' ? undefined : { target: mended(path, as) + target.slice(path.length) }
   },
   recognise({ method, target, status, location }) {
     // A GET survives a redirect. Clients follow that of a POST with a GET, or not at all.
@@ -27,8 +29,8 @@ export default defineRule({
     if (method === 'GET' || method === 'HEAD' || !redirected || location === undefined) return undefined
     const path = pathOf(target)
     const to = pathOf(location.replace(/^https?:\/\/[^/?#]*/i, ''))
-    if (to !== `${path}/` && `${to}/` !== path) return undefined
     const as = to.length > path.length ? 'add' : 'remove'
+    if (to === path || to !== mended(path, as)) return undefined
     const how = as === 'add' ? 'with' : 'without'
     return {
       message: `The upstream redirects it to the same path ${how} a last slash, and the body is lost.`,
