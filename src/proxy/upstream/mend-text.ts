@@ -53,7 +53,7 @@ export function mendHead(text: string): MendedHead {
   let fields = lines.flatMap(readFieldLine)
   const framing = framingOf(fields)
   fields = without(fields, 'transfer-encoding')
-  if (framing === 'chunked') fields.push(field('Transfer-Encoding', 'chunked'))
+  if (framing === 'chunked') fields = [...without(fields, 'content-length'), field('Transfer-Encoding', 'chunked')]
   else if (framing !== undefined) fields = withField(fields, 'Content-Length', String(framing))
   if (status === 101 && !members(fields, 'connection').includes('upgrade')) fields.push(field('Connection', 'upgrade'))
   const line = `HTTP/1.${minor === '0' ? 0 : 1} ${code} ${reason}\r\n`
@@ -74,15 +74,18 @@ function readFieldLine(line: string): Field[] {
   return [isFraming(one.key) ? one : field(name, trimBlanks(one.value.replace(CONTROLS, ' ')))]
 }
 
-/** RFC 9110 8.6 allows one length to be repeated. `identity` is RFC 2616's word for no coding. */
+/**
+ * RFC 9110 8.6 allows one length to be repeated, and by RFC 9112 6.3 chunks override any length. `identity` is RFC
+ * 2616's word for no coding.
+ */
 function framingOf(fields: readonly Field[]): Framing | undefined {
   const codings = members(fields, 'transfer-encoding').filter((coding) => coding !== '' && coding !== 'identity')
   const lengths = members(fields, 'content-length').map((text) => (/^\d+$/.test(text) ? Number(text) : Number.NaN))
   if (codings.some((coding) => coding !== 'chunked')) throw new BadResponse('unsupported transfer coding')
+  if (codings.length > 0) return 'chunked'
   if (!lengths.every(Number.isSafeInteger)) throw new BadResponse('a Content-Length that is no length')
   if (lengths.some((length) => length !== lengths[0])) throw new BadResponse('Content-Lengths that differ')
-  if (codings.length > 0 && lengths.length > 0) throw new BadResponse('both Content-Length and Transfer-Encoding')
-  return codings.length > 0 ? 'chunked' : lengths[0]
+  return lengths[0]
 }
 
 /** A loose line keeps only its size. Extensions are not relayed in any case. */
