@@ -23,6 +23,7 @@ export const REFUSALS = {
   'unsupported-coding': [501, 'The only supported transfer coding is chunked.'],
   'buffers-full': [503, 'The bodies held for rules have reached limits.bufferedTotal.'],
   'rewrite-failed': [503, 'The thread that rewrites large bodies could not run.'],
+  'rewrite-timeout': [503, 'The rules did not finish with the body within timeouts.body.'],
   'too-many-connections': [503, 'The open connections have reached limits.connections.'],
   'unsupported-version': [505, 'Only HTTP/1.x is supported.'],
 } as const satisfies Record<string, readonly [number, string]>

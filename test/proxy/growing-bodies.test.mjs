@@ -26,7 +26,9 @@ function rewrite(rewriter, sent) {
   const { request } = repairHead(reader.read(bytes, 0), policy, limits)
   return new Promise((resolve) => {
     let place = 'inline'
-    rewriter.rewrite(request, bytes.subarray(reader.offset), (one) => resolve([place, one.reason ?? one.length]))
+    rewriter.rewrite({ request, body: bytes.subarray(reader.offset), address: '::1' }, (one) =>
+      resolve([place, one.reason ?? one.length]),
+    )
     place = 'thread'
   })
 }

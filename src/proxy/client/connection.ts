@@ -68,6 +68,15 @@ export class Connection implements Session, ClientSide, Paced {
     return this.trusted
   }
 
+  get gone(): boolean {
+    return this.socket.destroyed || this.peer.tcp.destroyed
+  }
+
+  whenSent(done: () => void): void {
+    this.replies.flush()
+    this.socket.write('', (error) => error || done())
+  }
+
   watchForSilence(): void {
     this.peer.tcp.setKeepAlive(true, KEEP_ALIVE_MS)
   }

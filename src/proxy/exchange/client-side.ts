@@ -18,6 +18,10 @@ export interface ClientSide {
   readonly shared: Shared
   /** Whether it has closed its sending side. */
   readonly ended: boolean
+  /** Whether its socket has closed. */
+  readonly gone: boolean
+  /** Calls back when the kernel has taken all that was written. */
+  whenSent(done: () => void): void
   trustsPeer(runtime: Runtime): boolean
   /** Asks for the input to be offered again, soon. */
   wake(): void

@@ -28,7 +28,8 @@ import { Upload, type UploadOwner } from './upload.js'
  * How far the answer is. The body has phases of its own, since it may still be on its way when the answer begins.
  * - `asking`: no answer has begun.
  * - `answering`: the answer's head is written, and its body follows.
- * - `confirming`: all is written, to a client that had stopped sending. It may only have half-closed, or have left.
+ * - `confirming`: all is written, but the client has yet to read the last of it. Or it had stopped sending, and may
+ *   only have half-closed, or have left.
  */
 type Phase = 'asking' | 'answering' | 'confirming' | 'over'
 
@@ -50,6 +51,8 @@ export class Exchange implements ResponseSink, UploadOwner {
   private head: ResponseHead | undefined
   private author: 'upstream' | 'postel' = 'upstream'
   private refusal: Refusal | undefined
+  /** What Postel would have answered, had the upstream's answer not begun already. */
+  private cutBy: number | undefined
   /** What the answer's head has promised of the connection. `doubt` is a client that may have left before it. */
   private outlook: 'keep' | 'close' | 'doubt' = 'close'
 
@@ -169,12 +172,16 @@ export class Exchange implements ResponseSink, UploadOwner {
   onEnd(trailers: readonly Field[]): void {
     const { replies, peer } = this.client
     replies.end(this.head as ResponseHead, trailers)
-    if (this.outlook !== 'doubt') this.finish(this.outlook)
-    else {
-      this.phase = 'confirming'
-      this.call?.abort()
-      replies.confirm(peer.address, (arrived) => this.finish(arrived ? 'close' : 'reset'))
+    const { outlook } = this
+    // Until the last byte has left, the connection is not idle, and the answer may yet be cut off.
+    if (outlook !== 'doubt' && !(replies.unsent && this.author === 'upstream' && !this.bodyPending)) {
+      this.finish(outlook)
+      return
     }
+    this.phase = 'confirming'
+    this.call?.abort()
+    if (outlook === 'doubt') replies.confirm(peer.address, (arrived) => this.finish(arrived ? 'close' : 'reset'))
+    else this.client.whenSent(() => this.finish(outlook))
   }
 
   onUpgrade(head: ResponseHead, upstream: Switched): void {
@@ -197,6 +204,7 @@ export class Exchange implements ResponseSink, UploadOwner {
   private answer(response: LocalResponse): void {
     if (this.phase !== 'asking') {
       this.outlook = 'close'
+      this.cutBy = response.status
       // A body that ends with the connection would look whole after an orderly close.
       this.finish(this.client.replies.framing === 'close' ? 'reset' : 'close')
       return
@@ -228,12 +236,14 @@ export class Exchange implements ResponseSink, UploadOwner {
 
   /** How long the client has left its answer unread. */
   unreadFor(now: number): number {
-    return this.client.replies.behind && this.phase !== 'asking' ? now - (this.quietSince ?? now) : 0
+    return this.phase !== 'asking' && this.waitingFor() === 'client-reading' ? now - (this.quietSince ?? now) : 0
   }
 
   /** Ends the exchange if the side that it is waiting for has been quiet too long. */
   checkTime(now: number): void {
     const { body, response } = this.runtime.timeouts
+    this.upload?.checkTime(now)
+    if (this.phase === 'over') return
     const wait = this.waitingFor()
     if (this.quietSince === undefined || wait === 'postel') this.quietSince = now
     if (now - this.quietSince <= (wait === 'upstream-head' ? response : body)) return
@@ -241,6 +251,15 @@ export class Exchange implements ResponseSink, UploadOwner {
     else if (wait === 'upstream-progress') this.onFailure('timeout', 'no progress within timeouts.body')
     else if (wait === 'client-sending') this.refuse(refusal('body-timeout'))
     else if (wait === 'client-reading') this.finish('reset')
+  }
+
+  /** The head of the answer that the client got. One that Postel had to cut off does not count as that answer. */
+  private delivered(ending: Ending): ResponseHead | undefined {
+    const { head } = this
+    if (head === undefined || this.cutBy !== undefined) return undefined
+    if (ending !== 'reset') return head
+    // A client may stop reading when it likes, and an event stream ends in no other way.
+    return this.outlook !== 'doubt' && (this.client.gone || isEventStream(head)) ? head : undefined
   }
 
   /** Every exchange ends here, once. */
@@ -251,11 +270,11 @@ export class Exchange implements ResponseSink, UploadOwner {
     this.upload?.close()
     this.buffer?.close()
     const { request, client, trace, refusal } = this
-    const head = this.outlook === 'doubt' && ending === 'reset' ? undefined : this.head
+    const head = this.delivered(ending)
     client.shared.recorder.request({
       request,
       refusal,
-      status: head?.status ?? CLIENT_LEFT,
+      status: head?.status ?? this.cutBy ?? CLIENT_LEFT,
       seconds: (performance.now() - this.startedAt) / 1000,
       peer: client.peer.address,
       relayed: head !== undefined && this.author === 'upstream',

@@ -4,12 +4,16 @@ import { EMPTY } from '../../http/bytes.js'
 import { Refusal, refusal } from '../../http/refusal.js'
 import { abandonIntent } from '../../repair/intent/apply.js'
 import type { Request } from '../../repair/request.js'
+import type { Ticket } from '../rewrite/rule-thread.js'
 import type { Runtime } from '../runtime.js'
 import type { ClientSide } from './client-side.js'
 import { HeldBody } from './held-body.js'
 import { Measuring } from './measuring.js'
 import type { Tenant } from './room.js'
 import { SAMPLE_LIMIT, type Trace } from './trace.js'
+
+/** How long a body that rules only observe waits behind other bodies for the thread. */
+const WATCHED_WAIT_MS = 250
 
 export interface UploadOwner {
   readonly request: Request
@@ -49,6 +53,8 @@ export class Upload implements Tenant {
   private purpose: Purpose | undefined
   private readonly held: HeldBody
   private measuring: Measuring | undefined
+  /** While the body is with the thread, or waits for it. */
+  private rewriting: { ticket: Ticket; watched: Buffer | undefined; since: number } | undefined
   private stream: Readable | undefined
 
   constructor(
@@ -168,8 +174,9 @@ export class Upload implements Tenant {
   close(): void {
     const waiting = this.measuring === undefined ? undefined : this.client.input.waiting
     if (waiting !== undefined) this.owner.trace.body(waiting, false)
-    // A body that is with the rules takes up its room until they are done.
-    if (this.phase !== 'rewriting') this.letGo()
+    this.letGo()
+    this.rewriting?.ticket.cancel()
+    this.rewriting = undefined
     this.measuring?.stop()
     this.phase = 'closed'
     this.stream?.destroy()
@@ -198,20 +205,36 @@ export class Upload implements Tenant {
     }
   }
 
-  private rewrite(sent: Buffer): void {
-    const { held, owner } = this
+  private rewrite(body: Buffer): void {
+    const { owner, address, purpose } = this
     this.phase = 'rewriting'
-    held.complete()
-    this.client.shared.rewriter.rewrite(owner.request, sent, (outcome) => {
-      if (this.phase === 'closed') {
-        held.release()
-        return
-      }
-      this.phase = 'sent'
-      if (outcome instanceof Refusal) owner.refuse(outcome)
-      else if (held.reserveRewritten(outcome.length)) this.send(outcome)
-      else owner.refuse(refusal('buffers-full'))
-    })
+    this.held.complete()
+    const watched = purpose === 'to-observe' ? body : undefined
+    const job = { request: owner.request, body, address, keep: watched !== undefined }
+    const ticket = this.client.shared.rewriter.rewrite(job, (outcome) => this.onRewritten(outcome, watched))
+    if (ticket !== undefined) this.rewriting = { ticket, watched, since: performance.now() }
+  }
+
+  /** Ends the wait for the thread when it has lasted too long. */
+  checkTime(now: number): void {
+    if (this.rewriting === undefined) return
+    const { ticket, watched, since } = this.rewriting
+    const patience = watched === undefined || ticket.started ? Number.POSITIVE_INFINITY : WATCHED_WAIT_MS
+    if (now - since <= Math.min(patience, this.owner.runtime.timeouts.body)) return
+    ticket.cancel()
+    this.onRewritten(refusal('rewrite-timeout'), watched)
+  }
+
+  /** A body that is only `watched` goes on as it is when the thread has no time for it. */
+  private onRewritten(outcome: Buffer | Refusal, watched: Buffer | undefined): void {
+    const { owner } = this
+    this.rewriting = undefined
+    this.phase = 'sent'
+    const unseen = watched !== undefined && outcome instanceof Refusal && outcome.status === 503
+    const body = unseen ? (abandonIntent(owner.request, 'busy') ?? watched) : outcome
+    if (body instanceof Refusal) owner.refuse(body)
+    else if (this.held.reserveRewritten(body.length)) this.send(body)
+    else owner.refuse(refusal('buffers-full'))
   }
 
   private send(data: Buffer): void {

@@ -8,6 +8,7 @@ import { Measurement } from './measurement.js'
 import { observes } from './prediction.js'
 import type { BodyRule, Context, IntentRule, Message } from './rule.js'
 import { accessOf, Run, withLength } from './runner.js'
+import type { SkipReason } from './skips.js'
 import type { Stages } from './stages.js'
 
 const messageOf = ({ method, target, fields, framing }: Request, body?: Buffer): Message => ({
@@ -98,8 +99,11 @@ export const finishIntent = (request: Request, body: Buffer): Buffer | Refusal =
   adoptResult(request, runBodyJob(bodyRulesOf(request), bodyJob(request, body)))
 
 /** Gives up on a body that was only to be observed. Watching a request must not make it fail. */
-export function abandonIntent(request: Request): Refusal | undefined {
-  request.measurement?.abandon()
+export function abandonIntent(request: Request, why: SkipReason = 'too-large'): Refusal | undefined {
+  if (why === 'too-large') request.measurement?.abandon()
+  for (const rule of bodyRulesOf(request)) {
+    if (accessOf(rule, messageOf(request)) === true) request.rulings.skip(rule.name, why)
+  }
   try {
     adopt(request, new Run(request.rulings, request.limits).body(bodyRulesOf(request), messageOf(request)))
     return undefined

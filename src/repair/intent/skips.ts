@@ -23,6 +23,7 @@ export const SKIP_REASONS = {
   'too-many-names': 'the form has more than 10,000 different names',
   'too-long': 'the request line would pass limits.requestLine',
   'too-large': 'the body is past a buffer limit, and streams',
+  busy: 'other requests kept the rules busy for too long',
   'event-stream': 'the answer is an event stream',
   'partial-answer': 'the answer is a 206, with only a part of the body',
   unmeasured: 'the GET that was to measure a HEAD failed, or got another status',
