@@ -1,6 +1,7 @@
 // The proxies that are compared, each on core 0 with keep-alive to the upstream and no access log.
 import { writeFileSync } from 'node:fs'
 import { join } from 'node:path'
+import { front } from '../test/support/fronts.mjs'
 import { BIN } from '../test/support/postel.mjs'
 import { must, ROOT, scratch, which } from '../test/support/processes.mjs'
 import { configured, nginxCommand, nginxConfig } from '../test/support/servers.mjs'
@@ -96,11 +97,24 @@ const starter = (config, command) => (scope, job) =>
   )
 const script = (path) => (file, job) => [process.execPath, ...(job.nodeFlags ?? []), path, '--config', file]
 
-/** `debian` names the program that must be installed, and its package. The others run on Node. */
+/** config/haproxy, with the threads, reuse and log of the plain HAProxy above. Valid requests never reach its Postel. */
+async function besideHaproxy(scope, { upstream }) {
+  const edits = [
+    ['\nglobal\n', '\nglobal\n  nbthread 1\n'],
+    ['  log global\n', '  http-reuse always\n'],
+  ]
+  const { server } = await front(scope, 'haproxy', upstream, { edits, wrap: (command) => onCore(0, command) })
+  return server
+}
+
+export const SET_UP = 'HAProxy-set-up'
+
+/** `debian` names the program that must be installed, and its package. The others run on Node. `loads` are all that it runs. */
 export const PEERS = {
   Postel: { start: starter(postel, script(BIN)) },
   nginx: { debian: 'nginx', start: starter(nginx, (file) => nginxCommand(file)) },
   HAProxy: { debian: 'haproxy', start: starter(haproxy, (file) => [which('haproxy'), '-db', '-f', file]) },
+  [SET_UP]: { debian: 'haproxy', loads: ['clean', 'post'], start: besideHaproxy },
   Caddy: { debian: 'caddy', start: starter(caddy, (file) => ['caddy', 'run', '--config', file]) },
   fastify: { start: starter(fastify, script(join(ROOT, 'bench/fastify-peer.mjs'))) },
 }

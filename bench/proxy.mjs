@@ -82,7 +82,9 @@ async function measureGroup(scope, loads, names, { upstream, certificate }) {
   for (const load of loads) {
     const { request, postel, secure } = LOADS[load]
     const file = join(scratch(scope, { request }), 'request')
-    for (const name of names.filter((one) => postel === undefined || one === 'Postel')) {
+    const takesPart = (name) =>
+      (postel === undefined || name === 'Postel') && (PEERS[name].loads ?? loads).includes(load)
+    for (const name of names.filter(takesPart)) {
       const job = { upstream, tls: secure ? certificate : undefined, settings: postel, nodeFlags: STAY_WARM }
       const peer = await PEERS[name].start(scope, job)
       runs.push({ load, name, peer, file, samples: [] })

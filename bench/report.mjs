@@ -1,5 +1,6 @@
 // The tables of bench/proxy.mjs. `samples[load][peer]` has one sample for each round.
 import { LOADS } from './loads.mjs'
+import { SET_UP } from './peers.mjs'
 import { median, printTable, withSpread } from './support.mjs'
 
 const column = (rounds, what) => rounds.map((sample) => sample[what])
@@ -7,12 +8,15 @@ const column = (rounds, what) => rounds.map((sample) => sample[what])
 const ratios = (what, over, under) => under && over?.map((sample, round) => sample[what] / under[round][what])
 /** How many times as many requests per CPU-second `one` makes as `other`. */
 const speed = (one, other) => ratios('cpu', other, one)
+const setUpCost = (runs) => ratios('cpu', runs?.[SET_UP], runs?.HAProxy)
 const highest = (rounds) => Math.max(...column(rounds, 'peak'))
 const printSome = (header, rows) => rows.length > 0 && printTable(header, rows)
 
 export function printFigures(samples, idle) {
   const loads = Object.entries(samples)
-  const peers = [...new Set(loads.flatMap(([, runs]) => Object.keys(runs)))].filter((name) => name !== 'Postel')
+  const peers = [...new Set(loads.flatMap(([, runs]) => Object.keys(runs)))].filter(
+    (name) => name !== 'Postel' && name !== SET_UP,
+  )
   const cell = (values) => (values ? withSpread(values) : '')
   printSome(
     ['Load', ...peers.map((name) => `Against ${name}`)],
@@ -27,6 +31,10 @@ export function printFigures(samples, idle) {
       const values = speed(runs.Postel, samples[beside]?.Postel)
       return values ? [[title, LOADS[beside].title, cell(values)]] : []
     }),
+  )
+  printSome(
+    ['config/haproxy under', "Times plain HAProxy's CPU"],
+    loads.filter(([, runs]) => setUpCost(runs)).map(([load, runs]) => [LOADS[load].title, cell(setUpCost(runs))]),
   )
   const digits = { cpu: 1, system: 1, rate: 0, p50: 1, p99: 1 }
   printSome(
@@ -68,6 +76,7 @@ export function printTargets(samples, idle) {
     ...['closing', 'tls', 'handshake'].map((load) => against(load, 'Caddy', 1)),
     ['Repaired against clean', speed(samples.repaired?.Postel, samples.clean?.Postel), 'at least', 0.9],
     ["p99 over nginx's", ratios('p99', samples.clean?.Postel, samples.clean?.nginx), 'at most', 2],
+    ["config/haproxy's CPU over plain HAProxy's", setUpCost(samples.clean), 'at most', 1.15],
     ['Peak MiB', idle && [highest(Object.values(samples).flatMap((runs) => runs.Postel ?? []))], 'at most', 130],
     ['Idle MiB', idle && [idle.resident], 'at most', 75],
     ['KiB for an idle connection', idle && [idle.eachKiB], 'at most', 20],
