@@ -27,7 +27,7 @@ ENV NODE_ENV=production POSTEL_LISTEN=0.0.0.0:8080
 # A number, so that Kubernetes can verify runAsNonRoot.
 USER 1000:1000
 EXPOSE 8080
-# With this set, Postel tells the health check on a local socket whether it is ready.
+# With this set, the health check and "postel drain" find Postel with no need of its config.
 ENV HEALTHCHECK_SOCKET=postel
 HEALTHCHECK --interval=10s --timeout=5s --start-period=10s CMD ["node", "/app/healthcheck.mjs"]
 # With no shell in between, Postel is process 1 and gets SIGTERM and SIGHUP itself.

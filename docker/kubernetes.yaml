@@ -1,4 +1,5 @@
 # An application with Postel as a native sidecar, for Kubernetes 1.30 and later. Set the two images.
+# To add Postel to a Deployment that you have, see the patches in sidecar/.
 apiVersion: v1
 kind: ConfigMap
 metadata:
@@ -7,6 +8,7 @@ data:
   postel.yaml: |
     upstream: http://127.0.0.1:8000
     admin: 0.0.0.0:9464 # the kubelet and Prometheus come from outside the pod
+    watch: true # an edit of this ConfigMap needs no restart
     limits:
       connections: 1000 # these two fit the memory limit below
       bufferedTotal: 64MiB
@@ -25,7 +27,7 @@ spec:
     matchLabels: { app: app }
   template:
     metadata:
-      labels: { app: app }
+      labels: { app: app, postel: sidecar }
       annotations:
         prometheus.io/scrape: "true"
         prometheus.io/port: "9464"
@@ -34,7 +36,7 @@ spec:
       # Kubernetes stops a sidecar after the application, but a proxy in front must stop first.
       # Both preStop hooks start at once, and they set the order:
       #    0 s  the pod leaves the Service; all keeps serving while the load balancer finds out
-      #   10 s  Postel's hook sends it SIGTERM, and it drains within timeouts.drain
+      #   10 s  Postel's hook tells it to drain, which takes up to timeouts.drain
       #   37 s  the application gets SIGTERM, with nothing in flight
       terminationGracePeriodSeconds: 50
       automountServiceAccountToken: false
@@ -48,7 +50,7 @@ spec:
           args: [--config, /etc/postel/postel.yaml]
           ports:
             - { name: proxy, containerPort: 8080 }
-            - { name: admin, containerPort: 9464 }
+            - { name: postel-admin, containerPort: 9464 }
           startupProbe:
             httpGet: { path: /readyz, port: 9464 }
             periodSeconds: 1
@@ -64,8 +66,7 @@ spec:
           lifecycle:
             preStop:
               exec:
-                # Process 1 is Postel, unless the pod sets shareProcessNamespace.
-                command: [sh, -c, "sleep 10 && kill -TERM 1"]
+                command: [postel, drain, --after, 10s]
           resources:
             requests: { cpu: 100m, memory: 160Mi }
             limits: { memory: 1280Mi } # the worst case: see "Scaling" in docs/deployment.md
@@ -73,7 +74,7 @@ spec:
             allowPrivilegeEscalation: false
             readOnlyRootFilesystem: true
             capabilities: { drop: [ALL] }
-          volumeMounts:
+          volumeMounts: # the folder, because a subPath never changes
             - { name: postel, mountPath: /etc/postel, readOnly: true }
       containers:
         - name: app

@@ -1,9 +1,7 @@
 import { readFileSync, statSync } from 'node:fs'
 import { join, relative } from 'node:path'
-import { Deployment } from 'kubernetes-models/apps/v1'
-import { ConfigMap, Service } from 'kubernetes-models/v1'
 import t from 'tap'
-import { parse, parseAllDocuments } from 'yaml'
+import { parse } from 'yaml'
 import { BIN, cli, postel } from '../support/postel.mjs'
 import { must, needs, pythonWith, ROOT, run, scratch, which } from '../support/processes.mjs'
 import { APPLICATIONS, buildGo, serve } from '../support/servers.mjs'
@@ -21,7 +19,7 @@ t.test(
     const [folder, mounted] = services['django-postel'].volumes[0].split(':')
     t.ok(statSync(folder).isDirectory(), 'a folder is mounted, so that a replaced file shows')
     const file = join(folder, relative(mounted, services['django-postel'].environment.POSTEL_CONFIG))
-    t.equal((await check([file])).upstream, 'http://django:8000')
+    t.has(await check([file]), { upstream: 'http://django:8000', watch: true })
     t.notOk(services.go.ports ?? services.django.ports, 'the applications are reached through Postel only')
   },
 )
@@ -52,32 +50,6 @@ for (const [name, start] of Object.entries(EXAMPLES)) {
     })
   })
 }
-
-const manifests = parseAllDocuments(readFileSync(join(DOCKER, 'kubernetes.yaml'), 'utf8')).map((one) => one.toJS())
-const [configMap, deployment, service] = manifests
-
-t.test("the manifests fit the schemas of Kubernetes' API", async (t) => {
-  for (const manifest of manifests) {
-    const model = new { ConfigMap, Deployment, Service }[manifest.kind](manifest)
-    t.doesNotThrow(() => model.validate(), manifest.kind)
-  }
-})
-
-t.test('the pod agrees with its config, and stops in the right order', async (t) => {
-  const { admin, limits, listen, timeouts } = await check([join(scratch(t, configMap.data), 'postel.yaml')])
-  const { metadata, spec } = deployment.spec.template
-  const [sidecar] = spec.initContainers
-  t.equal(sidecar.restartPolicy, 'Always')
-  const adminPorts = ['startup', 'readiness', 'liveness'].map((kind) => sidecar[`${kind}Probe`].httpGet.port)
-  for (const port of [...adminPorts, metadata.annotations['prometheus.io/port']]) t.equal(`0.0.0.0:${port}`, admin)
-  t.equal(String(service.spec.ports[0].targetPort), listen.split(':')[1])
-  const worstMiB = 150 + limits.connections + 2 * Number.parseInt(limits.bufferedTotal, 10)
-  t.ok(worstMiB <= Number.parseInt(sidecar.resources.limits.memory, 10), 'the memory limit holds the worst case')
-  const drained =
-    Number(/sleep (\d+)/.exec(sidecar.lifecycle.preStop.exec.command[2])[1]) + Number.parseInt(timeouts.drain, 10)
-  const applicationStops = spec.containers[0].lifecycle.preStop.sleep.seconds
-  t.ok(drained < applicationStops && applicationStops < spec.terminationGracePeriodSeconds)
-})
 
 t.test(
   'systemd accepts the unit, which outwaits the drain',

@@ -43,7 +43,7 @@ t.test('the image is non-root, listens on all addresses, and holds production de
   t.strictSame(present, ['undici'])
 })
 
-t.test('it repairs a request, is healthy, and drains on the signal of the preStop hook', async (t) => {
+t.test('it repairs a request, is healthy, and drains on the command of the preStop hook', async (t) => {
   const waiting = []
   const upstream = await recorder(t, ({ target }, response) =>
     target === '/slow' ? waiting.push(response) : response.end(target),
@@ -62,7 +62,7 @@ t.test('it repairs a request, is healthy, and drains on the signal of the preSto
   await eventually(() => output.stdout.includes('config reloaded'))
   const client = new Client(port).send(get('/slow'))
   await eventually(() => waiting.length === 1)
-  await exec('sh', '-c', 'kill -TERM 1')
+  t.has(await exec('postel', 'drain'), { code: 0, stdout: 'Postel, process 1, is draining.\n' })
   await eventually(async () => !(await accepts(port)))
   t.equal(await healthCheck(), 1)
   waiting[0].end('late')
@@ -81,4 +81,6 @@ t.test('the health check asks the process, whatever the file on disk says, and w
   }
   const elsewhere = [`--mount-proc=${join(root, 'proc')}`, ...asImageUser(...Healthcheck.Test.slice(1))]
   t.has(await run('unshare', elsewhere), { code: 1, stdout: 'Postel is not running\n' }, 'not from another container')
+  const drain = [elsewhere[0], ...asImageUser('postel', 'drain')]
+  t.match(await run('unshare', drain), { code: 1, stderr: /found no Postel/ }, 'nor can that one drain it')
 })

@@ -1,0 +1,123 @@
+// The shipped manifest, and the patches as kubectl applies them to a user's own files. No cluster is contacted.
+import { cpSync, readFileSync } from 'node:fs'
+import { join } from 'node:path'
+import { Deployment } from 'kubernetes-models/apps/v1'
+import { ConfigMap, Service } from 'kubernetes-models/v1'
+import t from 'tap'
+import { parseAllDocuments } from 'yaml'
+import { loadSettings } from '../../dist/config/load.js'
+import { must, needs, ROOT, scratch, which } from '../support/processes.mjs'
+
+const SIDECAR = join(ROOT, 'docker/sidecar')
+const objectsIn = (text) => parseAllDocuments(text).map((one) => one.toJS())
+const read = (...path) => objectsIn(readFileSync(join(...path), 'utf8'))
+const [podMonitor] = read(SIDECAR, 'podmonitor.yaml')
+const whole = (quantity) => Number.parseInt(quantity, 10)
+
+function fitsTogether(t, objects) {
+  for (const one of objects) {
+    t.doesNotThrow(() => new ({ ConfigMap, Deployment, Service })[one.kind](one).validate(), `the ${one.kind}'s schema`)
+  }
+  const [configMap, deployment, service] = ['ConfigMap', 'Deployment', 'Service'].map((kind) =>
+    objects.find((one) => one.kind === kind),
+  )
+  const { metadata, spec } = deployment.spec.template
+  const sidecar = spec.initContainers.find(({ name }) => name === 'postel')
+  t.equal(sidecar.restartPolicy, 'Always')
+
+  const [{ name, mountPath, subPath }] = sidecar.volumeMounts
+  t.equal(spec.volumes.find((one) => one.name === name).configMap.name, configMap.metadata.name)
+  const config = sidecar.args[1].replace(mountPath, scratch(t, configMap.data))
+  const env = Object.fromEntries((sidecar.env ?? []).map((one) => [one.name, one.value]))
+  const { admin, limits, listen, timeouts, watch } = loadSettings({ config }, env).settings
+  t.strictSame([watch, subPath], [true, undefined], 'an edit of the ConfigMap is taken up')
+
+  t.has(metadata.labels, podMonitor.spec.selector.matchLabels)
+  const scraped = sidecar.ports.find((port) => port.name === podMonitor.spec.podMetricsEndpoints[0].port).containerPort
+  const probed = ['startup', 'readiness', 'liveness'].map((kind) => sidecar[`${kind}Probe`].httpGet.port)
+  for (const port of [...probed, scraped, metadata.annotations?.['prometheus.io/port'] ?? scraped])
+    t.equal(`0.0.0.0:${port}`, admin)
+  t.equal(String(service.spec.ports.find(({ port }) => port === 80).targetPort), listen.split(':')[1])
+  const worstMiB = 150 + limits.connections + 2 * whole(limits.bufferedTotal)
+  t.ok(worstMiB <= whole(sidecar.resources.limits.memory), 'the memory limit holds the worst case')
+
+  const [, delay] = /^postel drain --after (\d+)s$/.exec(sidecar.lifecycle.preStop.exec.command.join(' '))
+  const applicationStops = spec.containers.find((one) => one.name === 'app').lifecycle.preStop.sleep.seconds
+  t.ok(whole(delay) + whole(timeouts.drain) < applicationStops, 'Postel has stopped before the application does')
+  t.ok(applicationStops < spec.terminationGracePeriodSeconds)
+}
+
+t.test('the manifest agrees with its config, and stops in the right order', async (t) => {
+  fitsTogether(t, read(ROOT, 'docker/kubernetes.yaml'))
+})
+
+const OWN_POD = {
+  initContainers: [{ name: 'migrate', image: 'shop:2' }],
+  containers: [
+    { name: 'logs', image: 'logs:1' },
+    { name: 'app', image: 'shop:2', ports: [{ name: 'http', containerPort: 8000 }], env: [{ name: 'A', value: 'b' }] },
+  ],
+  volumes: [{ name: 'cache', emptyDir: {} }],
+}
+const labels = { app: 'shop' }
+const METRICS_PORT = { name: 'metrics', port: 9100, protocol: 'TCP' }
+const OWN = {
+  deployment: {
+    apiVersion: 'apps/v1',
+    kind: 'Deployment',
+    metadata: { name: 'app' },
+    spec: { selector: { matchLabels: labels }, template: { metadata: { labels }, spec: OWN_POD } },
+  },
+  service: {
+    apiVersion: 'v1',
+    kind: 'Service',
+    metadata: { name: 'app' },
+    spec: { selector: labels, ports: [{ name: 'http', port: 80, protocol: 'TCP', targetPort: 'http' }, METRICS_PORT] },
+  },
+}
+
+const WAYS = {
+  'kubectl patch': async (kubectl) => {
+    const patch = (kind, ...flags) =>
+      kubectl('patch', '--local', '-f', `${kind}.json`, '--patch-file', `${kind}-patch.yaml`, '-o', 'yaml', ...flags)
+    return (
+      await Promise.all([patch('deployment'), patch('service', '--type', 'json'), read(SIDECAR, 'config.yaml')])
+    ).flat()
+  },
+  'kubectl kustomize': (kubectl) => kubectl('kustomize', '.'),
+}
+
+for (const [way, apply] of Object.entries(WAYS)) {
+  t.test(
+    `${way} adds the sidecar, and keeps what was there`,
+    needs({ 'kubernetes-client': which('kubectl') }),
+    async (t) => {
+      const cwd = scratch(t, {
+        'deployment.json': JSON.stringify(OWN.deployment),
+        'service.json': JSON.stringify(OWN.service),
+        'kustomization.yaml': JSON.stringify({
+          resources: ['deployment.json', 'service.json', 'config.yaml'],
+          patchesStrategicMerge: ['deployment-patch.yaml'],
+          patchesJson6902: [{ target: { version: 'v1', kind: 'Service', name: 'app' }, path: 'service-patch.yaml' }],
+        }),
+        kubeconfig: '',
+      })
+      cpSync(SIDECAR, cwd, { recursive: true })
+      const env = { KUBECONFIG: join(cwd, 'kubeconfig'), HOME: cwd }
+      const objects = await apply(async (...args) => objectsIn(await must('kubectl', args, { cwd, env })))
+      fitsTogether(t, objects)
+      const specOf = (kind) => objects.find((one) => one.kind === kind).spec
+      const { metadata, spec } = specOf('Deployment').template
+      t.has(metadata.labels, labels)
+      for (const [list, items] of Object.entries(OWN_POD)) {
+        for (const item of items)
+          t.hasStrict(
+            spec[list].find(({ name }) => name === item.name),
+            item,
+          )
+        t.equal(spec[list].length, items.length + (list === 'containers' ? 0 : 1))
+      }
+      t.strictSame(specOf('Service').ports, [{ ...OWN.service.spec.ports[0], targetPort: 18080 }, METRICS_PORT])
+    },
+  )
+}
