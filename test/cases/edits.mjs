@@ -1,5 +1,5 @@
 import { bytesOf, FORM, get, JSON_TYPE, message, post } from '../support/wire.mjs'
-import { bodies, on, repaired, sameTarget, skips, target, untouched } from './form.mjs'
+import { bodies, on, refused, repaired, sameTarget, skips, target, untouched } from './form.mjs'
 
 const headers = (edit, sent, written, ...skipped) => {
   const more = skips(on({ 'request-headers': edit }), ...skipped)
@@ -147,4 +147,8 @@ const documents = [
   ),
 ]
 
-export const edits = [...fields, ...pairs, ...documents]
+// All else that it does shows only in the answer: see test/proxy/answer-rules.test.mjs.
+const REJECTING = { rules: { 'answer-headers': { mode: 'reject', case: 'title' } } }
+const answer = { ...refused('an answer edit', get('/x'), 400, 'answer-headers', REJECTING), rules: ['answer-headers'] }
+
+export const edits = [answer, ...fields, ...pairs, ...documents]

@@ -19,7 +19,8 @@ export function modesOf(cases) {
     const { sent = get('/x'), settings, closes } = cases.find((one) => `${one.rules}` === rule) ?? {}
     const rejected = refused(`${rule} set to reject`, sent, 400, rule, withMode(rule, 'reject', settings))
     // The rest has no whole request to forward, or is left to the safe rules, or shows only in the answer.
-    if (closes || ['strip-fragment', 'buffer-chunked', 'buffer-response'].includes(rule)) return [rejected]
+    if (closes || ['strip-fragment', 'buffer-chunked', 'buffer-response', 'answer-headers'].includes(rule))
+      return [rejected]
     return [
       rejected,
       untouched(`${rule} set to observe`, sent, { settings: withMode(rule, 'observe', settings), observed: [rule] }),

@@ -95,3 +95,30 @@ t.test('a capture file, of which the last request is read', async (t) => {
   t.has(await asJson([], lines[0]), { reason: 'nul-in-target' })
   t.match(await cli(['explain'], { input: '{"a":1}' }), { code: 2, stderr: /no line of a capture file/ })
 })
+
+t.test('-d gives a body as in curl, and edits are shown', async (t) => {
+  const rules = `rules:
+    request-headers: { default: { Accept: a/b } }
+    request-params: { types: { qty: number } }
+    answer-headers: { case: title }`
+  const folder = scratch(t, { lines: 'a=1\r\nb\n', config: rules })
+  const [lines, config] = ['lines', 'config'].map((name) => join(folder, name))
+  const [form, binary, edited, bare, typed, whole] = await Promise.all([
+    asJson(['/x', '-d', `@${lines}`, '-d', 'é', '--data-raw', '@c']),
+    asJson(['/x', '-X', 'PUT', '-H', CHUNKED, '-H', 'Content-Type:', '--data-binary', '@-'], 'a\n'),
+    explain(['-c', config, '/x', '-H', JSON_TYPE, '-d', '{"qty":"2"}']),
+    explain(['-c', config, '/x']),
+    explain([], 'POST /x HTTP/1.1\nHost: a\n\na=1\n'),
+    cli(['explain', '-d', 'a=1'], { input: get('/x') }),
+  ])
+  const head = (method) => `${method} /x HTTP/1.1\r\nHost: example.com\r\n`
+  t.equal(form.before, `${head('POST')}Content-Length: 10\r\n${FORM}\r\n\r\na=1b&\xc3\xa9&@c`)
+  t.equal(binary.before, `${head('PUT')}${CHUNKED}\r\n\r\n${chunks('a\n')}`)
+  t.match(
+    edited,
+    /after {3}\{"qty":2\}\n.*request-params .*On the answer\n {2}answer-headers +\{ mode: repair, case: title \}/s,
+  )
+  t.match(bare, /after {3}Accept: a\/b\n/)
+  t.match(typed, /has a body and no Content-Length.*add "Content-Length: 3"/s)
+  t.match(whole, { code: 2, stderr: /-d: goes with a target or a request line/ })
+})

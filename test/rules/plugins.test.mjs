@@ -161,7 +161,7 @@ t.test('a plugin that cannot be used is a config error that names the cause', as
     ['export default []', /exports no rule/],
     [`export default { ...${good}, name: 'My Rule' }`, /"name" must be lower-case/],
     [`export default { ...${good}, input: undefined }`, /own: "input" must say/],
-    [`export default { ...${good}, needs: 'all' }`, /"needs" must be 'head' or 'body'/],
+    [`export default { ...${good}, needs: 'all' }`, /"needs" must be one of head, body/],
     [`export default { ...${good}, apply: 1 }`, /"apply" must be a function/],
     [`export default { ...${good}, async apply() {} }`, /"apply" must be synchronous/],
     [`export default { ...${good}, name: 'charset' }`, /"charset" is taken by a built-in rule/],

@@ -1,31 +1,70 @@
-import type { Limits } from '../../config/resolve.js'
 import { type Field, withField, without } from '../../http/fields.js'
 import { isBodiless, isEventStream, type ResponseHead } from '../../http/response.js'
 import type { UpstreamFault } from '../../observe/record/record.js'
+import { type AnswerResult, editedHead, unfitForPlugins } from '../../repair/intent/answers.js'
+import type { AnswerRule, WholeAnswer } from '../../repair/intent/rule.js'
+import type { SkipReason } from '../../repair/intent/skips.js'
 import type { Request } from '../../repair/request.js'
-import type { ResponseSink } from '../upstream/call.js'
-import type { Switched } from './client-side.js'
-import type { HeldBody } from './held-body.js'
+import type { Ticket } from '../rewrite/rule-thread.js'
+import type { Runtime } from '../runtime.js'
+import { Call, type Outbound, type ResponseSink } from '../upstream/call.js'
+import type { Upstream } from '../upstream/upstream.js'
+import type { ClientSide, Switched } from './client-side.js'
+import { HeadMeasure } from './head-measure.js'
+import { HeldBody } from './held-body.js'
 
-export const BUFFER_RESPONSE = 'buffer-response'
+const BUFFER_RESPONSE = 'buffer-response'
 /** More than a socket takes at once anyway. In such parts, a slow reader of a large answer is seen to make progress. */
 const WRITE_SIZE = 256 * 1024
 
-/** Stands between the upstream and an exchange for `buffer-response`, and passes the answer on when it is whole. */
+/**
+ * - `passing`: what comes goes on to the client, behind the backlog.
+ * - `holding`: the head waits until the body is whole.
+ * - `copying`: the answer goes on as it comes, and a copy is kept for a plugin that observes.
+ * - `finishing`: the answer is whole, and waits for the plugins, or for the GET that measures a HEAD.
+ */
+type Phase = 'passing' | 'holding' | 'copying' | 'finishing'
+
+const withLength = (head: ResponseHead, length: number): ResponseHead => ({
+  ...head,
+  fields: withField(without(head.fields, 'trailer'), 'Content-Length', `${length}`),
+  length,
+})
+
+/** Stands between the upstream and an exchange whose route has answer rules, and holds the answer if one needs it whole. */
 export class AnswerBuffer implements ResponseSink {
-  /** The head, while its body is being collected. */
+  private phase: Phase = 'passing'
+  private readonly rules: readonly AnswerRule[]
+  /** The rules for which this answer's body is kept. */
+  private readers: readonly AnswerRule[] = []
   private head: ResponseHead | undefined
+  private readonly body: HeldBody
   /** What has been released, and waits for the client. */
   private readonly backlog: Buffer[] = []
   /** Set when the upstream's answer has ended before the backlog has. */
   private trailers: readonly Field[] | undefined
+  private callWithGet: ((sink: ResponseSink) => Call) | undefined
+  private pending: Pick<Ticket, 'cancel'> | undefined
 
   constructor(
-    private readonly sink: ResponseSink & { onProgress(): void },
-    private readonly request: Request,
-    private readonly limits: Limits,
-    private readonly body: HeldBody,
-  ) {}
+    private readonly sink: ResponseSink & { readonly request: Request; onProgress(): void },
+    private readonly client: ClientSide,
+    private readonly runtime: Runtime,
+  ) {
+    this.rules = sink.request.route.stages?.answer ?? []
+    this.body = new HeldBody(client.shared.room, runtime.limits.bufferedTotal)
+  }
+
+  /** The request as these rules need it sent: a plugin gets its answer uncompressed. */
+  prepare(upstream: Upstream, outbound: Outbound): Outbound {
+    const wantsPlain = this.rules.some((rule) => rule.rewrite !== undefined && this.repairs(rule))
+    const fields = wantsPlain ? askingForIdentity(outbound.fields) : outbound.fields
+    if (outbound.method === 'HEAD' && this.sink.request.framing === 0) {
+      const get = { ...outbound, method: 'GET', fields, body: null, upgrade: undefined }
+      this.callWithGet = (sink) => new Call(upstream, get, sink)
+    }
+    return { ...outbound, fields }
+  }
 
   get holdsData(): boolean {
     return this.sink.holdsData !== false
@@ -36,43 +75,111 @@ export class AnswerBuffer implements ResponseSink {
   }
 
   onHead(head: ResponseHead): void {
-    if (this.holds(head)) this.head = head
-    else this.sink.onHead(head)
+    this.head = head
+    this.readers = this.rules.filter((rule) => this.reads(rule, head))
+    if (this.readers.some((rule) => this.repairs(rule))) this.phase = 'holding'
+    else {
+      if (this.readers.length > 0) this.phase = 'copying'
+      this.passHead(head)
+    }
     this.sink.onProgress()
   }
 
-  private holds(head: ResponseHead): boolean {
-    const { method, rulings } = this.request
-    if (method === 'HEAD' || isBodiless(head.status)) return false
-    if (isEventStream(head)) rulings.skip(BUFFER_RESPONSE, 'event-stream')
-    else if ((head.length ?? 0) > this.limits.bufferedBody) rulings.skip(BUFFER_RESPONSE, 'too-large')
-    else if (rulings.rules[BUFFER_RESPONSE]?.mode === 'repair') return true
-    else rulings.found(BUFFER_RESPONSE)
+  private repairs({ name }: AnswerRule): boolean {
+    return this.sink.request.rulings.rules[name]?.mode === 'repair'
+  }
+
+  /** Whether the rule needs this answer whole. Where it would and cannot have it, that is counted. */
+  private reads(rule: AnswerRule, head: ResponseHead): boolean {
+    const { method, rulings } = this.sink.request
+    const isPlugin = rule.rewrite !== undefined
+    const hasBody = method !== 'HEAD' && !isBodiless(head.status)
+    if (!isPlugin && (rule.name !== BUFFER_RESPONSE || !(hasBody || this.lacksLength(head)))) return false
+    let reason: SkipReason | undefined
+    if (isEventStream(head)) reason = 'event-stream'
+    else if (hasBody && (head.length ?? 0) > this.runtime.limits.bufferedBody) reason = 'too-large'
+    else if (isPlugin) reason = unfitForPlugins(head)
+    if (reason !== undefined) rulings.skip(rule.name, reason)
+    else if (isPlugin || this.repairs(rule)) return true
+    else rulings.found(rule.name)
     return false
   }
 
+  /** Whether this is the answer to a HEAD that `buffer-response` is to measure. */
+  private lacksLength({ status, length }: ResponseHead): boolean {
+    const isAsked = this.callWithGet !== undefined && this.sink.request.rulings.rules[BUFFER_RESPONSE].head === true
+    return isAsked && length === undefined && !isBodiless(status)
+  }
+
   onData(chunk: Buffer): boolean {
-    const { head, body, backlog, limits } = this
-    if (head === undefined) {
+    const { phase, body, backlog } = this
+    if (phase === 'passing') {
       if (backlog.length === 0) return this.sink.onData(chunk)
       backlog.push(Buffer.from(chunk))
       return false
     }
     body.addCopy(chunk)
     this.sink.onProgress()
-    if (body.length <= limits.bufferedBody && body.reserve()) return true
-    this.request.rulings.skip(BUFFER_RESPONSE, 'too-large')
-    return this.release(head)
+    if (body.length > this.runtime.limits.bufferedBody || !body.reserve()) {
+      for (const { name } of this.readers) this.sink.request.rulings.skip(name, 'too-large')
+      if (phase === 'holding') return this.release({ head: this.head as ResponseHead, body: body.take() })
+      this.phase = 'passing'
+      body.release()
+    }
+    return phase === 'holding' || this.sink.onData(chunk)
   }
 
   onEnd(trailers: readonly Field[]): void {
-    const { head, body } = this
+    const { phase } = this
     this.trailers = trailers
-    if (head !== undefined) {
-      this.request.rulings.found(BUFFER_RESPONSE)
-      const fields = withField(without(head.fields, 'trailer'), 'Content-Length', String(body.length))
-      this.release({ ...head, fields, length: body.length })
-    } else if (this.backlog.length === 0) this.drain()
+    if (phase === 'passing') {
+      if (this.backlog.length === 0) this.drain()
+      return
+    }
+    this.phase = 'finishing'
+    this.rewrite({ head: this.head as ResponseHead, body: this.body.take() }, (answer) => {
+      if (phase === 'holding') this.sendSized(answer)
+      else {
+        this.phase = 'passing'
+        this.drain()
+      }
+    })
+  }
+
+  /** Runs the plugins. Whatever goes wrong with them, the client gets the upstream's answer. */
+  private rewrite(answer: WholeAnswer, done: (answer: WholeAnswer) => void): void {
+    const { request } = this.sink
+    const { rulings } = request
+    const plugins = this.readers.filter((rule) => rule.rewrite !== undefined)
+    const adopt = (result: AnswerResult | undefined): void => {
+      const made = result?.answer ?? answer
+      const fits = this.body.reserveRewritten(made.body.length)
+      if (result !== undefined && fits) Object.assign(rulings, result.rulings, { rules: rulings.rules })
+      else for (const { name } of plugins) rulings.skip(name, fits ? 'plugin-failed' : 'too-large')
+      done(fits ? made : answer)
+    }
+    if (plugins.length === 0) done(answer)
+    else {
+      const ticket = this.client.shared.rewriter.rewriteAnswer(request, answer, this.client.peer.address, adopt)
+      if (ticket !== undefined) this.pending = ticket
+    }
+  }
+
+  /** Releases a whole answer, with a length if `buffer-response` wants one. */
+  private sendSized({ head, body }: WholeAnswer): void {
+    const { method, rulings } = this.sink.request
+    const send = (outcome?: number | SkipReason): void => {
+      if (typeof outcome === 'string') rulings.skip(BUFFER_RESPONSE, outcome)
+      const isSized = typeof outcome === 'number' && rulings.found(BUFFER_RESPONSE)
+      this.release({ head: isSized ? withLength(head, outcome) : head, body })
+    }
+    if (!this.readers.some(({ name }) => name === BUFFER_RESPONSE) || isBodiless(head.status)) send()
+    else if (method !== 'HEAD') send(body.length)
+    else {
+      this.pending = new HeadMeasure(this.head as ResponseHead, this.runtime.limits.bufferedBody, send).start(
+        this.callWithGet as (sink: ResponseSink) => Call,
+      )
+    }
   }
 
   onUpgrade(head: ResponseHead, upstream: Switched): void {
@@ -86,7 +193,7 @@ export class AnswerBuffer implements ResponseSink {
   /** Gives the client as much of the backlog as it takes. Returns whether the upstream may send more. */
   drain(): boolean {
     const { backlog, sink, trailers } = this
-    if (this.head !== undefined) return true
+    if (this.phase !== 'passing') return true
     let keepsUp = true
     while (keepsUp && backlog.length > 0) keepsUp = sink.onData(backlog.shift() as Buffer)
     if (backlog.length > 0) return false
@@ -96,17 +203,27 @@ export class AnswerBuffer implements ResponseSink {
   }
 
   close(): void {
+    this.pending?.cancel()
     this.body.release()
     this.trailers = undefined
   }
 
-  private release(head: ResponseHead): boolean {
-    const body = this.body.take()
-    this.head = undefined
+  private passHead(head: ResponseHead): void {
+    this.sink.onHead(editedHead(this.rules, head, this.sink.request.rulings))
+  }
+
+  private release({ head, body }: WholeAnswer): boolean {
+    this.phase = 'passing'
     for (let at = 0; at < body.length; at += WRITE_SIZE) this.backlog.push(body.subarray(at, at + WRITE_SIZE))
     // The last part may wait in the socket after the room is given back, and must not keep the whole body alive.
     if (this.backlog.length > 1) this.backlog.push(Buffer.from(this.backlog.pop() as Buffer))
-    this.sink.onHead(head)
+    this.passHead(head)
     return this.drain()
   }
+}
+
+/** Takes and gives names and values in turn. */
+function askingForIdentity(fields: readonly string[]): string[] {
+  const others = fields.filter((_, index) => fields[index - (index % 2)]?.toLowerCase() !== 'accept-encoding')
+  return [...others, 'Accept-Encoding', 'identity']
 }

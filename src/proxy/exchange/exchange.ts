@@ -15,11 +15,10 @@ import { CLIENT_LEFT, type UpstreamFault } from '../../observe/record/record.js'
 import { type Request, upstreamOf } from '../../repair/request.js'
 import type { Runtime } from '../runtime.js'
 import { Call, type ResponseSink } from '../upstream/call.js'
-import { AnswerBuffer, BUFFER_RESPONSE } from './answer-buffer.js'
+import { AnswerBuffer } from './answer-buffer.js'
 import type { ClientSide, Ending, Switched } from './client-side.js'
 import { forwardedFields } from './forwarding.js'
 import { gatewayError } from './gateway-errors.js'
-import { HeldBody } from './held-body.js'
 import { locationOf, Trace } from './trace.js'
 import { offeredUpgrade } from './upgrades.js'
 import { Upload, type UploadOwner } from './upload.js'
@@ -117,12 +116,9 @@ export class Exchange implements ResponseSink, UploadOwner {
     const { fields, disbelieved } = forwardedFields(request, hop)
     if (disbelieved && !peer.unnamed) client.shared.recorder.untrustedForwarding(peer.address)
     const { method, target, framing } = request
-    if (request.route.stages !== undefined && request.rulings.isOn(BUFFER_RESPONSE)) {
-      const held = new HeldBody(client.shared.room, runtime.limits.bufferedTotal)
-      this.buffer = new AnswerBuffer(this, request, runtime.limits, held)
-    }
+    if (request.route.stages?.answer.length) this.buffer = new AnswerBuffer(this, client, runtime)
     const outbound = { method, target, fields, body, chunked: framing === 'chunked', upgrade }
-    this.call = new Call(upstream, outbound, this.buffer ?? this)
+    this.call = new Call(upstream, this.buffer?.prepare(upstream, outbound) ?? outbound, this.buffer ?? this)
     this.call.start()
   }
 

@@ -1,4 +1,5 @@
 import { Refusal, refusal } from '../../http/refusal.js'
+import { type AnswerJob, type AnswerResult, runAnswerJob } from '../../repair/intent/answers.js'
 import {
   adoptResult,
   type BodyJob,
@@ -7,7 +8,7 @@ import {
   bodyRulesOf,
   runBodyJob,
 } from '../../repair/intent/apply.js'
-import type { Message } from '../../repair/intent/rule.js'
+import type { Message, WholeAnswer } from '../../repair/intent/rule.js'
 import { OverBudget } from '../../repair/intent/runner.js'
 import type { Request } from '../../repair/request.js'
 import { RuleThread, type Ticket } from './rule-thread.js'
@@ -17,19 +18,17 @@ const INLINE_BUDGET = 64 * 1024
 /** Below this size a buffer may be a part of Node's pool, or of a read that others still use. */
 const MOVABLE = 64 * 1024
 
-export interface ThreadJob extends BodyJob {
-  readonly plugins: readonly string[]
-}
+export type ThreadJob = (BodyJob | AnswerJob) & { readonly plugins: readonly string[] }
 
 type Done = (outcome: Buffer | Refusal) => void
 
 /** What crosses between threads loses its class. */
-export function arrived(message: Message): Message {
+export function arrived<Carrier extends Message | WholeAnswer>(message: Carrier): Carrier {
   const { buffer, byteOffset, length } = message.body as Uint8Array
   return { ...message, body: Buffer.from(buffer, byteOffset, length) }
 }
 
-export const movable = ({ body }: Message): ArrayBuffer[] =>
+export const movable = ({ body }: Message | WholeAnswer): ArrayBuffer[] =>
   body !== undefined && body.length > MOVABLE ? [body.buffer as ArrayBuffer] : []
 
 /** A body for the rules, and whose it is. */
@@ -66,6 +65,29 @@ export class Rewriter {
       )
     }
     done(adoptResult(request, result))
+    return undefined
+  }
+
+  /** The same for the plugins that get a whole answer. `done` gets undefined if the thread has failed. */
+  rewriteAnswer(
+    { method, target, fields, framing, rulings, limits, route }: Request,
+    answer: WholeAnswer,
+    address: string,
+    done: (result: AnswerResult | undefined) => void,
+  ): Ticket | undefined {
+    const job = { answer, request: { method, target, fields, framing, body: undefined }, rulings, limits }
+    let result: AnswerResult
+    try {
+      result = runAnswerJob(route.stages?.answer ?? [], job, INLINE_BUDGET)
+    } catch (thrown) {
+      if (!(thrown instanceof OverBudget)) throw thrown
+      // The thread gets a copy, since the client gets this body unless a plugin makes another.
+      const task: ThreadJob = { ...job, plugins: route.plugins }
+      return this.thread.submit<AnswerResult>(address, task, [], (made) =>
+        done(made && { ...made, answer: made.answer && arrived(made.answer) }),
+      )
+    }
+    done(result)
     return undefined
   }
 

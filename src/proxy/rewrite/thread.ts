@@ -1,5 +1,6 @@
 // The entry of the thread that runs the rules on bodies that take long.
 import { parentPort } from 'node:worker_threads'
+import { runAnswerJob } from '../../repair/intent/answers.js'
 import { runBodyJob } from '../../repair/intent/apply.js'
 import { intentRules } from '../../repair/intent/plugin-files.js'
 import { stagesOf } from '../../repair/intent/stages.js'
@@ -7,7 +8,12 @@ import { arrived, movable, type ThreadJob } from './rewriter.js'
 
 parentPort?.on('message', ({ plugins, ...job }: ThreadJob) => {
   const { rules } = job.rulings
-  const { body } = stagesOf(intentRules(plugins, [rules]), rules)
-  const result = runBodyJob(body, { ...job, message: arrived(job.message) })
-  parentPort?.postMessage(result, 'body' in result.outcome ? movable(result.outcome) : [])
+  const { body, answer } = stagesOf(intentRules(plugins, [rules]), rules)
+  if ('answer' in job) {
+    const result = runAnswerJob(answer, { ...job, answer: arrived(job.answer) })
+    parentPort?.postMessage(result, result.answer === undefined ? [] : movable(result.answer))
+  } else {
+    const result = runBodyJob(body, { ...job, message: arrived(job.message) })
+    parentPort?.postMessage(result, 'body' in result.outcome ? movable(result.outcome) : [])
+  }
 })

@@ -1,9 +1,11 @@
 // Runs the rules that change an answer. The proxy decides when: see src/proxy/exchange/answer-buffer.ts.
 import type { ResponseHead } from '../../http/response.js'
+import { bodyTypeOf } from '../formats/media-type.js'
 import { infoOf } from '../rule-info.js'
 import { Rulings } from '../rulings.js'
 import type { AnswerRule, Context, Message, WholeAnswer } from './rule.js'
 import { Run } from './runner.js'
+import type { SkipReason } from './skips.js'
 
 /** All that the rules need for a whole answer. It is plain data, and can go to a thread. */
 export interface AnswerJob {
@@ -17,6 +19,12 @@ export interface AnswerResult {
   /** Undefined if the answer stays. */
   readonly answer: WholeAnswer | undefined
   readonly rulings: Rulings
+}
+
+/** Why plugins, which are promised all of the content as it is meant, cannot be given this answer. */
+export function unfitForPlugins({ status, fields }: ResponseHead): SkipReason | undefined {
+  if (status === 206) return 'partial-answer'
+  return bodyTypeOf(fields).codings.length > 0 ? 'compressed' : undefined
 }
 
 /** Changes nothing that it is given, so that a job that passes its budget can be run again. */

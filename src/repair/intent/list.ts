@@ -1,3 +1,4 @@
+import answerHeaders from './rules/answer-headers.js'
 import bodyToQuery from './rules/body-to-query.js'
 import bufferChunked from './rules/buffer-chunked.js'
 import bufferResponse from './rules/buffer-response.js'
@@ -66,4 +67,5 @@ export const INTENT_RULES = [
   requestParams,
   // The answer.
   bufferResponse,
+  answerHeaders,
 ] as const

@@ -13,6 +13,7 @@ const LOAD_FAULTS: Record<string, string> = {
   ERR_REQUIRE_ASYNC_MODULE: 'it has a top-level await, which a plugin cannot have',
   ERR_REQUIRE_ESM: 'an ES module needs Node 20.19, 22.12 or later; on this Node, write it as a .cjs file',
 }
+const KINDS = ['head', 'body', 'answer']
 const isLine = (value: unknown): boolean => typeof value === 'string' && /^[^\p{Cc}]+$/u.test(value)
 
 function shapeFault(plugin: unknown): string | undefined {
@@ -24,7 +25,7 @@ function shapeFault(plugin: unknown): string | undefined {
   if (!isLine(input)) return `${name}: "input" must say in one line what the request has`
   if (!isLine(repair)) return `${name}: "repair" must say in one line what is done`
   if (fix !== undefined && !isLine(fix)) return `${name}: "fix" must be one line of text`
-  if (needs !== 'head' && needs !== 'body') return `${name}: "needs" must be 'head' or 'body'`
+  if (!KINDS.includes(needs as string)) return `${name}: "needs" must be one of ${KINDS.join(', ')}`
   if (typeof apply !== 'function') return `${name}: "apply" must be a function`
   return apply.constructor === Function ? undefined : `${name}: "apply" must be synchronous`
 }

@@ -1,0 +1,66 @@
+import { firstValue } from '../../http/fields.js'
+import { isEventStream, type ResponseHead } from '../../http/response.js'
+import type { SkipReason } from '../../repair/intent/skips.js'
+import type { Call, ResponseSink } from '../upstream/call.js'
+
+const codingOf = ({ fields }: ResponseHead): string | undefined => firstValue(fields, 'content-encoding')
+
+/** Finds the length that the answer to a HEAD lacks, by counting the answer to a GET. It keeps none of those bytes. */
+export class HeadMeasure implements ResponseSink {
+  readonly holdsData = false
+  private call: Call | undefined
+  private length = 0
+  private open = true
+
+  constructor(
+    private readonly head: ResponseHead,
+    private readonly most: number,
+    private readonly done: (outcome: number | SkipReason) => void,
+  ) {}
+
+  start(callWithGet: (sink: ResponseSink) => Call): this {
+    // The HEAD has ended in a callback of undici's parser, which is not re-entrant.
+    queueMicrotask(() => {
+      if (!this.open) return
+      this.call = callWithGet(this)
+      this.call.start()
+    })
+    return this
+  }
+
+  onInterim(): void {}
+
+  onHead(head: ResponseHead): void {
+    if (head.status !== this.head.status || codingOf(head) !== codingOf(this.head)) this.end('unmeasured')
+    else if (head.length !== undefined) this.end(head.length)
+    else if (isEventStream(head)) this.end('event-stream')
+  }
+
+  onData(chunk: Buffer): boolean {
+    this.length += chunk.length
+    if (this.length > this.most) this.end('too-large')
+    return true
+  }
+
+  onEnd(): void {
+    this.end(this.length)
+  }
+
+  /** No upgrade is offered, so none comes. */
+  onUpgrade(): void {}
+
+  onFailure(): void {
+    this.end('unmeasured')
+  }
+
+  cancel(): void {
+    this.open = false
+    this.call?.abort()
+  }
+
+  private end(outcome: number | SkipReason): void {
+    if (!this.open) return
+    this.cancel()
+    this.done(outcome)
+  }
+}
