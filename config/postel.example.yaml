@@ -78,3 +78,12 @@ routes:
   - path: /log/report
     upstream: http://127.0.0.1:9000
     repairedUpstream: http://127.0.0.1:9001 # only repaired requests go here
+
+  - path: /orders
+    overlay: true # never chosen; it adds its rules to the route that is
+    exact: true # not /orders/7
+    label: Shop/3.4.0 # exactly as the page shows it
+    rules:
+      json-syntax: observe
+
+include: [] # files that hold only overlays, such as the one that "postel suggest --write" makes

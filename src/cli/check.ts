@@ -1,23 +1,25 @@
 import { stringify } from 'yaml'
 import { resolveConfig } from '../config/resolve.js'
 import { type RuleChoices, type RuleSetting, topLevelRules } from '../repair/routes/rule-set.js'
-import type { Arguments, Options } from './command.js'
+import { type Arguments, flagOrArgument, type Options } from './command.js'
 import { print, printJson, settingsFor } from './terminal.js'
 
 export const help = `Usage: postel check [FILE] [--json] [settings]
 
 Validates the config as "postel" would at its start, certificates included, and
-prints the effective one: the file, variables, flags and defaults together. The
-output is itself a valid config. A wrong config exits with 2. What loads but can
-hardly mean what it says, such as a route that another hides, is a warning on stderr.`
+prints the effective one: the file, variables, flags and defaults together, with
+the included overlays among its routes. The output is itself a valid config. A
+wrong config exits with 2. What loads but can hardly mean what it says, such as a
+route that another hides, is a warning on stderr.`
 
 export const options: Options = { json: { type: 'boolean' } }
 export const mostPositionals = 1
 
 const shortest = (rule: RuleSetting): RuleSetting | string => (Object.keys(rule).length === 1 ? rule.mode : rule)
 
-export async function run({ flags, positionals }: Arguments): Promise<number> {
-  const settings = settingsFor({ ...flags, config: positionals[0] ?? flags.config })
+export async function run(args: Arguments): Promise<number> {
+  const { flags } = args
+  const settings = settingsFor({ ...flags, config: flagOrArgument(args, 'config') })
   resolveConfig(settings)
   const everyRule = Object.entries(topLevelRules(settings)).map(([name, rule]) => [name, shortest(rule as RuleSetting)])
   const effective = { ...settings, $schema: undefined, rules: Object.fromEntries(everyRule) as RuleChoices }

@@ -1,6 +1,6 @@
 import { type ParseArgsConfig, parseArgs } from 'node:util'
 import { type Flags, OVERRIDABLE } from '../config/overrides.js'
-import { ConfigError, didYouMean } from '../config/problems.js'
+import { ConfigError, didYouMean, shown } from '../config/problems.js'
 
 export type Options = NonNullable<ParseArgsConfig['options']>
 
@@ -30,6 +30,21 @@ const COMMON: Options = {
 
 const LISTS = OVERRIDABLE.filter(({ kind }) => kind === 'list' || kind === 'one-or-more').map(({ flag }) => flag)
 
+/** To keep only one of two values would drop the other in silence. */
+export function givenTwice(flag: string, first: unknown, second: unknown): ConfigError {
+  const hint =
+    flag === 'config'
+      ? '. Postel reads one config file, which can name files of overlays under "include"'
+      : ', and takes one value'
+  return new ConfigError([`--${flag}: is given twice, as ${shown(first)} and ${shown(second)}${hint}`])
+}
+
+/** The value of a flag that may be given as the first argument instead. */
+export function flagOrArgument({ flags, positionals: [argument] }: Arguments, flag: string): unknown {
+  if (argument !== undefined && (flags[flag] ?? argument) !== argument) throw givenTwice(flag, argument, flags[flag])
+  return argument ?? flags[flag]
+}
+
 /** Reads loosely and then checks each flag, since `parseArgs` in strict mode cannot name the nearest valid one. */
 export function parseArguments(argv: string[], command: Command): Arguments {
   const options = { ...COMMON, ...command.options }
@@ -48,7 +63,9 @@ export function parseArguments(argv: string[], command: Command): Arguments {
     }
     const value = token.value ?? !negated
     if (options[name]?.multiple) flags[name] = [...((flags[name] as unknown[]) ?? []), value]
-    else flags[name] = LISTS.includes(name) && name in flags ? `${flags[name]},${value}` : value
+    else if (!(name in flags)) flags[name] = value
+    else if (LISTS.includes(name)) flags[name] = `${flags[name]},${value}`
+    else if (flags[name] !== value) throw givenTwice(name, flags[name], value)
   }
   if (positionals.length > command.mostPositionals) {
     const extra = positionals[command.mostPositionals]

@@ -135,7 +135,7 @@ class Explanation {
 
   private routeLines(): string[] {
     const { routes } = this
-    if (this.policy.routes.length === 0 || !this.reading.request?.target) return []
+    if (this.policy.routes.length + this.policy.overlays.length === 0 || !this.reading.request?.target) return []
     const lines = table(routes.map(({ index, route, why }) => [`routes[${index}]`, withoutControls(route), why]))
     if (routes.some(({ matched }) => matched)) return lines
     return [...lines, `  No route ${routes.length === 0 ? 'has this path' : 'holds'}, so the top-level rules apply.`]
@@ -146,7 +146,8 @@ class Explanation {
     if (rule === undefined) return [sentence]
     const setting = inOneLine({ mode: 'observe', ...ruleOptions })
     const { topLevelOnly, closes } = this.policy.ruleInfo(rule) as RuleInfo
-    const place = (topLevelOnly ? 'at the top level' : 'on this route') + (closes ? ', with edge: true' : '')
+    const place =
+      (topLevelOnly ? 'in an overlay or at the top level' : 'on this route') + (closes ? ', with edge: true' : '')
     return [sentence, `    Try ${place}:  ${rule}: ${setting}`]
   }
 

@@ -1,35 +1,61 @@
 import { once } from 'node:events'
 import { get, type IncomingMessage } from 'node:http'
 import { json } from 'node:stream/consumers'
+import { ADOPTED_MODES } from '../config/adopt.js'
+import { type LoadedSettings, loadSettings } from '../config/load.js'
+import type { Grounds } from '../config/overlay-file.js'
+import type { Flags } from '../config/overrides.js'
 import { ConfigError } from '../config/problems.js'
+import type { Settings } from '../config/settings.js'
 import { type Address, formatAddress, readAddress } from '../config/values.js'
 import type { Suggestion, Suggestions } from '../discover/discoveries.js'
 import { yamlOf } from '../discover/yaml.js'
+import { listOf } from '../repair/routes/conditions.js'
+import type { RouteChoice } from '../repair/routes/policy.js'
 import { withoutControls } from '../text/printable.js'
-import type { Arguments, Options } from './command.js'
-import { complain, print, printJson, settingsFor } from './terminal.js'
+import { type Arguments, flagOrArgument, givenTwice, type Options } from './command.js'
+import { writeOverlays } from './suggest-write.js'
+import { complain, print, printJson } from './terminal.js'
 
-export const help = `Usage: postel suggest [ADMIN] [--mode observe|repair] [--json]
+export const help = `Usage: postel suggest [ADMIN] [--mode observe|rescue|repair] [--write FILE] [--json]
 
-Asks a running Postel which faults it has discovered, and prints the rules and
-routes for them as YAML, with the evidence in comments. Add them to your own.
+Asks a running Postel which faults it has discovered, and prints the overlays
+for them as YAML, with the evidence in comments.
 
   ADMIN            its admin port, as HOST:PORT or a URL. Without it, the port
                    that --admin, --config or POSTEL_* name (127.0.0.1:9464)
-  --mode repair    rules that repair, in place of rules that only observe
-  --repair         the same
+  --mode MODE      observe only counts (the default), rescue mends a request
+                   once it was rejected, and repair mends it at once
+  --repair         the same as --mode repair
+  --write FILE     add the overlays to a file for "include", or move those that
+                   it has on to this mode. It weakens no mode, and keeps comments
   --json           print what /api/suggestions gives`
 
-export const options: Options = { json: { type: 'boolean' }, mode: { type: 'string' }, repair: { type: 'boolean' } }
+export const options: Options = {
+  json: { type: 'boolean' },
+  mode: { type: 'string' },
+  repair: { type: 'boolean' },
+  write: { type: 'string' },
+}
 export const mostPositionals = 1
 
 const PATIENCE_MS = 10_000
 const OWN_MACHINE: Record<string, string> = { '0.0.0.0': '127.0.0.1', '::': '::1' }
 
-function adminOf({ flags, positionals }: Arguments): Address {
-  const given = positionals[0] ?? flags.admin
+function settingsOf(args: Arguments): LoadedSettings {
+  const given = flagOrArgument(args, 'admin')
   const admin = typeof given === 'string' ? given.replace(/^http:\/\/|\/$/g, '') : undefined
-  const setting = settingsFor({ ...flags, admin }).admin
+  return loadSettings({ ...args.flags, admin }, process.env)
+}
+
+function modeOf({ mode, repair }: Flags): string {
+  if (repair && (mode ?? 'repair') !== 'repair') throw givenTwice('mode', 'repair', mode)
+  const chosen = String(mode ?? (repair ? 'repair' : 'observe'))
+  if (ADOPTED_MODES.includes(chosen)) return chosen
+  throw new ConfigError([`--mode: expected observe, rescue or repair, not "${chosen}"`])
+}
+
+function adminOf({ admin: setting }: Settings): Address {
   const address = setting === false ? undefined : readAddress(setting)
   if (address === undefined) throw new ConfigError(['suggest: the admin port is off, so there is nothing to ask'])
   return { ...address, host: OWN_MACHINE[address.host] ?? address.host }
@@ -45,18 +71,70 @@ async function ask(admin: Address, mode: string): Promise<Suggestions> {
 
 const comment = (text: string): string => `# ${withoutControls(text)}`.trimEnd()
 
-function evidenceLines({ rule, path, count, clients, evidence, config }: Suggestion): string[] {
-  const lines = [`${rule} on ${path}: ${count} requests from ${clients.join(', ')}`, `  ${evidence}`]
-  // What needs a setting besides rules and routes is not in the config below.
-  const aside = config.startsWith('edge:') ? config.trimEnd().split('\n') : []
-  return [...lines, ...aside.map((line) => `    ${line}`)].map(comment)
+/** An older Postel leaves these out. */
+type Explained = Suggestion & {
+  readonly basis?: string
+  readonly paths?: readonly string[]
+  readonly loses?: string
+  readonly warning?: string
+}
+
+function evidenceLines({
+  rule,
+  path,
+  paths = [path],
+  count,
+  clients,
+  evidence,
+  basis,
+  loses,
+  warning,
+}: Explained): string[] {
+  const where = paths.length > 1 ? `${path} and ${paths.length - 1} more` : path
+  const details = [evidence, loses, warning && `Warning: ${warning}`].flatMap((line) => (line ? [`  ${line}`] : []))
+  return [
+    `${rule} on ${where}: ${count} requests from ${clients.join(', ')}${basis ? ` (${basis})` : ''}`,
+    ...details,
+  ].map(withoutControls)
+}
+
+/** What needs a setting besides rules and routes is not in the whole config. */
+const asideOf = ({ config }: Suggestion): string[] =>
+  config.startsWith('edge:')
+    ? config
+        .trimEnd()
+        .split('\n')
+        .map((line) => `    ${line}`)
+    : []
+
+function groundsFor(suggestions: readonly Explained[], { path, label }: RouteChoice, rule: string): Grounds {
+  const isBehind = (one: Explained): boolean =>
+    one.rule === rule &&
+    (one.paths ?? [one.path]).includes(path) &&
+    listOf(label)?.some((name) => one.clients.includes(name)) !== false
+  const behind = suggestions.filter(isBehind)
+  const unsure = behind
+    .filter(({ basis }) => basis === 'unsure')
+    .flatMap(({ options }) => Object.values(options).flat())
+  return { evidence: behind.flatMap(evidenceLines), unsure }
+}
+
+function printConfig({ suggestions, config }: Suggestions, mode: string): void {
+  const next = mode === 'observe' ? ['These only count. To repair, use: postel suggest --mode repair'] : []
+  const evidence = suggestions.flatMap((one) => [...evidenceLines(one), ...asideOf(one)])
+  const advice = ['', 'Add these to the routes that you have, or to a file for include with --write FILE.', ...next]
+  print(...[...evidence, ...advice].map(comment), ...yamlOf(config).trimEnd().split('\n').map(withoutControls))
 }
 
 export async function run(args: Arguments): Promise<number> {
-  const mode = args.flags.mode ?? (args.flags.repair ? 'repair' : 'observe')
-  if (mode !== 'observe' && mode !== 'repair')
-    throw new ConfigError([`--mode: expected observe or repair, not "${mode}"`])
-  const admin = adminOf(args)
+  const { write } = args.flags
+  const mode = modeOf(args.flags)
+  if (write === '') throw new ConfigError(['--write: needs a value'])
+  if (args.flags.json && write) throw new ConfigError(['--write: cannot be used with --json, which only prints'])
+  const loaded = settingsOf(args)
+  // The file to write may well be the one that is missing.
+  if (!write) for (const warning of loaded.warnings) complain(`warning: ${warning}`)
+  const admin = adminOf(loaded.settings)
   let answer: Suggestions
   try {
     answer = await ask(admin, mode)
@@ -72,19 +150,21 @@ export async function run(args: Arguments): Promise<number> {
     return 1
   }
   const { suggestions, config } = answer
-  if (args.flags.json) printJson(answer)
-  else if (suggestions.length === 0)
-    print(comment('Nothing to suggest yet. It takes three requests with the same fault.'))
-  else {
-    const next = mode === 'observe' ? [comment('These only count. To repair, use: postel suggest --mode repair')] : []
-    const yaml = yamlOf(config).trimEnd().split('\n').map(withoutControls)
-    print(
-      ...suggestions.flatMap(evidenceLines),
-      '#',
-      comment('Add these to the rules and routes that you have.'),
-      ...next,
-      ...yaml,
+  if (typeof write === 'string') {
+    if (Object.keys(config.rules).length > 0 || config.routes.some(({ overlay }) => !overlay)) {
+      complain(
+        `the Postel at ${formatAddress(admin)} is an older one, whose suggestions are no overlays. Leave out --write.`,
+      )
+      return 1
+    }
+    return writeOverlays(
+      write,
+      { routes: config.routes, groundsFor: (overlay, rule) => groundsFor(suggestions, overlay, rule) },
+      loaded,
     )
   }
+  if (args.flags.json) printJson(answer)
+  else if (suggestions.length > 0) printConfig(answer, mode)
+  else print(comment('Nothing to suggest yet. It takes three requests with the same fault.'))
   return 0
 }

@@ -13,11 +13,12 @@ export const isMapping = (value: unknown): value is Mapping =>
 
 export interface ConfigFile {
   readonly values: Mapping
+  readonly document: Document
   /** The line of a setting, or of the nearest one around it. */
   lineOf(path: SettingPath): number | undefined
 }
 
-function readText(file: string): string {
+export function readText(file: string): string {
   let bytes: Buffer
   try {
     bytes = readFileSync(file)
@@ -47,17 +48,18 @@ function offsetOf(document: Document, path: SettingPath): number | undefined {
 
 /** A section with all its lines commented out is empty in YAML. Other empty values stay, and are errors. */
 function dropEmptySections(values: Mapping): void {
-  for (const key of ['limits', 'timeouts', 'rules', 'routes', 'trustedProxies', 'plugins']) {
+  for (const key of ['limits', 'timeouts', 'rules', 'routes', 'trustedProxies', 'plugins', 'include']) {
     if (values[key] === null) delete values[key]
   }
   if (Array.isArray(values.routes)) values.routes.filter(isMapping).forEach(dropEmptySections)
 }
 
+export const readConfigFile = (file: string): ConfigFile => parseConfig(file, readText(file))
+
 /** Reads YAML or JSON, which is a subset of it. */
-export function readConfigFile(file: string): ConfigFile {
+export function parseConfig(file: string, text: string): ConfigFile {
   const { LineCounter, parseDocument } = yaml()
   const lineCounter = new LineCounter()
-  const text = readText(file)
   const document = parseDocument(text, { lineCounter, prettyErrors: false, merge: true })
   const [fault] = [...document.errors, ...document.warnings]
   if (fault !== undefined) {
@@ -77,6 +79,7 @@ export function readConfigFile(file: string): ConfigFile {
   dropEmptySections(values)
   return {
     values,
+    document,
     lineOf(path) {
       const offset = offsetOf(document, path)
       return offset === undefined ? undefined : lineCounter.linePos(offset).line

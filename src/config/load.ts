@@ -3,11 +3,15 @@ import { isMapping, type Mapping, readConfigFile } from './file.js'
 import { checkVariables, type Environment, type Flags, OVERRIDABLE, readOverrides } from './overrides.js'
 import type { SettingPath } from './problems.js'
 import type { Settings } from './settings.js'
-import { validate, warningsAbout } from './validate.js'
+import { checkSettings, warningsAbout } from './validate.js'
 
 export interface LoadedSettings {
   readonly settings: Settings
   readonly warnings: readonly string[]
+  /** As it was named. */
+  readonly configFile: string | undefined
+  /** The full paths of the config file and of all that `include` names, even those that are missing. */
+  readonly files: readonly string[]
 }
 
 function holderOf(values: Mapping, path: readonly string[]): unknown {
@@ -17,7 +21,9 @@ function holderOf(values: Mapping, path: readonly string[]): unknown {
 /** A file named in a config file is relative to that file. */
 function anchorFiles(values: Mapping, folder: string): void {
   const anchored = (file: unknown): unknown => (typeof file === 'string' && file !== '' ? resolve(folder, file) : file)
-  if (Array.isArray(values.plugins)) values.plugins = values.plugins.map(anchored)
+  for (const key of ['plugins', 'include']) {
+    if (Array.isArray(values[key])) values[key] = values[key].map(anchored)
+  }
   for (const { path } of OVERRIDABLE.filter(({ kind }) => kind === 'file')) {
     const places = path[0] === 'tls' ? [values, values.listeners].flat().filter(isMapping) : [values]
     const key = path.at(-1) as string
@@ -47,7 +53,7 @@ export function loadSettings(flags: Flags, env: Environment): LoadedSettings {
   const overrides = readOverrides(flags, env)
   for (const { path, value } of overrides) assign(values, path, value)
 
-  const locate = (path: SettingPath): string | undefined => {
+  const locateOwn = (path: SettingPath): string | undefined => {
     const override = overrides.findLast(
       (one) =>
         one.path.every((part, index) => part === path[index]) &&
@@ -56,6 +62,7 @@ export function loadSettings(flags: Flags, env: Environment): LoadedSettings {
     const line = file?.lineOf(path)
     return override?.source ?? (line === undefined ? undefined : `${name} line ${line}`)
   }
-  const settings = validate(values, locate)
-  return { settings, warnings: [...warnings, ...warningsAbout(settings, locate)] }
+  const { settings, included, missing, locate } = checkSettings(values, locateOwn)
+  const files = [...(name === undefined ? [] : [resolve(name)]), ...included]
+  return { settings, warnings: [...warnings, ...missing, ...warningsAbout(settings, locate)], configFile: name, files }
 }

@@ -48,6 +48,7 @@ const KINDS: Record<string, Kind> = {
   plugins: 'list',
   rules: 'yaml',
   routes: 'yaml',
+  include: 'list',
 }
 
 export interface Overridable {

@@ -17,6 +17,12 @@ export interface Problem {
   readonly cause: string
 }
 
+/** Says where a setting came from: a flag, a variable or a line of a file. */
+export type Locator = (path: SettingPath) => string | undefined
+
+export const placeIn = (file: string, line: number | undefined): string =>
+  line === undefined ? file : `${file} line ${line}`
+
 export function settingName(path: SettingPath): string {
   const parts = path.map((part) => (typeof part === 'number' ? `[${part}]` : `.${String(part)}`))
   return parts.join('').slice(1) || 'the config'
@@ -38,6 +44,16 @@ const FILE_FAULTS: Record<string, string> = {
   ENOENT: 'there is no such file',
   EACCES: 'permission is denied',
   EISDIR: 'it is a folder',
+}
+
+export function writeFault(file: string, error: unknown): string {
+  const { code = '', message } = error as NodeJS.ErrnoException
+  const causes: Record<string, string> = {
+    ...FILE_FAULTS,
+    ENOENT: 'its folder does not exist',
+    EROFS: 'its folder is read-only',
+  }
+  return `cannot write ${file}: ${causes[code] ?? message}`
 }
 
 export function fileFault(file: string, error: unknown): string {

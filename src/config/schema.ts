@@ -115,6 +115,7 @@ export const schema: z.ZodType<Settings> = section({
   plugins: list(file).default([]).describe('Files with rules of your own. Each rule is off until it is named.'),
   rules: rules(false).default({}).describe('Rule name to mode, or to a mapping of mode and options.'),
   routes: list(route).default([]).describe('Paths, hosts and clients with their own rules or upstreams.'),
+  include: list(file).default([]).describe('Files that hold only overlays, under routes. A missing one is a warning.'),
 }) as z.ZodType<Settings>
 
 export const jsonSchema = (): object => ({

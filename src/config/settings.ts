@@ -55,6 +55,7 @@ export interface Settings extends PolicyChoices, PortSettings {
 /** What a config file holds. docs/configuration.md describes each setting. */
 export interface SettingsInput extends Partial<Omit<Settings, 'limits' | 'timeouts' | 'routes'>> {
   readonly routes?: readonly Partial<RouteChoice>[]
+  readonly include?: readonly string[]
   readonly limits?: Partial<Settings['limits']>
   readonly timeouts?: Partial<Settings['timeouts']>
 }

@@ -1,25 +1,36 @@
 import { resolve } from 'node:path'
 import type { z } from 'zod'
+import { withIncludes } from './include.js'
 import { DEFAULT_LISTEN } from './listener-schema.js'
 import { listenerConflicts } from './listeners.js'
-import { ConfigError, didYouMean, type Problem, type SettingPath, settingName } from './problems.js'
+import { ConfigError, didYouMean, type Locator, type Problem, type SettingPath, settingName } from './problems.js'
 import { ruleProblems, ruleWarnings } from './rule-checks.js'
 import { schema } from './schema.js'
-import type { Settings } from './settings.js'
+import type { Settings, SettingsInput } from './settings.js'
 
-/** Says where a setting came from: a flag, a variable or a line of a file. */
-export type Locator = (path: SettingPath) => string | undefined
+export interface CheckedSettings {
+  /** The included overlays are among its routes. */
+  readonly settings: Settings
+  /** The full paths that `include` names, whether or not they are there. */
+  readonly included: readonly string[]
+  /** A warning for each that is not. */
+  readonly missing: readonly string[]
+  readonly locate: Locator
+}
 
-/** Checks the shape of `input`, then the settings against each other. Throws a `ConfigError` with every problem. */
-export function validate(input: unknown, locate: Locator = () => undefined): Settings {
+/** Checks the shape of `given`, then the settings against each other. Throws a `ConfigError` with every problem. */
+export function checkSettings(given: unknown, locateGiven: Locator = () => undefined): CheckedSettings {
+  const { input, locate, files, missing } = withIncludes(given, locateGiven)
   const parsed = schema.safeParse(input, { reportInput: true })
   const settings = parsed.data && completed(parsed.data)
   const problems = settings
     ? [...ruleProblems(settings), ...listenerConflicts(settings)]
     : (parsed.error?.issues ?? []).flatMap((one) => describe(one, []))
-  if (settings && problems.length === 0) return settings
+  if (settings && problems.length === 0) return { settings, included: files, missing: linesOf(missing, locate), locate }
   throw new ConfigError(linesOf(problems, locate))
 }
+
+export const validate = (given: unknown, locate?: Locator): Settings => checkSettings(given, locate).settings
 
 /** One line for each valid setting that can hardly mean what it says. */
 export const warningsAbout = (settings: Settings, locate: Locator = () => undefined): string[] =>
@@ -33,8 +44,9 @@ function linesOf(problems: readonly Problem[], locate: Locator): string[] {
   return [...new Set(lines)]
 }
 
-/** Plugins get their full paths, since a thread loads them later, when the working folder may be another. */
-function completed(settings: Settings): Settings {
+/** Plugins get their full paths, since a thread loads them later, when the working folder may be another.
+ * `include` is dropped, since its overlays are now among the routes. */
+function completed({ include: _, ...settings }: Settings & Pick<SettingsInput, 'include'>): Settings {
   const { listen = settings.listeners.length === 0 ? DEFAULT_LISTEN : undefined, ...others } = settings
   return { ...(listen !== undefined && { listen }), ...others, plugins: settings.plugins.map((file) => resolve(file)) }
 }
