@@ -80,12 +80,26 @@ export interface Finding extends Seen {
   readonly action: string
   /** What the client should do. */
   readonly fix?: string | undefined
-  readonly example?: Pick<Example, 'method' | 'before' | 'after' | 'params' | 'changes'> | undefined
-  /** Of a suggestion: the YAML that turns its rule on. */
+  readonly example?: Illustration | undefined
+  /** The rest is a suggestion's alone. Its endpoints, of which `route` is the commonest. */
+  readonly paths?: readonly string[]
+  readonly basis?: Basis
+  /** The mode that is the next safe step. */
+  readonly offer?: SuggestedMode
+  /** What the repair assumes or loses. */
+  readonly loses?: string | undefined
+  readonly warning?: string | undefined
+  /** The YAML that turns its rule on. */
   readonly config?: ModeTexts | undefined
 }
 
-export type ModeTexts = Record<'observe' | 'repair', string>
+/** A masked request, as it was sent and as a rule leaves it. */
+export type Illustration = Pick<Example, 'method' | 'before' | 'after' | 'params' | 'changes'>
+
+/** Why a suggestion is believed. */
+export type Basis = 'rescued' | 'rejected' | 'silent' | 'unsure'
+export type SuggestedMode = 'observe' | 'rescue' | 'repair'
+export type ModeTexts = Record<SuggestedMode, string>
 
 /** Whether Postel is still needed, or what stands in the way of knowing. */
 export interface Verdict {
@@ -102,6 +116,8 @@ export interface Findings {
   readonly findings: readonly Finding[]
   /** The YAML for all suggestions together, if there are any. */
   readonly config?: ModeTexts | undefined
+  /** The same with each suggestion in the mode that it offers. */
+  readonly offered?: string | undefined
 }
 
 /** One way in which a failing client's requests differ from those that succeed. It holds names and types only. */

@@ -7,6 +7,7 @@ export type Mode = keyof ModeTexts
 const COPIED_MS = 1500
 const MODE_NOTES: Record<Mode, string> = {
   observe: 'Counts what the rule would repair, and changes no request.',
+  rescue: 'Repairs a request only after the upstream has rejected it.',
   repair: 'Repairs these requests.',
 }
 

@@ -1,4 +1,4 @@
-// Paths that differ in one segment become one pattern.
+// Paths that differ only in a name are one endpoint.
 import { groupBy } from '../collections/lists.js'
 import { ANY_SEGMENT, MOST_SEGMENTS } from '../mask/pattern.js'
 
@@ -6,16 +6,19 @@ import { ANY_SEGMENT, MOST_SEGMENTS } from '../mask/pattern.js'
 const SIBLINGS = 10
 const INNER_SIBLINGS = 3
 
-/** Maps each path to one pattern for it and its siblings, as `/user/ann/avatar` and `/user/bo/avatar` are. */
+/**
+ * Maps each path to one pattern for it and its siblings, as `/user/ann/avatar` and `/user/bo/avatar` are. The first
+ * segment always stays, or a scanner's paths would make a pattern for the whole site.
+ */
 export function merged(paths: Iterable<string>): Map<string, string> {
   const patterns = new Map(Array.from(paths, (path) => [path, path.split('/')]))
-  for (let index = MOST_SEGMENTS; index > 0; index--) {
-    const deep = [...patterns.values()].filter((segments) => segments[index])
+  for (let index = MOST_SEGMENTS; index > 1 && patterns.size >= INNER_SIBLINGS; index--) {
+    const deep = [...patterns.values()].filter((segments) => segments[index] && segments[1] !== ANY_SEGMENT)
     for (const family of groupBy(deep, (segments) => segments.with(index, ANY_SEGMENT).join('/'))) {
-      const inner = index > 1 && index < family[0].length - 1
+      const inner = family[0].slice(index + 1).some(Boolean)
       const names = new Set(family.map((segments) => segments[index]))
-      if (names.size >= (inner ? INNER_SIBLINGS : SIBLINGS))
-        for (const segments of family) segments[index] = ANY_SEGMENT
+      if (names.size < (inner ? INNER_SIBLINGS : SIBLINGS)) continue
+      for (const segments of family) segments[index] = ANY_SEGMENT
     }
   }
   return new Map(Array.from(patterns, ([path, segments]) => [path, segments.join('/')]))

@@ -1,27 +1,51 @@
+// From one request and its answer to what discovery keeps of them.
+import { atOnce, type Steps } from '../collections/steps.js'
+import { trendOf } from '../collections/trend.js'
+import { wasAccepted } from '../http/response.js'
 import { patternOf } from '../mask/pattern.js'
-import { type Aftermath, type Evidence, recognise } from '../repair/intent/recognise.js'
+import { bodyTypeOf } from '../repair/formats/media-type.js'
+import { decode } from '../repair/formats/pairs.js'
+import { INTENT_RULES } from '../repair/intent/list.js'
+import { NAMES_NOTED } from '../repair/intent/params.js'
+import {
+  type Aftermath,
+  type Evidence,
+  type Examination,
+  examine,
+  SAMPLE_EFFORT,
+  sampleOf,
+} from '../repair/intent/recognise.js'
+import type { IntentRule, Sample } from '../repair/intent/rule.js'
+import { looksSigned } from '../repair/intent/signature.js'
 import type { Request } from '../repair/request.js'
-import type { ConditionChoices } from '../repair/routes/conditions.js'
 import { detach } from '../text/printable.js'
+import { type Fault, type Footing, type Format, namesIn, reachKey } from './faults.js'
+import { illustrate } from './illustration.js'
+import { viaOf } from './running.js'
+import { emptyTotal, type Source, type SourceTotal } from './sources.js'
 
-/** Who asked for what, in no more detail than a route has. */
-export interface Source {
-  readonly path: string
-  readonly method: string
-  /** The client's label. */
-  readonly client: string
-  /** What the route that the request took asks of its host and fields. These are the config's own words. */
-  readonly via: Pick<ConditionChoices, 'host' | 'headers'>
+/** What came of a second try. */
+export interface Rescued {
+  /** The rules that it used. */
+  readonly signs: readonly { readonly rule: string }[]
+  readonly accepted: boolean
+}
+
+/** How a request ended. The status is that of its first try. */
+export interface Ended extends Aftermath {
+  readonly server?: string | undefined
+  readonly rescue?: Rescued | undefined
 }
 
 /** What one request showed. It is plain data, and holds none of the request's values. */
 export interface Sighting extends Source {
-  readonly evidence: readonly Evidence[]
-  /** Whether its answer was 400 or more. */
-  readonly failed: boolean
+  /** The upstream's first answer, if it gave one. */
+  readonly status: number | undefined
   /** How many requests it stands for in a sample. */
   readonly weight: number
   readonly time: number
+  /** What it adds to its own source and, where a rule would mend its path, to the source with the mended path. */
+  readonly totals: readonly SourceTotal[]
 }
 
 /** One `?` at most, with pairs of plain words after it, and no `//` or `=` before it. */
@@ -30,17 +54,150 @@ const PLAIN_TARGET = /^(?:\/[\w.~-]+){0,32}\/?(?:\?[\w.-]+=[\w.,:/-]*(?:&[\w.-]+
 /** A quick test for a request of which only the target is known: if it holds, no rule will recognise a fault. */
 export const isOrdinary = (target: string): boolean => PLAIN_TARGET.test(target)
 
-export function sightingOf(request: Request, aftermath: Aftermath, client: string, weight = 1): Sighting {
-  const { method, target, route } = request
-  const { host, headers } = route.choice
-  return {
-    path: patternOf(target, route.path) ?? '/',
-    method: detach(method.slice(0, 32)),
-    client,
-    via: { host, headers },
-    evidence: recognise(request, aftermath).map(({ trial: _, ...evidence }) => evidence),
-    failed: aftermath.refusal !== undefined || (aftermath.status ?? 0) >= 400,
-    weight,
-    time: Date.now(),
+const BY_NAME = new Map<string | undefined, IntentRule>(INTENT_RULES.map((rule) => [rule.name, rule]))
+const mendsPath = (rule: string | undefined): boolean => BY_NAME.get(rule)?.needs === 'target'
+const NOT_FOUND = [404, 410]
+
+function formatOf({ fields, framing }: Sample): Format | undefined {
+  const { kind } = bodyTypeOf(fields)
+  return framing !== 0 && (kind === 'form' || kind === 'json') ? kind : undefined
+}
+
+function footingOf({ rule, strength = 'evident' }: Evidence, { method, status = 0 }: Sample): Footing {
+  // A site answers a path that it does not have in many ways, and a redirect costs a GET nothing.
+  const isTurnedAway = [401, 403].includes(status) || (status >= 300 && status < 400 && /^(?:GET|HEAD)$/.test(method))
+  if (NOT_FOUND.includes(status) || (mendsPath(rule) && isTurnedAway)) return 'not-found'
+  if (strength === 'last-resort' && status !== 415) return 'other-format'
+  return strength === 'evident' ? 'shown' : 'rejected'
+}
+
+/** Sorts what the rules found in one request into faults, and into changes to a request that works. */
+class Look {
+  private readonly totals = new Map<string, SourceTotal>()
+  private readonly signed: boolean
+  /** A log may have no status, and then the request is taken to have worked. */
+  private readonly works: boolean
+  private readonly evidence: readonly Evidence[]
+
+  constructor(
+    private readonly request: Request,
+    private readonly sample: Sample,
+    private readonly found: Examination,
+    private readonly sighting: Omit<Sighting, 'totals'>,
+    private readonly rescue: Rescued | undefined,
+  ) {
+    const { method, status, refusal } = sample
+    const isRejection = ({ counts, strength = 'evident' }: Evidence): boolean => counts && strength !== 'evident'
+    this.works = refusal === undefined && wasAccepted(method, status ?? 200) && !found.evidence.some(isRejection)
+    this.signed = looksSigned(sample)
+    // The upstream has checked the signature against these very bytes, so they are right as they are.
+    const isRight = this.signed && this.works
+    this.evidence = [...found.evidence, ...this.usedByRescue()].map((one) => {
+      const counts = (one.counts || this.wasTried(one)) && !(isRight && one.rule !== undefined)
+      return { ...one, counts }
+    })
+  }
+
+  private wasTried({ rule }: Evidence): boolean {
+    return this.rescue?.signs.some((sign) => sign.rule === rule) === true
+  }
+
+  /** A config may have a rule in the mode `rescue` that recognises nothing, as edits and plugins do. */
+  private usedByRescue(): Evidence[] {
+    const message = 'The upstream rejects these requests as they are sent.'
+    return (this.rescue?.signs ?? [])
+      .filter(({ rule }) => !this.found.evidence.some((one) => one.rule === rule))
+      .map(({ rule }) => ({ rule, message, strength: 'if-rejected', counts: true }) as Evidence)
+  }
+
+  private totalAt(target: string | undefined): SourceTotal {
+    const path = (target && patternOf(target, this.request.route.path)) ?? this.sighting.path
+    const total = this.totals.get(path) ?? emptyTotal({ ...this.sighting, path })
+    this.totals.set(path, total)
+    return total
+  }
+
+  /** An overlay is matched against the path as the rules of the target leave it. */
+  private targetFor({ rule, trial }: Pick<Evidence, 'rule' | 'trial'>): string | undefined {
+    if (mendsPath(rule)) return trial?.after.target
+    return this.evidence.findLast((one) => one.counts && mendsPath(one.rule))?.trial?.after.target
+  }
+
+  *sort(): Steps<SourceTotal[]> {
+    this.count(this.totalAt(undefined))
+    for (const one of this.evidence.filter(({ counts }) => counts)) {
+      const total = this.totalAt(this.targetFor(one))
+      total.faults.push(this.faultOf(one, total.path))
+      yield
+    }
+    if (this.works) this.noteReached()
+    return [...this.totals.values()]
+  }
+
+  private count(total: SourceTotal): void {
+    const { sample, works } = this
+    const format = formatOf(sample)
+    total.requests = 1
+    total.worked = Number(works || this.rescue?.accepted === true)
+    total.notFound = Number(NOT_FOUND.includes(sample.status ?? 0))
+    total.signed = Number(works && this.signed)
+    // A mislabelled body says nothing of what the endpoint reads.
+    if (works && format !== undefined && !this.evidence.some(({ counts }) => counts)) total.formats[format] = 1
+  }
+
+  private faultOf(evidence: Evidence, path: string): Fault {
+    const { rule, options = {}, message, loses, strength, trial } = evidence
+    const { status = 0, weight, time } = this.sighting
+    const tried = this.wasTried(evidence)
+    const rescued = tried && this.rescue?.accepted === true
+    const footing = footingOf(evidence, this.sample)
+    return {
+      ...{ rule, options, message, loses },
+      footing: rescued && footing !== 'shown' ? 'rejected' : footing,
+      into: strength === 'last-resort' && trial !== undefined ? formatOf(trial.after) : undefined,
+      example: trial && illustrate(trial, path),
+      ...{ count: 1, weight, failed: this.works ? {} : { [status]: 1 } },
+      ...{ tried: Number(tried), rescued: Number(rescued), signed: Number(this.signed) },
+      ...{ first: time, last: time, trend: trendOf(time, 1) },
+    }
+  }
+
+  /** Notes each rule, and each name, for which a suggestion would change this request although it has no such fault. */
+  private noteReached(): void {
+    const note = (one: Pick<Evidence, 'rule' | 'trial'>, names: readonly (string | undefined)[]): void => {
+      const { reached } = this.totalAt(this.targetFor(one))
+      for (const name of names) reached[reachKey(one.rule as string, name)] = this.sighting.weight
+    }
+    for (const one of this.evidence) {
+      const names = namesIn(one.options ?? {})
+      if (!one.counts) note(one, names.length > 0 ? names : [undefined])
+    }
+    for (const [rule, trial] of this.found.reached) {
+      const signs = this.evidence.filter((one) => one.rule === rule)
+      if (BY_NAME.get(rule)?.options?.params !== undefined) {
+        const faulty = signs.flatMap(({ options = {} }) => namesIn(options))
+        const names = trial.params.map((name) => decode(Buffer.from(name, 'latin1')).toString())
+        note({ rule, trial }, names.length >= NAMES_NOTED ? ['*'] : names.filter((name) => !faulty.includes(name)))
+        // What a rule makes of a body that was cut off says nothing of the whole.
+      } else if (signs.length === 0 && (this.sample.whole || trial.after.body === trial.before.body)) {
+        note({ rule, trial }, [undefined])
+      }
+    }
   }
 }
+
+/** Returns nothing for a request that no overlay could name. */
+export function* look(request: Request, ended: Ended, client: string, weight: number): Steps<Sighting | undefined> {
+  const time = Date.now()
+  const path = patternOf(request.target, request.route.path)
+  if (path === undefined || request.method.length > 32) return undefined
+  const sample = sampleOf(request, ended)
+  const reach = ended.refusal === undefined && wasAccepted(request.method, ended.status ?? 200)
+  const found = yield* examine(request, sample, { ...SAMPLE_EFFORT, reach })
+  const source = { path, method: detach(request.method), client, via: viaOf(request.route) }
+  const sighting = { ...source, status: ended.status, weight, time }
+  return { ...sighting, totals: yield* new Look(request, sample, found, sighting, ended.rescue).sort() }
+}
+
+export const sightingOf = (request: Request, ended: Ended, client: string, weight = 1): Sighting | undefined =>
+  atOnce(look(request, ended, client, weight))

@@ -1,88 +1,79 @@
 // The sum of all sightings. Everything in it is bounded.
 import { Ranking } from '../collections/ranking.js'
-import type { Evidence } from '../repair/intent/recognise.js'
-import type { Sighting, Source } from './sighting.js'
+import { addCounts, addFault, type Fault, type Format, kindOf } from './faults.js'
 
 const MOST_SOURCES = 3000
-const MOST_FAULTS = 8
-const MOST_VARIANTS = 8
+const MOST_FAULTS = 16
+const MOST_REACHED = 64
 
-/** One rule's fault, or one unfilled template, in the requests of one source. */
-export interface Fault {
-  readonly rule: Evidence['rule']
-  /** The requests that count towards it, and of those the ones that show it by themselves, and that failed. */
-  count: number
-  evident: number
-  failed: number
-  /** Estimates of how many valid requests with its trait the upstream rejected, and how many it took. */
-  rejected: number
-  accepted: number
-  first: number
-  last: number
-  /** By their options. */
-  readonly variants: Map<string, { readonly evidence: Evidence; count: number }>
+/** Who asked for what, in no more detail than an overlay has. */
+export interface Source {
+  /** A pattern, with `{id}` for ids and values. */
+  readonly path: string
+  readonly method: string
+  /** The client's label. */
+  readonly client: string
+  /** Tells the route that was taken from others with the same path. It is a digest, since a route may name a secret. */
+  readonly via: string
 }
 
-export interface Entry extends Source {
-  readonly faults: Map<string, Fault>
-  /** Decides what is forgotten first. */
-  worth: number
+/** What the requests of one source showed. It is plain data, and adds up. */
+export interface SourceTotal extends Source {
+  /** Those in the sample, those of them that worked, and those that got 404. */
+  requests: number
+  worked: number
+  notFound: number
+  /** Of those that worked: how many look signed, and how many had each format. */
+  signed: number
+  readonly formats: Record<Format, number>
+  /** By `reachKey`: an estimate of the requests that worked without a rule's fault, and that the rule would change. */
+  readonly reached: Record<string, number>
+  readonly faults: Fault[]
 }
 
-function addTo(fault: Fault, evidence: readonly Evidence[], { failed, weight, time }: Sighting): void {
-  const counting = evidence.filter(({ counts }) => counts)
-  if (counting.length === 0) {
-    if (!failed) fault.accepted += weight
-    return
-  }
-  if (fault.count++ === 0) fault.first = time
-  fault.last = Math.max(fault.last, time)
-  fault.failed += Number(failed)
-  if (counting.some(({ strength = 'evident' }) => strength === 'evident')) fault.evident++
-  else fault.rejected += weight
-  for (const [key, one] of new Map(counting.map((each) => [JSON.stringify(each.options), each]))) {
-    const variant = fault.variants.get(key)
-    if (variant !== undefined) variant.count++
-    // A copy, since a name may be a slice that keeps its request alive.
-    else if (fault.variants.size < MOST_VARIANTS) fault.variants.set(key, { evidence: structuredClone(one), count: 1 })
+export const emptyTotal = ({ path, method, client, via }: Source): SourceTotal => ({
+  ...{ path, method, client, via },
+  ...{ requests: 0, worked: 0, notFound: 0, signed: 0, formats: { form: 0, json: 0 }, reached: {}, faults: [] },
+})
+
+/** A source with a fault is forgotten later than one without. */
+const worthOf = ({ requests, faults }: SourceTotal): number =>
+  faults.reduce((worth, { count }) => worth + 3 * count, requests)
+
+function addReached({ reached }: SourceTotal, more: SourceTotal['reached']): void {
+  const isFull = Object.keys(reached).length >= MOST_REACHED
+  for (const [key, count] of Object.entries(more)) {
+    // With no room for a name, the rule is taken to reach every name.
+    const kept = isFull && !Object.hasOwn(reached, key) ? key.replace(/ .*/, ' *') : key
+    reached[kept] = (reached[kept] ?? 0) + count
   }
 }
 
 export class Sources {
-  private readonly entries = new Ranking<Entry>(MOST_SOURCES, ({ worth }) => worth)
+  private readonly totals = new Ranking<SourceTotal>(MOST_SOURCES, worthOf)
 
+  /** False once something has been forgotten, which makes the counts lower bounds. */
   get exact(): boolean {
-    return this.entries.exact
+    return this.totals.exact
   }
 
-  all(): Entry[] {
-    return this.entries.all()
+  all(): SourceTotal[] {
+    return this.totals.all()
   }
 
-  /** Returns the faults that the sighting added to. */
-  add(sighting: Sighting): Fault[] {
-    const entry = this.entryOf(sighting)
-    const keyOf = ({ rule, message }: Evidence): string => rule ?? message
-    const added: Fault[] = []
-    for (const [key, { rule }] of new Map(sighting.evidence.map((one) => [keyOf(one), one]))) {
-      if (!entry.faults.has(key) && entry.faults.size >= MOST_FAULTS) continue
-      const blank = { rule, count: 0, evident: 0, failed: 0, rejected: 0, accepted: 0, first: 0, last: 0 }
-      const fault = entry.faults.get(key) ?? { ...blank, variants: new Map() }
-      const before = fault.count
-      entry.faults.set(key, fault)
-      addTo(
-        fault,
-        sighting.evidence.filter((one) => keyOf(one) === key),
-        sighting,
-      )
-      if (fault.count > before) added.push(fault)
-    }
-    entry.worth += added.length > 0 ? 4 : 1
-    return added
-  }
-
-  private entryOf({ path, method, client, via }: Source): Entry {
-    const key = JSON.stringify([path, method, client, via])
-    return this.entries.rowOf(key, () => ({ path, method, client, via, faults: new Map(), worth: 0 }))
+  /** Keeps no part of `more`. Returns the faults that it added to. */
+  add(more: SourceTotal): Fault[] {
+    const { path, method, client, via } = more
+    const total = this.totals.rowOf(JSON.stringify([path, method, client, via]), () => emptyTotal(more))
+    for (const key of ['requests', 'worked', 'notFound', 'signed'] as const) total[key] += more[key]
+    addCounts(total.formats, more.formats)
+    addReached(total, more.reached)
+    return more.faults.flatMap((fault) => {
+      const known = total.faults.find((one) => one.footing === fault.footing && kindOf(one) === kindOf(fault))
+      if (known !== undefined) addFault(known, fault)
+      // A deep copy, since a name may be a slice that keeps its request alive.
+      else if (total.faults.length < MOST_FAULTS) total.faults.push(structuredClone(fault))
+      return known ?? fault
+    })
   }
 }

@@ -1,11 +1,18 @@
+import { runSlice, type Steps } from '../collections/steps.js'
 import { EMPTY } from '../http/bytes.js'
 import type { Refusal } from '../http/refusal.js'
 import type { Request } from '../repair/request.js'
 import { Sampler } from './sampler.js'
-import { type Sighting, sightingOf } from './sighting.js'
+import { look, type Rescued, type Sighting } from './sighting.js'
 
-/** More are dropped, if nobody collects. */
+/** Past either of these a request is left out of the sample. */
 const MOST_WAITING = 2000
+const MOST_BYTES_WAITING = 8 * 2 ** 20
+/** The share of the time that looking may take, and how many milliseconds it may save up for a burst. */
+const TIME_SHARE = 0.05
+const BURST_MS = 500
+const REST_MS = 100
+const CATCH_UP_MS = 700
 
 /** A request that has ended, as discovery needs it. */
 export interface Watched {
@@ -17,74 +24,130 @@ export interface Watched {
   readonly relayed?: boolean
   /** The answer's Location, if it is a redirect. */
   readonly location?: string | undefined
+  /** The answer's Server. */
+  readonly server?: string | undefined
   /** With `discover`: the first 64 KiB of the body as it was forwarded, or as far as it arrived. */
   readonly body?: Buffer | undefined
   /** Whether `body` is all of it. */
   readonly bodyWhole?: boolean
   /** With `discover`: the first 64 KiB of the bytes that were waiting behind the request's stated end. */
   readonly behind?: Buffer | undefined
-  /** The answer's Server. */
-  readonly server?: string | undefined
-  /** If it had a second try: the first one, the rules of the second, and whether that worked. */
-  readonly rescue?:
-    | {
-        readonly request: Request
-        readonly body: Buffer | undefined
-        readonly status: number
-        readonly location: string | undefined
-        readonly signs: readonly { readonly rule: string }[]
-        readonly accepted: boolean
-      }
-    | undefined
+  /** If it had a second try: the first one, and what came of the second. */
+  readonly rescue?: (FirstTry & Rescued) | undefined
 }
 
-/** Looks at a sample of one process's requests, each after its answer has left. */
+interface FirstTry {
+  readonly request: Request
+  readonly body: Buffer | undefined
+  readonly status: number
+  readonly location: string | undefined
+}
+
+/** How much of a body, and of the bytes behind it, discovery sees. */
+export const SAMPLE_LIMIT = 64 * 1024
+
+/** Discovery is about what the client sent, so of a request that was tried twice it takes the first try. */
+function firstTryOf(watched: Watched): Watched {
+  if (watched.rescue === undefined) return watched
+  const { request, body = EMPTY, status, location } = watched.rescue
+  const sample = { body: body.subarray(0, SAMPLE_LIMIT), bodyWhole: body.length <= SAMPLE_LIMIT }
+  return { ...watched, request, status, location, relayed: true, ...sample }
+}
+
+/**
+ * Looks at a sample of one process's requests, each after its answer has left. A small request can take long, so the
+ * work is charged by the clock: it takes a slice of each turn of the event loop, and rests when its share is used up.
+ */
 export class Watcher {
   private readonly sampler = new Sampler()
-  private readonly waiting: (() => Sighting)[] = []
+  private readonly waiting: { readonly steps: Steps<Sighting | undefined>; readonly bytes: number }[] = []
+  private bytesWaiting = 0
   private sightings: Sighting[] = []
+  private savedMs = BURST_MS
+  private savedAt = performance.now()
+  private onCaughtUp: (() => void)[] = []
 
   constructor(
     private readonly labelOf: (request: Request) => string,
     private readonly onError: (error: unknown) => void,
   ) {}
 
-  see({ request, refusal, status, relayed, location, body = EMPTY, bodyWhole, behind = EMPTY }: Watched): void {
+  see(watched: Watched): void {
+    const { request, refusal, status, relayed, body = EMPTY, behind = EMPTY, ...more } = firstTryOf(watched)
     const weight = this.sampler.weigh(status >= 300 && status !== 304, body.length + behind.length, performance.now())
-    if (weight === 0 || request.target[0] !== '/' || this.sightings.length + this.waiting.length >= MOST_WAITING) return
+    if (weight === 0 || request.target[0] !== '/') return
+    if (this.sightings.length + this.waiting.length >= MOST_WAITING || this.bytesWaiting > MOST_BYTES_WAITING) return
     const aftermath = {
       body: Buffer.from(body),
-      whole: bodyWhole || request.framing === 0,
+      whole: more.bodyWhole || request.framing === 0,
       behind: Buffer.from(behind),
       status: relayed ? status : undefined,
-      location,
+      location: more.location,
+      server: more.server,
       refusal: refusal?.reason,
+      rescue: more.rescue && { signs: more.rescue.signs, accepted: more.rescue.accepted },
     }
-    if (this.waiting.push(() => sightingOf(request, aftermath, this.labelOf(request), weight)) === 1) this.lookLater()
+    const bytes = request.sentHead.lines.reduce((sum, line) => sum + line.length, body.length + behind.length)
+    this.bytesWaiting += bytes
+    const steps = look(request, aftermath, this.labelOf(request), weight)
+    if (this.waiting.push({ steps, bytes }) === 1) setImmediate(this.work)
+  }
+
+  /** Resolves when the waiting requests have been looked at, or sooner if that would take long. */
+  async caughtUp(): Promise<void> {
+    if (this.waiting.length === 0 || this.savedMs <= 0) return
+    let timer: NodeJS.Timeout | undefined
+    await new Promise<void>((resolve) => {
+      this.onCaughtUp.push(resolve)
+      timer = setTimeout(resolve, CATCH_UP_MS)
+    })
+    clearTimeout(timer)
   }
 
   /** What has been seen since the last call. */
   collect(): Sighting[] {
-    while (this.waiting.length > 0) this.look()
     const { sightings } = this
     this.sightings = []
     return sightings
   }
 
-  /** One in each turn of the event loop, so that a burst of them holds up no request. */
-  private lookLater(): void {
-    setImmediate(() => {
-      this.look()
-      if (this.waiting.length > 0) this.lookLater()
-    })
+  private readonly work = (): void => {
+    const start = performance.now()
+    this.savedMs = Math.min(BURST_MS, this.savedMs + (start - this.savedAt) * TIME_SHARE)
+    this.savedAt = start
+    if (this.savedMs > 0) {
+      const cpuBefore = process.cpuUsage()
+      runSlice(this.lookAtAll())
+      // On a busy machine the clock also runs while this process does not, and the CPU time includes other threads'.
+      const { user, system } = process.cpuUsage(cpuBefore)
+      this.savedMs -= Math.min(performance.now() - start, (user + system) / 1000)
+    }
+    if (this.waiting.length > 0 && this.savedMs > 0) setImmediate(this.work)
+    else {
+      for (const resolve of this.onCaughtUp.splice(0)) resolve()
+      if (this.waiting.length > 0) setTimeout(this.work, REST_MS).unref()
+    }
   }
 
-  private look(): void {
+  private *lookAtAll(): Steps<void> {
+    for (let next = this.waiting[0]; next !== undefined; next = this.waiting[0]) {
+      if (this.step(next.steps)) {
+        this.waiting.shift()
+        this.bytesWaiting -= next.bytes
+      }
+      yield
+    }
+  }
+
+  /** Returns whether the look is over. */
+  private step(steps: Steps<Sighting | undefined>): boolean {
     try {
-      const sighting = this.waiting.shift()?.()
-      if (sighting !== undefined) this.sightings.push(sighting)
+      const step = steps.next()
+      if (step.value !== undefined) this.sightings.push(step.value)
+      return step.done === true
     } catch (error) {
       this.onError(error)
+      return true
     }
   }
 }

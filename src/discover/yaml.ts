@@ -1,6 +1,6 @@
 import { createRequire } from 'node:module'
 import type * as Yaml from 'yaml'
-import type { SuggestedConfig } from './config.js'
+import type { SuggestedConfig } from './overlays.js'
 
 /** A config as text to paste, with each rule on one line. It is empty if there is nothing in it. */
 export function yamlOf({ rules, routes }: SuggestedConfig): string {

@@ -11,6 +11,19 @@ export const MOST_SEGMENTS = 24
 /** What a route's path can hold with no other meaning. */
 const LITERAL = /^(?!\.\.?$)(?:[\w.~-]|%[89A-F][\dA-F]){1,40}$/
 
+/** A person's name usually follows these. After `user` alone it is more often an action, unless the path goes on. */
+const PEOPLE = /^(?:u|users|profiles|people|members|authors?|customers|players)$/i
+const PERSON = /^(?:user|profile|member|customer|player)$/i
+/** What stands there in place of a name. */
+const NO_NAME =
+  /^(?:v\d|me|self|my|current|all|new|auth|oauth2?|token|verify|confirm|activate|invite|batch|bulk|count|export|import|info|detail|search|find|lookup|list|settings?|preferences|profile|account|password|avatar|orders?|(?:log|sign)[-_]?(?:in|out|up|on)|(?:get|set|add|create|update|edit|delete|remove|register|reset|forgot|change|check|upload|send|bind).*)$/i
+
+function isPersonsName(segments: readonly string[], index: number): boolean {
+  const [before = '', segment = ''] = [segments[index - 1], segments[index]]
+  const followsPeople = PEOPLE.test(before) || (PERSON.test(before) && Boolean(segments[index + 1]))
+  return segment[0] === '~' || (followsPeople && !NO_NAME.test(segment))
+}
+
 /**
  * A target's path with `{id}` for its ids and values, which matches that path as an `exact` route. Within the route
  * that the request took, the route says which segments are ids. A path that is too deep has no pattern.
@@ -27,7 +40,8 @@ export function patternOf(target: string, { segments: known }: PathPattern): str
     if (segment === '' || segment === known[index]) return segment
     const isParameter = index < known.length && known[index] === undefined
     const isSecret = secrets.some(([from, to]) => from < end && to > start)
-    return isParameter || isSecret || !LITERAL.test(segment) || isId(segment) ? ANY_SEGMENT : segment
+    const isWord = LITERAL.test(segment) && !isId(segment) && !isPersonsName(segments, index)
+    return isParameter || isSecret || !isWord ? ANY_SEGMENT : segment
   })
   return detach(`/${general.join('/')}`)
 }

@@ -2,25 +2,25 @@ import type { Writable } from 'node:stream'
 import type { Logger } from 'pino'
 import type { Config } from '../config/resolve.js'
 import type { Address } from '../config/values.js'
+import { Discoveries } from '../discover/discoveries.js'
 import { DEFAULT_ROUTE, Policy } from '../repair/routes/policy.js'
 import type { Admin } from './admin/admin.js'
 import type { AdminSource, Observed } from './admin/source.js'
-import { Suggester } from './admin/suggested-rows.js'
+import { Announcer } from './announcer.js'
 import { CaptureFile } from './output/capture-file.js'
 import { createLog } from './output/log.js'
 import type { Batch } from './record/batch.js'
 import type { LogSink } from './record/log-sink.js'
 import { Totals } from './totals/totals.js'
 
-const CLIENTS_LOGGED = 10
-
 /** Where all that is recorded ends up: the totals, the log, the capture file and the admin server. One per Postel. */
 export class Observer implements AdminSource {
   readonly totals = new Totals((sampled) => this.discover(sampled))
-  readonly suggester = new Suggester()
+  readonly discoveries = new Discoveries()
   readonly log: Logger
   private readonly accessLog: Logger
   private readonly capture: CaptureFile
+  private readonly announcer: Announcer
   private compiled: Policy | undefined
   private admin: Admin | undefined
 
@@ -33,6 +33,7 @@ export class Observer implements AdminSource {
     // Who asks for an access log gets it, whatever else they have quietened.
     this.accessLog = this.log.child({}, { level: 'info' })
     this.capture = new CaptureFile(this.log)
+    this.announcer = new Announcer(this.discoveries, this.log)
     this.configure(config)
   }
 
@@ -60,17 +61,11 @@ export class Observer implements AdminSource {
     this.capture.open(config.capture)
   }
 
-  /** A new suggestion gets one line. Looking for faults is no reason to stop serving, whatever goes wrong in it. */
-  private discover(sampled: Batch['sampled']): void {
+  /** Looking for faults is no reason to stop serving, whatever goes wrong in it. */
+  private async discover(sampled: Batch['sampled']): Promise<void> {
     try {
-      for (const sighting of sampled) this.suggester.add(sighting)
-      for (const { rule, options, path, clients, count, evidence } of this.suggester.announce(
-        this.policy,
-        Date.now(),
-      )) {
-        const fields = { rule, options, path, clients: clients.slice(0, CLIENTS_LOGGED), count, evidence }
-        this.log.info(fields, `suggestion: ${rule} on ${path}; the page and "postel suggest" have the config`)
-      }
+      for (const sighting of sampled) this.discoveries.add(sighting)
+      await this.announcer.announce(this.policy)
     } catch (error) {
       this.log.error({ stack: (error as Error).stack }, 'internal error')
     }

@@ -1,8 +1,9 @@
 // Hands a scan's requests to discovery. A look costs several times as much as the rest of a line, so it takes a sample.
+import { atOnce } from '../collections/steps.js'
 import { Discoveries } from '../discover/discoveries.js'
 import { isOrdinary, sightingOf } from '../discover/sighting.js'
+import type { Suggestion as Found } from '../discover/suggestions.js'
 import { yamlOf } from '../discover/yaml.js'
-import type { RuleName } from '../repair/catalogue.js'
 import type { RuleOptions } from '../repair/intent/rule.js'
 import type { Request } from '../repair/request.js'
 import type { Policy } from '../repair/routes/policy.js'
@@ -10,9 +11,7 @@ import type { Logged } from './reading.js'
 import { shapeOf } from './shape.js'
 
 /** A likely intent fault on one path, or with no rule, a fault that only the client can fix. */
-export interface Suggestion {
-  readonly path: string
-  readonly rule?: RuleName
+export interface Suggestion extends Pick<Found, 'rule' | 'path' | 'paths' | 'basis' | 'loses' | 'warning'> {
   readonly options?: RuleOptions
   readonly message: string
   readonly count: number
@@ -78,8 +77,9 @@ export class LogSampler {
     }
     const aftermath = { status: status === undefined ? undefined : Number(status) }
     const sighting = sightingOf(request(), aftermath, this.labelOf(userAgent), weight)
+    if (sighting === undefined) return
     this.discoveries.add(sighting)
-    const faulty = lane !== undefined && sighting.evidence.some(({ counts }) => counts)
+    const faulty = lane !== undefined && sighting.totals.some(({ faults }) => faults.length > 0)
     if (faulty && ++this.faults <= LOOKS_AT_FAULTS) lane.owed = LOOKS_AT_A_NEW_SHAPE
   }
 
@@ -94,17 +94,23 @@ export class LogSampler {
   }
 
   report(policy: Policy, top: number): SuggestionsReport {
-    const { suggestions, config } = this.discoveries.report(policy, { least: 1, most: top, ruleless: true })
+    const { suggestions, config } = atOnce(this.discoveries.report(policy, { least: 1, most: top, ruleless: true }))
     return {
-      suggestions: suggestions.map(({ path, rule, options, evidence, count, failed, clients }) => ({
-        path,
-        ...(rule && { rule }),
-        ...(Object.keys(options).length > 0 && { options }),
-        message: evidence,
-        count,
-        failed,
-        clients,
-      })),
+      suggestions: suggestions.map(
+        ({ path, rule, options, evidence, count, failed, clients, paths, basis, loses, warning }) => ({
+          path,
+          paths,
+          basis,
+          ...(loses && { loses }),
+          ...(warning && { warning }),
+          ...(rule && { rule }),
+          ...(Object.keys(options).length > 0 && { options }),
+          message: evidence,
+          count,
+          failed,
+          clients,
+        }),
+      ),
       suggestedConfig: yamlOf(config),
       exact: suggestions.length === 0 || (this.discoveries.exact && !this.sampled),
     }

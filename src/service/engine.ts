@@ -23,7 +23,7 @@ export const inThisProcess: EngineFactory = (config, totals, log) => {
   return {
     serving: true,
     start: () => listener.start(),
-    collect: async () => totals.add(process.pid, listener.collect()),
+    collect: async () => totals.add(process.pid, await listener.collect()),
     reload: (next) => listener.reload(next),
     renew: (next) => listener.renew(next),
     drain: () => listener.drain(),

@@ -39,13 +39,13 @@ async function drain(): Promise<void> {
   await starting
   if (listener === undefined) process.exit(0)
   await listener.drain()
-  send({ type: 'batch', batch: listener.collect(), round: Number.MAX_SAFE_INTEGER }, () => process.exit(0))
+  send({ type: 'batch', batch: await listener.collect(), round: Number.MAX_SAFE_INTEGER }, () => process.exit(0))
 }
 
 process.on('message', (message: ToWorker) => {
   if (message.type === 'drain') void drain()
   else if (message.type === 'collect') {
-    if (listener !== undefined) send({ type: 'batch', batch: listener.collect(), round: message.round })
+    void listener?.collect().then((batch) => send({ type: 'batch', batch, round: message.round }))
   } else if (message.type === 'renew') listener?.renew(message.config)
   else if (listener !== undefined) listener.reload(message.config)
   else starting = start(new Listener(message.config, log))

@@ -69,7 +69,7 @@ t.test('what shows only in the answer, behind the body, or in a refusal', async 
     await client.rest()
   }
   const { suggestions } = await suggested(proxy)
-  t.strictSame(suggestions.map(({ rule, path }) => `${rule} ${path}`).sort(), [
+  t.strictSame(suggestions.flatMap(({ rule, paths }) => paths.map((path) => `${rule} ${path}`)).sort(), [
     'host-unusable /fused',
     'length-mismatch /long',
     'length-mismatch /short',

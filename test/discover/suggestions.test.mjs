@@ -2,60 +2,55 @@
 import t from 'tap'
 import { parse } from 'yaml'
 import { validate, warningsAbout } from '../../dist/config/validate.js'
-import { Discoveries } from '../../dist/discover/discoveries.js'
 import { Sampler } from '../../dist/discover/sampler.js'
-import { isOrdinary, sightingOf } from '../../dist/discover/sighting.js'
+import { isOrdinary } from '../../dist/discover/sighting.js'
 import { yamlOf } from '../../dist/discover/yaml.js'
-import { createRepairer } from '../../dist/index.js'
-import { labelOf } from '../../dist/repair/routes/label.js'
-import { readWhole } from '../../dist/repair/whole-request.js'
 import { randomness } from '../support/mutate.mjs'
-import { setUp } from '../support/read.mjs'
 import { CHUNKED, chunks, FORM, framed, get, JSON_TYPE, post } from '../support/wire.mjs'
-
-const PLUS = 'data=ab+/cdefgh1Jk2Q='
-const TWICE = 'n=%25E5%25BC%2580'
-const times = (count, make) =>
-  Array.from({ length: count }, (_, index) => (typeof make === 'string' ? make : make(index)))
-const from = (agent, target) => get(target, `User-Agent: Dalvik/2.1.0 (Linux) ${agent}`)
-
-/** `traffic` is requests, each alone or with the status of its answer. */
-function watch(traffic, settings = {}) {
-  const { policy, limits } = setUp(settings)
-  const discoveries = new Discoveries()
-  for (const [sent, status = 200] of traffic.map((one) => [one].flat())) {
-    const { request, result } = readWhole(Buffer.from(sent, 'latin1'), policy, limits)
-    const behind = Buffer.from(sent.slice(result.consumed), 'latin1')
-    const client = labelOf(request.fields.find(({ key }) => key === 'user-agent')?.value)
-    discoveries.add(sightingOf(request, { body: result.body, whole: true, behind, status }, client))
-  }
-  const { suggestions, config } = discoveries.report(policy, { mode: 'repair' })
-  const adopted = {
-    ...settings,
-    rules: { ...settings.rules, ...config.rules },
-    routes: [...(settings.routes ?? []), ...config.routes],
-  }
-  const found = suggestions.map(({ rule, path }) => `${rule} ${path}`)
-  return { discoveries, policy, suggestions, config, adopted, found, repair: createRepairer(adopted) }
-}
+import { agent, from, PLUS, TWICE, times, watch } from './support.mjs'
 
 t.test('three requests with the same fault are enough, and each name needs three of its own', async (t) => {
   t.strictSame(watch(times(2, get(`/up?${PLUS}`))).suggestions, [])
-  const { suggestions, discoveries, policy } = watch([
-    ...times(3, from('App/1', `/up?${PLUS}`)),
-    get('/up?tel=+4915112345678'),
-  ])
+  const { suggestions, report } = watch([...times(3, from('App/1', `/up?${PLUS}`)), get('/up?tel=+4915112345678')])
   const wanted = { rule: 'literal-plus', options: { params: ['data'] }, path: '/up', clients: ['App/1'], count: 3 }
   t.has(suggestions, { length: 1, 0: wanted })
   t.strictSame(suggestions[0].options, wanted.options)
-  const { config } = discoveries.report(policy)
-  t.equal(config.routes[0].rules['literal-plus'].mode, 'observe', 'it observes unless asked to repair')
+  const { config } = report()
+  const scope = { path: '/up', overlay: true, exact: true, methods: ['GET'], label: 'App/1' }
+  const rules = { 'literal-plus': { mode: 'observe', params: ['data'] } }
+  t.strictSame(config, { rules: {}, routes: [{ ...scope, rules }] }, 'it observes unless asked for more')
   t.strictSame(parse(yamlOf(config)), { routes: config.routes })
-  t.strictSame(
-    [discoveries.announce(policy).length, discoveries.announce(policy).length],
-    [1, 0],
-    'it is announced once',
-  )
+})
+
+t.test('an adopted overlay is suggested again in a stronger mode, and never in a weaker one', async (t) => {
+  const traffic = times(3, [post('/x', '{a:1}', JSON_TYPE), 400])
+  const MODES = ['observe', 'rescue', 'repair']
+  const open = MODES.map((running) => {
+    const { report } = watch(traffic, watch(traffic, {}, running).adopted)
+    return MODES.flatMap((mode) => report(mode).config.routes.map(({ rules }) => rules['json-syntax'].mode))
+  })
+  t.strictSame(open, [['rescue', 'repair'], ['repair'], []])
+})
+
+t.test('what a second try has proved is offered for repair, and what it has disproved is dropped', async (t) => {
+  const tried = (sent, rule, accepted) => times(3, [sent, 415, { rescue: { signs: [{ rule }], accepted } }])
+  const form = post('/x', 'a=1', FORM)
+  const [proved] = watch(tried(form, 'form-to-json', true), {}, 'observe').suggestions
+  t.match(proved, { basis: 'rescued', offer: 'repair', evidence: /3 of 3 were accepted/ })
+  t.strictSame(watch(tried(form, 'form-to-json', false)).found, [])
+  const rules = { 'request-headers': { mode: 'rescue', set: { 'X-Key': 'Secret' } } }
+  const edited = watch(tried(get('/x'), 'request-headers', true), { rules })
+  t.strictSame(edited.config.routes[0].rules, { 'request-headers': { mode: 'repair' } })
+  t.strictSame(edited.repair(get('/x')).rules, ['request-headers'])
+  const mixed = watch([get('/x'), ...tried(get('/x'), 'request-headers', true)], { rules })
+  t.strictSame(mixed.bases, ['request-headers unsure'], 'an edit may change the requests that work')
+})
+
+t.test("one product's fault is one suggestion, with its endpoints", async (t) => {
+  const paths = times(19, (n) => `/${'abcdefghijklmnopqrs'[n]}/do`)
+  const { suggestions, config } = watch(paths.map((path, n) => [post(path, '{"a":1}', agent(`Pay/1.${n % 2}`)), 415]))
+  t.has(suggestions, { length: 1, 0: { rule: 'json-content-type', paths, count: 19, clients: ['Pay/1.0', 'Pay/1.1'] } })
+  t.equal(config.routes.length, 19)
 })
 
 t.test('paths that differ in an id are one pattern, which holds no value', async (t) => {
@@ -72,15 +67,19 @@ t.test('paths that differ in an id are one pattern, which holds no value', async
     t.strictSame(repair(get(`${path(1)}?${TWICE}`)).rules, ['double-encoding'])
   }
   const endpoints = ['users', 'orders', 'items'].flatMap((name) => times(3, get(`/api/${name}?${TWICE}`)))
-  t.equal(watch(endpoints).found.length, 3, 'a few endpoints stay apart')
+  t.equal(watch(endpoints).suggestions[0].paths.length, 3, 'a few endpoints stay apart')
   t.strictSame(watch(times(12, (n) => get(`/tag/${'x'.repeat(n + 1)}?${TWICE}`))).found, ['double-encoding /tag/{id}'])
 })
 
-t.test('the route names the clients only where others of the path are well', async (t) => {
-  const broken = times(3, from('MyApp/3.1', `/x?${TWICE}`))
-  t.equal(watch([...broken, from('MyApp/3.2', '/y')]).config.routes[0].client, undefined)
-  const { repair } = watch([...broken, ...['MyApp/3.2', 'MyApp/3.1.7'].map((agent) => from(agent, '/x/below?n=1'))])
-  const repaired = ['3.1', '3.1.7', '3.2'].filter((one) => repair(from(`MyApp/${one}`, `/x?${TWICE}`)).rules.length > 0)
+t.test('an overlay names its clients, unless five or more have the fault and none is free of it', async (t) => {
+  const broken = (count) => times(count, (n) => from(`MyApp/3.${n}`, `/x?${TWICE}`))
+  const labels = (traffic) => watch(traffic).config.routes.map(({ label }) => label?.length)
+  t.strictSame(
+    [labels(broken(4)), labels(broken(5)), labels([...broken(5), from('B/1', '/x')])],
+    [[4], [undefined], [5]],
+  )
+  const { repair } = watch(broken(3))
+  const repaired = ['3.1', '3.1.7', '3.3'].filter((one) => repair(from(`MyApp/${one}`, `/x?${TWICE}`)).rules.length > 0)
   t.strictSame(repaired, ['3.1'])
 })
 
@@ -113,19 +112,19 @@ t.test('the config is valid beside the running routes, and takes nothing from th
   for (const base of [api, { ...api, methods: ['GET'] }, { ...api, methods: ['GET'], host: 'app.test' }]) {
     for (const path of ['/api', '/api/up']) {
       const settings = { routes: [{ ...beta, methods: ['GET'], host: '*', client: 'Beta' }, base] }
-      const { repair, config, adopted, discoveries } = watch(times(3, get(target(path))), settings)
+      const { repair, adopted, report } = watch(times(3, get(target(path))), settings)
       t.equal(
         repair(get(target(path))).target,
         `${path}?${PLUS.replace('+', '%2B')}&old=%2B&a=%3B`,
         `${path} on ${Object.keys(base)}`,
       )
-      t.equal(config.routes.at(-1).upstream, api.upstream)
+      t.equal(repair(get(target(path))).route, '/api')
       t.equal(repair(get(path, 'X-Beta: 1', 'User-Agent: Beta/1')).route, 'beta')
-      t.strictSame(discoveries.report(setUp(adopted).policy).suggestions, [], 'once adopted it is no longer suggested')
+      t.strictSame(report('repair', adopted).suggestions, [], 'once adopted it is no longer suggested')
     }
   }
   const observing = { rules: { 'literal-plus': { mode: 'observe', params: '*' } } }
-  t.strictSame(watch(times(3, get(`/x?${PLUS}`)), observing).found, [], 'nor is a rule that is on')
+  t.strictSame(watch(times(3, get(`/x?${PLUS}`)), observing, 'observe').found, [], 'nor is a rule that is on')
 })
 
 t.test('a valid request counts only where the upstream rejects it, and does not mostly take it', async (t) => {
@@ -138,9 +137,12 @@ t.test('a valid request counts only where the upstream rejects it, and does not 
   t.strictSame(answered(get('/data/year=2024'), 200, 200, 200), [])
 })
 
-t.test('a top-level rule adds up over paths, and one that needs edge stays out of the config without it', async (t) => {
-  const { config } = watch(['//a', '/b//c', '//d'].map((path) => post(path, '')))
-  t.strictSame(config, { rules: { 'merge-slashes': { mode: 'repair' } }, routes: [] })
+t.test('a fault adds up over paths, and a rule that needs edge stays out of the config without it', async (t) => {
+  const { config } = watch(['//a', '//b', '//d'].map((path) => post(path, '')))
+  t.strictSame(
+    config.routes.map(({ path }) => path),
+    ['/a', '/b', '/d'],
+  )
   const short = times(3, framed('/x', [JSON_TYPE, 'Content-Length: 3'], '{"a":1}'))
   const behindProxy = watch(short)
   t.match(behindProxy.suggestions, {
@@ -164,7 +166,7 @@ t.test('a suggestion names the 50 commonest clients at most', async (t) => {
   const made = times(200, (n) => from(`Bot/${n}`, n % 2 ? '/x' : '/x?a=;'))
   const { suggestions, config } = watch([...made, ...times(3, from('Real/1', '/x?a=;'))])
   t.has(suggestions[0].clients, { length: 50, 0: 'Real/1' })
-  t.equal(config.routes[0].client.length, 50)
+  t.equal(config.routes[0].label.length, 50)
 })
 
 t.test('no rule recognises a fault in a target that the quick test passes', async (t) => {
@@ -177,7 +179,7 @@ t.test('no rule recognises a fault in a target that the quick test passes', asyn
   const { discoveries } = watch(ordinary.map((target) => [get(target), 400]))
   t.ok(ordinary.length > 1000)
   t.strictSame(
-    discoveries.sources.all().filter(({ faults }) => faults.size > 0),
+    discoveries.sources.all().filter(({ faults }) => faults.length > 0),
     [],
   )
 })

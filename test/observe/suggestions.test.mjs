@@ -1,7 +1,4 @@
 import t from 'tap'
-import { validate } from '../../dist/config/validate.js'
-import { Suggester } from '../../dist/observe/admin/suggested-rows.js'
-import { Policy } from '../../dist/repair/routes/policy.js'
 import { BIN, postel, postelProcess } from '../support/postel.mjs'
 import { launch, must, needs, which } from '../support/processes.mjs'
 import { recorder } from '../support/upstreams.mjs'
@@ -20,7 +17,7 @@ t.test('a suggestion adds up over workers, is logged once, and goes when its rul
   for (const request of UPLOADS) await ask(proxy.port, request)
 
   const modeIn = async (query) => (await api(proxy, `suggestions${query}`)).config.routes[0].rules['literal-plus'].mode
-  t.strictSame([await modeIn(''), await modeIn('?mode=repair')], ['observe', 'repair'])
+  t.strictSame(await Promise.all(['', '?mode=rescue', '?mode=repair'].map(modeIn)), ['observe', 'rescue', 'repair'])
   for (const query of ['mode=off', 'mode=repair&mode=observe']) {
     t.equal((await fetch(`${proxy.admin}/api/suggestions?${query}`)).status, 400)
   }
@@ -37,22 +34,6 @@ t.test('a suggestion adds up over workers, is logged once, and goes when its rul
   await proxy.logged('config reloaded')
   t.strictSame(await api(proxy, 'suggestions'), { suggestions: [], config: { rules: {}, routes: [] } })
   t.equal(proxy.logs().filter(({ msg }) => msg.startsWith('suggestion')).length, 1)
-})
-
-t.test('with faults from many sources the rows and announcements are made seldom, and none is lost', async (t) => {
-  const [suggester, policy] = [new Suggester(), new Policy(validate({}))]
-  const evidence = [{ rule: 'json-syntax', message: '', counts: true }]
-  const see = (path, client) =>
-    suggester.add({ path, client, method: 'POST', via: {}, evidence, failed: true, weight: 1, time: 0 })
-  const at = (now) => [
-    suggester.announce(policy, now).length,
-    new Set(suggester.findings(policy, now).findings.map(({ route }) => route)).size,
-  ]
-  for (let index = 0; index < 101; index++) see('/a', `app/${index}`)
-  t.strictSame(at(100_000), [1, 1])
-  for (let count = 0; count < 3; count++) see('/b', 'app/1')
-  t.strictSame(at(101_000), [0, 1])
-  t.strictSame(at(120_000), [1, 2])
 })
 
 t.test('with discover off nothing is looked at', async (t) => {

@@ -1,5 +1,7 @@
 // The body of /api/findings: what was counted, put into words.
 import type { Finding, Findings } from '../../../page/api.js'
+import { inSlices } from '../../collections/steps.js'
+import { lastHour } from '../../collections/trend.js'
 import { REFUSALS, type RefusalReason } from '../../http/refusal.js'
 import { SKIP_REASONS, type SkipReason } from '../../repair/intent/skips.js'
 import type { Policy } from '../../repair/routes/policy.js'
@@ -7,6 +9,7 @@ import type { FindingTotal } from '../totals/finding-table.js'
 import { iso } from './report.js'
 import type { AdminSource } from './source.js'
 import { upstreamsOf } from './status.js'
+import { suggestedRows } from './suggested.js'
 import { verdictOf } from './verdict.js'
 
 type Words = Pick<Finding, 'fault' | 'action' | 'fix'>
@@ -32,15 +35,15 @@ function wordsFor({ kind, rule, reason }: FindingTotal, policy: Policy): Words {
 
 function findingOf(entry: FindingTotal, policy: Policy, now: number): Finding {
   const { id, kind, rule, route, client, count, accepted, rejected, first, last, trend, example } = entry
-  const seen = { count, firstSeen: iso(first), lastSeen: iso(last), trend: trend.upTo(now) }
+  const seen = { count, firstSeen: iso(first), lastSeen: iso(last), trend: lastHour(trend, now) }
   return { id, kind, rule, route, client, ...seen, accepted, rejected, ...wordsFor(entry, policy), example }
 }
 
-export function findings(source: AdminSource): Findings {
-  const { totals, policy, suggester } = source
+export async function findings(source: AdminSource): Promise<Findings> {
+  const { totals, policy, discoveries } = source
   const now = Date.now()
-  const { findings: suggested, config } = suggester.findings(policy, now)
+  const { findings: suggested, ...configs } = await inSlices(suggestedRows(discoveries, policy, now))
   const counted = [...totals.repairs.all(), ...totals.failures.all()].map((entry) => findingOf(entry, policy, now))
   const all = [...suggested, ...counted.sort((a, b) => b.count - a.count)]
-  return { verdict: verdictOf(totals, all, upstreamsOf(source), now), findings: all, config }
+  return { verdict: verdictOf(totals, all, upstreamsOf(source), now), findings: all, ...configs }
 }

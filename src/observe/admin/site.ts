@@ -4,6 +4,8 @@ import type { RequestListener } from 'node:http'
 import { createRequire } from 'node:module'
 import { extname } from 'node:path'
 import type { FastifyInstance } from 'fastify'
+import { inSlices } from '../../collections/steps.js'
+import { SUGGESTED_MODES } from '../../discover/overlays.js'
 import { findings } from './findings.js'
 import { report } from './report.js'
 import type { AdminSource } from './source.js'
@@ -42,8 +44,9 @@ export async function createSite(source: AdminSource): Promise<RequestListener> 
   app.get('/api/findings', fresh, () => findings(source))
   app.get('/api/status', fresh, () => status(source))
   app.get<{ Querystring: { mode?: unknown } }>('/api/suggestions', fresh, ({ query: { mode = 'observe' } }, reply) => {
-    if (mode === 'observe' || mode === 'repair') return source.suggester.report(source.policy, mode)
-    return reply.code(400).send('mode must be observe or repair.\n')
+    const known = SUGGESTED_MODES.find((one) => one === mode)
+    if (known !== undefined) return inSlices(source.discoveries.report(source.policy, { mode: known }))
+    return reply.code(400).send('mode must be observe, rescue or repair.\n')
   })
   servePage(app)
   await app.ready()

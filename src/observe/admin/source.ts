@@ -1,9 +1,9 @@
 import type { Logger } from 'pino'
 import type { Config } from '../../config/resolve.js'
 import type { Address } from '../../config/values.js'
+import type { Discoveries } from '../../discover/discoveries.js'
 import type { Policy } from '../../repair/routes/policy.js'
 import type { Totals } from '../totals/totals.js'
-import type { Suggester } from './suggested-rows.js'
 
 /** A port that clients connect to, with the real port if 0 was asked for. */
 export interface BoundListener {
@@ -27,6 +27,6 @@ export interface AdminSource {
   readonly policy: Policy
   readonly service: Observed
   readonly totals: Totals
-  readonly suggester: Suggester
+  readonly discoveries: Discoveries
   readonly log: Logger
 }

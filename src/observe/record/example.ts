@@ -1,10 +1,10 @@
 // One request as the page and the log show it: where it was at fault, and no value.
 import type { Example } from '../../../page/api.js'
+import { changesOf } from '../../mask/changes.js'
 import { isShowableName } from '../../mask/showable.js'
 import { markTarget } from '../../mask/target.js'
 import type { Request } from '../../repair/request.js'
 import { printable, shorten } from '../../text/printable.js'
-import { changesOf } from './changes.js'
 import type { RequestRecord } from './record.js'
 
 const REQUEST_LINE = /^[ \t]*([A-Za-z-]{1,32})[ \t]+([^ \t]*)/
@@ -32,6 +32,6 @@ export function exampleOf(record: RequestRecord, client: string, showValues: boo
     params: [...new Set([...params, ...named.filter(isShowableName).map(printable)])],
     before,
     after,
-    changes: changesOf(record),
+    changes: changesOf(request, refusal),
   }
 }

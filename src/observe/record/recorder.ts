@@ -218,6 +218,11 @@ export class Recorder {
     }
   }
 
+  /** Resolves when discovery has looked at the requests that have ended, or sooner if that would take long. */
+  caughtUp(): Promise<void> {
+    return this.watcher.caughtUp()
+  }
+
   /** Hands over what has been counted, and starts again from nothing. */
   collect(connections: number): Batch {
     const { counts, routes, upstreams, findings, examples } = this

@@ -1,30 +1,7 @@
+import { addTrend, type Trend, trendOf } from '../../collections/trend.js'
 import type { Subject, Tally } from '../record/finding-counts.js'
 
-const MINUTE_MS = 60_000
-const MINUTES_KEPT = 60
 const FINDING_LIMIT = 1000
-
-/** Counts by the minute, for the last hour. */
-export class Trend {
-  private readonly byMinute = new Map<number, number>()
-
-  add(time: number, count: number): void {
-    const minute = Math.floor(time / MINUTE_MS)
-    this.byMinute.set(minute, (this.byMinute.get(minute) ?? 0) + count)
-    if (this.byMinute.size <= MINUTES_KEPT) return
-    this.byMinute.delete(Math.min(...this.byMinute.keys()))
-  }
-
-  absorb(other: Trend): void {
-    for (const [minute, count] of other.byMinute) this.add(minute * MINUTE_MS, count)
-  }
-
-  /** The oldest minute first. */
-  upTo(now: number): number[] {
-    const first = Math.floor(now / MINUTE_MS) - MINUTES_KEPT + 1
-    return Array.from({ length: MINUTES_KEPT }, (_, index) => this.byMinute.get(first + index) ?? 0)
-  }
-}
 
 export interface FindingTotal extends Subject, Tally {
   readonly id: string
@@ -38,14 +15,14 @@ export class FindingTable {
   private readonly byId = new Map<string, FindingTotal>()
 
   add(client: string, finding: Subject & Tally): void {
-    this.addTo(client, finding).trend.add(finding.last, finding.count)
+    addTrend(this.addTo(client, finding).trend, trendOf(finding.last, finding.count))
   }
 
   /** Counts all that a client did as another's. */
   merge(client: string, into: string): void {
     for (const entry of this.all().filter((one) => one.client === client)) {
       this.byId.delete(entry.id)
-      this.addTo(into, entry).trend.absorb(entry.trend)
+      addTrend(this.addTo(into, entry).trend, entry.trend)
     }
   }
 
@@ -55,7 +32,7 @@ export class FindingTable {
 
   private addTo(client: string, more: Subject & Tally): FindingTotal {
     const id = JSON.stringify([more.kind, more.rule, more.reason, more.route, client])
-    const entry = this.byId.get(id) ?? { ...more, id, client, trend: new Trend(), count: 0, accepted: 0, rejected: 0 }
+    const entry = this.byId.get(id) ?? { ...more, id, client, trend: {}, count: 0, accepted: 0, rejected: 0 }
     entry.count += more.count
     entry.accepted += more.accepted
     entry.rejected += more.rejected

@@ -77,7 +77,8 @@ export class Listener {
   }
 
   /** What has been counted since the last call. */
-  collect(): Batch {
+  async collect(): Promise<Batch> {
+    await this.shared.recorder.caughtUp()
     return this.shared.recorder.collect(this.seats.size)
   }
 

@@ -5,7 +5,7 @@ import type { BodyRule, Change, Context, Message, Option, RuleOptions } from './
 
 /** So many names of changed parameters are noted at most. */
 export const NAMES_NOTED = 64
-const NAME_LIMIT = 64
+export const NAME_LIMIT = 64
 
 export const PARAMS: Option = {
   type: 'names',

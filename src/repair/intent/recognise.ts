@@ -9,7 +9,7 @@ import { type BodyEdit, Rulings } from '../rulings.js'
 import { INTENT_RULES } from './list.js'
 import { isListed, NAMES_NOTED } from './params.js'
 import type { Context, IntentRule, RuleOptions, Sample, Sign } from './rule.js'
-import { OverBudget, Run } from './runner.js'
+import { OverBudget, Run, withLength } from './runner.js'
 
 /** What a rule made of a copy of the request. It holds the client's values. */
 export interface Trial {
@@ -52,7 +52,7 @@ const REJECTIONS = [400, 411, 415, 422, 500, 501]
 const TEMPLATE = /\$?(?:%7B){1,2}[A-Z_][\w.-]{0,40}(?:%7D){1,2}/gi
 export const SAMPLE_EFFORT: Effort = { budget: 2 * 2 ** 20, largestBody: 96 * 1024 }
 
-const RECOGNISING = INTENT_RULES.filter((rule) => rule.recognise !== undefined)
+export const RECOGNISING = INTENT_RULES.filter((rule) => rule.recognise !== undefined)
 const ALL_ON: RuleSet = ruleSet(
   topLevelRules({ edge: true, rules: {} }),
   Object.fromEntries(RECOGNISING.map(({ name }) => [name, { from: 'windows-1252' }])),
@@ -122,7 +122,8 @@ function repaired(rule: IntentRule, sample: Sample, run: Run, options: RuleOptio
   if (rule.needs !== 'length') return sample
   const bytes = Buffer.concat([sample.body, sample.behind])
   const framing = rule.measure(sample, options, run.of(rule))?.judge(bytes, true) ?? sample.body.length
-  return { ...sample, framing, body: bytes.subarray(0, framing), whole: true, behind: EMPTY }
+  const fields = withLength(sample.fields, framing)
+  return { ...sample, fields, framing, body: bytes.subarray(0, framing), whole: true, behind: EMPTY }
 }
 
 /** Whether a rule is on, and covers the names of these options. */

@@ -30,6 +30,7 @@ export interface PolicyChoices {
   readonly routes: readonly RouteChoice[]
   readonly upstream?: string
   readonly defaultHost?: string
+  readonly rescueOn: readonly number[]
 }
 
 export interface Route {
@@ -82,6 +83,7 @@ export class Policy {
   /** For each of `anywhere.target`, the different settings that it is on with. Those of later routes come first. */
   readonly targetOptions: readonly (readonly RuleOptions[])[]
   readonly edge: boolean
+  readonly rescueOn: readonly number[]
   readonly defaultHost: string | undefined
   /** Whether the host has to be known before the route. */
   readonly routesByHost: boolean
@@ -90,7 +92,7 @@ export class Policy {
   private readonly overlaysByPath = new PathTree<Route>()
   private readonly combinations = new Map<string, Route>()
 
-  constructor({ edge, plugins, rules, routes, upstream, defaultHost }: PolicyChoices) {
+  constructor({ edge, plugins, rules, routes, upstream, rescueOn, defaultHost }: PolicyChoices) {
     const top = topLevelRules({ edge, rules })
     const sets = [top, ...routes.map((choice) => rulesAt(top, choice))]
     this.intentRules = intentRules(plugins, sets)
@@ -121,6 +123,7 @@ export class Policy {
       return [...new Map(settings.reverse().map((one) => [JSON.stringify({ ...one, mode: undefined }), one])).values()]
     })
     this.edge = edge
+    this.rescueOn = rescueOn
     this.defaultHost = defaultHost
     this.routesByHost = all.some(({ conditions }) => conditions.hosts !== undefined)
     this.labeller = new Labeller(

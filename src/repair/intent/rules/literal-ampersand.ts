@@ -1,14 +1,20 @@
-import { covers, eachPair, formOf, PARAMS, rewriteParams } from '../params.js'
+import { covers, eachPair, formOf, NAME_LIMIT, PARAMS, rewriteParams } from '../params.js'
 import { type Context, defineRule, type RuleOptions } from '../rule.js'
 import { type Param, paramSigns } from '../samples.js'
 
 function escapeIn(bytes: Buffer, options: RuleOptions, context: Context): Buffer {
   /** Where the value of a covered parameter has reached, or -1 outside one. */
   let valueEnd = -1
+  /** Where its name lies, until it has been noted. */
+  let name: [start: number, end: number] | undefined
   return eachPair(bytes, context, (pair) => {
-    if (pair.isPair) valueEnd = covers(options, pair) ? pair.end : -1
-    // An & with nothing but more of them after it, or before the next pair, only separates.
-    else if (valueEnd !== -1 && pair.start < pair.end) {
+    if (pair.isPair) {
+      valueEnd = covers(options, pair) ? pair.end : -1
+      name = [pair.start, Math.min(pair.equals, pair.start + NAME_LIMIT)]
+      // An & with nothing but more of them after it, or before the next pair, only separates.
+    } else if (valueEnd !== -1 && pair.start < pair.end) {
+      if (name !== undefined) context.note(bytes.toString('latin1', ...name))
+      name = undefined
       for (; valueEnd < pair.start; valueEnd++) pair.replace(valueEnd, valueEnd + 1, '%26')
       valueEnd = pair.end
     }

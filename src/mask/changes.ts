@@ -1,13 +1,15 @@
 // What the rules changed outside the target, masked.
 import { diffArrays } from 'diff/lib/diff/array.js'
-import type { Change, Segment } from '../../../page/api.js'
-import { isToken } from '../../http/bytes.js'
-import { LINE_LIMIT, maskBody, maskLine, maskLiterals, nameOf } from '../../mask/excerpts.js'
-import { MASK } from '../../mask/showable.js'
-import type { Request } from '../../repair/request.js'
-import type { BodyEdit } from '../../repair/rulings.js'
-import { printable, shorten } from '../../text/printable.js'
-import type { RequestRecord } from './record.js'
+import type { Change, Segment } from '../../page/api.js'
+import { isToken } from '../http/bytes.js'
+import type { Field } from '../http/fields.js'
+import type { Refusal } from '../http/refusal.js'
+import type { Trial } from '../repair/intent/recognise.js'
+import type { Request } from '../repair/request.js'
+import type { BodyEdit } from '../repair/rulings.js'
+import { printable, shorten } from '../text/printable.js'
+import { LINE_LIMIT, maskBody, maskLine, maskLiterals, nameOf } from './excerpts.js'
+import { MASK } from './showable.js'
 
 const CHANGES_SHOWN = 4
 /** Words and escapes are compared whole. */
@@ -58,19 +60,14 @@ const tips = (line: string): string =>
   line.length > 2 * LINE_LIMIT ? line.slice(0, LINE_LIMIT) + line.slice(-LINE_LIMIT) : line
 
 /** Each field line that was not forwarded as it was sent, beside what became of it. */
-function fieldChanges({ sentHead, fields, rulings }: Request): Change[] {
-  // A changed body's new length is no news.
-  const isNews = (line: string): boolean =>
-    rulings.bodyEdits.length === 0 || rulings.repairs.includes('length-mismatch') || !/^content-length:/i.test(line)
+function fieldChanges(lines: readonly string[], fields: readonly Field[], withLength: boolean): Change[] {
+  const isNews = (line: string): boolean => withLength || !/^content-length:/i.test(line)
   const tidy = (line: string): string => line.replace(/:[ \t]*/, ': ').trimEnd()
   const added = fields.map(({ name, value }) => tidy(`${name}:${value}`)).filter(isNews)
-  const removed = sentHead.lines
-    .slice(1)
-    .filter(isNews)
-    .filter((line) => {
-      const at = added.indexOf(tidy(line))
-      return at === -1 || added.splice(at, 1).length === 0
-    })
+  const removed = lines.filter(isNews).filter((line) => {
+    const at = added.indexOf(tidy(line))
+    return at === -1 || added.splice(at, 1).length === 0
+  })
   const letters = (line: string): string =>
     nameOf(line)
       .replace(/%[\dA-F]{2}|[^a-z]/gi, '')
@@ -107,8 +104,18 @@ function suspectLines({ sentHead }: Request, reason: string): Change[] {
   }))
 }
 
-export function changesOf({ request, refusal }: RequestRecord): Change[] {
+export function changesOf(request: Request, refusal: Refusal | undefined): Change[] {
   if (refusal !== undefined) return suspectLines(request, refusal.reason).slice(0, CHANGES_SHOWN)
-  const inBody = request.rulings.bodyEdits.map(bodyChange)
-  return [...inBody, ...lineChanges(request), ...fieldChanges(request)].slice(0, CHANGES_SHOWN)
+  const { bodyEdits, repairs } = request.rulings
+  // A changed body's new length is no news.
+  const withLength = bodyEdits.length === 0 || repairs.includes('length-mismatch')
+  const inFields = fieldChanges(request.sentHead.lines.slice(1), request.fields, withLength)
+  return [...bodyEdits.map(bodyChange), ...lineChanges(request), ...inFields].slice(0, CHANGES_SHOWN)
+}
+
+/** What one rule would change. */
+export function trialChanges({ before, after, bodyEdits }: Trial): Change[] {
+  const lines = before.fields.map(({ name, value }) => `${name}: ${value}`)
+  const inFields = before.fields === after.fields ? [] : fieldChanges(lines, after.fields, bodyEdits.length === 0)
+  return [...bodyEdits.map(bodyChange), ...inFields].slice(0, CHANGES_SHOWN)
 }

@@ -1,0 +1,82 @@
+// A fault, with the requests that showed it. It is plain data that holds no value, and adds up.
+import { createHash } from 'node:crypto'
+import type { Illustration } from '../../page/api.js'
+import { addTrend, type Trend } from '../collections/trend.js'
+import type { RuleOptions } from '../repair/intent/rule.js'
+
+export type Format = 'form' | 'json'
+
+/**
+ * Why requests count towards a fault, and what else must be known before they do.
+ * - `shown`: their bytes show it.
+ * - `rejected`: they are valid, and were rejected. The upstream must not mostly take others like them.
+ * - `not-found`: they went to a path that the upstream may not have. The mended path must be known to work.
+ * - `other-format`: a form or JSON got a status that may mean anything. The other format must be known to work.
+ */
+export type Footing = 'shown' | 'rejected' | 'not-found' | 'other-format'
+
+export interface Fault {
+  /** Absent when only the client can fix it. */
+  readonly rule?: string | undefined
+  readonly options: RuleOptions
+  readonly footing: Footing
+  /** The format that the rule converts to, if that is what it does. */
+  readonly into?: Format | undefined
+  readonly message: string
+  loses?: string | undefined
+  example?: Illustration | undefined
+  /** The requests in the sample, and how many they stand for. */
+  count: number
+  weight: number
+  /** Those that did not work as they were sent, by their status. Postel's own refusals have 0. */
+  readonly failed: Record<number, number>
+  /** Those that were sent again, mended, and those of them that then worked. */
+  tried: number
+  rescued: number
+  signed: number
+  /** In milliseconds since 1970. */
+  first: number
+  last: number
+  readonly trend: Trend
+}
+
+/** What makes two faults the same one, whatever their footing. */
+export const kindOf = ({ rule, options, message }: Pick<Fault, 'rule' | 'options' | 'message'>): string =>
+  JSON.stringify([rule ?? message, options])
+
+export function addCounts<Key extends string | number>(counts: Record<Key, number>, more: Record<Key, number>): void {
+  for (const key of Object.keys(more) as Key[]) counts[key] = (counts[key] ?? 0) + more[key]
+}
+
+export function addFault(fault: Fault, more: Fault): void {
+  for (const key of ['count', 'weight', 'tried', 'rescued', 'signed'] as const) fault[key] += more[key]
+  addCounts(fault.failed, more.failed)
+  addTrend(fault.trend, more.trend)
+  fault.first = Math.min(fault.first, more.first)
+  fault.last = Math.max(fault.last, more.last)
+  // What a repair loses is best seen in a request that loses it.
+  if (more.loses !== undefined && fault.loses === undefined) fault.example = more.example
+  fault.loses ??= more.loses
+  fault.example ??= more.example
+}
+
+/** There must be at least one. */
+export function sumOf(faults: readonly Fault[]): Fault {
+  const [first, ...others] = faults as [Fault, ...Fault[]]
+  const sum = { ...first, failed: { ...first.failed }, trend: { ...first.trend } }
+  for (const fault of others) addFault(sum, fault)
+  return sum
+}
+
+export const failedIn = ({ failed }: Fault): number => Object.values(failed).reduce((sum, count) => sum + count, 0)
+
+export const namesIn = ({ params, names }: RuleOptions): string[] => [params ?? [], names ?? []].flat()
+
+export const digestOf = (text: string): string => createHash('sha256').update(text).digest('base64url').slice(0, 10)
+
+/**
+ * Stands for a rule that is on for a name, or for `*`, or that takes no names. Only a digest of the name is kept, since
+ * it comes from a request that may have no fault, where it may be anything.
+ */
+export const reachKey = (rule: string, name?: string): string =>
+  name === undefined ? rule : `${rule} ${name === '*' ? name : digestOf(name)}`

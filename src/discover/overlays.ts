@@ -1,0 +1,102 @@
+// The overlays that act on aims, to be added to the running routes.
+import type { SuggestedMode } from '../../page/api.js'
+import { groupBy } from '../collections/lists.js'
+import { ANY_SEGMENT } from '../mask/pattern.js'
+import { allowedModes, BUILT_IN, type RuleName } from '../repair/catalogue.js'
+import { isListed } from '../repair/intent/params.js'
+import type { RuleOptions } from '../repair/intent/rule.js'
+import type { Policy, RouteChoice } from '../repair/routes/policy.js'
+import type { RuleChoices, RuleSetting } from '../repair/routes/rule-set.js'
+import type { Aim } from './aims.js'
+
+/** From the least that a rule can do to the most. */
+export const SUGGESTED_MODES = ['observe', 'rescue', 'repair'] as const satisfies SuggestedMode[]
+
+export interface SuggestedConfig {
+  /** Always empty. It is kept for programs that merge it into their own. */
+  readonly rules: RuleChoices
+  readonly routes: readonly RouteChoice[]
+}
+
+const NAME_LISTS = ['params', 'names', 'after'] as const
+
+/** An operator who rejects such requests has decided on them, so `reject` counts as the most. */
+export const strengthOf = (mode = 'off'): number => ['off', ...SUGGESTED_MODES, 'reject'].indexOf(mode)
+
+/** The mode, or `observe` for a rule that cannot be in it. */
+export const possibleMode = (rule: string, mode: SuggestedMode): SuggestedMode =>
+  !BUILT_IN.has(rule) || allowedModes(rule as RuleName).includes(mode) ? mode : 'observe'
+
+/** The mode in which the running config deals with an aim's fault. */
+export function runningMode({ running, fault: { options } }: Aim): string {
+  const isCovered = NAME_LISTS.every((key) =>
+    [options[key] ?? []].flat().every((name) => isListed(running?.[key], name)),
+  )
+  return running !== undefined && isCovered ? running.mode : 'off'
+}
+
+/** Lays options over others. Lists of names add up. */
+export function joined(options: RuleOptions, more: RuleOptions): RuleOptions {
+  const lists = NAME_LISTS.filter((key) => options[key] && more[key]).map((key) => {
+    const names = [...new Set([options[key], more[key]].flat())]
+    return [key, names.includes('*') ? '*' : names]
+  })
+  return { ...options, ...more, ...Object.fromEntries(lists) }
+}
+
+/** An overlay's setting replaces the running one, so it keeps what that does. It never makes that do more. */
+function settingOf({ fault, running }: Aim, wanted: SuggestedMode): RuleSetting {
+  const mode = possibleMode(fault.rule as string, wanted)
+  if (running === undefined || running.mode === 'off') return { mode, ...fault.options }
+  const { mode: now, ...options } = running
+  // An edit's options may hold a secret, and a mode alone keeps them.
+  if (Object.keys(fault.options).length === 0) return { mode: strengthOf(now) > strengthOf(mode) ? now : mode }
+  if (strengthOf(now) >= strengthOf(mode)) return { mode: now, ...joined(fault.options, options) }
+  const chosen = Object.entries(options).filter(([key]) => !(NAME_LISTS as readonly string[]).includes(key))
+  return { mode, ...fault.options, ...Object.fromEntries(chosen) }
+}
+
+/** A rule has one mode in one place. Where they differ, the names that may only be observed are left out. */
+function rulesOf(aims: readonly Aim[], modeOf: (aim: Aim) => SuggestedMode): RuleChoices {
+  const rules: Record<string, RuleSetting> = {}
+  for (const aim of aims) {
+    const rule = aim.fault.rule as string
+    const setting = settingOf(aim, modeOf(aim))
+    const known = rules[rule]
+    if (known === undefined || strengthOf(setting.mode) > strengthOf(known.mode)) rules[rule] = setting
+    else if (setting.mode === known.mode) rules[rule] = { mode: known.mode, ...joined(setting, known) }
+  }
+  return rules
+}
+
+const oneOrList = (items: readonly string[]): string | string[] =>
+  items.length === 1 ? (items[0] as string) : [...items]
+
+function overlaysAt(aims: readonly Aim[], policy: Policy, modeOf: (aim: Aim) => SuggestedMode): RouteChoice[] {
+  const { path, method } = aims[0] as Aim
+  const scope = { path, overlay: true, exact: true, methods: [method] }
+  const forAll = aims.filter((aim) => aim.forAll)
+  const clients = groupBy(
+    aims.filter((aim) => !aim.forAll),
+    ({ client }) => client,
+  ).map((own) => {
+    // A client's own overlay comes later, and replaces what the one for all sets for the same rule.
+    const shared = forAll.filter((aim) => own.some(({ fault }) => fault.rule === aim.fault.rule))
+    const { label, ...selector } = policy.selectorOf(own[0].client)
+    return { label: label as string, selector, rules: rulesOf([...own, ...shared], modeOf) }
+  })
+  const labelled = groupBy(clients, ({ selector, rules }) => JSON.stringify([selector, rules])).map((alike) => {
+    const [{ selector, rules }] = alike
+    return { ...scope, label: oneOrList(alike.map(({ label }) => label).sort()), ...selector, rules }
+  })
+  return forAll.length === 0 ? labelled : [{ ...scope, rules: rulesOf(forAll, modeOf) }, ...labelled]
+}
+
+/** The aims must have rules, and the commonest must come first. */
+export function configFor(aims: readonly Aim[], policy: Policy, modeOf: (aim: Aim) => SuggestedMode): SuggestedConfig {
+  const wildcards = ({ path }: RouteChoice): number => path.split(ANY_SEGMENT).length
+  const endpoints = groupBy(aims, ({ method, path }) => `${method} ${path}`)
+  const routes = endpoints.flatMap((some) => overlaysAt(some, policy, modeOf))
+  // A later overlay wins, so the one for `/user/me` comes after the one for `/user/{id}`.
+  return { rules: {}, routes: routes.sort((a, b) => wildcards(b) - wildcards(a)) }
+}

@@ -1,0 +1,119 @@
+// Advice as `/api/suggestions` and the scan give it. docs/observing.md describes it.
+import type { Basis, Illustration, SuggestedMode } from '../../page/api.js'
+import type { Steps } from '../collections/steps.js'
+import type { RuleOptions } from '../repair/intent/rule.js'
+import type { Policy } from '../repair/routes/policy.js'
+import { type Advice, commonest, evidenceFor, lossesOf, needsEdge, offerOf, warningOf } from './advice.js'
+import type { Aim } from './aims.js'
+import { type Fault, failedIn, sumOf } from './faults.js'
+import { configFor, type SuggestedConfig, strengthOf } from './overlays.js'
+import { yamlOf } from './yaml.js'
+
+export interface Requests {
+  readonly count: number
+  /** How many of them did not work as they were sent. */
+  readonly failed: number
+  readonly firstSeen: string
+  readonly lastSeen: string
+}
+
+export interface Suggestion extends Requests {
+  /** Absent only in a scan, for what the client alone can fix. */
+  readonly rule?: string
+  readonly options: RuleOptions
+  readonly basis: Basis
+  /** The mode that is the next safe step. */
+  readonly offer: SuggestedMode
+  /** The commonest of `paths`. */
+  readonly path: string
+  readonly paths: readonly string[]
+  readonly clients: readonly string[]
+  readonly evidence: string
+  /** What the repair assumes or loses. */
+  readonly loses?: string | undefined
+  readonly warning?: string | undefined
+  readonly byClient: readonly (Requests & { readonly client: string })[]
+  /** A method and a path. */
+  readonly example: string
+  /** A masked request, as it was sent and as the rule would leave it. */
+  readonly illustration?: Illustration | undefined
+  /** The config for this suggestion alone, as YAML. */
+  readonly config: string
+}
+
+export interface Suggestions {
+  readonly suggestions: readonly Suggestion[]
+  readonly config: SuggestedConfig
+}
+
+export const requestsOf = (fault: Fault): Requests => ({
+  count: fault.count,
+  failed: failedIn(fault),
+  firstSeen: new Date(fault.first).toISOString(),
+  lastSeen: new Date(fault.last).toISOString(),
+})
+
+export const pathsOf = (aims: readonly Aim[]): string[] => commonest(aims, ({ path }) => path).map(([{ path }]) => path)
+
+/** The overlays for one piece of advice, as YAML. */
+export function ownConfig(advice: Advice, policy: Policy, mode: SuggestedMode): string {
+  const yaml = advice.rule === undefined ? '' : yamlOf(configFor(advice.aims, policy, () => mode))
+  return needsEdge(advice, policy) ? `edge: true # only with no HTTP proxy in front\n${yaml}` : yaml
+}
+
+/**
+ * The overlays for all the advice together, which must be safe to adopt unread. So what is unsure only observes, and
+ * is left out where it could not: in the config that repairs, and where the running rule does more than observe.
+ */
+export function wholeConfig(
+  all: readonly Advice[],
+  policy: Policy,
+  modeOf: (advice: Advice) => SuggestedMode,
+): SuggestedConfig {
+  const modes = new Map<Aim, SuggestedMode>()
+  for (const advice of all.filter((one) => one.rule !== undefined && !needsEdge(one, policy))) {
+    const mode = modeOf(advice)
+    for (const aim of advice.aims) {
+      const canObserve = aim.doubt !== 'differs-by-route' && strengthOf(aim.running?.mode) <= strengthOf('observe')
+      if (aim.doubt === undefined) modes.set(aim, mode)
+      else if (mode !== 'repair' && canObserve) modes.set(aim, 'observe')
+    }
+  }
+  return configFor([...modes.keys()], policy, (aim) => modes.get(aim) as SuggestedMode)
+}
+
+export function suggestionOf(advice: Advice, policy: Policy, mode: SuggestedMode): Suggestion {
+  const { rule, options, basis, aims, fault } = advice
+  const byClient = commonest(aims, ({ client }) => client).map((own) => ({
+    client: own[0].client,
+    ...requestsOf(sumOf(own.map((aim) => aim.fault))),
+  }))
+  const paths = pathsOf(aims)
+  const path = paths[0] as string
+  return {
+    ...(rule && { rule }),
+    options,
+    basis,
+    offer: offerOf(advice, policy),
+    path,
+    paths,
+    clients: byClient.map(({ client }) => client),
+    ...requestsOf(fault),
+    evidence: evidenceFor(advice, policy),
+    loses: lossesOf(advice),
+    warning: warningOf(advice),
+    byClient,
+    example: `${aims.find((aim) => aim.path === path)?.method} ${path}`,
+    illustration: fault.example,
+    config: ownConfig(advice, policy, mode),
+  }
+}
+
+export function* suggestionsOf(all: readonly Advice[], policy: Policy, mode: SuggestedMode): Steps<Suggestions> {
+  const suggestions: Suggestion[] = []
+  for (const advice of all) {
+    suggestions.push(suggestionOf(advice, policy, mode))
+    yield
+  }
+  return { suggestions, config: wholeConfig(all, policy, () => mode) }
+}
