@@ -13,6 +13,7 @@ import { duration, expected, list, oneOf, oneOrMore, section, text, upstream, ye
 
 const NAMES = 'a list of names, or "*"'
 const NAME = text('a name, quoted if it is a number')
+const PATH = 'a path that starts with /, and has no ?, # or *'
 const STATUS = expected('a status from 200 to 599')
 
 /** Its message quotes nothing, since what was written in its place may hold a secret. */
@@ -31,6 +32,7 @@ function option(one: Option): z.ZodType {
   if (one.type === 'flag') return yesOrNo
   if (one.type === 'statuses') return list(z.int(STATUS).min(200, STATUS).max(599, STATUS)).min(1)
   if (one.type === 'list') return list(NAME)
+  if (one.type === 'paths') return list(text(PATH, (path) => /^\/[^?#*]*$/.test(path))).min(1)
   if (one.type === 'mapping') return mapping(one.values ? oneOf(one.values) : NAME, one.example)
   if (one.type === 'values') return mapping(z.unknown(), one.example)
   return z.union([z.literal('*', expected(NAMES)), list(NAME).min(1)], expected(NAMES))

@@ -45,6 +45,8 @@ export class Rulings {
   bodyEdits: readonly BodyEdit[] = NONE
   pluginFaults: readonly PluginFault[] = NONE
   closes = false
+  /** More of the body followed its stated end, so no rule may complete it. */
+  cutShort = false
   /** The head as the observing rules would have left it, which is what a later observing rule is shown. */
   predicted: Partial<Pick<Message, 'method' | 'target' | 'fields'>> | undefined
 

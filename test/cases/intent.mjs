@@ -15,6 +15,7 @@ const TO_FORM = onRoute({ 'json-to-form': 'repair' })
 const AS_JSON = onRoute({ 'json-content-type': 'repair' })
 const BUFFER = onRoute({ 'buffer-chunked': 'repair' })
 const FRAGMENT = onRoute({ 'strip-fragment': 'repair' })
+const AFTER = on({ 'missing-question-mark': { after: ['/w/up', '/w/up.php'] } })
 const MARK = { settings: { rules: { 'missing-question-mark': 'repair' } } }
 const WATCH = { ...onRoute({ 'literal-plus': { mode: 'observe', params: '*' } }), observed: ['literal-plus'] }
 
@@ -166,6 +167,13 @@ const shapes = [
   ...['/cart;jsessionid=1', '/t/YWI=', '/t/YQ==', '/update.phpID=1&x=2', '/x&u=/a/b=1'].map((one) =>
     sameTarget(one, MARK),
   ),
+  ...[
+    ['/w/up.phpID=1&u=/a?b', '/w/up.php?ID=1&u=/a?b'],
+    ['/w/up&ID=1', '/w/up?ID=1'],
+    ['/w/upID=1', '/w/up?ID=1'],
+    ['/x&id=1', '/x?id=1'],
+  ].map((pair) => target(...pair, 'missing-question-mark', AFTER)),
+  ...['/w/up.php?ID=1', '/w/up/a=1/b', '/w/update', '/data/year=2024'].map((one) => sameTarget(one, AFTER)),
   sameTarget('/x/..&id=1', skips(MARK, 'missing-question-mark dot-segment')),
   refused(
     'a safe rule rejects on one route',

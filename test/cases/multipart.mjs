@@ -13,7 +13,33 @@ const { becomes, stays } = bodies(on('multipart-syntax'))
 const mended = (sent, written) => becomes([sent, TYPE], [written, TYPE], 'multipart-syntax')
 const quoted = (sent, written) => mended(part(named(sent), '1') + END, part(named(written), '1') + END)
 
+const files = bodies(on({ 'multipart-filename': { params: ['f', 'é'] } }))
+const anyFiles = bodies(on({ 'multipart-filename': { params: '*' } }))
+const upload = (parameters, content = 'x') => [part(A, '1') + part(named(parameters), content) + END, TYPE]
+const filenames = [
+  ...[
+    ['name="f"', 'name="f"; filename="f"'],
+    ['name=f; size=1', 'name=f; filename="f"; size=1'],
+    ['filename=""; name="f"', 'filename="f"; name="f"'],
+    ['name="\xC3\xA9"; filename=""', 'name="\xC3\xA9"; filename="\xC3\xA9"'],
+  ].map(([sent, written]) => files.becomes(upload(sent), upload(written), 'multipart-filename')),
+  ...['name="g"', 'name="f"; filename="a"', `name="f"; filename*=UTF-8''a`].map((one) => files.stays(upload(one))),
+  // A browser sends this for a file input that was left empty.
+  files.stays(upload('name="f"; filename=""', '')),
+  files.stays([part(B, `x${part(named('name="f"'), 'y')}`) + END, TYPE]),
+  files.stays([part(named('name="f"'), 'x'), TYPE], 'multipart-filename unclear-multipart'),
+  anyFiles.becomes(upload('name="g"', '\0'), upload('name="g"; filename="g"', '\0'), 'multipart-filename'),
+]
+
+const JPEG = '\xFF\xD8\xFF\xE0\r\n\0\xFF\xD9'
+const SIZED = `${B}\r\nContent-Length: 3`
+const unclosed = (head, rest) => `--Qq\r\n${head}\r\n\r\n${rest}`
+
 export const multipart = [
+  ...filenames,
+  ...['Zz; boundary=Qq', 'Qq; boundary="Zz"', 'Qq; boundary=Qq', 'Q; boundary=Qq'].map((two) =>
+    becomes([ONE, `${UNBOUNDED}; boundary=${two}`], [ONE, TYPE], 'multipart-syntax'),
+  ),
   ...['', ';', '; boundary=', ', boundary=Qq', ' boundary=Qq'].map((rest) =>
     becomes([ONE, UNBOUNDED + rest], [ONE, TYPE], 'multipart-syntax'),
   ),
@@ -35,14 +61,23 @@ export const multipart = [
   mended(TWO.replace(`${B}\r\n\r\n`, `${B}\n\r\n`), TWO),
   // Where every line ends in LF, a CR before one belongs to the file.
   mended(`--Qq\n${B}\n\n\n\r\nx\r\n--Qq--\n`, part(B, '\n\r\nx\r') + END),
-  ...['', '\r\n', '\r\n--Qq', '\r\n--Qq\r\n', '\r\n--Qq-'].map((rest) => mended(`--Qq\r\n${A}\r\n\r\n1${rest}`, ONE)),
-  mended(`--Qq\r\n${B}\r\n\r\nline\n`, part(B, 'line\n') + END),
+  ...['\r\n', '\r\n--Qq', '\r\n--Qq\r\n', '\r\n--Qq-'].map((rest) => mended(`--Qq\r\n${A}\r\n\r\n1${rest}`, ONE)),
+  ...['', '\r\n'].flatMap((rest) => [
+    mended(unclosed(B, JPEG + rest), part(B, JPEG) + END),
+    mended(unclosed(SIZED, `\0\r\n${rest}`), part(SIZED, '\0\r\n') + END),
+  ]),
   quoted('name=f; filename=a scan (2).png', 'name="f"; filename="a scan (2).png"'),
   quoted('name=tags[]', 'name="tags[]"'),
   quoted('name="f"; filename=a;b\\c.txt; size=1', 'name="f"; filename="a;b\\\\c.txt"; size=1'),
   ...[
     TWO,
     END,
+    // What looks like a part in the middle of a line, or in other line ends than the client's, is the file's text.
+    part(B, `x${part(A, '2')}`) + END,
+    part(B, `x\n${part(A, '2').replaceAll('\r', '')}`) + END,
+    part(B, `x\r\n${part(A, '2').replace('\r\n', '')}`) + END,
+    part(named('name= "f"'), '1') + END,
+    part(named('name=f, filename=a'), '1') + END,
     ONE.trimEnd(),
     `preamble\r\n${TWO}epilogue\n`,
     part(named("name=f; filename*=UTF-8''a.txt"), '1') + END,
@@ -52,6 +87,12 @@ export const multipart = [
   stays([ONE, `${UNBOUNDED}; boundary = Qq`]),
   ...[
     ['a=1', UNBOUNDED],
+    [ONE, `${UNBOUNDED}; boundary=Yy; boundary=Zz`],
+    [part(B, ONE.replaceAll('Qq', 'Zz')) + END, `${TYPE}; boundary=Zz`],
+    // Nothing proves that these are whole.
+    ...['', '1', 'line\n', 'one\r\ntwo\r\n', '\0\xFF\r\n', JPEG.slice(0, -1)].map((rest) => [unclosed(B, rest), TYPE]),
+    [unclosed(SIZED, '12'), TYPE],
+    [unclosed(`${B}\r\nContent-Type: application/pdf`, '%PDF-1.4\r\n'), TYPE],
     [ONE.replaceAll('Qq', 'other'), TYPE],
     [ONE.replaceAll('Qq', '--Qq'), TYPE],
     [`${part(A, '1')}--Q`, TYPE],

@@ -82,6 +82,21 @@ t.test('the faults beside those are still told, with the right options', async (
   t.strictSame(rulesIn(post('/v1/sets//', ''), 301, { location: '/v1/sets/' }), ['merge-slashes'])
 })
 
+t.test('a part with no filename is named if it holds a file', async (t) => {
+  const told = (rest, status, more) => {
+    const body = `--b\r\nContent-Disposition: form-data; name="f"${rest}\r\n--b--\r\n`
+    const sent = post('/x', body, 'Content-Type: multipart/form-data; boundary=b')
+    return evidenceIn(sent, status, more).map(({ rule, options }) => `${rule} ${options.params}`)
+  }
+  const NAMED = ['multipart-filename f']
+  t.strictSame(told('\r\n\r\n\x89PNG\0\0', 200), NAMED)
+  t.strictSame(told(`\r\nContent-Type: image/png\r\n\r\n${'\xFF'.repeat(500)}`, 200, { cut: 200 }), NAMED)
+  t.strictSame([told('; filename=""\r\n\r\ntext', 200), told('; filename=""\r\n\r\ntext', 400)], [[], NAMED])
+  for (const rest of ['\r\n\r\ncaf\xE9', '\r\nContent-Type: application/json\r\n\r\n{}', '; filename=""\r\n\r\n']) {
+    t.strictSame(told(rest, 400), [])
+  }
+})
+
 t.test('an escaped letter is a second layer, unless it reads as a percent sign between numbers', async (t) => {
   t.strictSame(
     ['%2541', 'a%2520%2541', '5%2541'].map((value) => rulesIn(get(`/x?v=${value}`)).length),

@@ -4,6 +4,7 @@ import { asRefusal, type Refusal } from '../../http/refusal.js'
 import type { Request } from '../request.js'
 import { infoOf } from '../rule-info.js'
 import { Rulings } from '../rulings.js'
+import { withListening } from './listening.js'
 import { Measurement } from './measurement.js'
 import { observes } from './prediction.js'
 import type { BodyRule, Context, IntentRule, Message } from './rule.js'
@@ -45,7 +46,8 @@ export function beginIntent(request: Request, { head, length, body, answer }: St
   request.sized = run.sized
 
   const holding: IntentRule[] = body.filter((rule) => accessOf(rule, message) === true)
-  for (const rule of length) {
+  const doubting = body.find((rule) => rule.mayBeCut !== undefined && holding.includes(rule))
+  for (const rule of doubting === undefined ? length : withListening(length, doubting, rulings)) {
     const measure = rule.measure(message, rulings.rules[rule.name] ?? {}, new Run(rulings, request.limits).of(rule))
     if (measure === undefined) continue
     request.measurement = new Measurement(request, rule, measure.judge, measure.wait)

@@ -21,6 +21,7 @@ import literalAmpersand from './rules/literal-ampersand.js'
 import literalPlus from './rules/literal-plus.js'
 import mergeSlashes from './rules/merge-slashes.js'
 import missingQuestionMark from './rules/missing-question-mark.js'
+import multipartFilename from './rules/multipart-filename.js'
 import multipartSyntax from './rules/multipart-syntax.js'
 import requestHeaders from './rules/request-headers.js'
 import requestParams from './rules/request-params.js'
@@ -51,6 +52,7 @@ export const INTENT_RULES = [
   jsonUnwrap,
   jsonSyntax,
   multipartSyntax,
+  multipartFilename,
   jsonToForm,
   // Parameters: first where they are split, then their escapes, then their values.
   htmlAmpersand,

@@ -17,6 +17,7 @@ export function trialOf(rulings: Rulings): Rulings {
   const trial = new Rulings(asRepairing.get(rules) as RuleSet)
   trial.repairs.push(...rulings.repairs, ...rulings.observed)
   trial.params.push(...rulings.params)
+  trial.cutShort = rulings.cutShort
   return trial
 }
 

@@ -27,7 +27,7 @@ export interface RuleOptions extends EditOptions {
 /** An option's schema. The config's checks, its messages and the JSON Schema are made from it. */
 export type Option = { readonly describe: string; readonly example: string; readonly optional?: boolean } & (
   | { readonly type: 'names' | 'duration' }
-  | { readonly type: 'flag' | 'statuses' | 'list' }
+  | { readonly type: 'flag' | 'statuses' | 'list' | 'paths' }
   /** Names with a name each, or with one of `values`. */
   | { readonly type: 'mapping'; readonly values?: readonly string[] }
   /** Names with any value each, which may be a secret. */
@@ -64,6 +64,8 @@ export interface Context {
   readonly limits: { readonly requestLine: number; readonly bufferedBody: number }
   /** The rules that have repaired the request so far. */
   readonly repairs: readonly string[]
+  /** False if a rule's `mayBeCut` held, and more of the body followed its stated end. */
+  readonly sentAll: boolean
   /** Notes why the rule leaves the request alone. */
   skip(reason: SkipReason): undefined
   /** Notes the name of a parameter that the rule changes. */
@@ -156,6 +158,8 @@ export interface BodyRule extends Described {
   readonly reads: readonly BodyKind[] | 'any'
   /** A further condition for reading the body. A reason in place of false is counted. */
   when?(head: Message): boolean | SkipReason
+  /** Whether the body may be only a start. Then the client is listened to for a moment, which settles `sentAll`. */
+  mayBeCut?(head: Message, body: Buffer): boolean
   /** It also runs when there is no body for it, as a rule does that covers the query. */
   readonly always?: boolean
   apply(message: Message, options: RuleOptions, context: Context): Change | undefined

@@ -68,6 +68,10 @@ export class Run implements Context {
     return this.rulings.repairs
   }
 
+  get sentAll(): boolean {
+    return !this.rulings.cutShort
+  }
+
   /** Makes this the context of a rule. */
   of(rule: IntentRule): this {
     this.name = rule.name

@@ -54,6 +54,14 @@ export default defineRule({
   input: 'a query with no ? before it',
   repair: 'the ? is put in',
   fix: 'Build the URL with a URL builder, which starts the query with ?.',
+  options: {
+    after: {
+      type: 'paths',
+      describe: 'The paths, as they are sent, that the client glues its query to.',
+      example: '[/update.php]',
+      optional: true,
+    },
+  },
   topLevelOnly: true,
   needs: 'target',
   apply: withQuestionMark,

@@ -1,45 +1,67 @@
 import { EMPTY, isToken, trimBlanks } from '../../../http/bytes.js'
-import { contentTypes } from '../../formats/media-type.js'
-import { boundaryIn, boundaryOf, mendMultipart } from '../../formats/multipart.js'
-import { type Change, defineRule, type Message } from '../rule.js'
+import { contentTypes, typeParts } from '../../formats/media-type.js'
+import { boundariesOf, boundaryIn, closedWhereCut, mendMultipart } from '../../formats/multipart.js'
+import { outlineOf } from '../../formats/multipart-delimiters.js'
+import { type Change, defineRule, type Message, type Sample, type Sign } from '../rule.js'
 import { wholeBody } from '../samples.js'
 
-/** Undefined if the parts cannot be told. */
-function mend({ fields, body = EMPTY }: Message): Change | undefined {
-  const [type = ''] = contentTypes(fields)
-  const stated = boundaryOf(type)
-  const boundary = stated ?? boundaryIn(body)
-  const mended = boundary === undefined ? undefined : mendMultipart(body, boundary)
-  if (boundary === undefined || mended === undefined) return undefined
-  if (stated !== undefined) return { body: mended }
-  return { body: mended, type: withBoundary(type, boundary) }
+/** Each one that is tried costs a search of the body. */
+const MOST_BOUNDARIES = 4
+
+const typeOf = ({ fields }: Message): string => contentTypes(fields)[0] ?? ''
+
+/** The type's one boundary, or of several the one that the body uses, or with none the one in its first line. */
+function boundaryFor(type: string, body: Buffer): string | undefined {
+  const stated = [...new Set(boundariesOf(type))].filter(Boolean)
+  if (stated.length < 2) return stated[0] ?? boundaryIn(body)
+  const used = stated.length > MOST_BOUNDARIES ? [] : stated.filter((one) => outlineOf(body, one) !== undefined)
+  return used.length === 1 ? used[0] : undefined
 }
 
-/** It replaces a boundary that no server finds: an empty one, or one behind a comma, as RFC 1867 has it. */
+/** It also replaces a boundary that no server finds: an empty one, or one behind a comma, as RFC 1867 has it. */
 function withBoundary(type: string, boundary: string): string {
-  const kept = type.split(/;|[, \t](?=[ \t]?boundary=)/i).map((one) => trimBlanks(one))
+  const kept = typeParts(type.replace(/[, \t](?=[ \t]?boundary=)/i, ';')).map((one) => trimBlanks(one))
   const parameter = `boundary=${isToken(boundary) ? boundary : `"${boundary}"`}`
   return [...kept.filter((one) => !/^(?:boundary\b|$)/i.test(one)), parameter].join('; ')
 }
 
+/** Undefined if the parts cannot be told. */
+function mend(type: string, body: Buffer, sentAll: boolean): Change | undefined {
+  const boundary = boundaryFor(type, body)
+  const mended = boundary === undefined ? undefined : mendMultipart(body, boundary, sentAll)
+  if (boundary === undefined || mended === undefined) return undefined
+  const [stated, another] = boundariesOf(type)
+  return { body: mended, type: stated === boundary && another === undefined ? undefined : withBoundary(type, boundary) }
+}
+
+function recognise(sample: Sample): Sign | undefined {
+  const type = typeOf(sample)
+  const body = wholeBody({ ...sample, whole: true }, ['multipart'])
+  const boundary = body && boundaryFor(type, body)
+  if (body === undefined || boundary === undefined) return undefined
+  const known = closedWhereCut(body, sample.whole, boundary)
+  const change = mend(type, known, sample.behind.length === 0)
+  if (change?.type !== undefined) {
+    const fault = boundariesOf(type).length > 1 ? 'two boundaries, so Go' : 'no boundary, so the server'
+    return { message: `The Content-Type names ${fault} finds no part.` }
+  }
+  if (change === undefined || change.body === known) return undefined
+  return { message: 'The multipart body has wrong line ends, quotes or delimiters. Parts are lost or merged.' }
+}
+
 export default defineRule({
   name: 'multipart-syntax',
-  input: 'a multipart body with no boundary, wrong line ends, unquoted names or no last delimiter',
+  input: 'a multipart body with no boundary or two, wrong line ends, unquoted names or no last delimiter',
   repair: "written as valid multipart, with no byte of a part's content changed",
   fix: 'Let the HTTP library write the multipart body, and its Content-Type too.',
   needs: 'body',
   reads: ['multipart'],
-  apply: (message, _, context) => mend(message) ?? context.skip('unclear-multipart'),
-  recognise(sample) {
-    const [type = ''] = contentTypes(sample.fields)
-    if (/^multipart\//i.test(type) && boundaryOf(type) === undefined && boundaryIn(sample.body) !== undefined) {
-      return { message: 'The Content-Type names no boundary, so the server finds no part.' }
-    }
-    // Of a longer body only the start is known. Closed where it was cut, it shows the faults that come before that.
-    const closing = Buffer.from(`.\r\n--${boundaryOf(type)}--\r\n`, 'latin1')
-    const body = wholeBody({ ...sample, whole: true }, ['multipart'])
-    const known = sample.whole || body === undefined ? body : Buffer.concat([body, closing])
-    if (known === undefined || (mend({ ...sample, body: known })?.body ?? known) === known) return undefined
-    return { message: 'The multipart body has wrong line ends, quotes or delimiters. Parts are lost or merged.' }
+  mayBeCut(head, body) {
+    const stated = boundariesOf(typeOf(head)).filter(Boolean).slice(0, MOST_BOUNDARIES)
+    const boundaries = stated.length > 0 ? stated : [boundaryIn(body) ?? []].flat()
+    return boundaries.length > 0 && boundaries.every((one) => body.lastIndexOf(`--${one}--`, -1, 'latin1') === -1)
   },
+  apply: (message, _, context) =>
+    mend(typeOf(message), message.body ?? EMPTY, context.sentAll) ?? context.skip('unclear-multipart'),
+  recognise,
 })

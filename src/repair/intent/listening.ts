@@ -1,0 +1,42 @@
+// A body that may be cut off by too short a length is completed only once its client has been quiet for a moment.
+import type { Rulings } from '../rulings.js'
+import type { BodyRule, LengthJudge, LengthRule, Message } from './rule.js'
+
+const WAIT_MS = 250
+const WINDOW = 64
+const NEXT_REQUEST = /^[A-Z]+ (?:[/*]|https?:)/
+
+/** A judge that agrees with `judge`, but listens behind a doubtful body and notes whether more of it follows. */
+function listening(judge: LengthJudge, rule: BodyRule, head: Message, rulings: Rulings): LengthJudge {
+  let doubtful: boolean | undefined
+  return (bytes, quiet, ...more) => {
+    const length = judge(bytes, quiet, ...more)
+    if (length === undefined || length > bytes.length) return length
+    doubtful ??= rule.mayBeCut?.(head, bytes.subarray(0, length))
+    if (!doubtful) return length
+    const behind = bytes.toString('latin1', length, length + WINDOW).replace(/^\r?\n/, '')
+    if (behind === '' && !quiet) return undefined
+    rulings.cutShort = behind !== '' && !NEXT_REQUEST.test(behind)
+    return length
+  }
+}
+
+/** The length rules of a request, with the listening of a body rule that needs it. It moves no body's end. */
+export function withListening(rules: readonly LengthRule[], rule: BodyRule, rulings: Rulings): readonly LengthRule[] {
+  const asStated: LengthRule = {
+    ...rule,
+    needs: 'length',
+    measure: ({ framing }) =>
+      framing === 'chunked'
+        ? undefined
+        : { judge: (bytes) => (bytes.length < framing ? undefined : framing), wait: WAIT_MS },
+  }
+  // The last rule that has a say on a body measures it.
+  return [asStated, ...rules].map((one) => ({
+    ...one,
+    measure(head, options, context) {
+      const measure = one.measure(head, options, context)
+      return measure && { ...measure, judge: listening(measure.judge, rule, head, rulings) }
+    },
+  }))
+}
