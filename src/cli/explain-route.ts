@@ -6,6 +6,7 @@ import type { Request } from '../repair/request.js'
 import { listOf } from '../repair/routes/conditions.js'
 import { capitalEscapes, PathPattern } from '../repair/routes/path-pattern.js'
 import type { Policy, Route } from '../repair/routes/policy.js'
+import { readFields } from '../repair/syntax/field-lines.js'
 import { readRequestLine } from '../repair/syntax/request-line.js'
 import { printable, shorten, withoutControls } from '../text/printable.js'
 
@@ -46,6 +47,16 @@ function whyNot(
   return `headers: wants ${name}: ${either(`${wanted}`)}, and ${value === undefined ? 'it is absent' : `it is ${quoted(value)}`}`
 }
 
+/** The request as the routes saw it, before an edit changed its method or its fields. */
+function unedited(request: Request): Request {
+  const { sentHead, limits, rulings } = request
+  if (!rulings.repairs.some((rule) => rule === 'request-line' || rule === 'request-headers')) return request
+  const { method, lineCount } = readRequestLine(sentHead.lines, limits.requestLine)
+  const { fields } = readFields(sentHead.lines, lineCount)
+  const setsHost = Object.keys(rulings.rules['request-headers'].set ?? {}).some((name) => /^host$/i.test(name))
+  return { ...request, method, fields, host: setsHost ? firstValue(fields, 'host') : request.host }
+}
+
 /** The target by which the route was chosen, before a rule such as `trailing-slash` changed it. */
 function routedTarget({ sentHead, limits, fields, rulings, target }: Request, policy: Policy): string {
   try {
@@ -56,7 +67,8 @@ function routedTarget({ sentHead, limits, fields, rulings, target }: Request, po
 }
 
 /** A note on each route whose path matches or nearly does, the best first, and then on each such overlay. */
-export function routeNotes(request: Request, policy: Policy): RouteNote[] {
+export function routeNotes(edited: Request, policy: Policy): RouteNote[] {
+  const request = unedited(edited)
   const { route: taken, rulings } = request
   const routed = routedTarget(request, policy)
   const path = capitalEscapes(pathOf(routed))
