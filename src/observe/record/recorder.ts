@@ -40,9 +40,9 @@ interface RouteTally {
   readonly answers: Map<number, number>
 }
 
-/** A refused request may have no fields, only lines. */
-function userAgentOf({ fields, sentHead }: Request): string | undefined {
-  if (fields.length > 0) return firstValue(fields, 'user-agent')
+/** A refused request may have no fields, only lines. And what an edit wrote is not the client's. */
+function userAgentOf({ fields, sentHead, rulings }: Request): string | undefined {
+  if (fields.length > 0 && !rulings.repairs.includes('request-headers')) return firstValue(fields, 'user-agent')
   return sentHead.lines
     .find((line) => /^user-agent:/i.test(line))
     ?.slice('user-agent:'.length)

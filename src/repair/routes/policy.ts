@@ -60,8 +60,8 @@ const COMBINATIONS_KEPT = 1000
 const demandsOf = ({ conditions, path }: Route): number => conditions.count + Number(path.exact)
 
 /** The rules of a route or an overlay, where only the top level is under it. */
-export const rulesAt = (top: RuleSet, { overlay, rules }: RouteChoice): RuleSet =>
-  (overlay ? overlaid : ruleSet)(top, rules)
+export const rulesAt = (top: RuleSet, { overlay, rules, path }: RouteChoice): RuleSet =>
+  (overlay ? overlaid : ruleSet)(top, rules, path)
 
 /** The most segments first, then the most literal ones, then the most conditions, then the order of the file. */
 const byRank = (a: Route, b: Route): number =>
@@ -180,7 +180,7 @@ export class Policy {
     const key = overlays.reduce((indexes, { index }) => `${indexes} ${index}`, `${route.index}`)
     const known = this.combinations.get(key)
     if (known !== undefined) return known
-    const rules = overlays.reduce((under, { choice }) => overlaid(under, choice.rules), route.rules)
+    const rules = overlays.reduce((under, { choice }) => overlaid(under, choice.rules, choice.path), route.rules)
     const combination = { ...route, rules, overlays, stages: this.stagesIn(rules) }
     if (this.combinations.size >= COMBINATIONS_KEPT) this.combinations.clear()
     this.combinations.set(key, combination)
