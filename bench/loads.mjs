@@ -12,6 +12,9 @@ const EVENT = Object.fromEntries(
 )
 const UPLOAD = post(TARGET, JSON.stringify(EVENT), JSON_TYPE, ...FIELDS)
 const TO_FORM = { routes: [{ path: '/log/report', rules: { 'json-to-form': 'repair' } }] }
+const RESCUE = { rescue: true }
+/** The upstream rejects this path until a request comes as a second try. */
+const REJECTED = post(`/strict${TARGET}`, JSON.stringify(EVENT).replace(/}$/, ',}'), JSON_TYPE, ...FIELDS)
 
 export const LOADS = {
   clean: { title: 'Small GET', request: SMALL, group: 'get' },
@@ -29,6 +32,7 @@ export const LOADS = {
     postel: { discover: false },
     beside: 'clean',
   },
+  armed: { title: 'Small GET, `--rescue`', request: SMALL, group: 'get', postel: RESCUE, beside: 'clean' },
   // Twice as long, so that opening the connections is a small part of it.
   many: {
     title: 'Small GET, 1,000 connections',
@@ -40,6 +44,8 @@ export const LOADS = {
   },
   post: { title: '1.5 KB JSON POST', request: UPLOAD, group: 'post' },
   rule: { title: '1.5 KB JSON POST, `json-to-form`', request: UPLOAD, group: 'post', postel: TO_FORM, beside: 'post' },
+  kept: { title: '1.5 KB JSON POST, `--rescue`', request: UPLOAD, group: 'post', postel: RESCUE, beside: 'post' },
+  rescued: { title: '1.5 KB JSON POST, rescued', request: REJECTED, group: 'post', postel: RESCUE, beside: 'post' },
   large: { title: '1 MiB response', request: get('/large', ...FIELDS) },
   fresh: { title: 'New connection each', request: SINGLE, warmUp: 2 },
   closing: { title: 'Upstream closes each', request: get(`/closing${TARGET}`, ...FIELDS), warmUp: 2 },

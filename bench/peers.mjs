@@ -26,6 +26,7 @@ export function startUpstream(scope) {
     const locations = `
       location / { ${small} }
       location /closing/ { keepalive_timeout 0; ${small} }
+      location /strict/ { if ($http_postel_rescue = "") { return 400 '{"ok":false}'; } ${small} }
       location = /large { root ${folder}; sendfile on; }`
     return nginxConfig(folder, `${KEEP_ALIVE} server { listen ${address} backlog=4096; ${locations} }`)
   }

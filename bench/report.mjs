@@ -75,6 +75,8 @@ export function printTargets(samples, idle) {
     against('large', 'Caddy', 0.7),
     ...['closing', 'tls', 'handshake'].map((load) => against(load, 'Caddy', 1)),
     ['Repaired against clean', speed(samples.repaired?.Postel, samples.clean?.Postel), 'at least', 0.9],
+    ['GET with --rescue against without', speed(samples.armed?.Postel, samples.clean?.Postel), 'at least', 0.95],
+    ['POST with --rescue against without', speed(samples.kept?.Postel, samples.post?.Postel), 'at least', 0.95],
     ["p99 over nginx's", ratios('p99', samples.clean?.Postel, samples.clean?.nginx), 'at most', 2],
     ["config/haproxy's CPU over plain HAProxy's", setUpCost(samples.clean), 'at most', 1.15],
     ['Peak MiB', idle && [highest(Object.values(samples).flatMap((runs) => runs.Postel ?? []))], 'at most', 130],

@@ -50,12 +50,18 @@ const inCharacters = (path, body, agent) =>
   framed(`/form${path}`, [FORM, agent, `Content-Length: ${body.length - 1}`], body)
 const multipart = (n, end) => ['--b', 'Content-Disposition: form-data; name="a"', '', `n=${n}`, '--b--', ''].join(end)
 const MULTIPART = withField('Content-Type: multipart/form-data; boundary=b', '/form')
+const STRICT = withField(FORM, '/strict')
+const strictInChunks = (path, body, agent) =>
+  framed(`/strict${path}`, [JSON_TYPE, CHUNKED, agent], chunks(body.slice(0, 3), body.slice(3)))
 const KINDS = [
   [4, (n) => ({ ...sending('repaired', `{'n':${n},}`, withField(FORM, '/form'), `n=${n}`), rules: 3 })],
   [2, (n) => ({ ...sending('repaired', `{"n":${n},}`, zipped, `n=${n}`), rules: 3 })],
   [2, (n) => sending('repaired', multipart(n, '\n'), MULTIPART, multipart(n, '\r\n'))],
   [2, (n) => sending('repaired', bytesOf(`n=${n}&who=Zoë&amount=25`), inCharacters)],
-  [40, (n) => sending('clean', `n=${n}`)],
+  [3, (n) => ({ ...sending('repaired', `{'n':${n},}`, STRICT, `{"n":${n}}`), rules: 2, rescued: true })],
+  [1, (n) => ({ ...sending('repaired', `{"n":${n},}`, strictInChunks, `{"n":${n}}`), rules: 2, rescued: true })],
+  [1, (n) => ({ ...sending('clean', `{"n":${n},}`, withField(JSON_TYPE, '/never')), rejected: true })],
+  [35, (n) => sending('clean', `n=${n}`)],
   [20, (n) => sending('repaired', `n=${n}`, (path, ...rest) => post(`${path}?c=Google Play`, ...rest))],
   [
     10,
@@ -74,6 +80,7 @@ const kindOf = (n) => KINDS[(n * 37) % KINDS.length](n)
 const arrivals = new Uint8Array(requests)
 const expected = { clean: 0, repaired: 0, refused: 0 }
 let repairs = 0
+let rescues = 0
 let wrongAnswers = 0
 let next = 0
 
@@ -81,7 +88,10 @@ function echo(request, response) {
   let body = ''
   request.setEncoding('latin1').on('data', (part) => (body += part))
   request.on('end', () => {
-    arrivals[Number(/n=(\d+)/.exec(body)?.[1])]++
+    const { url, headers } = request
+    // A rejection has no effect, and is no arrival.
+    if (url.startsWith('/never') || (url.startsWith('/strict') && !headers['postel-rescue'])) response.statusCode = 400
+    else arrivals[Number(/n(?:=|":)(\d+)/.exec(body)?.[1])]++
     response.end(body, 'latin1')
   })
 }
@@ -90,11 +100,12 @@ async function sendUntil(port, end) {
   let client
   while (next < end) {
     const n = next++
-    const { outcome, body, build, arrives, thenReset, rules = 1 } = kindOf(n)
+    const { outcome, body, build, arrives, thenReset, rescued, rules = 1 } = kindOf(n)
     client ??= new Client(port)
     const response = await client.send(build(`/${n}`, body, `User-Agent: app/${n}`)).response()
     expected[outcome]++
     if (outcome === 'repaired') repairs += rules
+    if (rescued) rescues += rules
     if (outcome === 'refused' ? response?.status !== 400 : response?.body !== arrives) wrongAnswers++
     if (thenReset) client.socket.resetAndDestroy()
     if (thenReset || !response || response.headers.connection === 'close') client = client.close()
@@ -106,7 +117,7 @@ printMachine()
 await withScope(async (scope) => {
   const upstream = await listen(http.createServer(echo), scope)
   const nodeFlags = ['--expose-gc', '--import', join(ROOT, 'bench/soak-probe.mjs')]
-  const proxy = await postelProcess(scope, upstream, { edge: true, routes: ROUTES }, { nodeFlags })
+  const proxy = await postelProcess(scope, upstream, { edge: true, rescue: true, routes: ROUTES }, { nodeFlags })
   const { pid } = proxy.child
   const stages = []
   for (let stage = 1; stage <= STAGES; stage++) {
@@ -122,9 +133,9 @@ await withScope(async (scope) => {
   printTable(['Requests', 'Resident MiB', 'Held after GC, MiB', 'Timers at rest', 'Descriptors at rest'], rows)
 
   const [first, last] = [stages[1], stages.at(-1)]
-  const once = arrivals.every((times, n) => times === Number(kindOf(n).outcome !== 'refused'))
+  const once = arrivals.every((times, n) => times === Number(kindOf(n).outcome !== 'refused' && !kindOf(n).rejected))
   verdict(wrongAnswers === 0, `${next} requests got their own answer`)
-  verdict(once, 'each forwarded one arrived once, and no refused one did')
+  verdict(once, 'each forwarded one arrived once, and no refused or rejected one did')
   for (const [outcome, total] of Object.entries(expected)) {
     const counted = await Promise.all(
       ['requests', 'responses'].map((name) => proxy.metric(`postel_${name}_total`, { outcome })),
@@ -135,6 +146,7 @@ await withScope(async (scope) => {
     )
   }
   verdict((await proxy.metric('postel_repairs_total')) === repairs, 'and every repair')
+  verdict((await proxy.metric('postel_rescues_total', { result: 'accepted' })) === rescues, 'and every rescue')
   verdict((await proxy.metric('postel_connections')) === 0, 'no connection is left')
   verdict(last.heldMiB < first.heldMiB + 2 && last.resident < 1.2 * first.resident, 'memory is flat')
   verdict(last.timers <= first.timers && last.descriptors <= first.descriptors, 'no timer or descriptor has leaked')

@@ -40,8 +40,20 @@ groups:
         annotations:
           summary: "The upstream rejects {{ $value | humanizePercentage }} of repaired requests on route {{ $labels.route }}"
 
+      # A second try that fails costs the upstream a request, and helps nobody.
+      - alert: PostelRescuesFailing
+        expr: |
+          sum by (job, rule, route) (increase(postel_rescues_total{result="rejected"}[1h])) >= 20
+          unless
+          sum by (job, rule, route) (increase(postel_rescues_total{result="accepted"}[1h])) > 0
+        for: 10m
+        labels:
+          severity: info
+        annotations:
+          summary: "No second try with {{ $labels.rule }} on route {{ $labels.route }} has worked for an hour"
+
       # The test for removing Postel: it has been watched for 14 days, it serves requests, and no replica has repaired
-      # one in that time. Counters cannot tell, because increase() misses the count that a series is born with.
+      # or rescued one in that time. Counters cannot tell, because increase() misses a series' first count.
       - alert: PostelNoLongerNeeded
         expr: |
           sum by (job) (increase(postel_responses_total{code=~"[23].."}[1d])) > 0

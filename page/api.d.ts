@@ -81,6 +81,8 @@ export interface Finding extends Seen {
   /** What the client should do. */
   readonly fix?: string | undefined
   readonly example?: Illustration | undefined
+  /** Of a repair that was made in second tries: how many were sent, and how many got a status below 400. */
+  readonly rescues?: { readonly tried: number; readonly accepted: number } | undefined
   /** The rest is a suggestion's alone. Its endpoints, of which `route` is the commonest. */
   readonly paths?: readonly string[]
   readonly basis?: Basis

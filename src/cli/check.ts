@@ -21,7 +21,11 @@ export async function run(args: Arguments): Promise<number> {
   const { flags } = args
   const settings = settingsFor({ ...flags, config: flagOrArgument(args, 'config') })
   resolveConfig(settings)
-  const everyRule = Object.entries(topLevelRules(settings)).map(([name, rule]) => [name, shortest(rule as RuleSetting)])
+  // A rule that is named as off is kept from rescues too, which one that is off by default is not.
+  const rescues = [settings, ...settings.routes].some(({ rescue }) => rescue)
+  const everyRule = Object.entries(topLevelRules(settings))
+    .filter(([name, rule]) => !rescues || rule?.mode !== 'off' || name in settings.rules)
+    .map(([name, rule]) => [name, shortest(rule as RuleSetting)])
   const effective = { ...settings, $schema: undefined, rules: Object.fromEntries(everyRule) as RuleChoices }
   if (flags.json) printJson(effective)
   else print(stringify(effective, { aliasDuplicateObjects: false }).trimEnd())

@@ -3,7 +3,7 @@ import { asRefusal, type Refusal, refusal } from '../http/refusal.js'
 import { beginIntent } from './intent/apply.js'
 import { locate } from './locate.js'
 import type { Request, RequestLimits } from './request.js'
-import type { Policy } from './routes/policy.js'
+import type { Policy, Route } from './routes/policy.js'
 import { Rulings } from './rulings.js'
 import { repairContentFields } from './syntax/content-fields.js'
 import { checkLineEnds, readFields } from './syntax/field-lines.js'
@@ -39,12 +39,15 @@ export function blankRequest({ fallback }: Policy, sentHead: RawHead = emptyHead
   }
 }
 
+/** Lays more rules over a request's route, for its second try. */
+type Adjust = (route: Route) => Route
+
 /** Runs every rule that needs no body. If the request comes back with `hold` set, `finishIntent` runs the rest. */
-export function repairHead(raw: RawHead, policy: Policy, limits: RequestLimits): HeadResult {
+export function repairHead(raw: RawHead, policy: Policy, limits: RequestLimits, adjust?: Adjust): HeadResult {
   const request = blankRequest(policy, raw)
   request.limits = limits
   try {
-    applyRules(request, raw, policy)
+    applyRules(request, raw, policy, adjust)
     return { request, refusal: undefined }
   } catch (thrown) {
     return { request, refusal: asRefusal(thrown) }
@@ -52,7 +55,7 @@ export function repairHead(raw: RawHead, policy: Policy, limits: RequestLimits):
 }
 
 /** A route may depend on any part of the head, so all of it is read first, and judged in the route's modes after. */
-function applyRules(request: Request, raw: RawHead, policy: Policy): void {
+function applyRules(request: Request, raw: RawHead, policy: Policy, adjust: Adjust | undefined): void {
   const { rulings } = request
   const line = readRequestLine(raw.lines, request.limits.requestLine)
   const fieldLines = readFields(raw.lines, line.lineCount)
@@ -63,8 +66,8 @@ function applyRules(request: Request, raw: RawHead, policy: Policy): void {
   if (request.method === 'CONNECT') throw refusal('connect')
 
   const located = locate(line, request.fields, policy, rulings)
-  request.route = located.route
-  rulings.rules = located.route.rules
+  request.route = adjust?.(located.route) ?? located.route
+  rulings.rules = request.route.rules
   for (const rule of line.found) rulings.found(rule)
   if (request.method !== line.method && !rulings.found('method-case')) request.method = line.method
   request.target = repairTarget(located, rulings)

@@ -53,6 +53,19 @@ tests:
           - exp_labels: { severity: warning, job: p, route: a }
             exp_annotations: { summary: The upstream rejects 25% of repaired requests on route a }
 
+  - name: second tries fire where none of them works
+    interval: 1m
+    input_series:
+      - { series: 'postel_rescues_total{job="p", rule="a", route="r", result="rejected"}', values: 0+1x60 }
+      - { series: 'postel_rescues_total{job="p", rule="b", route="r", result="rejected"}', values: 0+1x60 }
+      - { series: 'postel_rescues_total{job="p", rule="b", route="r", result="accepted"}', values: 0+1x60 }
+    alert_rule_test:
+      - eval_time: 50m
+        alertname: PostelRescuesFailing
+        exp_alerts:
+          - exp_labels: { severity: info, job: p, rule: a, route: r }
+            exp_annotations: { summary: No second try with a on route r has worked for an hour }
+
   - name: a certificate fires in its last 14 days, and a refused reload until one succeeds
     interval: 1m
     input_series:

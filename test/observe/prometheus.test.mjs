@@ -2,6 +2,7 @@ import { readFileSync } from 'node:fs'
 import { join } from 'node:path'
 import t from 'tap'
 import { parse } from 'yaml'
+import { sloppy, strict } from '../rescue/support.mjs'
 import { certificate, WITH_OPENSSL } from '../support/certificates.mjs'
 import { postel } from '../support/postel.mjs'
 import { needs, ROOT, run, scratch, which } from '../support/processes.mjs'
@@ -25,7 +26,9 @@ await ask(proxy.port, get('/\0'))
 
 t.test('the dashboard and the alerts use only metrics and labels that exist', WITH_OPENSSL, async (t) => {
   const secure = await postel(t, { url: 'http://127.0.0.1:9' }, { tls: (await certificate(t)).files })
-  const series = [...(await proxy.metrics()), ...(await secure.metrics())]
+  const rescuing = await postel(t, await strict(t), { rescue: true })
+  await ask(rescuing.port, sloppy())
+  const series = [...(await proxy.metrics()), ...(await secure.metrics()), ...(await rescuing.metrics())]
   for (const { expr, legendFormat = '' } of [...panels, ...alerts]) {
     const names = expr.match(/postel_\w+/g)
     const real = series.filter(({ name }) => names.includes(name))

@@ -1,11 +1,14 @@
 // The body of /api/findings: what was counted, put into words.
-import type { Finding, Findings } from '../../../page/api.js'
+import type { Finding, FindingKind, Findings } from '../../../page/api.js'
+import { groupBy, total } from '../../collections/lists.js'
 import { inSlices } from '../../collections/steps.js'
 import { lastHour } from '../../collections/trend.js'
 import { REFUSALS, type RefusalReason } from '../../http/refusal.js'
 import { SKIP_REASONS, type SkipReason } from '../../repair/intent/skips.js'
+import { ANY_RULE } from '../../repair/rescue/rescuer.js'
 import type { Policy } from '../../repair/routes/policy.js'
 import type { FindingTotal } from '../totals/finding-table.js'
+import type { Totals } from '../totals/totals.js'
 import { iso } from './report.js'
 import type { AdminSource } from './source.js'
 import { upstreamsOf } from './status.js'
@@ -16,6 +19,10 @@ type Words = Pick<Finding, 'fault' | 'action' | 'fix'>
 
 function wordsFor({ kind, rule, reason }: FindingTotal, policy: Policy): Words {
   const info = policy.ruleInfo(rule)
+  if (info === undefined && rule === ANY_RULE) {
+    const action = `Gives it no second try, because ${SKIP_REASONS[reason as SkipReason]} (${reason}).`
+    return { fault: 'The upstream rejected the request.', action }
+  }
   if (info === undefined) {
     const [status, fault] = REFUSALS[rule as RefusalReason] ?? []
     if (fault === undefined) return { fault: 'A rule that is no longer loaded found this.', action: 'Nothing now.' }
@@ -23,6 +30,7 @@ function wordsFor({ kind, rule, reason }: FindingTotal, policy: Policy): Words {
   }
   const fault = `The request has ${info.input}.`
   const actions: Record<FindingTotal['kind'], string> = {
+    tried: `Sends it once more when it is rejected: ${info.repair}.`,
     repaired: `Repairs it: ${info.repair}.`,
     observed: `Forwards it as it is, because the rule only observes. In repair mode: ${info.repair}.`,
     refused: `Answers 400, because the rule is in reject mode. In repair mode: ${info.repair}.`,
@@ -33,17 +41,34 @@ function wordsFor({ kind, rule, reason }: FindingTotal, policy: Policy): Words {
   return { fault, action: actions[kind], fix: info.fix }
 }
 
-function findingOf(entry: FindingTotal, policy: Policy, now: number): Finding {
+/** The second tries of each rule, route and client. */
+function rescuesIn({ counts }: Totals): Map<string, NonNullable<Finding['rescues']>> {
+  const groups = groupBy(counts.of('postel_rescues_total'), ({ labels }) => labels.slice(0, 3).join('\n'))
+  return new Map(
+    groups.map((group) => {
+      const tried = total(group, ({ value }) => value)
+      const accepted = group.find(({ labels }) => labels[3] === 'accepted')?.value ?? 0
+      return [group[0].labels.slice(0, 3).join('\n'), { tried, accepted }]
+    }),
+  )
+}
+
+function findingOf(entry: FindingTotal, policy: Policy, now: number, tries: ReturnType<typeof rescuesIn>): Finding {
   const { id, kind, rule, route, client, count, accepted, rejected, first, last, trend, example } = entry
   const seen = { count, firstSeen: iso(first), lastSeen: iso(last), trend: lastHour(trend, now) }
-  return { id, kind, rule, route, client, ...seen, accepted, rejected, ...wordsFor(entry, policy), example }
+  const rescues = kind === 'repaired' ? tries.get([rule, route, client].join('\n')) : undefined
+  const words = wordsFor(rescues === undefined ? entry : { ...entry, kind: 'tried' }, policy)
+  return { id, kind: kind as FindingKind, rule, route, client, ...seen, accepted, rejected, ...words, example, rescues }
 }
 
 export async function findings(source: AdminSource): Promise<Findings> {
   const { totals, policy, discoveries } = source
   const now = Date.now()
   const { findings: suggested, ...configs } = await inSlices(suggestedRows(discoveries, policy, now))
-  const counted = [...totals.repairs.all(), ...totals.failures.all()].map((entry) => findingOf(entry, policy, now))
+  const tries = rescuesIn(totals)
+  const counted = [...totals.repairs.all(), ...totals.failures.all()].map((entry) =>
+    findingOf(entry, policy, now, tries),
+  )
   const all = [...suggested, ...counted.sort((a, b) => b.count - a.count)]
   return { verdict: verdictOf(totals, all, upstreamsOf(source), now), findings: all, ...configs }
 }

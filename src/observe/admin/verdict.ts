@@ -24,7 +24,8 @@ export function verdictOf(
   const isOpenFault = ({ kind, rule, accepted, rejected, lastSeen }: Finding): boolean =>
     Date.parse(lastSeen) > now - RECENT_MS &&
     (kind === 'suggested' || (kind === 'observed' && (!isPrecaution(rule) || rejected > accepted)))
-  const faults = findings.filter(isOpenFault)
+  // A fault that is being rescued is no longer open: its requests need Postel, as repaired ones do.
+  const faults = findings.filter((one) => one.basis !== 'rescued' && isOpenFault(one))
 
   const stateOf = (): Verdict['state'] => {
     if (forwarded.length === 0) return 'no-traffic'

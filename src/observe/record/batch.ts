@@ -24,6 +24,7 @@ export const COUNTERS = {
   postel_responses_total: { labels: ['route', 'outcome', 'code'], help: 'Requests, by the status of their answer.' },
   postel_repairs_total: { labels: ['rule', 'route', 'client'], help: 'Requests that a rule repaired.' },
   postel_observed_total: { labels: ['rule', 'route', 'client'], help: 'Requests that an observing rule would repair.' },
+  postel_rescues_total: { labels: ['rule', 'route', 'client', 'result'], help: 'Second tries, accepted or rejected.' },
   postel_skipped_total: { labels: ['rule', 'route', 'reason'], help: 'Requests to which a rule could not apply.' },
   postel_refusals_total: { labels: ['reason'], help: 'Refused requests and connections.' },
   postel_upstream_errors_total: { labels: ['route', 'reason'], help: 'Requests that the upstream failed.' },

@@ -5,7 +5,8 @@ import { CLIENT_LEFT } from './record.js'
 
 /** What makes requests of one client the same finding. */
 export interface Subject {
-  readonly kind: Exclude<FindingKind, 'suggested'>
+  /** `tried` is a second try. It has no row of its own, and its `reason` is its result. */
+  readonly kind: Exclude<FindingKind, 'suggested'> | 'tried'
   /** The rule, or the reason of a refusal. */
   readonly rule: string
   /** Why the rule was skipped, or else empty. */

@@ -24,7 +24,7 @@ import { FindingCounts, type Subject } from './finding-counts.js'
 import type { LogSink } from './log-sink.js'
 import { OnceAMinute, RateLimit } from './rate-limit.js'
 import type { RequestRecord } from './record.js'
-import { CLIENT_LEFT, type UpstreamFault } from './record.js'
+import { CLIENT_LEFT, rulesTried, type UpstreamFault } from './record.js'
 import { escapedOtherCharset, RequestLog } from './request-log.js'
 import { UpstreamTallies } from './upstream-tallies.js'
 
@@ -97,13 +97,14 @@ export class Recorder {
     if (this.config?.discover) this.watcher.see(record)
 
     const accessLog = this.config?.accessLog
-    if (outcome === 0 && observed.length === 0 && skipped.length === 0 && !accessLog) return
+    if (outcome === 0 && observed.length === 0 && skipped.length === 0 && !accessLog && !record.rescue) return
     const client = this.clients.of(userAgentOf(request))
     if (refusal !== undefined) this.refused(record, refusal, client)
     else {
       if (repairs.length > 0 || observed.length > 0) this.repaired(record, client)
       if (skipped.length > 0) this.skipped(record, client)
     }
+    if (record.rescue !== undefined) this.tried(record, client)
     if (accessLog) this.lines.access(record, client.label, OUTCOMES[outcome] as string)
   }
 
@@ -149,6 +150,11 @@ export class Recorder {
     const example = this.exampleOf(record, client)
     if (this.examples.push(example) > EXAMPLE_LIMIT) this.examples.shift()
     this.lines.repaired(record, example)
+  }
+
+  private tried(record: RequestRecord, client: ClientLabel): void {
+    const [route, reason] = [record.request.route.name, record.rescue?.accepted ? 'accepted' : 'rejected']
+    for (const rule of rulesTried(record)) this.findings.add(client, { kind: 'tried', rule, reason, route }, record)
   }
 
   private skipped(record: RequestRecord, client: ClientLabel): void {

@@ -11,7 +11,7 @@ import { printable, shorten } from '../../text/printable.js'
 import { captureLimit } from '../output/capture-file.js'
 import { startOf } from './example.js'
 import type { LogSink } from './log-sink.js'
-import type { RequestRecord } from './record.js'
+import { type RequestRecord, rulesTried } from './record.js'
 
 const NOT_UTF8 =
   'escaped bytes in the target that are not UTF-8, which the upstream may read as U+FFFD; turn on the charset rule to convert them'
@@ -52,7 +52,7 @@ export class RequestLog {
   }
 
   access(record: RequestRecord, client: string, outcome: string): void {
-    const { request, refusal, status, peer } = record
+    const { request, refusal, status, peer, rescue } = record
     const { repairs: rules, observed } = request.rulings
     const { method, path, route } = this.describe(request)
     const target = shownTarget(startOf(request).sent, this.showValues)
@@ -72,6 +72,7 @@ export class RequestLog {
       rules,
       observed,
       reason,
+      rescue: rescue && { first: rescue.status, second: rescue.secondStatus, rules: rulesTried(record) },
     }
     this.log('access', line, 'request')
   }

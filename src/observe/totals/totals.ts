@@ -24,6 +24,7 @@ const STEPS_KEPT = 360
 const BY_CLIENT: Partial<Record<FindingCount['kind'], CounterName>> = {
   repaired: 'postel_repairs_total',
   observed: 'postel_observed_total',
+  tried: 'postel_rescues_total',
 }
 
 /** The requests of one step of time. */
@@ -84,13 +85,15 @@ export class Totals {
   }
 
   private addFinding(client: ClientCounts, finding: FindingCount): void {
-    const { kind, rule, route, count, first, last } = finding
+    const { kind, rule, reason, route, count, first, last } = finding
     const counter = BY_CLIENT[kind]
     if (counter === undefined) this.failures.add(this.failureLabels.admit(client, count, last), finding)
     else {
-      const label = this.repairLabels.admit(client, count, last)
-      this.repairs.add(label, finding)
-      this.counts.add(counter, [rule, route, label], count, first, last)
+      const isTry = kind === 'tried'
+      // A try that worked has its weight as a repair, and those of scanners must push out no label.
+      const label = this.repairLabels.admit(client, isTry ? 0 : count, last)
+      if (!isTry) this.repairs.add(label, finding)
+      this.counts.add(counter, isTry ? [rule, route, label, reason] : [rule, route, label], count, first, last)
     }
   }
 

@@ -13,6 +13,8 @@ export class Replies {
   /** The framing of the response that is under way, from its final head to its end. */
   framing: ResponseFraming | undefined
   private gathered = ''
+  /** Whether the first byte of the next head has been written already. */
+  private begun = false
 
   constructor(
     private readonly socket: Socket,
@@ -83,6 +85,13 @@ export class Replies {
     probe(this.socket, local ? last : () => setTimeout(last, ROUND_TRIP_MS).unref())
   }
 
+  /** The same before there is an answer. All that it takes is a byte to write, and every answer begins with an H. */
+  confirmEarly(address: string, done: (there: boolean) => void): void {
+    this.gather('H')
+    this.begun = true
+    this.confirm(address, done)
+  }
+
   /** Must be called before the socket is closed or handed to a tunnel. */
   flush(): void {
     if (this.gathered !== '' && this.socket.writable) this.socket.write(this.gathered, 'latin1')
@@ -91,7 +100,8 @@ export class Replies {
 
   private gather(text: string): void {
     if (this.gathered === '') flushAtTurnEnd(this)
-    this.gathered += text
+    this.gathered += this.begun ? text.slice(1) : text
+    this.begun = false
     if (this.gathered.length > GATHER_LIMIT) this.flush()
   }
 }

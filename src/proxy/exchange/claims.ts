@@ -9,7 +9,7 @@
  */
 export type Treatment = 'pass' | 'drop' | 'extend' | 'trusted-only'
 
-const IMITATION = /^(?:x-forwarded-|x-real-ip$|postel-repairs$)/
+const IMITATION = /^(?:x-forwarded-|x-real-ip$|postel-(?:repairs|rescue)$)/
 
 export function treatmentOf(key: string): Treatment {
   switch (key) {
@@ -18,6 +18,7 @@ export function treatmentOf(key: string): Treatment {
     case 'expect':
     case 'trailer':
     case 'postel-repairs':
+    case 'postel-rescue':
       return 'drop'
     case 'x-forwarded-for':
     case 'x-forwarded-proto':

@@ -13,6 +13,7 @@ import {
 } from '../../http/response.js'
 import { CLIENT_LEFT, type UpstreamFault } from '../../observe/record/record.js'
 import { type Request, upstreamOf } from '../../repair/request.js'
+import { Rescue, type RescueOwner } from '../rescue/rescue.js'
 import type { Runtime } from '../runtime.js'
 import { Call, type ResponseSink } from '../upstream/call.js'
 import { AnswerBuffer } from './answer-buffer.js'
@@ -36,9 +37,10 @@ type Phase = 'asking' | 'answering' | 'confirming' | 'over'
 type Wait = 'postel' | 'client-sending' | 'client-reading' | 'upstream-head' | 'upstream-progress' | 'next-event'
 
 /** The life of one repaired request: take its body, forward it, relay the answer, record it. */
-export class Exchange implements ResponseSink, UploadOwner {
+export class Exchange implements ResponseSink, UploadOwner, RescueOwner {
   readonly trace: Trace
   readonly upgrade: string | undefined
+  readonly rescue: Rescue | undefined
   private phase: Phase = 'asking'
   private readonly options: readonly string[]
   private readonly startedAt = performance.now()
@@ -58,11 +60,13 @@ export class Exchange implements ResponseSink, UploadOwner {
   constructor(
     private readonly client: ClientSide,
     readonly runtime: Runtime,
-    readonly request: Request,
+    /** During and after a second try, that one. */
+    public request: Request,
   ) {
     this.options = connectionOptions(request.fields)
     this.upgrade = offeredUpgrade(request, this.options, runtime.upgrades)
     this.trace = new Trace(runtime.config, request.fields)
+    if (runtime.rescuer?.covers(request)) this.rescue = new Rescue(this, client, runtime.rescuer, request)
   }
 
   /** Whether the client still owes bytes of the body. */
@@ -81,6 +85,10 @@ export class Exchange implements ResponseSink, UploadOwner {
 
   get holdsData(): boolean {
     return this.client.replies.unsent
+  }
+
+  get sink(): ResponseSink {
+    return this.buffer ?? this
   }
 
   start(): void {
@@ -105,20 +113,40 @@ export class Exchange implements ResponseSink, UploadOwner {
   }
 
   forward(body: Buffer | Readable | null): void {
-    const { request, client, runtime, options, upgrade } = this
-    if (request.target === '*') {
-      this.answer(localResponse(200, '', [ALLOW]))
-      return
+    this.rescue?.onFirstTry(body)
+    if (this.request.target === '*') this.answer(localResponse(200, '', [ALLOW]))
+    else this.ask(body)
+  }
+
+  tryAgain(second: Request, body: Buffer | Readable | null, firstStatus: number): () => void {
+    const { request, buffer } = this
+    this.request = second
+    this.onProgress()
+    this.ask(body, firstStatus)
+    return () => {
+      this.call?.abort()
+      this.buffer?.close()
+      this.request = request
+      this.buffer = buffer
     }
+  }
+
+  readBodyToEnd(): void {
+    this.upload?.readToEnd()
+  }
+
+  private ask(body: Buffer | Readable | null, firstStatus?: number): void {
+    const { request, client, runtime, options, upgrade } = this
     const upstream = runtime.upstream(upstreamOf(request))
     const { peer } = client
     const hop = { peer, trusted: client.trustsPeer(runtime), options, upstreamHost: upstream.host, id: this.trace.id }
     const { fields, disbelieved } = forwardedFields(request, hop)
+    if (firstStatus !== undefined) fields.push('Postel-Rescue', `${firstStatus}`)
     if (disbelieved && !peer.unnamed) client.shared.recorder.untrustedForwarding(peer.address)
     const { method, target, framing } = request
-    if (request.route.stages?.answer.length) this.buffer = new AnswerBuffer(this, client, runtime)
+    this.buffer = request.route.stages?.answer.length ? new AnswerBuffer(this, client, runtime) : undefined
     const outbound = { method, target, fields, body, chunked: framing === 'chunked', upgrade }
-    this.call = new Call(upstream, this.buffer?.prepare(upstream, outbound) ?? outbound, this.buffer ?? this)
+    this.call = new Call(upstream, this.buffer?.prepare(upstream, outbound) ?? outbound, this.rescue ?? this.sink)
     this.call.start()
   }
 
@@ -222,7 +250,7 @@ export class Exchange implements ResponseSink, UploadOwner {
     const { phase, client, upload } = this
     // undici times the connecting.
     if (phase === 'asking' && this.call?.sent === false) return 'postel'
-    if (upload?.phase === 'rewriting' || upload?.listening) return 'postel'
+    if (upload?.phase === 'rewriting' || upload?.listening || this.rescue?.between) return 'postel'
     if (phase === 'asking' && !this.bodyPending) return 'upstream-head'
     if (phase === 'confirming') return client.replies.unsent ? 'client-reading' : 'postel'
     if (client.replies.behind) return 'client-reading'
@@ -239,12 +267,14 @@ export class Exchange implements ResponseSink, UploadOwner {
   checkTime(now: number): void {
     const { body, response } = this.runtime.timeouts
     this.upload?.checkTime(now)
+    this.rescue?.checkTime(now)
     if (this.phase === 'over') return
     const wait = this.waitingFor()
     if (this.quietSince === undefined || wait === 'postel') this.quietSince = now
     if (now - this.quietSince <= (wait === 'upstream-head' ? response : body)) return
-    if (wait === 'upstream-head') this.onFailure('timeout', 'no answer within timeouts.response')
-    else if (wait === 'upstream-progress') this.onFailure('timeout', 'no progress within timeouts.body')
+    const waiter = this.rescue ?? this
+    if (wait === 'upstream-head') waiter.onFailure('timeout', 'no answer within timeouts.response')
+    else if (wait === 'upstream-progress') waiter.onFailure('timeout', 'no progress within timeouts.body')
     else if (wait === 'client-sending') this.refuse(refusal('body-timeout'))
     else if (wait === 'client-reading') this.finish('reset')
   }
@@ -263,6 +293,7 @@ export class Exchange implements ResponseSink, UploadOwner {
     if (this.phase === 'over') return
     this.phase = 'over'
     this.call?.abort()
+    const rescue = this.rescue?.close()
     this.upload?.close()
     this.buffer?.close()
     const { request, client, trace, refusal } = this
@@ -275,6 +306,7 @@ export class Exchange implements ResponseSink, UploadOwner {
       peer: client.peer.address,
       relayed: head !== undefined && this.author === 'upstream',
       location: locationOf(head),
+      rescue,
       id: trace.id,
       sent: refusal === undefined ? undefined : client.input.readTranscript(this.upload?.pending !== false),
       body: trace.bodyStart,

@@ -21,6 +21,8 @@ export interface UploadOwner {
   readonly trace: Trace
   /** The protocols that it offers to switch to. */
   readonly upgrade: string | undefined
+  /** Set if the request may have a second try, which needs the body as the client sent it. */
+  readonly rescue: { onBody(part: Buffer, last: boolean, counted: boolean): boolean } | undefined
   /** Called once, when there is something to send. undici holds a head back until the body's first byte anyway. */
   forward(body: Buffer | Readable | null): void
   refuse(why: Refusal): void
@@ -165,6 +167,14 @@ export class Upload implements Tenant {
     else this.accept(data)
   }
 
+  /** The upstream has answered and takes no more. The rest is read all the same. */
+  readToEnd(): void {
+    this.stream?.destroy()
+    if (this.phase !== 'blocked') return
+    this.phase = 'streaming'
+    this.owner.onUploadDrained()
+  }
+
   evict(): void {
     this.owner.refuse(refusal('buffers-full'))
     // The exchange may end later than this, and the room is wanted now.
@@ -193,6 +203,7 @@ export class Upload implements Tenant {
     const { held, reader } = this
     // Most bodies come in one read, and there is nothing to gather.
     if (held.length === 0 && (this.purpose === undefined || (reader.done && !this.forRules))) {
+      this.owner.rescue?.onBody(data, reader.done, false)
       this.send(data)
       return
     }
@@ -200,17 +211,24 @@ export class Upload implements Tenant {
     const fault = this.grow(held.length)
     if (fault !== undefined) this.owner.refuse(fault)
     else if (reader.done || this.purpose === undefined) {
-      if (this.forRules) this.rewrite(held.take())
-      else this.send(held.take())
+      const body = held.take()
+      // What the rules make takes the body's place in the count, and a stream gives its place up.
+      const kept = this.owner.rescue?.onBody(
+        body,
+        reader.done,
+        !this.forRules && this.owner.request.framing !== 'chunked',
+      )
+      if (this.forRules) this.rewrite(body, kept === true)
+      else this.send(body)
     }
   }
 
-  private rewrite(body: Buffer): void {
+  private rewrite(body: Buffer, kept: boolean): void {
     const { owner, address, purpose } = this
     this.phase = 'rewriting'
     this.held.complete()
     const watched = purpose === 'to-observe' ? body : undefined
-    const job = { request: owner.request, body, address, keep: watched !== undefined }
+    const job = { request: owner.request, body, address, keep: kept || watched !== undefined }
     const ticket = this.client.shared.rewriter.rewrite(job, (outcome) => this.onRewritten(outcome, watched))
     if (ticket !== undefined) this.rewriting = { ticket, watched, since: performance.now() }
   }
@@ -238,6 +256,7 @@ export class Upload implements Tenant {
   }
 
   private send(data: Buffer): void {
+    if (this.phase === 'closed') return
     const { request, trace } = this.owner
     const { done, hasTrailer } = this.reader
     trace.body(data, done)

@@ -12,9 +12,10 @@ import type { Message, WholeAnswer } from '../../repair/intent/rule.js'
 import { OverBudget } from '../../repair/intent/runner.js'
 import type { Request } from '../../repair/request.js'
 import { RuleThread, type Ticket } from './rule-thread.js'
+import { Slices } from './slices.js'
 
 /** How many bytes the rules may read and make, all together, while other clients wait. It takes a few milliseconds. */
-const INLINE_BUDGET = 64 * 1024
+export const INLINE_BUDGET = 64 * 1024
 /** Below this size a buffer may be a part of Node's pool, or of a read that others still use. */
 const MOVABLE = 64 * 1024
 
@@ -45,10 +46,12 @@ export interface Rewrite {
  * thread, so that other clients are served meanwhile. The thread's queue is bounded by `limits.bufferedTotal`.
  */
 export class Rewriter {
-  private readonly thread: RuleThread
+  readonly thread: RuleThread
+  readonly slices: Slices
 
   constructor(onError: (error: unknown) => void) {
     this.thread = new RuleThread(onError)
+    this.slices = new Slices(onError)
   }
 
   /** Updates the request, and calls `done` once: now, or later if it returns a ticket. */

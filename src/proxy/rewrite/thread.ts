@@ -4,9 +4,17 @@ import { runAnswerJob } from '../../repair/intent/answers.js'
 import { runBodyJob } from '../../repair/intent/apply.js'
 import { intentRules } from '../../repair/intent/plugin-files.js'
 import { stagesOf } from '../../repair/intent/stages.js'
+import { fullEffort, type RemedyJob, remediesFor } from '../../repair/rescue/remedies.js'
 import { arrived, movable, type ThreadJob } from './rewriter.js'
 
-parentPort?.on('message', ({ plugins, ...job }: ThreadJob) => {
+parentPort?.on('message', (task: ThreadJob | RemedyJob) => ('sample' in task ? findRemedies(task) : runRules(task)))
+
+function findRemedies(job: RemedyJob): void {
+  const sample = { ...arrived(job.sample), behind: Buffer.from(job.sample.behind) }
+  parentPort?.postMessage(remediesFor({ ...job, sample }, fullEffort(job.limits)))
+}
+
+function runRules({ plugins, ...job }: ThreadJob): void {
   const { rules } = job.rulings
   const { body, answer } = stagesOf(intentRules(plugins, [rules]), rules)
   if ('answer' in job) {
@@ -16,4 +24,4 @@ parentPort?.on('message', ({ plugins, ...job }: ThreadJob) => {
     const result = runBodyJob(body, { ...job, message: arrived(job.message) })
     parentPort?.postMessage(result, 'body' in result.outcome ? movable(result.outcome) : [])
   }
-})
+}

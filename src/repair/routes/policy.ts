@@ -18,6 +18,7 @@ export interface RouteChoice extends ConditionChoices {
   readonly overlay?: boolean
   readonly name?: string
   readonly rules?: RuleChoices
+  readonly rescue?: boolean
   readonly upstream?: string
   readonly repairedUpstream?: string
 }

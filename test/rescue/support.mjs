@@ -1,0 +1,31 @@
+import { gzipSync } from 'node:zlib'
+import { recorder } from '../support/upstreams.mjs'
+import { FORM, JSON_TYPE, post } from '../support/wire.mjs'
+
+export const gzipped = (text) => gzipSync(text).toString('latin1')
+export const DICTIONARY = "{'sku': 'A1', 'paid': True}"
+export const AS_JSON = '{"sku": "A1", "paid": true}'
+/** Three faults, one beneath the other. */
+export const tangled = (target = '/', ...fields) =>
+  post(target, gzipped(DICTIONARY), FORM, 'Content-Encoding: gzip', ...fields)
+export const sloppy = (target = '/', ...fields) => post(target, '{"a":1,}', JSON_TYPE, ...fields)
+
+export function isStrictJson({ headers, body }) {
+  try {
+    return headers['content-type'] === 'application/json' && typeof JSON.parse(body) === 'object'
+  } catch {
+    return false
+  }
+}
+
+/**
+ * Takes strict JSON, and answers anything else with 400. A target such as /415/500 names the statuses of the first and
+ * the second try instead. Each answer says which try it is for.
+ */
+export const strict = (t) =>
+  recorder(t, (request, response) => {
+    const second = request.headers['postel-rescue'] !== undefined
+    const scripted = /^\/(\d{3})(?:\/(\d{3}))?/.exec(request.target)?.[second ? 2 : 1]
+    const nth = second ? 'second' : 'first'
+    response.writeHead(Number(scripted ?? (isStrictJson(request) ? 201 : 400)), { 'X-Try': nth }).end(nth)
+  })
