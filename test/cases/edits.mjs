@@ -1,6 +1,34 @@
 import { bytesOf, FORM, get, JSON_TYPE, message, post } from '../support/wire.mjs'
 import { bodies, on, refused, repaired, sameTarget, skips, target, untouched } from './form.mjs'
 
+const HOST = 'Host: app.test'
+const asked = (line, ...fields) => message(`${line} HTTP/1.1`, [HOST, ...fields])
+
+const lineAt = (path, edit, more) => ({ settings: { routes: [{ path, rules: { 'request-line': edit }, ...more }] } })
+const moved = (route, path, sent, written) => target(sent, written, 'request-line', lineAt(route, { path }))
+const USERS = lineAt('/user/{id}', { method: 'POST', path: '/v2/users/{id}' })
+const lines = [
+  repaired('method and path', asked('GET /user/7/a?x=1'), asked('POST /v2/users/7/a?x=1'), 'request-line', USERS),
+  repaired('a HEAD stays one', asked('HEAD /user/7'), asked('HEAD /v2/users/7'), 'request-line', {
+    ...skips(USERS, 'request-line head-request'),
+  }),
+  untouched('the method is right', asked('POST /x'), on({ 'request-line': { method: 'POST' } })),
+  untouched('the server as a whole', asked('OPTIONS *'), on({ 'request-line': { method: 'GET', path: '/v2' } })),
+  moved('/u/:a/<int:b>', '/{b}/{a}.json', '/u/x%2fy%3F/7', '/7/x%2fy%3F.json'),
+  moved('/u/{id}', '/v/{id}', '/u/$&$1', '/v/$&$1'),
+  moved('/old', '/new', '/old/', '/new/'),
+  moved('/old/', '/new', '/old/', '/new'),
+  moved('/old', '/new/', '/old?', '/new/?'),
+  moved('/old', '/', '/old/a//b', '/a//b'),
+  moved('/', '/v2', '/a', '/v2/a'),
+  moved('/old', '/neü 1', '/old', '/ne%C3%BC%201'),
+  sameTarget('/users/7', USERS),
+  ...['..', '%2E%2e', '.', '7/../../admin', '..%2Fadmin', '..;', '7/..%5Cadmin'].map((id) =>
+    sameTarget(`/user/${id}`, skips(USERS, 'request-line dot-segment')),
+  ),
+  sameTarget('/u/a.', skips(lineAt('/u/{id}', { path: `/${'v'.repeat(70_000)}` }), 'request-line too-long')),
+]
+
 const headers = (edit, sent, written, ...skipped) => {
   const more = skips(on({ 'request-headers': edit }), ...skipped)
   const name = `${JSON.stringify(edit)} on ${sent}`
@@ -151,4 +179,4 @@ const documents = [
 const REJECTING = { rules: { 'answer-headers': { mode: 'reject', case: 'title' } } }
 const answer = { ...refused('an answer edit', get('/x'), 400, 'answer-headers', REJECTING), rules: ['answer-headers'] }
 
-export const edits = [answer, ...fields, ...pairs, ...documents]
+export const edits = [answer, ...lines, ...fields, ...pairs, ...documents]

@@ -24,6 +24,7 @@ import missingQuestionMark from './rules/missing-question-mark.js'
 import multipartFilename from './rules/multipart-filename.js'
 import multipartSyntax from './rules/multipart-syntax.js'
 import requestHeaders from './rules/request-headers.js'
+import requestLine from './rules/request-line.js'
 import requestParams from './rules/request-params.js'
 import secondQuestionMark from './rules/second-question-mark.js'
 import semicolon from './rules/semicolon.js'
@@ -38,6 +39,7 @@ export const INTENT_RULES = [
   mergeSlashes,
   hostUnusable,
   // The head.
+  requestLine,
   headerUnderscore,
   requestHeaders,
   trailingSlash,
