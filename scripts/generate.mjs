@@ -42,7 +42,13 @@ const TABLES = {
   safe: rulesOf('safe', 'Notes', (rule) => (rule.closes ? 'closes' : rule.passable ? 'can be off' : '')),
   edge: rulesOf('edge'),
   intent: rulesOf('intent', 'Needs', (rule) =>
-    rule.option ? code(rule.option) : rule.closes ? code('edge: true') : rule.topLevelOnly ? 'the top level' : '',
+    rule.option
+      ? code(rule.option)
+      : rule.closes
+        ? code('edge: true')
+        : rule.topLevelOnly
+          ? 'top level or overlay'
+          : '',
   ),
   skips: table(
     ['Reason', 'Meaning'],

@@ -25,3 +25,15 @@ t.test('a config with every released setting loads whole', WITH_OPENSSL, async (
     timeouts: { body: 120_000, idle: 3_600_000, connect: 500, response: 90_000, upstreamIdle: 0 },
   })
 })
+
+t.test('so does one with the settings that came next', async (t) => {
+  const config = join(ROOT, 'test/fixtures/config-format-1-routes.yaml')
+  const { settings, warnings } = loadSettings({ config }, {})
+  t.hasStrict(settings, parse(readFileSync(config, 'utf8')))
+  t.strictSame(warnings, [])
+})
+
+t.test('a released capture file is read', async (t) => {
+  const { stdout } = await cli(['explain', '--json', join(ROOT, 'test/fixtures/capture-file-1.jsonl')])
+  t.match(JSON.parse(stdout), { reason: 'conflicting-lengths', before: /^POST \/caf\xe9 HTTP/ })
+})

@@ -1,9 +1,9 @@
 import t from 'tap'
 import { labelOf } from '../../dist/repair/routes/label.js'
-import { USER_AGENTS } from './user-agents.mjs'
+import { RESPELLED, USER_AGENTS } from './user-agents.mjs'
 
 t.test('the label is the application, or else the most telling product', async (t) => {
-  for (const [userAgent, label] of USER_AGENTS) t.equal(labelOf(userAgent), label, label)
+  for (const [userAgent, label] of [...USER_AGENTS, ...RESPELLED]) t.equal(labelOf(userAgent), label, label)
   for (const nothing of [undefined, '', ' ', '()', '/']) t.equal(labelOf(nothing), 'unknown')
 })
 

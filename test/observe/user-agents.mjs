@@ -44,4 +44,21 @@ export const USER_AGENTS = [
   ['Mozilla/5.0 (compatible; Googlebot/2.1; +http://www.google.com/bot.html)', 'Googlebot/2.1'],
   ['Mozilla/4.0 (compatible; MSIE 8.0; Windows NT 6.1; Trident/4.0)', 'MSIE/8.0'],
   ['Mozilla/5.0', 'Mozilla/5.0'],
+  ['Python/3.10 Requests/2.26 Birdy/4.3.0', 'Birdy/4.3.0'],
+  ['Python/3.11 aiohttp/3.9.1', 'aiohttp/3.9.1'],
+  ['Dalvik/2.1.0 (Linux; U; Android 10; Phone 9 Pro MIUI/V12.0)', 'Dalvik/2.1.0'],
+  ['Dalvik/1.6.0 (Linux; U; Android 4.0.4; PX100/2.20.5 Build/IMM76D)', 'Dalvik/1.6.0'],
+  ['Mozilla/5.0 (X11; Linux i686; rv:1.9.2) Gecko/20110322 Fedora/3.6.16 Firefox/3.6.16', 'Firefox/3.6.16'],
+  ['Mozilla/5.0 (X11; Linux i686; rv:1.9.2) Gecko/20110322 Red Hat/3.6-2.el6 Firefox/3.6.9', 'Firefox/3.6.9'],
+  ['Mozilla/5.0 (compatible; Price Watch; +https://watch.test/about)', 'Price Watch'],
+  ['Mozilla/5.0 AppleWebKit/537.36 (KHTML, like Gecko; compatible; FindBot/2)', 'FindBot/2'],
+  [`${CHROME}; Webspider`, 'Webspider'],
+]
+
+/** These labels are not spelled in their User-Agents, so a route takes them as `label`, and not as `client`. */
+export const RESPELLED = [
+  ['Mozilla/5.0 (Windows NT 10.0; WOW64; Trident/7.0; rv:11.0) like Gecko', 'MSIE/11.0'],
+  ['Shop/v2 NodejsClient/7.5.0', 'Shop NodejsClient/7.5.0'],
+  ['DESKTOP:MAC:10.10(4.7.2)', 'DESKTOP_MAC_10.10'],
+  ['Reader / 1.10.8(88)', 'Reader/1.10.8'],
 ]

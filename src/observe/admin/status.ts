@@ -13,7 +13,7 @@ export function upstreamsOf({ config, totals }: AdminSource): UpstreamStatus[] {
   return [...new Set(urls)].filter((url) => url !== undefined).map((url) => totals.health.of(url))
 }
 
-/** The rules that are on at the top level or were turned off there, and what each route sets otherwise. */
+/** The rules that are on at the top level or were turned off there, and what each route and overlay sets. */
 function activeRules({ config, policy }: AdminSource): ActiveRule[] {
   const listed = (rules: RuleSet, inherited: RuleSet, route?: string): ActiveRule[] =>
     Object.entries(rules).map(([rule, setting]) => {
@@ -27,6 +27,11 @@ function activeRules({ config, policy }: AdminSource): ActiveRule[] {
       (one) => one.mode !== 'off' || !one.isDefault,
     ),
     ...policy.routes.flatMap(({ rules, name }) => listed(rules, top, name)).filter((one) => !one.isDefault),
+    ...policy.overlays.flatMap(({ rules, name, choice, conditions: { methods, labels } }) =>
+      listed(rules, top, name)
+        .filter(({ rule }) => choice.rules?.[rule] !== undefined)
+        .map((one) => ({ ...one, isDefault: false, overlay: { methods, labels } })),
+    ),
   ]
 }
 

@@ -13,21 +13,35 @@ const oneOf = (names: string): RegExp => new RegExp(`^(?:${names.trim().split(/\
 
 /** What a product may be besides an application, from the least telling to the most. */
 const RANKS = [
+  // Engines, systems, devices and remarks.
   oneOf(`mozilla applewebkit webkit khtml gecko trident presto version mobile build like compatible profile configuration
-    linux android darwin ios ipados iphone ipad os macos windows nt ubuntu debian x11 cros tizen cpython openssl zlib
-    nettype language lang locale abi channel scale sdk api model device brand gzip http rv`),
-  oneOf(`dalvik okhttp cfnetwork alamofire afnetworking cronet volley retrofit ktor(?:-client)? java jdk dart python
-    (?:apache|jakarta|commons|java|go|esp\\d+)-?http-?(?:async)?client python-(?:requests|urllib3?|httpx) aiohttp urllib3
-    libcurl curl wget libwww-perl guzzlehttp php ruby faraday axios node(?:-fetch|\\.js)? undici got restsharp \\.net
-    winhttp unitywebrequest reactornetty hackney reqwest lwip`),
+    linux android darwin ios ipados iphone ipad os macos macosx watchos tvos windows nt x11 cros tizen webos bada
+    symbian(?:os)? series[46]0 freebsd openbsd netbsd sunos ubuntu kubuntu debian fedora centos suse opensuse hat mint
+    mandriva gentoo miui emui harmonyos openharmony coloros flyme (?:samsung|sm|gt)-[\\w-]+ (?:nokia|blackberry)\\d[\\w-]*
+    cpython openssl zlib nettype language lang locale abi channel scale sdk api model device brand vendorid gzip http rv`),
+  // Languages.
+  oneOf('java jdk dart python php ruby perl node(?:\\.?js)? deno bun \\.net'),
+  // HTTP libraries.
+  oneOf(`dalvik okhttp cfnetwork alamofire afnetworking cronet volley retrofit ktor(?:-client)? jersey jetty ahc akka-http
+    (?:apache|jakarta|commons|java|go|esp\\d+)-?http-?(?:async)?client httpclient (?:python-)?(?:requests|urllib3?|httpx)
+    aiohttp (?:python-)?httplib2 pycurl libcurl curl wget libwww-perl guzzle(?:http)? faraday excon rest-client axios
+    node-fetch (?:node-)?superagent undici got restsharp winhttp unitywebrequest reactornetty hackney reqwest lwip`),
   oneOf('safari'),
   oneOf('chrome chromium firefox msie'),
   oneOf('unityplayer electron edge?[ai]? edgios opr opera crios fxios samsungbrowser yabrowser xweb mmwebsdk mmwebid'),
 ]
 
+const DOTTED = /^v?\d+\.\d/i
+/** A letter or two, a locale, a number or an address. */
+const NO_NAME = /^(?:..?|[a-z]{2}[-_][a-z]{2}|[\d.]+|\+.*|\S*@\S*)$/i
+/** A name that needs no version to be a product's: a package's, or a robot's. */
+const PLAINLY_A_NAME = /^[a-z]\w*(?:\.\w+){2,}$|(?:bot|spider|crawler)$/i
+
 interface Product {
   readonly name: string
   readonly version: string
+  /** It follows `compatible`, where robots give their names. */
+  readonly declared?: boolean
 }
 
 function rankOf(name: string): number {
@@ -71,7 +85,7 @@ function productsIn(stretch: string, slashOnly: boolean): Product[] {
     if (version !== undefined) {
       if (name !== '') words.push(name)
       add(version)
-    } else if (!slashOnly && words.length > 0 && /^v?\d+\.\d/i.test(word)) add(word)
+    } else if (!slashOnly && words.length > 0 && DOTTED.test(word)) add(word)
     else words.push(word)
   }
   if (!slashOnly) add('')
@@ -79,22 +93,41 @@ function productsIn(stretch: string, slashOnly: boolean): Product[] {
 }
 
 /** Comments name devices and systems as `Pixel 3.1` does, so there a product needs its slash, or `compatible` before it. */
+function productsInComment(comment: string): Product[] {
+  return comment.split(/[();,]/, MOST.parts).flatMap((part, index, parts) => {
+    if (/^ *compatible *$/i.test(parts[index - 1] ?? '')) {
+      return productsIn(part, false)
+        .slice(0, 1)
+        .filter(({ name }) => !NO_NAME.test(name))
+        .map((one) => ({ ...one, declared: true }))
+    }
+    // All that stands before `Build/` is the device.
+    return productsIn(part.replace(/^.* Build\/\S*/, ''), true).filter(({ version }) => DOTTED.test(version))
+  })
+}
+
+/** In `Shop/v2 NodejsClient/7.5.0` the first version is the API's, and the second the client's own. */
+function withOwnVersion(product: Product, next: Product | undefined): Product {
+  const isBinding =
+    /^v\d+$/i.test(product.version) && next !== undefined && isApplication(next.name) && DOTTED.test(next.version)
+  return isBinding && isApplication(product.name)
+    ? { name: `${product.name} ${next.name}`, version: next.version }
+    : product
+}
+
 function candidates(text: string): Product[] {
   const comments: string[] = []
-  const outside = text.replace(/\([^()]*(?:\([^()]*\)[^()]*)*\)?/g, (comment) => {
+  const outside = text.replace(/ \/ (?=\d)/g, '/').replace(/\([^()]*(?:\([^()]*\)[^()]*)*\)?/g, (comment) => {
     comments.push(comment)
     return ';'
   })
-  const inComments = comments
-    .slice(0, MOST.comments)
-    .flatMap((comment) =>
-      comment
-        .split(/[();,]/, MOST.parts)
-        .flatMap((part, index, parts) => productsIn(part, parts[index - 1] !== 'compatible')),
-    )
+  const products = outside.split(/[;,[\]]/, MOST.parts).flatMap((stretch) => productsIn(stretch, false))
+  // Internet Explorer 11 gives its version, and no name.
+  const explorer = /\bTrident\/\d[^()]*\brv[: ](\d+\.\d+)/.exec(text)?.[1]
   return [
-    ...outside.split(/[;,[\]]/, MOST.parts).flatMap((stretch) => productsIn(stretch, false)),
-    ...inComments.filter(({ version }) => /^v?\d+\.\d/i.test(version)),
+    ...products.map((product, index) => withOwnVersion(product, products[index + 1])),
+    ...(explorer === undefined ? [] : [{ name: 'MSIE', version: explorer }]),
+    ...comments.slice(0, MOST.comments).flatMap(productsInComment),
   ]
 }
 
@@ -113,7 +146,13 @@ export function labelOf(userAgent: string | undefined): string {
   let bestRank = -1
   for (const product of candidates(textOf(userAgent?.slice(0, READ_LIMIT) ?? ''))) {
     // After the first product, a word with no version number is more often a remark than an application.
-    if (best !== undefined && !/^v?\d/i.test(product.version) && !/^\w+(?:\.\w+){2,}$/.test(product.name)) continue
+    if (
+      best !== undefined &&
+      !product.declared &&
+      !/^v?\d/i.test(product.version) &&
+      !PLAINLY_A_NAME.test(product.name)
+    )
+      continue
     const rank = rankOf(product.name)
     if (rank > bestRank) [best, bestRank] = [product, rank]
   }
