@@ -75,6 +75,13 @@ routes:
     rules:
       charset: { mode: observe, from: gbk } # count it first, and change nothing
 
+  - path: /order/{id}
+    rules: # edits, for a fault that has no name
+      request-line: { path: "/v2/orders/{id}" }
+      request-headers: { default: { Accept: application/json } }
+      request-params: { rename: { product_id: sku }, types: { qty: number } }
+      answer-headers: { case: title }
+
   - path: /log/report
     upstream: http://127.0.0.1:9000
     repairedUpstream: http://127.0.0.1:9001 # only repaired requests go here

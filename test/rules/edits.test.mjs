@@ -89,6 +89,15 @@ t.test('{name} comes from where the edit is set, and a later setting replaces al
   t.equal(sent('/c/d'), 'PUT /route/c/d A: 1', 'a mode alone keeps the edit and its path')
 })
 
+t.test('what follows a GET is no body of the POST that it becomes', async (t) => {
+  const repair = createRepairer({
+    edge: true,
+    rules: { 'request-line': { method: 'POST' }, 'length-mismatch': 'repair' },
+  })
+  t.has(repair(`${get('/')}{}`), { method: 'POST', consumed: get('/').length })
+  t.has(repair(`${get('/').replace('GET', 'PUT')}{}`), { method: 'POST', consumed: get('/').length + 2 })
+})
+
 t.test('a body that would grow without bound stays', async (t) => {
   const rules = { 'request-params': { default: { '[].a': 'v'.repeat(50) }, rename: { a: 'b'.repeat(50) } } }
   const repair = createRepairer({ rules, limits: { bufferedBody: 1000 } })

@@ -41,6 +41,7 @@ export function beginIntent(request: Request, { head, length, body, answer }: St
   const modeOf = ({ name }: IntentRule): string | undefined => rulings.rules[name]?.mode
   for (const rule of answer) if (modeOf(rule) === 'reject') rulings.found(rule.name, infoOf(rule))
   const run = new Run(rulings, request.limits)
+  const { method } = request
   const message = run.head(head, messageOf(request))
   adopt(request, message)
   request.sized = run.sized
@@ -48,7 +49,12 @@ export function beginIntent(request: Request, { head, length, body, answer }: St
   const holding: IntentRule[] = body.filter((rule) => accessOf(rule, message) === true)
   const doubting = body.find((rule) => rule.mayBeCut !== undefined && holding.includes(rule))
   for (const rule of doubting === undefined ? length : withListening(length, doubting, rulings)) {
-    const measure = rule.measure(message, rulings.rules[rule.name] ?? {}, new Run(rulings, request.limits).of(rule))
+    // Whether a body follows is told by the method that the client used, and not by the one that an edit wrote.
+    const measure = rule.measure(
+      { ...message, method },
+      rulings.rules[rule.name] ?? {},
+      new Run(rulings, request.limits).of(rule),
+    )
     if (measure === undefined) continue
     request.measurement = new Measurement(request, rule, measure.judge, measure.wait)
     holding.push(rule)
