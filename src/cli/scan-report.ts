@@ -5,7 +5,8 @@ import { shorten, withoutControls } from '../text/printable.js'
 import { paint, table } from './terminal.js'
 
 const number = (value: number): string => value.toLocaleString('en-US')
-const counted = (count: number, noun: string): string => `${number(count)} ${noun}${count === 1 ? '' : 's'}`
+const counted = (count: number, noun: string): string =>
+  `${number(count)} ${count === 1 ? noun : `${noun.replace(/y$/, 'ie')}s`}`
 const commonest = (tally: Record<string, number>): [string, number][] =>
   Object.entries(tally).sort(([, a], [, b]) => b - a)
 
@@ -19,10 +20,10 @@ function groupRow(name: string, { count, causes, statuses: got }: Group): string
   return [shorten(name, 60), number(count), statuses(got), shorten(names.join(', '), 60)]
 }
 
-/** A table under a bold header, or nothing if it has no rows. Its second column is a count. */
-function block(header: string[], rows: string[][]): string[] {
+/** A table under a bold header, or nothing if it has no rows. `counts` are its columns of numbers. */
+function block(header: string[], rows: string[][], counts = [1]): string[] {
   if (rows.length === 0) return []
-  const [first = '', ...rest] = table([header, ...rows], [1])
+  const [first = '', ...rest] = table([header, ...rows], counts)
   return ['', paint('bold', first), ...rest]
 }
 
@@ -32,19 +33,30 @@ function item(text: string): string[] {
   return lines.map((line, index) => `  ${index === 0 ? '-' : ' '} ${line}`)
 }
 
-function formatLines({ name, lines, cannotShow, unlogged, advice = '' }: FormatRow): string[] {
+const list = (title: string, sentences: readonly string[]): string[] =>
+  sentences.length === 0 ? [] : ['', paint('bold', title), ...sentences.flatMap(item)]
+
+function formatLines({ name, lines, unit, cannotShow, unlogged, advice = '' }: FormatRow): string[] {
   const lost = commonest(unlogged).map(([status, count]) => `${counted(count, 'request')} got ${status}`)
   const notes = lost.length === 0 ? [] : [`${lost.join(', ')}, and the request line was not logged. ${advice}`.trim()]
-  return ['', paint('bold', `Format: ${name}, ${counted(lines, 'line')}`), ...[...notes, ...cannotShow].flatMap(item)]
+  return list(`Format: ${name}, ${counted(lines, unit)}`, [...notes, ...cannotShow])
 }
 
+const hasLog = ({ formats, unreadable }: ScanReport): boolean =>
+  unreadable > 0 || formats.length === 0 || formats.some(({ unit }) => unit === 'line')
+
 /** What the figures leave open, whatever the format. */
-function caveats({ doubts, cleanWith400, leftOut, exact }: ScanReport): string[] {
+function caveats(report: ScanReport): string[] {
+  const { doubts, cleanWith400, leftOut, exact } = report
   const notes = doubts.map(({ count, message }) => `${counted(count, 'request')}: ${message}`)
   if (cleanWith400 > 0) {
     notes.push(
-      `${counted(cleanWith400, 'request')}: counted as clean, but got 400. The cause may be in a field or the body, ` +
-        'which no log shows, in a part of the line that this log leaves out, or in the application.',
+      `${counted(cleanWith400, 'request')}: counted as clean, but got 400. ${
+        hasLog(report)
+          ? 'The cause may be in a field or the body, which no log shows, in a part of the line that this log leaves ' +
+            'out, or in the application.'
+          : 'The cause may be one that only an intent rule repairs, or in the application.'
+      }`,
     )
   }
   if (Object.keys(leftOut).length > 0) {
@@ -58,21 +70,70 @@ function caveats({ doubts, cleanWith400, leftOut, exact }: ScanReport): string[]
     notes.push(
       'There was too much to keep or to look at, so the counts of paths, clients or suggestions are lower bounds.',
     )
-  return notes.length === 0 ? [] : ['', paint('bold', 'Read with care'), ...notes.flatMap(item)]
+  return list('Read with care', notes)
 }
 
-export function reportLines(report: ScanReport): string[] {
-  const all = report.requests + report.unlogged
-  const share = (count: number): string => `${((100 * count) / Math.max(1, all)).toFixed(2)}%`
-  const outcome = (label: string, count: number): string[] => [label, number(count), share(count)]
-  const byCause = (tally: Record<string, number>): string[][] =>
-    Object.entries(tally).map(([cause, count]) => [cause, number(count), statuses(report.statuses[cause])])
+/** The totals. A TCP line stands for at least one request, so it is a part of the whole. */
+function summary(report: ScanReport): string[] {
+  const { requests, unlogged, unreadable, messages } = report
+  const tcpLines = report.unreadableLines.find(({ reason }) => reason === 'tcp-line')?.count ?? 0
+  const all = requests + unlogged + tcpLines
+  // Rounding must not make all of nearly all.
+  const share = (count: number): number => Math.min((100 * count) / Math.max(1, all), count < all ? 99.99 : 100)
+  const outcome = (label: string, count: number): string[] => [label, number(count), `${share(count).toFixed(2)}%`]
   const outcomes = [
     outcome('clean', report.clean),
     outcome('would be repaired', report.repaired),
     outcome('would be refused', report.refused),
-    ...(report.unlogged === 0 ? [] : [outcome('line not logged', report.unlogged)]),
+    ...(unlogged === 0 ? [] : [outcome('line not logged', unlogged)]),
+    ...(tcpLines === 0 ? [] : [outcome('logged as TCP', tcpLines)]),
   ]
+  const title = [
+    counted(requests + unlogged, 'request'),
+    ...(hasLog(report) ? [counted(unreadable, 'unreadable line')] : []),
+    ...(messages === 0 ? [] : [counted(messages, 'other line')]),
+  ]
+  const notes = [
+    tcpLines > 0 &&
+      'HAProxy writes one TCP line for a whole connection when its frontend is in TCP mode, even with "option ' +
+        'httplog". Those requests cannot be judged. Log them in an HTTP frontend, or scan a packet capture.',
+    unreadable > tcpLines && `These shares leave out ${counted(unreadable - tcpLines, 'unreadable line')}.`,
+    report.blindSpots.length > 0 && 'These shares leave out what the recording does not show, which is listed below.',
+  ]
+  return [
+    paint('bold', title.join(', ')),
+    ...table(outcomes, [1, 2]),
+    ...notes.filter((one) => one !== false).flatMap(item),
+  ]
+}
+
+/** Where nothing that worked would change, saying so is the answer that was asked for. */
+function impactLines({ changes, workedAndChanged, requests, formats }: ScanReport): string[] {
+  if (requests === 0 || formats.every(({ format }) => format === 'postel')) return []
+  const rows = changes
+    .filter(({ worked }) => worked > 0)
+    .map(({ path, worked, count, effect, cause, client }) => [
+      shorten(path, 60),
+      number(worked),
+      number(count),
+      effect,
+      cause,
+      shorten(client, 30),
+    ])
+  const sentence =
+    workedAndChanged === 0
+      ? 'No request that worked would be changed.'
+      : `${counted(workedAndChanged, 'request')} that worked would be changed.`
+  return [
+    '',
+    paint('bold', sentence),
+    ...block(['Path', 'Worked', 'Of', 'Would be', 'By', 'Client'], rows, [1, 2]).slice(1),
+  ]
+}
+
+export function reportLines(report: ScanReport): string[] {
+  const byCause = (tally: Record<string, number>, got = report.statuses): string[][] =>
+    Object.entries(tally).map(([cause, count]) => [cause, number(count), statuses(got[cause])])
   const unreadable = report.unreadableLines.map(({ cause, count, first }) => [
     cause,
     number(count),
@@ -85,16 +146,18 @@ export function reportLines(report: ScanReport): string[] {
     shorten(clients.join(', '), 30),
     message,
   ])
-  const others = report.messages === 0 ? '' : `, ${counted(report.messages, 'other line')}`
   const config = report.suggestedConfig.trimEnd().split('\n')
   return [
-    paint('bold', `${counted(all, 'request')}, ${counted(report.unreadable, 'unreadable line')}${others}`),
-    ...table(outcomes, [1, 2]),
+    ...summary(report),
     ...report.formats.flatMap(formatLines),
+    ...list(
+      "Not shown by the recording, and no client's fault",
+      report.blindSpots.map(({ count, unit, message }) => `${counted(count, unit)}: ${message}`),
+    ),
     ...caveats(report),
     ...block(['Rule', 'Requests', 'Status they got'], byCause(report.rules)),
     ...block(['Refusal', 'Requests', 'Status they got'], byCause(report.refusals)),
-    ...block(['Observed rule', 'Requests', ''], byCause(report.observed)),
+    ...block(['Observed rule', 'Requests', 'Status they got'], byCause(report.observed, report.observedStatuses)),
     ...block(
       ['Path', 'Requests', 'Status they got', 'Why'],
       report.paths.map((row) => groupRow(row.path, row)),
@@ -103,6 +166,7 @@ export function reportLines(report: ScanReport): string[] {
       ['Client', 'Requests', 'Status they got', 'Why'],
       report.clients.map((row) => groupRow(row.client, row)),
     ),
+    ...impactLines(report),
     ...block(['Unreadable because', 'Lines', 'First at'], unreadable),
     ...block(['Perhaps misread', 'Requests', 'Rule', 'Clients', 'Why'], suggestions),
     ...(report.suggestedConfig === '' ? [] : ['', paint('bold', 'A config that observes these:'), '', ...config]),

@@ -1,13 +1,15 @@
 // What a scan has read, and what it could not see.
 import { FORMATS, type Format, type FormatName, type Proof } from './formats.js'
 import { DOUBTS, type Doubt, UNREADABLE, type Unreadable } from './reading.js'
+import { BLIND_SPOTS, type BlindSpot } from './recorded.js'
 import { type Counts, Tally } from './tally.js'
 
 export interface FormatRow {
   readonly format: FormatName
   readonly name: string
-  /** Its lines, with those that are no requests. */
+  /** Its lines, packets or entries, with those that are no requests. */
   readonly lines: number
+  readonly unit: string
   readonly cannotShow: readonly string[]
   /** The requests whose line the server did not log, by status. */
   readonly unlogged: Counts
@@ -22,6 +24,14 @@ export interface UnreadableLines {
   readonly first: { readonly file: string; readonly line: number }
 }
 
+export interface BlindSpotRow {
+  readonly reason: BlindSpot
+  readonly count: number
+  /** What is counted. */
+  readonly unit: string
+  readonly message: string
+}
+
 export interface CoverageReport {
   readonly unreadable: number
   /** Requests whose line the server did not log. They are not among `requests`. */
@@ -31,6 +41,7 @@ export interface CoverageReport {
   readonly formats: readonly FormatRow[]
   readonly doubts: readonly { readonly doubt: Doubt; readonly count: number; readonly message: string }[]
   readonly unreadableLines: readonly UnreadableLines[]
+  readonly blindSpots: readonly BlindSpotRow[]
 }
 
 interface Seen {
@@ -42,16 +53,17 @@ interface Seen {
 const ONLY_THE_LINE = 'Only request lines are judged, so faults in fields and bodies cannot show.'
 
 function rowOf(format: FormatName, { lines, unlogged, proofs }: Seen): FormatRow {
-  const { name, gaps, toLogLine }: Format = FORMATS[format]
+  const { name, unit = 'line', gaps, toLogLine }: Format = FORMATS[format]
   const cannotShow = gaps.filter(({ unless }) => unless === undefined || !proofs.has(unless)).map(({ text }) => text)
-  if (format !== 'postel') cannotShow.push(ONLY_THE_LINE)
+  if (unit === 'line' && format !== 'postel') cannotShow.push(ONLY_THE_LINE)
   const advice = unlogged.size > 0 && toLogLine !== undefined && { advice: toLogLine }
-  return { format, name, lines, cannotShow, unlogged: unlogged.counts(), ...advice }
+  return { format, name, lines, unit, cannotShow, unlogged: unlogged.counts(), ...advice }
 }
 
 export class Coverage {
   messages = 0
   readonly doubts = new Tally<Doubt>()
+  readonly blindSpots = new Tally<BlindSpot>()
   private readonly formats = new Map<FormatName, Seen>()
   private readonly unreadable = new Map<Unreadable, UnreadableLines>()
 
@@ -81,6 +93,10 @@ export class Coverage {
       formats: Array.from(this.formats, ([format, seen]) => rowOf(format, seen)).sort((a, b) => b.lines - a.lines),
       doubts: Array.from(this.doubts, ([doubt, count]) => ({ doubt, count, message: DOUBTS[doubt] })),
       unreadableLines,
+      blindSpots: Array.from(this.blindSpots, ([reason, count]) => {
+        const [unit, message] = BLIND_SPOTS[reason]
+        return { reason, count, unit, message }
+      }),
     }
   }
 }

@@ -10,6 +10,8 @@ export interface Gap {
 
 export interface Format {
   readonly name: string
+  /** What it is made of, if not of lines. */
+  readonly unit?: 'line' | 'packet' | 'entry'
   readonly gaps: readonly Gap[]
   /** How to get the request lines that the server left out of its entries. */
   readonly toLogLine?: string
@@ -45,8 +47,26 @@ const NO_QUERY: Gap = {
 
 const ONLY_REFUSED = 'It holds only the requests that were refused, so the shares are not those of your traffic.'
 const LOG_REQUEST = 'Log the whole request line: $request in nginx, or %r in Apache.'
+const NOTHING_IS_SENT: Gap = {
+  text: 'Nothing is sent, so it cannot show how the server takes a repaired request, or what a rule does to an answer.',
+}
 
 export const FORMATS = {
+  pcap: { name: 'packet capture (pcap)', unit: 'packet', gaps: [NOTHING_IS_SENT] },
+  pcapng: { name: 'packet capture (pcapng)', unit: 'packet', gaps: [NOTHING_IS_SENT] },
+  har: {
+    name: 'HAR',
+    unit: 'entry',
+    gaps: [
+      {
+        text:
+          'A HAR holds what its recorder understood, and not the bytes that were sent. It cannot show a request that ' +
+          'the recorder refused, a fragment, or a fault in line ends, lengths, chunks or a missing Host. Its URLs ' +
+          'may have been escaped, and its bodies decoded. A packet capture shows all of those.',
+      },
+      NOTHING_IS_SENT,
+    ],
+  },
   common: { name: 'common or combined', gaps: [UNKNOWN_SERVER], toLogLine: LOG_REQUEST },
   columns: { name: 'columns with a request line', gaps: [UNKNOWN_SERVER], toLogLine: LOG_REQUEST },
   json: { name: 'JSON lines', gaps: [UNKNOWN_SERVER, NO_QUERY], toLogLine: LOG_REQUEST },

@@ -26,6 +26,8 @@ export interface OutcomesReport {
   readonly leftOut: Counts
   /** For each rule and each reason of refusal, the statuses that its requests got. */
   readonly statuses: Record<string, Counts>
+  /** The same for each observed rule. In Postel's own log a rule may be observed on one route and repair on another. */
+  readonly observedStatuses: Record<string, Counts>
   readonly paths: readonly (Group & { readonly path: string })[]
   readonly clients: readonly (Group & { readonly client: string })[]
   /** False when there were too many paths or clients to keep, which makes their counts lower bounds. */
@@ -47,6 +49,9 @@ const finished = ({ count, causes, statuses }: OpenGroup): Group => ({
   statuses: statuses.counts(),
 })
 
+const countsByCause = (tallies: ReadonlyMap<string, Tally>): Record<string, Counts> =>
+  Object.fromEntries(Array.from(tallies, ([cause, tally]) => [cause, tally.counts()]))
+
 export const causesOf = ({ repairs, refusal }: Verdict): readonly string[] =>
   refusal === undefined ? repairs : [refusal]
 
@@ -58,27 +63,27 @@ export class Outcomes {
   private readonly causes = { repaired: new Tally(), observed: new Tally(), refused: new Tally() }
   private readonly leftOut = new Tally()
   private readonly statuses = new Map<string, Tally>()
+  private readonly observedStatuses = new Map<string, Tally>()
   private readonly paths = new Ranking<OpenGroup>(GROUPS_KEPT, ({ count }) => count)
   private readonly clients = new Ranking<OpenGroup>(GROUPS_KEPT, ({ count }) => count)
 
-  addClean({ observed }: Verdict, status: string | undefined): void {
+  addClean({ observed }: Verdict, status = UNKNOWN): void {
     this.totals.clean++
     if (status === '400') this.cleanWith400++
-    for (const rule of observed) this.causes.observed.add(rule)
+    for (const rule of observed) this.addCause('observed', rule, status)
   }
 
   addFaulty(verdict: Verdict, path: string, client: string, status = UNKNOWN): void {
     const outcome = verdict.refusal === undefined ? 'repaired' : 'refused'
     this.totals[outcome]++
-    if (outcome === 'repaired') for (const rule of verdict.observed) this.causes.observed.add(rule)
+    if (outcome === 'repaired') for (const rule of verdict.observed) this.addCause('observed', rule, status)
     const groups = [this.paths.rowOf(path, emptyGroup), this.clients.rowOf(client, emptyGroup)]
     for (const group of groups) {
       group.count++
       group.statuses.add(status)
     }
     for (const cause of causesOf(verdict)) {
-      this.causes[outcome].add(cause)
-      this.statusesOf(cause).add(status)
+      this.addCause(outcome, cause, status)
       for (const group of groups) group.causes.add(cause)
     }
   }
@@ -86,16 +91,16 @@ export class Outcomes {
   addLeftOut({ cause, lines, outcome, requests }: LeftOut): void {
     this.leftOut.add(cause, lines)
     if (outcome === undefined) return
-    this.causes[outcome].add(cause, lines)
-    if (outcome === 'observed') return
-    this.totals[outcome] += requests
-    this.statusesOf(cause).add(UNKNOWN, lines)
+    this.addCause(outcome, cause, UNKNOWN, lines)
+    if (outcome !== 'observed') this.totals[outcome] += requests
   }
 
-  private statusesOf(cause: string): Tally {
-    const statuses = this.statuses.get(cause) ?? new Tally()
-    this.statuses.set(cause, statuses)
-    return statuses
+  private addCause(outcome: keyof Outcomes['causes'], cause: string, status: string, amount = 1): void {
+    this.causes[outcome].add(cause, amount)
+    const byCause = outcome === 'observed' ? this.observedStatuses : this.statuses
+    const statuses = byCause.get(cause) ?? new Tally()
+    byCause.set(cause, statuses)
+    statuses.add(status, amount)
   }
 
   report(top: number): OutcomesReport {
@@ -108,7 +113,8 @@ export class Outcomes {
       observed: this.causes.observed.counts(),
       refusals: this.causes.refused.counts(),
       leftOut: this.leftOut.counts(),
-      statuses: Object.fromEntries(Array.from(this.statuses, ([cause, tally]) => [cause, tally.counts()])),
+      statuses: countsByCause(this.statuses),
+      observedStatuses: countsByCause(this.observedStatuses),
       paths: this.paths.top(top).map(([path, group]) => ({ path, ...finished(group) })),
       clients: this.clients.top(top).map(([client, group]) => ({ client, ...finished(group) })),
       exact: this.paths.exact && this.clients.exact,

@@ -93,7 +93,7 @@ export class LogReader {
     // Log shippers and JSON formatters keep the server's line as the message.
     const text = fields.get('message', 'msg', 'log', 'line')
     const inner = text === undefined ? undefined : this.read(text, depth + 1)
-    if (inner !== undefined && inner.kind !== 'unreadable') return inner
+    if (inner !== undefined && (inner.kind !== 'unreadable' || inner.reason === 'tcp-line')) return inner
     return text !== undefined && fields.has('level') && !fields.has('status') ? message() : inner
   }
 

@@ -4,6 +4,7 @@ import type { FormatName } from './formats.js'
 export const UNREADABLE = {
   'unknown-format': 'no request line was found in it',
   'no-request': 'the server logged no request, as it does when a client sends nothing',
+  'tcp-line': 'HAProxy logged it in TCP mode, with no method, path or status',
   'cut-off': 'its quoted request line never ends',
   'target-too-long': 'its request got 414, and the server did not log the whole line',
   'broken-json': 'it starts like JSON but is not valid JSON',
@@ -30,6 +31,9 @@ export const DOUBTS = {
   'two-statuses': 'two columns could be the status, so it is unknown.',
   'two-clients': 'two columns could be the User-Agent, so the client is unknown.',
   'in-both-logs': "the same line is in nginx's error log and in an access log, and counts once.",
+  'bytes-behind':
+    'bytes follow the stated end, and begin no other request. The length may be too short. Postel would forward ' +
+    'the request as it is stated, and refuse the rest.',
 } as const
 export type Doubt = keyof typeof DOUBTS
 

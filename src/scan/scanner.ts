@@ -1,35 +1,53 @@
+import { firstValue } from '../http/fields.js'
 import { shownPath } from '../mask/target.js'
-import type { RequestLimits } from '../repair/request.js'
+import type { Request, RequestLimits } from '../repair/request.js'
 import type { Policy } from '../repair/routes/policy.js'
 import { cachedLabelOf } from './clients.js'
 import { Coverage, type CoverageReport } from './coverage.js'
-import type { Proof } from './formats.js'
+import type { FormatName, Proof } from './formats.js'
+import { type ImpactReport, Impacts } from './impacts.js'
 import { judge, validTargetOf } from './judge.js'
 import { causesOf, Outcomes, type OutcomesReport } from './outcomes.js'
 import type { Judged, Logged, Reading, Verdict } from './reading.js'
+import type { Kept, RecordedRequest, RecordingSink } from './recorded.js'
+import { keptFor, replay } from './replay.js'
 import { LogSampler, type SuggestionsReport } from './sampler.js'
 import { Twins } from './twins.js'
 
-export type ScanReport = OutcomesReport & CoverageReport & SuggestionsReport
+export type ScanReport = OutcomesReport & ImpactReport & CoverageReport & SuggestionsReport
 
 const CLEAN: Verdict = { repairs: [], observed: [], refusal: undefined }
 /** Faults that no common server's parser gets past. */
 const UNPARSED = new Set(['target-space', 'missing-version', 'bad-method', 'bad-version'])
 
-/** Runs the request lines of logs through the proxy's own reader and rules, in constant memory. */
+/** Runs the requests of logs and recordings through the proxy's own reader and rules, in constant memory. */
 export class Scanner {
   private readonly outcomes = new Outcomes()
   private readonly coverage = new Coverage()
   private readonly labelOf = cachedLabelOf()
   private readonly twins = new Twins()
   private readonly sampler = new LogSampler(this.labelOf)
+  private readonly impacts: Impacts
   private readonly hasIntent: boolean
+  /** How much of each recorded request these settings need. */
+  readonly kept: Kept
 
   constructor(
     private readonly policy: Policy,
     private readonly limits: RequestLimits,
   ) {
     this.hasIntent = [policy.fallback, ...policy.routes, ...policy.overlays].some(({ stages }) => stages !== undefined)
+    this.impacts = new Impacts(policy)
+    this.kept = keptFor(limits, this.hasIntent)
+  }
+
+  /** For the reader of one packet capture or HAR file. */
+  sinkFor(format: FormatName): RecordingSink {
+    return {
+      request: (recorded) => this.addRecorded(recorded),
+      missed: (spot) => this.coverage.blindSpots.add(spot),
+      unit: () => this.coverage.line(format),
+    }
   }
 
   add(reading: Reading, file: string, line: number): void {
@@ -80,16 +98,33 @@ export class Scanner {
     if (causes.some((cause) => UNPARSED.has(cause))) proofs.add('unparsed-line')
     if (isSecond) return
     if (isWhole && refusal === undefined) this.sampler.add(request.target, logged, () => request)
-    if (causes.length === 0) this.outcomes.addClean(verdict, status)
-    else {
-      const path = pathless ? '' : shownPath(request.target || request.sentTarget, false)
+    this.count(verdict, pathless ? { ...request, target: '', sentTarget: '' } : request, userAgent, status)
+  }
+
+  private addRecorded(recorded: RecordedRequest): void {
+    const { request, aftermath } = replay(recorded, this.policy, this.limits)
+    const { repairs, observed } = request.rulings
+    const { blindSpots, doubts } = this.coverage
+    const userAgent = firstValue(request.fields, 'user-agent')
+    if (recorded.extent === 'head') blindSpots.add('body-missing')
+    if (recorded.answer === undefined) blindSpots.add('answer-missing')
+    if (aftermath.behind?.some((byte) => byte > 0x20)) doubts.add('bytes-behind')
+    this.count({ repairs, observed, refusal: aftermath.refusal }, request, userAgent, aftermath.status?.toString())
+  }
+
+  private count(verdict: Verdict, request: Request, userAgent: string | undefined, status: string | undefined): void {
+    const isFaulty = causesOf(verdict).length > 0
+    if (isFaulty) {
+      const path = shownPath(request.target || request.sentTarget, false)
       this.outcomes.addFaulty(verdict, path || '-', this.labelOf(userAgent), status)
-    }
+    } else this.outcomes.addClean(verdict, status)
+    if (isFaulty || verdict.observed.length > 0) this.impacts.add(verdict, request, this.labelOf(userAgent), status)
   }
 
   report(top: number): ScanReport {
     const outcomes = this.outcomes.report(top)
     const suggestions = this.sampler.report(this.policy, top)
-    return { ...outcomes, ...this.coverage.report(), ...suggestions, exact: outcomes.exact && suggestions.exact }
+    const exact = outcomes.exact && suggestions.exact && this.impacts.exact
+    return { ...outcomes, ...this.impacts.report(top), ...this.coverage.report(), ...suggestions, exact }
   }
 }

@@ -3,6 +3,7 @@ import { gzipSync } from 'node:zlib'
 import t from 'tap'
 import { parse } from 'yaml'
 import { createRepairer } from '../../dist/index.js'
+import { openInput } from '../../dist/scan/input.js'
 import { readLines } from '../../dist/scan/lines.js'
 import { combined as line } from '../scan/support.mjs'
 import { BIN, cli } from '../support/postel.mjs'
@@ -48,6 +49,7 @@ t.test('it reports by rule, path and client, with statuses, and says what it cou
   t.has(await scan(LOG, '--edge'), { refused: 0, rules: { 'missing-version': 1 } }, 'it honours the settings')
   const { stdout } = await cli(['scan'], { input: LOG })
   t.match(stdout, /would be repaired +3 +42\.86%.*target-space +2 +400 \(2\).*literal-plus: \{ mode: observe/s)
+  t.match(stdout, 'These shares leave out 2 unreadable lines.')
   t.notMatch(stdout, /Google|ab\+/, 'values stay out')
 })
 
@@ -70,7 +72,7 @@ t.test('how the file was saved changes nothing', async (t) => {
     const chunks = (async function* () {
       yield* pieces(bytes, [size])
     })()
-    for await (const batch of readLines(chunks)) lines.push(...batch)
+    for await (const batch of readLines(await openInput(chunks))) lines.push(...batch)
     return lines
   }
   t.strictSame(await linesOf(saved['UTF-16LE'], 1), await linesOf(Buffer.from(LOG), 1e6), 'nor how it arrives')

@@ -1,4 +1,5 @@
 import t from 'tap'
+import { reportLines } from '../../dist/cli/scan-report.js'
 import { postel } from '../support/postel.mjs'
 import { recorder } from '../support/upstreams.mjs'
 import { ask, bytesOf, eventually, get } from '../support/wire.mjs'
@@ -36,6 +37,19 @@ t.test('with accessLog, each request counts once', async (t) => {
   t.has(report, { clean: 1, repaired: BURST, refused: 1, unreadable: 0, paths: [{ path: '/log', count: BURST }] })
   t.strictSame(report.statuses['target-space'], { 200: BURST })
   t.notMatch(gapsOf(report), 'accessLog')
+})
+
+t.test('a rule that repairs on one route and observes on another has statuses for each', async (t) => {
+  const upstream = await recorder(t, ({ target }, response) =>
+    response.writeHead(target.includes('+') ? 400 : 200).end(),
+  )
+  const rules = (mode) => ({ 'literal-plus': { mode, params: ['a'] } })
+  const routes = ['repair', 'observe'].map((mode) => ({ path: `/${mode}`, rules: rules(mode) }))
+  const { port, logs } = await postel(t, upstream, { routes, accessLog: true })
+  for (const path of ['/repair', '/repair', '/observe']) await ask(port, get(`${path}?a=b+c`))
+  await eventually(() => logs.filter(({ msg }) => msg === 'request').length === 3)
+  const text = reportLines(scan(linesOf(logs))).join('\n')
+  t.match(text, /Rule .*\n +literal-plus +2 +200 \(2\)\n.*Observed rule .*\n +literal-plus +1 +400 \(1\)\n/s)
 })
 
 t.test('lines that were left out count only as far as the lines before tell', async (t) => {

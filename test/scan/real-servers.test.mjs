@@ -2,10 +2,11 @@
 import { existsSync, readFileSync } from 'node:fs'
 import { join } from 'node:path'
 import t from 'tap'
+import { reportLines } from '../../dist/cli/scan-report.js'
 import { needs, pythonWith, scratch, which } from '../support/processes.mjs'
 import { configured, gunicorn, nginxCommand, nginxConfig } from '../support/servers.mjs'
 import { bytesOf, Client, eventually, get, LOOPBACK } from '../support/wire.mjs'
-import { doubtsOf, faultsOf, formatsOf, gapsOf, scan } from './support.mjs'
+import { combined as combinedLine, doubtsOf, faultsOf, formatsOf, gapsOf, scan } from './support.mjs'
 
 const from = (target) => get(target, 'User-Agent: app/2.1 (x|"y")', 'Connection: close')
 const SENT = [
@@ -160,6 +161,33 @@ for (const option of ['httplog', 'httplog clf']) {
     namesClient(t, report, 1)
   })
 }
+
+t.test('HAProxy in TCP mode', needs({ haproxy: which('haproxy') }), async (t) => {
+  const config = (address) => `
+    global
+      maxconn 100
+    frontend front
+      mode tcp
+      log stdout local0
+      option httplog
+      timeout client 30s
+      bind ${address}
+      tcp-request inspect-delay 5s
+      tcp-request content accept if HTTP
+      default_backend app
+    backend app
+      mode http
+      http-request return status 200\n`
+  const haproxy = await configured(t, config, (file) => [which('haproxy'), '-db', '-f', file])
+  await sendAll(haproxy.port, [from('/a'), from('/b')])
+  const lines = []
+  // The wait for its port is the third.
+  await eventually(() => lines.push(...haproxy.takeLines()) >= 3)
+  const shipped = JSON.stringify({ level: 'info', message: lines.pop() })
+  const report = scan([...lines, shipped, combinedLine('GET / HTTP/1.1')])
+  t.match(report, { requests: 1, unreadable: 3, unreadableLines: [{ reason: 'tcp-line', count: 3 }] })
+  t.match(reportLines(report).join('\n'), /clean +1 +25\.00%.*logged as TCP +3 +75\.00%.*in TCP mode/s)
+})
 
 for (const encoder of ['json', 'console']) {
   t.test(`Caddy with the ${encoder} format`, needs({ caddy: which('caddy') }), async (t) => {

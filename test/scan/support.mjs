@@ -1,8 +1,10 @@
 import { limitsOf } from '../../dist/config/resolve.js'
 import { validate } from '../../dist/config/validate.js'
 import { Policy } from '../../dist/repair/routes/policy.js'
+import { PacketReader } from '../../dist/scan/packets/reader.js'
 import { LogReader } from '../../dist/scan/reader.js'
 import { Scanner } from '../../dist/scan/scanner.js'
+import { pieces } from '../support/read.mjs'
 
 export const combined = (request, status = 200, agent = 'app/1.0 (x)') =>
   `192.0.2.1 - - [20/Dec/2026:10:00:00 +0000] "${request}" ${status} 12 "-" "${agent}"\n`
@@ -15,10 +17,13 @@ export function readings(log) {
   return linesOf(log).flatMap((line) => reader.read(line) ?? [])
 }
 
-export function scannerFor(given = {}) {
+function setUp(given) {
   const settings = validate(given)
-  return new Scanner(new Policy(settings), limitsOf(settings))
+  return [new Policy(settings), limitsOf(settings)]
 }
+const DEFAULTS = setUp({})
+
+export const scannerFor = (given) => new Scanner(...(given === undefined ? DEFAULTS : setUp(given)))
 
 /** The report of `postel scan --json`, without a process. */
 export function scan(log, settings) {
@@ -31,3 +36,26 @@ export const formatsOf = (report) => report.formats.map(({ format }) => format)
 export const gapsOf = (report) => report.formats.flatMap(({ cannotShow }) => cannotShow).join(' ')
 export const doubtsOf = (report) => Object.fromEntries(report.doubts.map(({ doubt, count }) => [doubt, count]))
 export const faultsOf = ({ rules, refusals }) => ({ ...rules, ...refusals })
+export const spotsOf = (report) => Object.fromEntries(report.blindSpots.map(({ reason, count }) => [reason, count]))
+
+/** The report on a packet capture, with `seen`: each request's line and status, in order. */
+export function scanPackets(bytes, settings, { memory, sizes = [bytes.length] } = {}) {
+  const scanner = scannerFor(settings)
+  const sink = scanner.sinkFor('pcap')
+  const seen = []
+  const request = (one) => {
+    seen.push(
+      `${
+        one.bytes
+          .toString('latin1')
+          .trim()
+          .split(/ HTTP|\r/)[0]
+      } ${one.answer?.status ?? '?'}`,
+    )
+    sink.request(one)
+  }
+  const reader = new PacketReader({ ...sink, request }, scanner.kept, memory)
+  for (const piece of pieces(bytes, sizes)) reader.write(piece)
+  reader.end()
+  return { ...scanner.report(10), seen }
+}

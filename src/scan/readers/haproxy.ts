@@ -1,4 +1,4 @@
-// HAProxy's `option httplog`, plain and with `clf`.
+// HAProxy's `option httplog`, plain and with `clf`, and the lines that it writes in their place in TCP mode.
 import { doubting, type Reading, unreadable } from '../reading.js'
 import { fromLine, fromTruncatedLine, isWholeRequestLine } from '../request-line.js'
 import { agentsAmong, byteOf, matchInTurn, statusOf } from '../text.js'
@@ -9,6 +9,9 @@ const FIGURES = / (?:-?\d+\/){4}\+?\d+ (-?\d+) \+?\d+ \S+ \S+ (\S{4}) (?:\d+\/){
 const REQUEST = /^(?:\{([^}]*)\} )?(?:\{[^}]*\} )?"([^"]*)/
 /** What follows the size in `clf`: the state at the end, and the captured fields. */
 const CLF = / "-?" "-?" \d+ \d+ (?:"[^"]*" ){3}(?:[+-]?\d+ ){5}(\S{2,4}) (?:\+?\d+ ){7}(.*)/y
+/** The timers, size, state, connections and queues of `option tcplog`, or the whole line of a frontend with no option. */
+const TCP_LINE =
+  / (?:-?\d+\/){2}\+?\d+ \+?\d+ \S{2} (?:\d+\/){4}\+?\d+ \d+\/\d+(?: |$)|(?:^| )Connect from \S{1,64} to \S{1,64} \(\S{1,64}\)$/
 
 /** HAProxy writes a quote, a `#` and every byte outside ASCII as `#NN`. */
 export const unescapeHaproxy = (text: string): string => text.replace(/#([\dA-F]{2})/g, (_, hex) => byteOf(hex))
@@ -28,7 +31,8 @@ function reading(request: string, status: string | undefined, state: string, cap
 
 export function readHaproxy(line: string): Reading | undefined {
   const [status, state = '', captured = '', request] = matchInTurn(line, FIGURES, REQUEST)
-  return request === undefined ? undefined : reading(request, statusOf(status), state, captured.split('|'))
+  if (request === undefined) return TCP_LINE.test(line) ? unreadable('tcp-line') : undefined
+  return reading(request, statusOf(status), state, captured.split('|'))
 }
 
 /** Takes over a line of the common format, whose size ends at `from`, if the rest is HAProxy's. */

@@ -1,0 +1,97 @@
+// Writes each entry of a HAR file as the request that it stands for. A HAR holds what a recorder understood, and not
+// the bytes that were sent, so whatever a recorder may have changed is made valid or left out.
+import iconv from 'iconv-lite'
+import { EMPTY, utf8Bytes } from '../../http/bytes.js'
+import { type Field, field, fieldLine, firstValue, isFraming } from '../../http/fields.js'
+import type { Kept, RecordedAnswer, RecordedRequest, RecordingReader, RecordingSink } from '../recorded.js'
+import { HarEntries, type HarEntry, type HarField } from './entries.js'
+
+/** Browsers keep the fragment in a HAR's URL, and never send it. */
+const URL_PARTS = /^(?:https?|wss?):\/\/(?:[^/?#@]*@)?([^/?#]+)([^#]*)/i
+/** What a recorder puts in place of bytes that it could not decode. */
+const UNDECODED = /[\ufffd\p{Cs}]/u
+const METHODS_WITH_BODY = ['POST', 'PUT', 'PATCH']
+
+/** HTTP/2's pseudo-fields are left out. Some recorders join the values of a repeated field with line ends. */
+const fieldsOf = (list: readonly HarField[]): Field[] =>
+  list.flatMap(({ name = '', value = '' }) =>
+    /^[^:\r\n]+$/.test(name) ? value.split(/[\r\n]+/).map((one) => field(utf8Bytes(name), utf8Bytes(one))) : [],
+  )
+
+function answerOf({ values, answerFields }: HarEntry): RecordedAnswer | undefined {
+  const status = Number(values.get('.response.status'))
+  if (!(Number.isInteger(status) && status >= 100 && status <= 999)) return undefined
+  const fields = fieldsOf(answerFields)
+  const location = firstValue(fields, 'location') ?? (utf8Bytes(values.get('.response.redirectURL') ?? '') || undefined)
+  return {
+    status,
+    location: status >= 300 && status < 400 ? location : undefined,
+    server: firstValue(fields, 'server'),
+  }
+}
+
+/** The body as it was sent, or undefined if the recorder left it out, decoded it, or kept only a form's params. */
+function bodyOf({ values }: HarEntry, fields: readonly Field[], stated: number, kept: Kept): Buffer | undefined {
+  const text = values.get('.request.postData.text') ?? ''
+  if (text === '') {
+    const hadOne = stated > 0 || Number(values.get('.request.bodySize')) > 0
+    return hadOne || values.has('.request.postData.params[].name') ? undefined : EMPTY
+  }
+  if (text.length > 2 * kept.body || UNDECODED.test(text)) return undefined
+  const isBase64 = values.get('.request.postData.encoding') === 'base64'
+  const body = Buffer.from(text, isBase64 ? 'base64' : 'utf8')
+  const coding = firstValue(fields, 'content-encoding')?.toLowerCase() ?? 'identity'
+  if (coding !== 'identity' && !(isBase64 && body.length === stated)) return undefined
+  // A recorder that reformats or redacts a body leaves the old length.
+  return Number.isNaN(stated) || body.length === stated ? body : undefined
+}
+
+function recordedOf(entry: HarEntry, kept: Kept): RecordedRequest | undefined {
+  const { values } = entry
+  const method = values.get('.request.method') ?? ''
+  const [, host, rest = ''] = URL_PARTS.exec(values.get('.request.url') ?? '') ?? []
+  if (host === undefined || method === '' || method === 'CONNECT' || values.get('._fromCache')) return undefined
+
+  const given = fieldsOf(entry.requestFields)
+  const stated = Number(/^\s*\d{1,15}\s*$/.exec(firstValue(given, 'content-length') ?? '')?.[0])
+  const body = bodyOf(entry, given, stated, kept)
+  const length = body?.length ?? (stated || 1)
+  const type = values.get('.request.postData.mimeType')
+  const fields = given.filter(({ key }) => !isFraming(key))
+  if (firstValue(fields, 'host') === undefined) fields.unshift(field('Host', utf8Bytes(host)))
+  // With no field at all the recorder has left them out. Otherwise a missing type is the client's, and mimeType a guess.
+  if (given.length === 0 && type && length > 0) fields.push(...fieldsOf([{ name: 'Content-Type', value: type }]))
+  if (length > 0 || METHODS_WITH_BODY.includes(method)) fields.push(field('Content-Length', String(length)))
+
+  // Before Postel, a client of HTTP/2 or HTTP/3 would speak HTTP/1.1.
+  const version = values.get('.request.httpVersion')?.toUpperCase() === 'HTTP/1.0' ? 'HTTP/1.0' : 'HTTP/1.1'
+  const line = utf8Bytes(`${method} ${rest.startsWith('/') ? '' : '/'}${rest} ${version}`)
+  const head = Buffer.from(`${line}\r\n${fields.map(fieldLine).join('')}\r\n`, 'latin1')
+  const bytes = Buffer.concat([head, body ?? EMPTY])
+  return { bytes, extent: body === undefined ? 'head' : 'whole', behind: EMPTY, answer: answerOf(entry) }
+}
+
+export class HarReader implements RecordingReader {
+  private readonly entries: HarEntries
+  private readonly decoder: ReturnType<typeof iconv.getDecoder>
+
+  constructor(sink: RecordingSink, kept: Kept, encoding: string) {
+    const onEntry = (entry: HarEntry): void => {
+      sink.unit()
+      const recorded = recordedOf(entry, kept)
+      if (recorded === undefined) sink.missed('not-sent')
+      else sink.request(recorded)
+    }
+    // Base64 makes a body longer.
+    this.entries = new HarEntries(onEntry, { head: kept.head, body: 2 * kept.body })
+    this.decoder = iconv.getDecoder(encoding)
+  }
+
+  write(chunk: Buffer): void {
+    this.entries.write(this.decoder.write(chunk))
+  }
+
+  end(): void {
+    this.entries.end()
+  }
+}

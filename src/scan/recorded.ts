@@ -1,0 +1,66 @@
+// What the readers of packet captures and HAR files hand on: whole requests with their answers, and what they missed.
+
+/** What a recording does not show. None of it is a client's fault. Each has the thing that is counted, and a sentence. */
+export const BLIND_SPOTS = {
+  tls: ['connection', 'TLS, which cannot be read. Record behind the server that ends TLS.'],
+  http2: ['connection', 'HTTP/2, which is not read.'],
+  'not-http': ['connection', 'no HTTP/1 request was found.'],
+  joined: ['connection', 'already open when the capture began, and read from the next request on.'],
+  gap: ['gap', 'bytes of a connection are missing. If tcpdump reports dropped packets, give it a larger buffer (-B).'],
+  'snap-length': ['packet', "cut short by the capture's snap length. Record with -s 0."],
+  'head-missing': ['request', 'not judged, since the capture lacks a part of the head.'],
+  'body-missing': ['request', 'judged by the head alone, since the recording lacks the body as it was sent.'],
+  'answer-missing': ['request', 'the recording shows no answer, so the status is unknown.'],
+  'link-type': ['packet', 'of a link type that is not read. Record on Ethernet, on loopback or with -i any.'],
+  'not-tcp': ['packet', 'not TCP over IP, or too damaged to tell. Tunnels such as VXLAN are not opened.'],
+  fragment: ['packet', 'split into IP fragments, of which some are missing.'],
+  'too-many-open': ['connection', 'set aside to bound memory, and read again from the next request on.'],
+  'not-sent': ['entry', 'no request to a server, such as a data: URL, a cached answer or a CONNECT.'],
+} as const
+export type BlindSpot = keyof typeof BLIND_SPOTS
+
+export interface RecordedAnswer {
+  readonly status: number
+  readonly location: string | undefined
+  readonly server: string | undefined
+}
+
+/**
+ * - `whole`: all of the request, to its stated end.
+ * - `abandoned`: all that the client sent, which is less than that.
+ * - `start`: the head and the start of the body. The rest was too large to keep, or an early answer stopped it.
+ * - `head`: the head alone, since the recording lacks the body or a part of it.
+ */
+export type Extent = 'whole' | 'abandoned' | 'start' | 'head'
+
+export interface RecordedRequest {
+  readonly bytes: Buffer
+  readonly extent: Extent
+  /** The bytes after its stated end that begin no other request. */
+  readonly behind: Buffer
+  readonly answer: RecordedAnswer | undefined
+}
+
+/** Takes what a reader finds. */
+export interface RecordingSink {
+  request(recorded: RecordedRequest): void
+  missed(spot: BlindSpot): void
+  /** Counts a packet or a HAR entry. */
+  unit(): void
+}
+
+/** The file breaks off, or its structure is wrong. What came before has been read. */
+export class DamagedRecording extends Error {}
+
+/** Both methods may throw a `DamagedRecording`. `end` is due after that too, and hands on what was still open. */
+export interface RecordingReader {
+  write(chunk: Buffer): void
+  end(): void
+}
+
+/** How much of a request a reader keeps, in bytes. */
+export interface Kept {
+  readonly head: number
+  readonly body: number
+  readonly behind: number
+}

@@ -1,0 +1,124 @@
+// HAR files: one that Chromium records, and entries in the manner of other recorders.
+import { readFileSync } from 'node:fs'
+import { join } from 'node:path'
+import { gzipSync } from 'node:zlib'
+import t from 'tap'
+import { HarReader } from '../../dist/scan/har/reader.js'
+import { openInput } from '../../dist/scan/input.js'
+import { cli } from '../support/postel.mjs'
+import { needs, scratch, which } from '../support/processes.mjs'
+import { pieces } from '../support/read.mjs'
+import { handler } from '../support/upstreams.mjs'
+import { entry, harOf } from './har.mjs'
+import { faultsOf, gapsOf, scannerFor, spotsOf } from './support.mjs'
+
+async function* arriving(bytes, size) {
+  yield* pieces(Buffer.from(bytes), [size])
+}
+
+async function scanHar(bytes, settings, size = 65_536) {
+  const { kind, chunks, encoding } = await openInput(arriving(bytes, size))
+  const scanner = scannerFor(settings)
+  const sink = scanner.sinkFor(kind)
+  const seen = []
+  const request = (one) => sink.request(seen[seen.push(one) - 1])
+  const reader = new HarReader({ ...sink, request }, scanner.kept, encoding)
+  for await (const chunk of chunks) reader.write(chunk)
+  reader.end()
+  return { ...scanner.report(10), seen, sent: seen.map(({ bytes }) => bytes.toString()) }
+}
+
+const JSON_TYPE = { 'Content-Type': 'application/json' }
+
+t.test('what a recorder leaves out or adds is no fault', async (t) => {
+  const http2 = { ':authority': 'app.test', ':method': 'POST', accept: 'a\nb', 'transfer-encoding': 'chunked' }
+  const entries = [
+    entry('POST', 'https://user:pw@app.test?a=1#top', http2, { httpVersion: 'http/2.0', postData: { text: 'é' } }),
+    entry('PUT', 'http://app.test:81/a', { Host: 'other' }, { httpVersion: 'HTTP/1.0' }, { status: 0 }),
+    entry('POST', 'http://app.test/b', {}, { postData: { mimeType: 'a/b', text: 'AEE=', encoding: 'base64' } }),
+    entry('GET', 'data:text/plain,a b'),
+    entry('CONNECT', 'https://app.test:443'),
+    { ...entry('GET', 'http://app.test/c'), _fromCache: 'disk' },
+    { request: null, response: [] },
+  ]
+  const report = await scanHar(harOf(entries))
+  t.strictSame(report.sent, [
+    'POST /?a=1 HTTP/1.1\r\nHost: app.test\r\naccept: a\r\naccept: b\r\nContent-Length: 2\r\n\r\né',
+    'PUT /a HTTP/1.0\r\nHost: other\r\nContent-Length: 0\r\n\r\n',
+    'POST /b HTTP/1.1\r\nHost: app.test\r\nContent-Type: a/b\r\nContent-Length: 2\r\n\r\n\0A',
+  ])
+  t.strictSame([report.clean, spotsOf(report)], [3, { 'answer-missing': 1, 'not-sent': 4 }])
+  t.match(gapsOf(report), 'not the bytes that were sent')
+})
+
+t.test('a body that is not as it was sent is not judged', async (t) => {
+  const post = (fields, postData) => entry('POST', 'http://a/', { ...JSON_TYPE, ...fields }, { postData })
+  const entries = [
+    post({ 'Content-Length': '8' }, { text: '{"a":1,}' }),
+    post({ 'Content-Length': '20' }, { text: '{"a":1,}' }),
+    post({ 'Content-Length': '8' }, undefined),
+    post({ 'Content-Encoding': 'gzip' }, { text: '{"a":1,}' }),
+    post({}, { text: '{"\ufffd":1,}' }),
+    post({}, { text: '{"\udce9":1,}' }),
+    post({}, { params: [{ name: 'a', value: 'b c' }] }),
+  ]
+  const rules = { 'json-syntax': 'repair', decompress: 'repair', 'length-mismatch': 'repair' }
+  const report = await scanHar(harOf(entries), { edge: true, rules })
+  t.strictSame([faultsOf(report), report.clean, spotsOf(report)], [{ 'json-syntax': 1 }, 6, { 'body-missing': 6 }])
+})
+
+t.test('how the file was saved changes nothing', async (t) => {
+  const moved = { status: 301, headers: [{ name: 'server', value: 'nginx' }], redirectURL: '/开/' }
+  const text = harOf([entry('GET', 'http://a/开?x={}', {}, {}, moved)])
+  const saved = {
+    plain: text,
+    indented: `\ufeff${JSON.stringify(JSON.parse(text), null, 4).replaceAll('\n', '\r\n')}`,
+    escaped: text.replaceAll('开', '\\u5f00').replaceAll('/', '\\/'),
+    'UTF-16, gzipped': gzipSync(Buffer.from(`\ufeff${text}`, 'utf16le')),
+  }
+  for (const [how, bytes] of Object.entries(saved)) {
+    const { rules, seen } = await scanHar(bytes, undefined, 1)
+    const answer = { status: 301, location: '/\xe5\xbc\x80/', server: 'nginx' }
+    t.strictSame([rules, seen[0].answer], [{ 'target-non-ascii': 1, 'target-unsafe': 1 }, answer], how)
+  }
+  for (const line of ['{"log":"GET / HTTP/1.1"}', '{"log":{"level":"info"}}']) {
+    t.equal((await openInput(arriving(line, 9))).kind, 'log', line)
+  }
+})
+
+t.test('a fault in the file is named, and what came before it is reported', async (t) => {
+  const text = harOf([entry('GET', 'http://a/1'), entry('GET', 'http://a/2')])
+  for (const input of [text.slice(0, -40), text.replace('"http://a/2"', 'oops')]) {
+    const { code, stdout, stderr } = await cli(['scan'], { input })
+    t.match(
+      { code, stdout, stderr },
+      { code: 1, stdout: /^1 request\n.*Format: HAR, 1 entry/s, stderr: /past entry 1: .*JSON/ },
+    )
+  }
+})
+
+t.test('a HAR of Chromium', needs({ chromium: which('chromium') }), async (t) => {
+  const { chromium } = await import('playwright-core')
+  const server = await handler(t, (request, response) => {
+    response.statusCode = request.url === '/json' ? 400 : 200
+    request.resume().on('end', () => response.setHeader('Content-Type', 'text/html').end('<link rel=icon href=data:,>'))
+  })
+  const path = join(scratch(t), 'recorded')
+  const browser = await chromium.launch({ executablePath: which('chromium') })
+  t.teardown(() => browser.close())
+  const context = await browser.newContext({ recordHar: { path } })
+  const page = await context.newPage()
+  await page.goto(`${server.url}/?a=b|c#top`)
+  await page.evaluate(async () => {
+    const form = new FormData()
+    form.append('file', new Blob([new Uint8Array([0xff, 0])]), 'a.bin')
+    const headers = { 'Content-Type': 'application/json' }
+    await (await fetch('/json', { method: 'POST', headers, body: '{"é":1,}' })).text()
+    await (await fetch('/form', { method: 'POST', body: new URLSearchParams({ a: 'b é' }) })).text()
+    await (await fetch('/file', { method: 'POST', body: form })).text()
+  })
+  await context.close()
+  const report = await scanHar(readFileSync(path), { rules: { 'json-syntax': 'repair', 'multipart-syntax': 'repair' } })
+  t.strictSame([report.requests, report.statuses], [4, { 'target-unsafe': { 200: 1 }, 'json-syntax': { 400: 1 } }])
+  t.strictSame(report.suggestions, [])
+})
