@@ -179,12 +179,11 @@ t.test('HAProxy in TCP mode', needs({ haproxy: which('haproxy') }), async (t) =>
       mode http
       http-request return status 200\n`
   const haproxy = await configured(t, config, (file) => [which('haproxy'), '-db', '-f', file])
-  await sendAll(haproxy.port, [from('/a'), from('/b')])
+  await sendAll(haproxy.port, [from('/a'), from('/b'), from('/c')])
   const lines = []
-  // The wait for its port is the third.
   await eventually(() => lines.push(...haproxy.takeLines()) >= 3)
-  const shipped = JSON.stringify({ level: 'info', message: lines.pop() })
-  const report = scan([...lines, shipped, combinedLine('GET / HTTP/1.1')])
+  const shipped = JSON.stringify({ level: 'info', message: lines[2] })
+  const report = scan([lines[0], lines[1], shipped, combinedLine('GET / HTTP/1.1')])
   t.match(report, { requests: 1, unreadable: 3, unreadableLines: [{ reason: 'tcp-line', count: 3 }] })
   t.match(reportLines(report).join('\n'), /clean +1 +25\.00%.*logged as TCP +3 +75\.00%.*in TCP mode/s)
 })
