@@ -1,6 +1,6 @@
 // Postel as a user gets it: a fresh clone, a tarball and a git URL, each outside this checkout.
 // It takes minutes, so `npm test` leaves it to `npm run test:install`.
-import { cpSync, existsSync } from 'node:fs'
+import { cpSync, existsSync, readFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { pathToFileURL } from 'node:url'
 import t from 'tap'
@@ -43,17 +43,20 @@ export const stored = (settings: import('postel-proxy').PostelSettings) => repai
 export const wrong = () => repairRequest('', { rules: { 'target-hash': 'of' } })
 `
 
+async function serves(t, bin) {
+  t.match(await must(bin, ['--version']), /^\d+\.\d+\.\d+/)
+  const proxy = await postelProcess(t, await recorder(t, ({ target }, response) => response.end(target)), {}, { bin })
+  t.equal((await ask(proxy.port, get('/a b'))).body, '/a%20b')
+  t.equal((await fetch(proxy.admin)).status, 200)
+}
+
 async function worksWhenInstalled(t, from) {
   const cwd = scratch(t, { 'package.json': '{ "type": "module" }', 'main.ts': PROGRAM })
   const install = await run('npm', ['install', from], { cwd, env: QUIETLY, timeout: 500_000 })
   if (install.code !== 0) throw new Error(install.stderr)
   // light-my-request is a dependency only to hold back fastify's copy: after 6.6 it brings a cookie that needs Node 22.
   t.notMatch(install.stderr, /EBADENGINE/, 'with no engine warning')
-  const bin = join(cwd, 'node_modules/.bin/postel')
-  t.match(await must(bin, ['--version']), /^\d+\.\d+\.\d+/)
-  const proxy = await postelProcess(t, await recorder(t, ({ target }, response) => response.end(target)), {}, { bin })
-  t.equal((await ask(proxy.port, get('/a b'))).body, '/a%20b')
-  t.equal((await fetch(proxy.admin)).status, 200)
+  await serves(t, join(cwd, 'node_modules/.bin/postel'))
   const tsc = [join(ROOT, 'node_modules/typescript/bin/tsc'), '--strict', '--module', 'nodenext', '--target', 'es2022']
   t.has(await run(process.execPath, [...tsc, 'main.ts'], { cwd }), { code: 0, stdout: '' }, 'the import type-checks')
   t.equal(await must(process.execPath, ['main.js'], { cwd }), 'target-space true\n')
@@ -81,4 +84,11 @@ t.test('in a fresh clone npm start runs the demo, and npm pack gives a working t
 
 t.test('it installs from a git URL', options, async (t) => {
   await worksWhenInstalled(t, `git+${pathToFileURL(await freshClone(t))}`)
+})
+
+t.test("the README's command installs it globally from a git URL", options, async (t) => {
+  const [, flags] = /^npm install (--global.*) git\+/m.exec(readFileSync(join(ROOT, 'README.md'), 'utf8'))
+  const prefix = scratch(t)
+  await npm(prefix, 'install', ...flags.split(' '), '--prefix', prefix, `git+${pathToFileURL(await freshClone(t))}`)
+  await serves(t, join(prefix, 'bin/postel'))
 })
