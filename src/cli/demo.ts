@@ -99,7 +99,7 @@ export async function run(args: Arguments): Promise<number> {
     const service = new Service({ ...config, logLevel: 'silent' }, inThisProcess, process.stdout)
     await runUntilStopped(
       service,
-      () => config,
+      () => {},
       async () => {
         await showSamples(upstream, service.address as Address)
         if (service.adminAddress) await showDiscovery(service.address as Address, service.adminAddress)

@@ -1,5 +1,6 @@
 import { loadSettings } from '../config/load.js'
-import { type Config, resolveConfig } from '../config/resolve.js'
+import { resolveConfig } from '../config/resolve.js'
+import { ConfigFiles } from '../service/config-files.js'
 import { type EngineFactory, inThisProcess } from '../service/engine.js'
 import { tuneHeap } from '../service/heap.js'
 import { Service } from '../service/service.js'
@@ -15,6 +16,7 @@ Usage
   postel check [FILE]                validate a config and print the effective one
   postel scan FILE...                find repairable requests in access logs
   postel suggest                     print the config for faults that a running Postel has found
+  postel drain                       stop a running Postel once its requests have finished
   postel COMMAND --help              more about a command
   postel --version
 
@@ -26,6 +28,7 @@ Settings
   --edge                       no HTTP proxy is in front: also repair the edge rules
   --rescue                     send a rejected request once more, mended
   --workers N                  processes that serve clients (1)
+  --watch                      reload when the config's files change
   --trusted-proxies LIST       addresses or CIDR ranges, with commas
   --proxy-protocol             require a PROXY v1 or v2 header
   --tls-cert FILE --tls-key FILE
@@ -47,20 +50,23 @@ async function inWorkers(): Promise<EngineFactory> {
 }
 
 export async function run({ flags }: Arguments): Promise<number> {
-  const { settings, warnings } = loadSettings(flags, process.env)
-  const config = resolveConfig(settings)
-  const service = new Service(config, config.workers > 1 ? await inWorkers() : inThisProcess, process.stdout)
-  const warn = (lines: readonly string[]): void => {
-    for (const line of lines) service.log.warn(line)
-  }
-  const readAgain = (): Config => {
-    const next = loadSettings(flags, process.env)
-    warn(next.warnings)
-    return resolveConfig(next.settings)
-  }
-  await runUntilStopped(service, readAgain, () => {
-    tuneHeap()
-    warn(warnings)
+  const early: string[] = []
+  let warn = (line: string): void => void early.push(line)
+  const files = new ConfigFiles((beforeRead) => {
+    const { settings, warnings } = loadSettings(flags, process.env, beforeRead)
+    for (const line of warnings) warn(line)
+    return resolveConfig(settings)
   })
+  const config = files.read()
+  const service = new Service(config, config.workers > 1 ? await inWorkers() : inThisProcess, process.stdout, files)
+  await runUntilStopped(
+    service,
+    () => service.reloadFiles(),
+    () => {
+      tuneHeap()
+      warn = (line) => service.log.warn(line)
+      for (const line of early) warn(line)
+    },
+  )
   return 0
 }

@@ -1,4 +1,4 @@
-import type { Config } from '../config/resolve.js'
+import { type Address, formatAddress } from '../config/values.js'
 import type { Service } from '../service/service.js'
 import { answerHealthChecks } from './health.js'
 
@@ -6,12 +6,12 @@ import { answerHealthChecks } from './health.js'
 const FLUSH_MS = 1000
 
 /**
- * Starts the service and runs it until SIGTERM or SIGINT has drained it. SIGHUP reloads it with `readConfig`.
+ * Starts the service and runs it until SIGTERM or SIGINT has drained it. SIGHUP calls `reload`.
  * The handlers come first, so that a signal just after the port opens is not fatal.
  */
 export async function runUntilStopped(
   service: Service,
-  readConfig: () => Config,
+  reload: () => void,
   onStarted: () => Promise<void> | void,
 ): Promise<void> {
   const stopped = new Promise<void>((resolve) => {
@@ -25,17 +25,14 @@ export async function runUntilStopped(
     })
   })
   const started = service.start()
-  // Reloads take turns, so that the last one read is the one that stays.
-  let reloaded = started.catch(() => {})
-  process.on('SIGHUP', () => {
-    reloaded = reloaded.then(() => service.reloadOnSignal(readConfig))
-  })
+  process.on('SIGHUP', () => started.then(reload, () => {}))
   await started
-  if (process.env.HEALTHCHECK_SOCKET) {
+  if (process.platform === 'linux') {
     answerHealthChecks(
-      process.env.HEALTHCHECK_SOCKET,
+      process.env.HEALTHCHECK_SOCKET || formatAddress(service.address as Address),
       () => service.isReady(),
-      ({ message }) => service.log.warn({ cause: message }, 'health checks cannot be answered'),
+      ({ message }) =>
+        service.log.warn({ cause: message }, 'health checks and "postel drain" cannot find this process'),
     )
   }
   await onStarted()

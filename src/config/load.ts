@@ -43,15 +43,20 @@ function assign(values: Mapping, path: readonly string[], value: unknown): void 
   holder[key] = isMapping(holder[key]) && isMapping(value) ? { ...holder[key], ...value } : value
 }
 
-/** Flags beat `POSTEL_*` variables, which beat the file, which beats the defaults. */
-export function loadSettings(flags: Flags, env: Environment): LoadedSettings {
+/**
+ * Flags beat `POSTEL_*` variables, which beat the file, which beats the defaults. `beforeRead` is told of the config file
+ * and of the files under its `include` and `plugins`, also if one of them then turns out to be missing or wrong.
+ */
+export function loadSettings(flags: Flags, env: Environment, beforeRead?: (file: string) => void): LoadedSettings {
   const warnings = checkVariables(env)
   const name = (flags.config as string | undefined) ?? (env.POSTEL_CONFIG || undefined)
+  if (name !== undefined) beforeRead?.(name)
   const file = name === undefined ? undefined : readConfigFile(name)
   const values = file?.values ?? {}
   if (name !== undefined) anchorFiles(values, dirname(name))
   const overrides = readOverrides(flags, env)
   for (const { path, value } of overrides) assign(values, path, value)
+  for (const named of [values.include, values.plugins].flat()) if (typeof named === 'string') beforeRead?.(named)
 
   const locateOwn = (path: SettingPath): string | undefined => {
     const override = overrides.findLast(

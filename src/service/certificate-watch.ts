@@ -1,14 +1,13 @@
 import { readFile } from 'node:fs/promises'
+import { isDeepStrictEqual } from 'node:util'
 import { type Certificate, certificateOf, type Pem } from '../config/certificates.js'
 import { fileFault } from '../config/problems.js'
+import { FileWatch } from './file-watch.js'
 
 /** What a look at a pair's files gave: their content, or why they cannot be read. */
 type Sight = Pem | string
 
 export type Renewal = { readonly renewed: Certificate } | { readonly refused: string }
-
-const same = (a: Sight | undefined, b: Sight): boolean =>
-  typeof a === 'object' && typeof b === 'object' ? a.cert === b.cert && a.key === b.key : a === b
 
 async function look({ source }: Certificate): Promise<Sight> {
   const read = (file: string): Promise<string> =>
@@ -33,28 +32,21 @@ function judge({ setting, source }: Certificate, sight: Sight): Renewal {
   }
 }
 
-/**
- * Follows the files of one certificate. It compares their content, since a swapped symlink higher up the path, a
- * network mount or a copied time stamp would each get past `fs.watch` or `stat`.
- */
+/** Follows the files of one certificate, and judges what they come to hold. */
 export class CertificateWatch {
   /** The files hold something that cannot be served. */
   failing = false
-  private last: Sight
-  private judged: Sight
+  private readonly files: FileWatch<Sight>
 
   constructor(public served: Certificate) {
-    this.last = this.judged = served.pem
+    this.files = new FileWatch<Sight>(served.pem, () => look(served))
   }
 
-  /** Reports each change once, when two calls in a row have seen the same, so that a writer has time to finish. */
+  /** Reports each change once. */
   async poll(): Promise<Renewal | undefined> {
-    const sight = await look(this.served)
-    const steady = same(this.last, sight)
-    this.last = sight
-    if (!steady || same(this.judged, sight)) return undefined
-    this.judged = sight
-    const renewal = same(this.served.pem, sight) ? undefined : judge(this.served, sight)
+    const sight = await this.files.poll()
+    if (sight === undefined) return undefined
+    const renewal = isDeepStrictEqual(this.served.pem, sight) ? undefined : judge(this.served, sight)
     this.failing = renewal !== undefined && 'refused' in renewal
     if (renewal !== undefined && 'renewed' in renewal) this.served = renewal.renewed
     return renewal

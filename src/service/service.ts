@@ -5,6 +5,8 @@ import { type Address, formatAddress } from '../config/values.js'
 import type { BoundListener, Observed } from '../observe/admin/source.js'
 import { Observer } from '../observe/observer.js'
 import type { Binding } from '../proxy/client/ports.js'
+import { editedPlugins } from '../repair/intent/plugin-files.js'
+import type { ConfigFiles } from './config-files.js'
 import type { Engine, EngineFactory } from './engine.js'
 import { lookUpSuspects, planReload, refuseLoops } from './reload.js'
 import { Renewer } from './renewer.js'
@@ -20,16 +22,23 @@ export class Service implements Observed {
   private readonly renewer: Renewer
   private bindings: readonly Binding[] = []
   private collector: NodeJS.Timeout | undefined
+  private reloading = Promise.resolve()
   private closing: Promise<void> | undefined
 
   constructor(
     private config: Config,
     createEngine: EngineFactory,
     output: Writable,
+    /** Where `config` was read from. Without it nothing is reloaded but by `reload`. */
+    private readonly files?: ConfigFiles,
   ) {
     this.observer = new Observer(config, this, output)
     this.log = this.observer.log
-    this.renewer = new Renewer(this.observer, () => this.engine.renew(this.renewer.current(this.config)))
+    this.renewer = new Renewer(
+      this.observer,
+      () => this.engine.renew(this.renewer.current(this.config)),
+      () => this.reloadFiles(),
+    )
     this.renewer.follow(config)
     this.engine = createEngine(this.renewer.current(config), this.observer.totals, this.observer.sink)
   }
@@ -56,6 +65,7 @@ export class Service implements Observed {
       await this.observer.close()
       throw error
     }
+    this.watchFiles()
     this.collector = setInterval(() => this.refresh(), COLLECT_EVERY_MS)
     const { upstream, workers } = this.config
     const listeners = this.listeners.map(({ address, ...more }) => ({ listen: formatAddress(address), ...more }))
@@ -82,14 +92,28 @@ export class Service implements Observed {
     }
   }
 
+  /** Reads the config's files again. Reloads take turns, so that the last one read is the one that stays. */
+  reloadFiles(): void {
+    this.reloading = this.reloading.then(() => this.files && this.reloadFrom(this.files))
+  }
+
   /** As `reload`, but it also looks up whether a new upstream's name leads here, and only logs a failure. */
-  async reloadOnSignal(read: () => Config): Promise<void> {
+  private async reloadFrom(files: ConfigFiles): Promise<void> {
+    this.renewer.followConfig(undefined)
     try {
-      const next = read()
+      const next = files.read()
       this.adopt(next, await lookUpSuspects(this.config, next, this.ownAddresses(next)))
     } catch (error) {
       this.reportRefusal(error)
     }
+    this.watchFiles()
+  }
+
+  private watchFiles(): void {
+    if (!this.config.watch || this.closing !== undefined) return
+    const watch = this.files?.watch()
+    if (watch === undefined) this.log.warn('watch: there is no config file to watch')
+    this.renewer.followConfig(watch)
   }
 
   /** A route may lead to the admin port on purpose, but not if the config takes that port to be somewhere else. */
@@ -109,6 +133,8 @@ export class Service implements Observed {
     this.observer.configure(config)
     this.observer.totals.reloadFailed.config = false
     if (ignored.length > 0) this.log.warn({ ignored }, `a change of ${ignored.join(', ')} needs a restart`)
+    const plugins = editedPlugins(config.plugins)
+    if (plugins.length > 0) this.log.warn({ plugins }, 'an edited plugin needs a restart; its old code still runs')
     this.log.info('config reloaded')
   }
 
