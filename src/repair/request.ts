@@ -32,7 +32,9 @@ export interface Request {
   measurement: Measurement | undefined
 }
 
-/** The upstream of a request whose rules have all run. */
+/** The upstream of a request whose rules have all run. A repair of its answer comes too late to count. */
 export function upstreamOf({ route, rulings }: Request): string | undefined {
-  return (rulings.repairs.length > 0 ? route.repairedUpstream : undefined) ?? route.upstream
+  if (route.repairedUpstream === undefined) return route.upstream
+  const isRepaired = rulings.repairs.some((rule) => !route.stages?.answer.some(({ name }) => name === rule))
+  return isRepaired ? route.repairedUpstream : route.upstream
 }

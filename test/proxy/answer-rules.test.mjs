@@ -5,7 +5,7 @@ import t from 'tap'
 import { postel } from '../support/postel.mjs'
 import { ROOT, scratch } from '../support/processes.mjs'
 import { scripted } from '../support/upstreams.mjs'
-import { bytesOf, CHUNKED, Client, chunks, eventually, get, JSON_TYPE, message } from '../support/wire.mjs'
+import { ask, bytesOf, CHUNKED, Client, chunks, eventually, get, JSON_TYPE, message } from '../support/wire.mjs'
 
 const OK = 'HTTP/1.1 200 OK'
 const sized = (line, fields, body) => message(line, [...fields, `Content-Length: ${body.length}`], body)
@@ -178,6 +178,18 @@ t.test('observing changes neither the request nor the answer', async (t) => {
   t.equal(await fetched('/watched?ok', answer, { fields: ['Accept-Encoding: br'] }), answer)
   t.match(upstream.heads[0], /Accept-Encoding: br/)
   for (const rule of ['own', 'answer-headers']) t.equal(await proxy.metric('postel_observed_total', { rule }), 1)
+})
+
+t.test('an edited answer counts for the upstream that gave it', async (t) => {
+  const route = { path: '/', repairedUpstream: 'http://127.0.0.1:1', rules: ROUTES.lower }
+  const { port, admin } = await postel(t, upstream, { routes: [route] })
+  answers = { GET: sized(OK, [], '') }
+  await ask(port, get('/'))
+  const { upstreams } = await (await fetch(`${admin}/api/status`)).json()
+  t.strictSame(
+    upstreams.map(({ health }) => health === 'unknown'),
+    [false, true],
+  )
 })
 
 t.test('the shipped example', async (t) => {
