@@ -2,7 +2,9 @@
 import { createServer, type IncomingMessage, type Server } from 'node:http'
 import { connect } from 'node:net'
 import { text } from 'node:stream/consumers'
+import { gzipSync } from 'node:zlib'
 import type { Address } from '../config/values.js'
+import { FORM_TYPE } from '../repair/formats/media-type.js'
 import type { RouteChoice } from '../repair/routes/policy.js'
 
 export interface Sample {
@@ -12,6 +14,17 @@ export interface Sample {
   readonly field?: string
   /** JSON, or nearly. Its length is stated in characters, as a careless client counts it. */
   readonly body?: string
+  /** The body is gzipped and labelled as a form, with its true length. */
+  readonly disguised?: boolean
+}
+
+/** Three faults that no rule is on for. The server rejects it, and takes the second try. */
+export const RESCUED: Sample = {
+  method: 'POST',
+  target: '/orders',
+  userAgent: 'Till/2.4',
+  body: "{'paid': True}",
+  disguised: true,
 }
 
 export const SAMPLES: readonly Sample[] = [
@@ -20,13 +33,12 @@ export const SAMPLES: readonly Sample[] = [
   { method: 'GET', target: '/sale?off=50% today', userAgent: 'Shop/1.8' },
   { method: 'GET', target: '/status?id=7', userAgent: 'Thermostat/0.9', field: 'Device Id: 7' },
   { method: 'GET', target: '/upload?data=ab+/cd==', userAgent: 'okhttp/3.12.1' },
-  { method: 'POST', target: '/orders', userAgent: 'Till/2.4', body: "{'paid': True}" },
+  RESCUED,
   { method: 'POST', target: '/profile', userAgent: 'Notes/1.1', body: '{"name":"Zoë"}' },
 ]
 
 export const DEMO_ROUTES: readonly RouteChoice[] = [
   { path: '/upload', rules: { 'literal-plus': { params: ['data'] } } },
-  { path: '/orders', rules: { 'json-syntax': 'repair' } },
   { path: '/profile', rules: { 'length-mismatch': 'repair' } },
 ]
 
@@ -45,6 +57,7 @@ async function read(request: IncomingMessage): Promise<unknown> {
   const body = await text(request)
   const [, query = ''] = /\?(.*)/.exec(request.url ?? '') ?? []
   if (request.headers['content-type'] === 'application/json') return JSON.parse(body)
+  if (body !== '') throw new Error('not labelled as JSON')
   return Object.fromEntries(new URLSearchParams(query))
 }
 
@@ -68,11 +81,16 @@ export interface Answer {
   readonly repairs: string
 }
 
-export async function send({ method, target, userAgent, field, body }: Sample, to: Address): Promise<Answer> {
+export async function send(
+  { method, target, userAgent, field, body, disguised }: Sample,
+  to: Address,
+): Promise<Answer> {
   const fields = ['Host: demo.test', `User-Agent: ${userAgent}`, 'Connection: close', ...(field ? [field] : [])]
-  if (body !== undefined) fields.push('Content-Type: application/json', `Content-Length: ${body.length}`)
+  const bytes = disguised ? gzipSync(body ?? '') : Buffer.from(body ?? '')
+  if (disguised) fields.push(`Content-Type: ${FORM_TYPE}`, 'Content-Encoding: gzip', `Content-Length: ${bytes.length}`)
+  else if (body !== undefined) fields.push('Content-Type: application/json', `Content-Length: ${body.length}`)
   const socket = connect(to)
-  socket.write(`${method} ${target} HTTP/1.1\r\n${fields.join('\r\n')}\r\n\r\n${body ?? ''}`)
+  socket.write(Buffer.concat([Buffer.from(`${method} ${target} HTTP/1.1\r\n${fields.join('\r\n')}\r\n\r\n`), bytes]))
   const [head = '', content = ''] = (await text(socket).catch(() => '')).split('\r\n\r\n')
   return {
     status: head.split(' ')[1] ?? 'closed',

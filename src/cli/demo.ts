@@ -1,21 +1,30 @@
 import { createServer } from 'node:net'
+import type { Findings } from '../../page/api.js'
 import { ConfigError } from '../config/problems.js'
 import { type Config, resolveConfig } from '../config/resolve.js'
 import { type Address, formatAddress, readAddress } from '../config/values.js'
-import type { Suggestions } from '../discover/suggestions.js'
 import { listen } from '../net/listen.js'
 import { inThisProcess } from '../service/engine.js'
 import { Service } from '../service/service.js'
 import type { Arguments, Options } from './command.js'
-import { type Answer, DEMO_ROUTES, SAMPLES, type Sample, send, strictServer, UNREPAIRED } from './demo-traffic.js'
+import {
+  type Answer,
+  DEMO_ROUTES,
+  RESCUED,
+  SAMPLES,
+  type Sample,
+  send,
+  strictServer,
+  UNREPAIRED,
+} from './demo-traffic.js'
 import { runUntilStopped } from './signals.js'
 import { paint, print, settingsFor, table } from './terminal.js'
 
 export const help = `Usage: postel demo [--listen HOST:PORT] [--admin HOST:PORT|off]
 
 Starts a strict server with Postel before it, sends a few broken requests to
-each, and prints what came back and a fault that Postel discovered. Then it
-keeps serving until Ctrl-C.`
+each, and prints what came back, what Postel rescued and what it discovered.
+Then it keeps serving until Ctrl-C.`
 
 export const options: Options = {}
 export const mostPositionals = 0
@@ -41,6 +50,7 @@ async function demoConfig({ flags }: Arguments, upstream: Address): Promise<Conf
     routes: [...settings.routes, ...DEMO_ROUTES],
     // length-mismatch needs it, and nothing is in front of the demo.
     edge: true,
+    rescue: true,
     workers: 1,
     upstream: `http://${formatAddress(upstream)}`,
     listen: chosen('listen') ? settings.listen : await orAnyPort(settings.listen ?? '127.0.0.1:8080'),
@@ -48,9 +58,11 @@ async function demoConfig({ flags }: Arguments, upstream: Address): Promise<Conf
   })
 }
 
-function describe({ method, target, field, body }: Sample): string {
+function describe({ method, target, field, body, disguised }: Sample): string {
   const length = body !== undefined && body.length !== Buffer.byteLength(body) && `(length ${body.length})`
-  return [method, target, field && `+ "${field}"`, body, length].filter(Boolean).join(' ')
+  return [method, target, field && `+ "${field}"`, body, length, disguised && '(gzipped, as a form)']
+    .filter(Boolean)
+    .join(' ')
 }
 
 async function showSamples(upstream: Address, postel: Address): Promise<void> {
@@ -65,30 +77,33 @@ async function showSamples(upstream: Address, postel: Address): Promise<void> {
   print(paint('bold', header), ...lines)
 }
 
-async function showDiscovery(postel: Address, admin: Address): Promise<void> {
-  for (const sample of UNREPAIRED) await send(sample, postel)
-  const answer = await fetch(`http://${formatAddress(admin)}/api/suggestions?mode=repair`)
-  for (const { clients, example, evidence, config } of ((await answer.json()) as Suggestions).suggestions) {
-    print(
-      '',
-      `${clients.join(', ')} then sent ${example}, which no rule is on for. Postel discovered:`,
-      `  ${evidence}`,
-    )
-    print(
-      'It suggests this config, as the page and "postel suggest" do:',
-      ...config
-        .trimEnd()
-        .split('\n')
-        .map((line) => paint('bold', `  ${line}`)),
-    )
+/** What Postel has learned by itself: from the rescued requests, and from some that the server took and misread. */
+async function showFindings(postel: Address, admin: Address): Promise<void> {
+  for (const sample of [RESCUED, RESCUED, ...UNREPAIRED]) await send(sample, postel)
+  const answer = await fetch(`http://${formatAddress(admin)}/api/findings`)
+  const { findings, config } = (await answer.json()) as Findings
+  const { client, rescues } = findings.find((one) => one.rescues) ?? {}
+  if (rescues !== undefined) {
+    print('', `No rule is on for ${client}. The server rejected its orders, so --rescue sent each once more, mended:`)
+    print(`  rescued ${rescues.accepted} of ${rescues.tried}`)
   }
+  for (const one of findings.filter(({ kind, basis }) => kind === 'suggested' && basis !== 'rescued')) {
+    print('', `The server took what ${one.client} sent to ${one.route}, but Postel discovered:`, `  ${one.fault}`)
+  }
+  if (config === undefined) return
+  const lines = config.repair.trimEnd().split('\n')
+  print(
+    '',
+    'This config makes the repairs permanent, and saves the second trip. The page and "postel suggest" give it:',
+  )
+  print(...lines.map((line) => paint('bold', `  ${line}`)))
 }
 
 function showNextSteps(postel: Address, admin: Address | undefined): void {
   const curl = `  curl --request-target '/log/report?channel=Google Play' http://${formatAddress(postel)}`
   print('', 'Send a raw space yourself:', paint('bold', curl), '')
   if (admin !== undefined) print(`Watch the repairs at ${paint('bold', `http://${formatAddress(admin)}/`)}`)
-  print('For your own server: npm start -- --upstream URL, or postel --upstream URL. Ctrl-C stops.', '')
+  print('For your own server: npm start -- --upstream URL, or postel --upstream URL --rescue. Ctrl-C stops.', '')
 }
 
 export async function run(args: Arguments): Promise<number> {
@@ -102,7 +117,7 @@ export async function run(args: Arguments): Promise<number> {
       () => {},
       async () => {
         await showSamples(upstream, service.address as Address)
-        if (service.adminAddress) await showDiscovery(service.address as Address, service.adminAddress)
+        if (service.adminAddress) await showFindings(service.address as Address, service.adminAddress)
         showNextSteps(service.address as Address, service.adminAddress)
         service.log.level = config.logLevel
       },

@@ -5,6 +5,7 @@ import { shownOptions } from '../mask/options.js'
 import { type Evidence, recognise } from '../repair/intent/recognise.js'
 import { SKIP_REASONS } from '../repair/intent/skips.js'
 import type { Request } from '../repair/request.js'
+import { Rescuer } from '../repair/rescue/rescuer.js'
 import { DEFAULT_ROUTE, Policy } from '../repair/routes/policy.js'
 import type { RuleInfo } from '../repair/rule-info.js'
 import { type AcceptedRequest, type Reading, readWhole } from '../repair/whole-request.js'
@@ -12,6 +13,7 @@ import { printable, withoutControls } from '../text/printable.js'
 import type { Arguments, Options } from './command.js'
 import { DATA_OPTIONS } from './explain-data.js'
 import { type Input, readInput } from './explain-input.js'
+import { type RescueNote, rescueLines, rescueNotes } from './explain-rescue.js'
 import { type RouteNote, routeNotes } from './explain-route.js'
 import { markedHead, markedPair } from './marked.js'
 import { paint, print, printJson, settingsFor, table } from './terminal.js'
@@ -78,6 +80,7 @@ class Explanation {
     private readonly input: Input,
     private readonly reading: Reading,
     private readonly policy: Policy,
+    private readonly rescue: readonly RescueNote[],
   ) {
     const { request, result, sent } = reading
     if (request === undefined || request.target === '') return
@@ -98,7 +101,7 @@ class Explanation {
     const reasons = Object.fromEntries([...rules, ...observed].map((rule) => [rule, this.reasonOf(rule)]))
     const after = this.shown(result.bytes.toString('latin1'))
     const facts = { method, target, route, rules, observed, reasons, skipped, closes, answer: this.answerRules() }
-    return { outcome, ...common, after, ...facts, notes: this.notes(result) }
+    return { outcome, ...common, after, ...facts, rescue: this.rescue, notes: this.notes(result) }
   }
 
   print(): void {
@@ -130,6 +133,7 @@ class Explanation {
     section('Observed, and left as it is', reasons(result.observed))
     section('Could not apply', table(result.skipped.map(({ rule, reason }) => [rule, SKIP_REASONS[reason]])))
     const onAnswer = this.answerRules().map(({ rule, mode, options }) => [rule, inOneLine({ mode, ...options })])
+    section('If the upstream rejects it', rescueLines(this.rescue, this.reading))
     section('On the answer', table(onAnswer))
   }
 
@@ -198,7 +202,8 @@ export async function run(args: Arguments): Promise<number> {
   const policy = new Policy(settings)
   const input = await readInput(args)
   const reading = readWhole(Buffer.from(input.request, 'latin1'), policy, limitsOf(settings))
-  const explanation = new Explanation(input, reading, policy)
+  const rescue = rescueNotes(reading, Rescuer.of(settings), limitsOf(settings).gatheredBody)
+  const explanation = new Explanation(input, reading, policy, rescue)
   if (args.flags.json) printJson(explanation.json())
   else explanation.print()
   return 0

@@ -22,6 +22,9 @@ const mapping = (value: z.ZodType, example: string): z.ZodType =>
     error: ({ code }) => (code === 'invalid_key' ? 'a name is empty' : `expected a mapping, such as ${example}`),
   })
 
+export const CANNOT_RESCUE =
+  'cannot be rescue, because only an intent rule that changes a request, and not where it ends, has a second try'
+
 export const optionsOf = (name: string): Readonly<Record<string, Option>> =>
   INTENT_RULES.find((rule) => rule.name === name)?.options ?? {}
 
@@ -41,6 +44,7 @@ function option(one: Option): z.ZodType {
 function mode(modes: readonly Mode[]): z.ZodType<Mode> {
   return z.enum(modes, {
     error: ({ input }) => {
+      if (input === 'rescue') return CANNOT_RESCUE
       if (MODES.includes(input as Mode)) {
         return `cannot be ${input}, because such a request cannot be forwarded as it is; use repair or reject`
       }
@@ -117,6 +121,7 @@ export const route = section({
     .describe('Exactly the client label that the page shows, or a list. "unknown" is no User-Agent.'),
   headers: headers.optional().describe('Fields with their exact values. "*" is any value.'),
   rules: rules(true).optional().describe('Rules laid over the top-level ones.'),
+  rescue: yesOrNo.optional().describe('In place of the top-level rescue.'),
   upstream: upstream.optional().describe("The route's own upstream."),
   repairedUpstream: upstream.optional().describe('Where the repaired requests of this route go.'),
 })

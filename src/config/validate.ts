@@ -4,6 +4,7 @@ import { withIncludes } from './include.js'
 import { DEFAULT_LISTEN } from './listener-schema.js'
 import { listenerConflicts } from './listeners.js'
 import { ConfigError, didYouMean, type Locator, type Problem, type SettingPath, settingName } from './problems.js'
+import { rescueProblems } from './rescue-checks.js'
 import { ruleProblems, ruleWarnings } from './rule-checks.js'
 import { schema } from './schema.js'
 import type { Settings, SettingsInput } from './settings.js'
@@ -24,7 +25,7 @@ export function checkSettings(given: unknown, locateGiven: Locator = () => undef
   const parsed = schema.safeParse(input, { reportInput: true })
   const settings = parsed.data && completed(parsed.data)
   const problems = settings
-    ? [...ruleProblems(settings), ...listenerConflicts(settings)]
+    ? [...ruleProblems(settings), ...rescueProblems(settings), ...listenerConflicts(settings)]
     : (parsed.error?.issues ?? []).flatMap((one) => describe(one, []))
   if (settings && problems.length === 0) return { settings, included: files, missing: linesOf(missing, locate), locate }
   throw new ConfigError(linesOf(problems, locate))

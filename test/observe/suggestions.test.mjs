@@ -50,12 +50,19 @@ t.test(
     await eventually(() => demo.output.stdout.includes('Ctrl-C'))
     const { stdout } = demo.output
     t.match(stdout, /channel=Google Play +400 +200 \{"channel":"Google Play"\} +target-space/)
-    t.match(stdout, /True\} +400 +200 \{"paid":true\} +json-syntax/)
+    t.match(
+      stdout,
+      /True\} \(gzipped, as a form\) +400 +200 \{"paid":true\} +decompress, json-content-type, json-syntax/,
+    )
+    t.match(
+      stdout,
+      /Till\/2\.4.*rescued 3 of 3.*path: \/orders.*decompress: \{ mode: repair.*json-syntax: \{ mode: repair/s,
+    )
     t.match(stdout, /\(length 14\) +400 +200 \{"name":"Zoë"\} +length-mismatch/)
     t.match(stdout, /Photos\/3\.1\.0.*discovered.*path: \/avatar.*literal-plus: \{ mode: repair, params: \[ ?image/s)
     t.equal(await must('sh', ['-c', `${/curl .*/.exec(stdout)[0]} -s --noproxy '*'`]), '{"channel":"Google Play"}\n')
     const admin = /Watch the repairs at (\S+)\//.exec(stdout)[1]
-    t.equal((await api({ admin }, 'repairs')).requests.repaired, 8)
+    t.equal((await api({ admin }, 'repairs')).requests.repaired, 10)
     demo.child.kill('SIGINT')
     t.equal(await demo.exited, 0)
   },

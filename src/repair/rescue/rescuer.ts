@@ -26,7 +26,8 @@ const BEFORE_THE_ROUTE = INTENT_RULES.filter(({ needs }) => needs === 'target' |
 
 const modeIn = (choice: RuleChoices[string]): unknown => (typeof choice === 'object' ? choice.mode : choice)
 
-const namesRescue = (rules: RuleChoices = {}, names = Object.keys(rules)): boolean =>
+/** Whether any of these rules is given the mode `rescue`. */
+export const namesRescue = (rules: RuleChoices = {}, names = Object.keys(rules)): boolean =>
   names.some((name) => modeIn(rules[name]) === 'rescue')
 
 function asRepairs(rules: RuleChoices = {}): RuleChoices {

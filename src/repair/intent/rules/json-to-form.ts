@@ -9,6 +9,7 @@ import type { SkipReason } from '../skips.js'
 
 /** Each byte as it is written in a form: all but RFC 3986's unreserved bytes are escaped. */
 const IN_FORM = byteTable((char, byte) => (/[\w.~-]/.test(char) ? char : escapeByte(byte)))
+const LOSES_NULL = 'A form has no null and no empty list: null becomes empty text, and an empty list is left out.'
 const NULL_START = 'n'.charCodeAt(0)
 
 function writeEscaped(output: ByteWriter, bytes: Buffer, start = 0, end = bytes.length): void {
@@ -94,6 +95,7 @@ export default defineRule({
     if (typeof formLength(body) === 'string') return undefined
     const message = 'The body is flat JSON. A handler that wants a form finds it empty.'
     // With 422 or 500 the handler has most likely read the JSON.
-    return { message, strength: 'last-resort', rejectedBy: [400, 415] }
+    const loses = /[:[,]\s*(?:null|\[\s*])/.test(body.toString('latin1')) ? LOSES_NULL : undefined
+    return { message, loses, strength: 'last-resort', rejectedBy: [400, 415] }
   },
 })
