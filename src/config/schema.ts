@@ -56,6 +56,7 @@ const capture = section({
 const isTunnelled = (protocol: string): boolean =>
   protocol.split('/').length <= 2 && protocol.split('/').every(isToken) && !/^(?:h2c?|http)(?:[/-]|$)/i.test(protocol)
 
+const RESCUE_ON = [400, 405, 406, 411, 415, 422]
 /** A second try must never get a request past a login, a permission or a rate limit. */
 const BARRIERS = [401, 403, 407, 429]
 const REJECTION = expected('a status from 400 to 501')
@@ -87,8 +88,13 @@ export const schema: z.ZodType<Settings> = section({
     .default('127.0.0.1:9464')
     .describe('Where metrics, probes and the page are served, or off.'),
   edge: yesOrNo.default(false).describe('States that no HTTP proxy is in front, and turns the edge rules to repair.'),
-  rescue: yesOrNo.default(false).describe('Send a rejected request once more, with the faults found in it mended.'),
-  rescueOn: list(rejection).default([400, 405, 406, 411, 415, 422]).describe('The statuses that count as a rejection.'),
+  rescue: yesOrNo
+    .default(false)
+    .describe('Send a rejected request once more, mended. See rescue.md for what that assumes.'),
+  rescueOn: list(rejection)
+    .default(RESCUE_ON)
+    .meta({ default: RESCUE_ON })
+    .describe('The statuses that count as a rejection.'),
   workers: count(256).default(1).describe('The number of processes that serve clients.'),
   watch: yesOrNo.default(false).describe('Reload when the config file or an included file changes.'),
   trustedProxies: list(text('an IP address or CIDR range', readSubnet))

@@ -144,8 +144,8 @@ t.test('the mode rescue sends what the mode repair would', async (t) => {
       (path) => framed(path, [CHUNKED, 'a_b: 1'], chunks('x', 'y')),
     ],
     length: [
-      (mode) => ({ 'json-syntax': mode, 'length-mismatch': { wait: '10ms' } }),
-      (path) => framed(path, [JSON_TYPE, 'Content-Length: 3'], '{"a":1,}'),
+      (mode) => ({ 'json-to-form': mode, 'length-mismatch': { wait: '10ms' } }),
+      (path) => framed(path, [JSON_TYPE, 'Content-Length: 3'], '{"a":1}'),
     ],
   }
   const inMode = (mode) => {
