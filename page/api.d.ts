@@ -116,6 +116,7 @@ export interface Verdict {
 export interface Findings {
   readonly verdict: Verdict
   readonly findings: readonly Finding[]
+  readonly failures: readonly Failure[]
   /** The YAML for all suggestions together, if there are any. */
   readonly config?: ModeTexts | undefined
   /** The same with each suggestion in the mode that it offers. */

@@ -70,8 +70,16 @@ function stillNeeded({ verdict, report, findings }: Figures): Banner {
   return { tone: 'plain', title: 'Postel is still needed', body: [p(text)] }
 }
 
-function faultsFound({ findings, config }: Figures, mode: Mode): Banner {
+function faultsFound({ findings, failures, config }: Figures, mode: Mode): Banner {
   const suggested = findings.filter(({ kind }) => kind === 'suggested')
+  if (suggested.length === 0 && failures.length > 0) {
+    const clients = counted(new Set(failures.map(({ client }) => client)).size, 'failing client')
+    return {
+      tone: 'warn',
+      title: `Postel found ${clients}`,
+      body: failures.slice(0, 3).map(({ message }) => p(message)),
+    }
+  }
   if (suggested.length === 0) {
     const text =
       'An observing rule sees a fault that it leaves as it is. Set it to repair, or to off if the requests are right.'

@@ -7,7 +7,7 @@ import { holdYoungGeneration } from '../service/heap.js'
 import { type Command, parseArguments } from './command.js'
 import { complain, print } from './output.js'
 
-const COMMANDS = ['serve', 'demo', 'explain', 'check', 'suggest', 'scan', 'drain']
+const COMMANDS = ['serve', 'demo', 'explain', 'check', 'suggest', 'report', 'scan', 'drain']
 
 /** `import` opens a hundred files at once, which a low limit on open files refuses. `require` reads them in turn. */
 async function load(name: string): Promise<Command> {

@@ -1,19 +1,15 @@
-import { once } from 'node:events'
-import { get, type IncomingMessage } from 'node:http'
-import { json } from 'node:stream/consumers'
 import { ADOPTED_MODES } from '../config/adopt.js'
-import { type LoadedSettings, loadSettings } from '../config/load.js'
 import type { Grounds } from '../config/overlay-file.js'
 import type { Flags } from '../config/overrides.js'
 import { ConfigError } from '../config/problems.js'
-import type { Settings } from '../config/settings.js'
-import { type Address, formatAddress, readAddress } from '../config/values.js'
+import { formatAddress } from '../config/values.js'
 import type { Suggestion, Suggestions } from '../discover/suggestions.js'
 import { yamlOf } from '../discover/yaml.js'
 import { listOf } from '../repair/routes/conditions.js'
 import type { RouteChoice } from '../repair/routes/policy.js'
 import { withoutControls } from '../text/printable.js'
-import { type Arguments, flagOrArgument, givenTwice, type Options } from './command.js'
+import { type AdminAnswer, adminOf, askAdmin, settingsOf } from './admin-port.js'
+import { type Arguments, givenTwice, type Options } from './command.js'
 import { writeOverlays } from './suggest-write.js'
 import { complain, print, printJson } from './terminal.js'
 
@@ -39,15 +35,6 @@ export const options: Options = {
 }
 export const mostPositionals = 1
 
-const PATIENCE_MS = 10_000
-const OWN_MACHINE: Record<string, string> = { '0.0.0.0': '127.0.0.1', '::': '::1' }
-
-function settingsOf(args: Arguments): LoadedSettings {
-  const given = flagOrArgument(args, 'admin')
-  const admin = typeof given === 'string' ? given.replace(/^http:\/\/|\/$/g, '') : undefined
-  return loadSettings({ ...args.flags, admin }, process.env)
-}
-
 function modeOf({ mode, repair }: Flags): string {
   if (repair && (mode ?? 'repair') !== 'repair') throw givenTwice('mode', 'repair', mode)
   const chosen = String(mode ?? (repair ? 'repair' : 'observe'))
@@ -55,18 +42,14 @@ function modeOf({ mode, repair }: Flags): string {
   throw new ConfigError([`--mode: expected observe, rescue or repair, not "${chosen}"`])
 }
 
-function adminOf({ admin: setting }: Settings): Address {
-  const address = setting === false ? undefined : readAddress(setting)
-  if (address === undefined) throw new ConfigError(['suggest: the admin port is off, so there is nothing to ask'])
-  return { ...address, host: OWN_MACHINE[address.host] ?? address.host }
-}
-
-async function ask(admin: Address, mode: string): Promise<Suggestions> {
-  const request = get({ ...admin, path: `/api/suggestions?mode=${mode}`, signal: AbortSignal.timeout(PATIENCE_MS) })
-  const [response] = (await once(request, 'response')) as [IncomingMessage]
-  const answer = (await json(response).catch(() => undefined)) as Partial<Suggestions> | undefined
-  if (Array.isArray(answer?.suggestions) && answer.config !== undefined) return answer as Suggestions
-  throw new Error(`it answered ${response.statusCode} with no suggestions, so it may not be the admin port`)
+function suggestionsIn({ status, text }: AdminAnswer): Suggestions {
+  try {
+    const answer = JSON.parse(text) as Partial<Suggestions>
+    if (Array.isArray(answer.suggestions) && answer.config !== undefined) return answer as Suggestions
+  } catch {
+    // What is no JSON object has no suggestions either.
+  }
+  throw new Error(`it answered ${status} with no suggestions, so it may not be the admin port`)
 }
 
 const comment = (text: string): string => `# ${withoutControls(text)}`.trimEnd()
@@ -134,21 +117,9 @@ export async function run(args: Arguments): Promise<number> {
   const loaded = settingsOf(args)
   // The file to write may well be the one that is missing.
   if (!write) for (const warning of loaded.warnings) complain(`warning: ${warning}`)
-  const admin = adminOf(loaded.settings)
-  let answer: Suggestions
-  try {
-    answer = await ask(admin, mode)
-  } catch (error) {
-    const { code, message } = error as NodeJS.ErrnoException
-    const causes: Record<string, string> = {
-      ECONNREFUSED: 'nothing listens there',
-      ABORT_ERR: 'it did not answer in time',
-    }
-    complain(
-      `cannot ask Postel at ${formatAddress(admin)}: ${causes[code ?? ''] ?? message}. Name its port with --admin.`,
-    )
-    return 1
-  }
+  const admin = adminOf('suggest', loaded.settings)
+  const answer = await askAdmin(admin, `/api/suggestions?mode=${mode}`, suggestionsIn)
+  if (answer === undefined) return 1
   const { suggestions, config } = answer
   if (typeof write === 'string') {
     if (Object.keys(config.rules).length > 0 || config.routes.some(({ overlay }) => !overlay)) {

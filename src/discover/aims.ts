@@ -20,6 +20,7 @@ const STRAY_GUESSES = 0.25
 export const DOUBTS = {
   'changes-working': 'The rule would also change requests of this client that work as they are.',
   'two-readings': "This client's requests do not agree on what is meant.",
+  'only-odd': 'The upstream may well read both, so check before you repair.',
   'differs-by-route':
     'The routes that these requests take set the rule differently, and one overlay would replace both.',
 } as const
@@ -185,6 +186,7 @@ class Weighing {
 
   private doubtAbout(fault: Fault, sources: readonly SourceTotal[], settings: readonly unknown[]): Doubt | undefined {
     if (new Set(settings.map((setting) => JSON.stringify(setting))).size > 1) return 'differs-by-route'
+    if (fault.onlyOdd) return 'only-odd'
     if (this.reachedIn(sources) > 0) return 'changes-working'
     if (namesIn(fault.options).length > 0 || fault.rule === undefined) return undefined
     const isRival = (one: Fault): boolean =>

@@ -1,8 +1,12 @@
-import type { SuggestedMode } from '../../page/api.js'
+import type { Failure, SuggestedMode } from '../../page/api.js'
 import type { Steps } from '../collections/steps.js'
 import type { Policy } from '../repair/routes/policy.js'
 import { type Advice, adviceFrom } from './advice.js'
 import { type Aim, aimsIn, basisOf } from './aims.js'
+import { failingAmong } from './failures/failing.js'
+import { editsFor, oddFormatsAmong, withProposals } from './failures/proposals.js'
+import { CallerTable } from './failures/table.js'
+import { failureOf } from './failures/wording.js'
 import { possibleMode, runningMode, strengthOf } from './overlays.js'
 import type { Sighting } from './sighting.js'
 import { Sources } from './sources.js'
@@ -33,19 +37,34 @@ export class Discoveries {
   /** Rises when a fault may have become a suggestion, so that nobody need work them out in vain. */
   news = 0
   private readonly sources = new Sources()
+  private readonly callers = new CallerTable()
 
   get exact(): boolean {
     return this.sources.exact
   }
 
-  add({ totals }: Sighting): void {
-    for (const { count } of totals.flatMap((total) => this.sources.add(total))) {
+  add(sighting: Sighting): void {
+    const looks = this.callers.add(sighting)
+    if (looks > LEAST && (looks <= 4 * LEAST || Number.isInteger(Math.log2(looks)))) this.news++
+    for (const { count } of sighting.totals.flatMap((total) => this.sources.add(total))) {
       if (count <= LEAST || Number.isInteger(Math.log2(count))) this.news++
     }
   }
 
+  /** The clients that are mostly rejected where others succeed, those with the most failures first. */
+  *failures(most = MOST): Steps<Failure[]> {
+    const failures: Failure[] = []
+    for (const failing of (yield* failingAmong(this.callers.all(), Date.now())).slice(0, most)) {
+      failures.push(failureOf(failing))
+      yield
+    }
+    return failures
+  }
+
   *advice(policy: Policy, { mode = 'observe', least = LEAST, most = MOST, ruleless }: Asked = {}): Steps<Advice[]> {
-    const aims = yield* aimsIn(this.sources.all(), policy, { least, exact: this.exact })
+    const failing = (yield* failingAmong(this.callers.all(), Date.now())).slice(0, most)
+    const proposals = [...failing.flatMap(editsFor), ...oddFormatsAmong(this.callers.all())]
+    const aims = yield* aimsIn(withProposals(this.sources.all(), proposals), policy, { least, exact: this.exact })
     const hasRule = ({ fault: { rule } }: Aim): boolean =>
       rule === undefined ? ruleless === true : policy.ruleInfo(rule) !== undefined
     return adviceFrom(aims.filter((aim) => isOpen(aim, mode) && hasRule(aim))).slice(0, most)

@@ -23,6 +23,8 @@ export interface Fault {
   /** The format that the rule converts to, if that is what it does. */
   readonly into?: Format | undefined
   readonly message: string
+  /** Nothing shows that its requests are misread: they only differ from those of all other clients. */
+  readonly onlyOdd?: true | undefined
   loses?: string | undefined
   example?: Illustration | undefined
   /** The requests in the sample, and how many they stand for. */

@@ -19,6 +19,8 @@ import type { IntentRule, Sample } from '../repair/intent/rule.js'
 import { looksSigned } from '../repair/intent/signature.js'
 import type { Request } from '../repair/request.js'
 import { detach } from '../text/printable.js'
+import { withChunkedLoss } from './failures/chunked.js'
+import { type Trait, traitsOf } from './failures/shape.js'
 import { type Fault, type Footing, type Format, namesIn, reachKey } from './faults.js'
 import { illustrate } from './illustration.js'
 import { viaOf } from './running.js'
@@ -44,6 +46,7 @@ export interface Sighting extends Source {
   /** How many requests it stands for in a sample. */
   readonly weight: number
   readonly time: number
+  readonly shape: readonly Trait[]
   /** What it adds to its own source and, where a rule would mend its path, to the source with the mended path. */
   readonly totals: readonly SourceTotal[]
 }
@@ -193,9 +196,11 @@ export function* look(request: Request, ended: Ended, client: string, weight: nu
   if (path === undefined || request.method.length > 32) return undefined
   const sample = sampleOf(request, ended)
   const reach = ended.refusal === undefined && wasAccepted(request.method, ended.status ?? 200)
-  const found = yield* examine(request, sample, { ...SAMPLE_EFFORT, reach })
+  const examined = yield* examine(request, sample, { ...SAMPLE_EFFORT, reach })
+  const found = { ...examined, evidence: withChunkedLoss(examined.evidence, ended.server) }
+  yield
   const source = { path, method: detach(request.method), client, via: viaOf(request.route) }
-  const sighting = { ...source, status: ended.status, weight, time }
+  const sighting = { ...source, status: ended.status, weight, time, shape: traitsOf(sample) }
   return { ...sighting, totals: yield* new Look(request, sample, found, sighting, ended.rescue).sort() }
 }
 

@@ -116,3 +116,17 @@ export function secretsIn(target: string): Span[] {
   spans.push([at, target.length])
   return spans.filter(([start, end]) => start < end)
 }
+
+/** What a programmer would write. A key with a blank, a dot or other letters is more likely somebody's text. */
+const KEY = /^[$@_]{0,2}[a-z][\w-]{0,47}$/i
+/** A name that says that its object is a map, as `byUser`, `price_map` and `scores` do. */
+const MAP_NAME = /(?:^|[_-])(?:by|per)[A-Z_-]|[a-z](?:By|Per)[A-Z]|[Mm]ap$|[^isu]s$/
+/** These are plural, and hold settings all the same. */
+const RECORD_NAME =
+  /(?:param(?:eter)?|option|setting|detail|credential|attribute|field|filter|pref(?:erence)?|arg|prop|variable|flag)s$/i
+
+/** Whether a key of a request that may have no fault can be kept. That asks more than showing it in an example. */
+export const isKeepableKey = (key: string): boolean => KEY.test(key) && !holdsToken(key) && !isId(key)
+
+/** Whether the keys under this name are taken for data, as those of a map by user are. */
+export const namesMap = (name: string): boolean => MAP_NAME.test(name) && !RECORD_NAME.test(name)

@@ -1,4 +1,5 @@
 // Hands a scan's requests to discovery. A look costs several times as much as the rest of a line, so it takes a sample.
+import type { Failure } from '../../page/api.js'
 import { atOnce } from '../collections/steps.js'
 import { Discoveries } from '../discover/discoveries.js'
 import { isOrdinary, sightingOf } from '../discover/sighting.js'
@@ -23,6 +24,7 @@ export interface Suggestion extends Pick<Found, 'rule' | 'path' | 'paths' | 'bas
 export interface SuggestionsReport {
   readonly suggestions: readonly Suggestion[]
   readonly suggestedConfig: string
+  readonly failures: readonly Omit<Failure, 'firstSeen' | 'lastSeen'>[]
   /** False if their counts may be lower bounds. */
   readonly exact: boolean
 }
@@ -58,6 +60,8 @@ class Lane {
 export class LogSampler {
   private readonly discoveries = new Discoveries()
   private readonly ordinary = new Lane(FIRST_ORDINARY_LOOKS)
+  /** Failures are sampled apart, so that a client with few requests is not lost among the successes of the others. */
+  private readonly ordinaryFailed = new Lane(FIRST_ORDINARY_LOOKS)
   private readonly byShape = new Map<number, Lane>()
   private readonly otherShapes = new Lane(0)
   private unusual = 0
@@ -69,10 +73,11 @@ export class LogSampler {
   /** `request` is called only if this one is looked at. */
   add(target: string, { status, userAgent }: Logged, request: () => Request): void {
     if (target[0] !== '/') return
-    const lane = isOrdinary(target) ? this.ordinary : this.laneOf(target, status)
+    const ordinary = Number(status) >= 400 ? this.ordinaryFailed : this.ordinary
+    const lane = isOrdinary(target) ? ordinary : this.laneOf(target, status)
     const weight = lane?.take() ?? 1
     if (weight === 0) {
-      this.sampled ||= lane !== this.ordinary
+      this.sampled ||= lane !== ordinary
       return
     }
     const aftermath = { status: status === undefined ? undefined : Number(status) }
@@ -112,6 +117,8 @@ export class LogSampler {
         }),
       ),
       suggestedConfig: yamlOf(config),
+      // The times are those of the scan, and not of the log.
+      failures: atOnce(this.discoveries.failures(top)).map(({ firstSeen: _, lastSeen: __, ...failure }) => failure),
       exact: suggestions.length === 0 || (this.discoveries.exact && !this.sampled),
     }
   }

@@ -2,9 +2,11 @@ import type { IncomingMessage, RequestListener, ServerResponse } from 'node:http
 import { createRequire } from 'node:module'
 import type { AddressInfo, Socket } from 'node:net'
 import type { Registry } from 'prom-client'
+import { inSlices } from '../../collections/steps.js'
 import type { Address } from '../../config/values.js'
 import { pathOf } from '../../http/target.js'
 import { listen } from '../../net/listen.js'
+import { type Discovered, discovered } from './discovered.js'
 import { createRegistry } from './metrics.js'
 import { createSite } from './site.js'
 import type { AdminSource } from './source.js'
@@ -38,10 +40,11 @@ export class Admin {
   private readonly connections = new Map<Socket, boolean>()
   /** The name that the port was bound by, if that is a loopback address. */
   private loopbackName: string | undefined
+  private discovered: Discovered = { failing: [], suggested: [] }
   private site: Promise<RequestListener> | undefined
 
   constructor(private readonly source: AdminSource) {
-    this.registry = createRegistry(source.totals)
+    this.registry = createRegistry(source.totals, () => this.discovered)
     this.server.setTimeout(QUIET_MS).on('connection', (socket) => this.admit(socket))
   }
 
@@ -94,6 +97,7 @@ export class Admin {
         return service.isReady() ? answer(response, 200, 'ready\n') : answer(response, 503, 'not ready\n')
       case '/metrics':
         await service.refresh()
+        this.discovered = await inSlices(discovered(this.source, Date.now()))
         return answer(response, 200, await this.registry.metrics(), this.registry.contentType)
     }
     if (this.isForeign(request.headers.host)) {

@@ -70,5 +70,6 @@ export async function findings(source: AdminSource): Promise<Findings> {
     findingOf(entry, policy, now, tries),
   )
   const all = [...suggested, ...counted.sort((a, b) => b.count - a.count)]
-  return { verdict: verdictOf(totals, all, upstreamsOf(source), now), findings: all, ...configs }
+  const failures = await inSlices(discoveries.failures())
+  return { verdict: verdictOf(totals, all, failures, upstreamsOf(source), now), findings: all, failures, ...configs }
 }

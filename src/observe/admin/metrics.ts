@@ -3,6 +3,7 @@ import { createRequire } from 'node:module'
 import type * as Prom from 'prom-client'
 import { COUNTERS, type CounterName, DURATION_BUCKETS, type Durations, type Usage } from '../record/batch.js'
 import type { Totals } from '../totals/totals.js'
+import type { Discovered, Series } from './discovered.js'
 
 // prom-client's index also loads its default metrics, its cluster support and OpenTelemetry.
 const part = (name: string): unknown => createRequire(import.meta.url)(`prom-client/lib/${name}.js`)
@@ -14,15 +15,10 @@ const Registry = part('registry') as typeof Prom.Registry
 const DURATION = 'postel_request_duration_seconds'
 type Sample = Prom.MetricValueWithName<string>
 
-interface Series {
-  readonly labels: readonly string[]
-  readonly value: number
-}
-
 interface Family {
   readonly labels: readonly string[]
   readonly help: string
-  read(totals: Totals): readonly Series[]
+  read(totals: Totals, discovered: Discovered): readonly Series[]
 }
 
 const usage = (key: keyof Usage, help: string): Family => ({
@@ -36,6 +32,16 @@ const GAUGES: Record<string, Family> = {
     labels: COUNTERS.postel_repairs_total.labels,
     help: 'When a rule last repaired a request.',
     read: ({ counts }) => counts.of('postel_repairs_total').map(({ labels, last }) => ({ labels, value: last / 1000 })),
+  },
+  postel_failing_client_requests: {
+    labels: ['client', 'method', 'path'],
+    help: 'Rejected requests of a client that fails where others succeed.',
+    read: (_, { failing }) => failing,
+  },
+  postel_suggestion_requests: {
+    labels: ['rule', 'basis', 'client'],
+    help: 'Sampled requests for which discovery suggests a rule.',
+    read: (_, { suggested }) => suggested,
   },
   postel_connections: usage('connections', 'Open client connections.'),
   postel_resident_memory_bytes: usage('residentBytes', 'Resident memory, summed over all processes.'),
@@ -79,7 +85,7 @@ class DurationHistogram extends Histogram {
   }
 }
 
-export function createRegistry(totals: Totals): Prom.Registry {
+export function createRegistry(totals: Totals, discovered: () => Discovered): Prom.Registry {
   const registry = new Registry()
   const add = (
     Metric: typeof Counter | typeof Gauge,
@@ -88,7 +94,7 @@ export function createRegistry(totals: Totals): Prom.Registry {
   ): void => {
     const collect = (): void => {
       metric.reset()
-      for (const { labels, value } of read(totals)) {
+      for (const { labels, value } of read(totals, discovered())) {
         metric.inc(Object.fromEntries(labelNames.map((label, index) => [label, labels[index]])), value)
       }
     }

@@ -6,6 +6,7 @@ import { extname } from 'node:path'
 import type { FastifyInstance } from 'fastify'
 import { inSlices } from '../../collections/steps.js'
 import { SUGGESTED_MODES } from '../../discover/overlays.js'
+import { clientReport, noReport } from './client-report.js'
 import { findings } from './findings.js'
 import { report } from './report.js'
 import type { AdminSource } from './source.js'
@@ -15,7 +16,8 @@ import { status } from './status.js'
 const PAGE_FOLDERS = [new URL('../../../page/', import.meta.url), new URL('../../page/', import.meta.url)]
 const TYPES: Record<string, string> = { '.html': 'text/html', '.css': 'text/css', '.js': 'text/javascript' }
 
-const NOT_FOUND = 'Try /, /api/findings, /api/suggestions, /api/repairs, /api/status, /metrics, /healthz or /readyz.\n'
+const NOT_FOUND =
+  'Try /, /api/findings, /api/suggestions, /api/failures, /api/report?client=LABEL, /api/repairs, /api/status, /metrics, /healthz or /readyz.\n'
 
 const noCompiler = (): never => {
   throw new Error('no admin route has a schema')
@@ -47,6 +49,14 @@ export async function createSite(source: AdminSource): Promise<RequestListener> 
     const known = SUGGESTED_MODES.find((one) => one === mode)
     if (known !== undefined) return inSlices(source.discoveries.report(source.policy, { mode: known }))
     return reply.code(400).send('mode must be observe, rescue or repair.\n')
+  })
+  app.get('/api/failures', fresh, async () => ({ failures: await inSlices(source.discoveries.failures()) }))
+  app.get<{ Querystring: { client?: unknown } }>('/api/report', fresh, async ({ query: { client } }, reply) => {
+    if (typeof client !== 'string') return reply.code(400).send('Name one client, as in ?client=Shop/3.4.0.\n')
+    const found = await findings(source)
+    const markdown = clientReport(client, found)
+    if (markdown === undefined) return reply.code(404).send(noReport(found))
+    return reply.type('text/markdown; charset=utf-8').send(markdown)
   })
   servePage(app)
   await app.ready()

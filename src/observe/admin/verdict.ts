@@ -1,16 +1,20 @@
-import type { Finding, UpstreamStatus, Verdict } from '../../../page/api.js'
+import type { Failure, Finding, Seen, UpstreamStatus, Verdict } from '../../../page/api.js'
 import type { Totals } from '../totals/totals.js'
 import { iso } from './report.js'
 
 /** These escape bytes that most servers take as they are, and with the same meaning. */
 const PRECAUTIONS: readonly string[] = ['target-bracket', 'target-unsafe']
 /** For this long after it was last seen, a fault counts as present. */
-const RECENT_MS = 24 * 3_600_000
+export const RECENT_MS = 24 * 3_600_000
+
+export const isRecent = ({ lastSeen }: Pick<Seen, 'lastSeen'>, now: number): boolean =>
+  Date.parse(lastSeen) > now - RECENT_MS
 
 /** Judges whether Postel is needed. A precaution does not count, unless the upstream rejects requests without it. */
 export function verdictOf(
   { counts }: Totals,
   findings: readonly Finding[],
+  failures: readonly Failure[],
   upstreams: readonly UpstreamStatus[],
   now: number,
 ): Verdict {
@@ -22,7 +26,7 @@ export function verdictOf(
   )
   const forwarded = counts.of('postel_responses_total').filter(({ labels }) => labels[1] !== 'refused')
   const isOpenFault = ({ kind, rule, accepted, rejected, lastSeen }: Finding): boolean =>
-    Date.parse(lastSeen) > now - RECENT_MS &&
+    isRecent({ lastSeen }, now) &&
     (kind === 'suggested' || (kind === 'observed' && (!isPrecaution(rule) || rejected > accepted)))
   // A fault that is being rescued is no longer open: its requests need Postel, as repaired ones do.
   const faults = findings.filter((one) => one.basis !== 'rescued' && isOpenFault(one))
@@ -32,9 +36,10 @@ export function verdictOf(
     if (upstreams.some(({ health }) => health === 'down')) return 'upstream-failing'
     // A fault may be why the upstream fails, and then it is the more useful thing to hear.
     if (faults.some(({ kind }) => kind === 'suggested')) return 'faults-found'
+    if (failures.some((one) => isRecent(one, now))) return 'faults-found'
     if (upstreams.some(({ health }) => health === 'failing')) return 'upstream-failing'
     if (lastNeeded > now - RECENT_MS) return 'needed'
-    if (faults.length > 0) return 'faults-found'
+    if (faults.length > 0 || failures.length > 0) return 'faults-found'
     return forwarded.some(({ labels }) => Number(labels[2]) < 400) ? 'can-go' : 'upstream-failing'
   }
   return {

@@ -8,7 +8,7 @@ const SIGNATURE_WORD = /[a-z](?:Sign?|Hash|Checksum)$/
 /** The schemes of Authorization that sign the target or the body. */
 const SIGNING_SCHEME = /^(?:AWS4?|Signature|Hawk|Digest|SharedKey|OAuth .*oauth_signature|\S*(?:HMAC|SHA256))/i
 
-const isSignature = (name: string): boolean => SIGNATURE_NAME.test(name) || SIGNATURE_WORD.test(name)
+export const isSignature = (name: string): boolean => SIGNATURE_NAME.test(name) || SIGNATURE_WORD.test(name)
 
 export function looksSigned(sample: Sample): boolean {
   const isSigning = ({ name, key, value }: Sample['fields'][number]): boolean =>

@@ -1,0 +1,205 @@
+// Which clients fail where others succeed. docs/observing.md gives the test, and bench/false-alarms.mjs measures it.
+import type { Difference } from '../../../page/api.js'
+import { groupBy, total } from '../../collections/lists.js'
+import type { Steps } from '../../collections/steps.js'
+import { productIn } from '../../repair/routes/label.js'
+import {
+  type AnswerCount,
+  failuresIn,
+  firstIn,
+  hourOf,
+  isLapse,
+  lastIn,
+  looksIn,
+  type Streak,
+  successesIn,
+  WORKED,
+  weightIn,
+} from './answers.js'
+import { differencesOf, isSwap } from './differences.js'
+import { chanceOf } from './fisher.js'
+import { type Caller, UNKNOWN_PATHS } from './table.js'
+import { usualNames } from './traits.js'
+
+const MOSTLY = 0.8
+/** Healthy clients have their users' mistakes too. */
+const HEALTHY = 2 / 3
+const LEAST_LOOKS = 5
+/** The chance below which the counts name a client, and the same where a swap in its requests explains them. */
+const BY_COUNTS = 1e-4
+const WITH_A_SWAP = 1e-2
+/** A client that used to work is named only after so many failures, over so long. One user's retries are neither. */
+const TURNED = { looks: 20, ms: 30 * 60_000 }
+/** How far an outage is taken to reach beyond the failures that show it. */
+const LAPSE_MARGIN_MS = 10 * 60_000
+const FORGOTTEN_MS = 30 * 86_400_000
+const MOST_PEERS = 20
+
+/** These are about the user, or the thing that was asked for. They name a client only if its requests explain them. */
+const ABOUT_VALUES = [401, 402, 403, 404, 407, 409, 410, 412, 416, 423, 451]
+const NO_SUCH_METHOD = [404, 405, 501]
+const CREDENTIAL = /auth|key|token|signature|secret/i
+const ROBOT = /(?<!ro)bot\b|crawler|spider|masscan|sqlmap|nikto|nuclei|nmap|zgrab|wfuzz|ffuf|buster/i
+/** A client is a scanner if it asks for so many paths that are not there, and for more of them than it is served. */
+const PROBES = 5
+
+export interface FailingCaller {
+  readonly caller: Caller
+  /** Its answers since it began to fail. */
+  readonly counts: readonly AnswerCount[]
+  /** The busiest first. */
+  readonly healthy: readonly Caller[]
+  readonly differences: readonly Difference[]
+}
+
+const failingShare = (counts: readonly AnswerCount[]): number => weightIn(failuresIn(counts)) / weightIn(counts)
+
+export const areOneProduct = (a: Caller, b: Caller): boolean => productIn(a.client) === productIn(b.client)
+
+/** The longest run of hours, up to the last, in which these answers are mostly failures. */
+function failingHours(counts: readonly AnswerCount[]): AnswerCount[] | undefined {
+  if (looksIn(failuresIn(counts)) < LEAST_LOOKS) return undefined
+  const starts = [...new Set(counts.map(hourOf))]
+  return starts
+    .map((start) => counts.filter((one) => hourOf(one) >= start))
+    .find((since, index) => {
+      const failures = failuresIn(since)
+      if (looksIn(failures) < (index === 0 ? LEAST_LOOKS : TURNED.looks) || failingShare(since) < MOSTLY) return false
+      return index === 0 || lastIn(failures) - firstIn(failures) >= TURNED.ms
+    })
+}
+
+function hasRecovered({ answers: { latest, counts } }: Caller): boolean {
+  return latest?.status === WORKED && latest.looks >= LEAST_LOOKS && latest.first >= lastIn(failuresIn(counts))
+}
+
+/** Whether most of the time of these failures lies in a lapse with their status. */
+function isDuring({ status, first, last }: AnswerCount, lapse: Streak): boolean {
+  const from = Math.max(lapse.from, lapse.first - LAPSE_MARGIN_MS)
+  const until = Math.min(lapse.until ?? Number.POSITIVE_INFINITY, lapse.last + LAPSE_MARGIN_MS)
+  return status === lapse.status && Math.min(last, until) - Math.max(first, from) >= (last - first) / 2
+}
+
+/** A peer's answers in these hours, or all that it has if it hardly called then. */
+function answersIn(hours: ReadonlySet<number>, { answers: { counts } }: Caller): AnswerCount[] {
+  const then = counts.filter((one) => hours.has(hourOf(one)))
+  return looksIn(then) >= LEAST_LOOKS ? then : counts
+}
+
+function commonestStatus(failures: readonly AnswerCount[]): number {
+  const byStatus = groupBy(failures, ({ status }) => `${status}`).sort((a, b) => weightIn(b) - weightIn(a))
+  return byStatus[0]?.[0].status ?? 0
+}
+
+/** Whether a difference is a likelier cause of this status than a wrong password or a deleted record. */
+function explains(difference: Difference, status: number, isKnownProduct: boolean): boolean {
+  if (difference.kind !== 'header') return isSwap(difference) && (status !== 404 || difference.kind !== 'content-type')
+  const lacksCredential = CREDENTIAL.test(difference.healthy ?? '') && (status === 401 || status === 403)
+  return lacksCredential && (isSwap(difference) || isKnownProduct)
+}
+
+/** `peers` are other clients on the path, all with one method, that do not fail themselves. */
+function judged(caller: Caller, peers: readonly Caller[]): FailingCaller | undefined {
+  const lapses = peers.flatMap(({ answers }) => [...answers.lapses, answers.latest ?? []].flat().filter(isLapse))
+  const counts = failingHours(caller.answers.counts.filter((one) => !lapses.some((lapse) => isDuring(one, lapse))))
+  if (counts === undefined) return undefined
+  const hours = new Set(counts.map(hourOf))
+  const healthy = peers.filter((peer) => failingShare(answersIn(hours, peer)) <= 1 - HEALTHY)
+  if (healthy[0] === undefined) return undefined
+
+  const theirs = peers.flatMap((peer) => answersIn(hours, peer))
+  const [failures, successes] = [failuresIn(counts), successesIn(theirs)]
+  // In a thin sample of successes, those of a rare client may all have been passed over.
+  if (weightIn(failures) < (2 * weightIn(successes)) / looksIn(successes)) return undefined
+  const chance = chanceOf(
+    { failed: looksIn(failures), worked: looksIn(successesIn(counts)) },
+    { failed: looksIn(failuresIn(theirs)), worked: looksIn(successes) },
+  )
+  if (chance >= WITH_A_SWAP) return undefined
+
+  const differences = differencesOf(
+    caller.failed,
+    healthy.map(({ worked }) => worked),
+  )
+  const { method } = healthy[0]
+  if (method !== caller.method) differences.unshift({ kind: 'method', name: caller.method, healthy: method })
+  const status = commonestStatus(failures)
+  const isKnownProduct = healthy.some((peer) => areOneProduct(peer, caller))
+  const isExplained = differences.some((one) => explains(one, status, isKnownProduct))
+  if (!isExplained && (chance >= BY_COUNTS || ABOUT_VALUES.includes(status))) return undefined
+  // A server that has served nobody since may be broken for all.
+  if (!isExplained && status >= 500 && lastIn(successes) < firstIn(failures)) return undefined
+  return { caller, counts, healthy, differences }
+}
+
+export const paramsOf = (traits: Caller['worked']): string[] => [
+  ...usualNames(traits, 'query'),
+  ...usualNames(traits, 'body'),
+]
+
+/** The peers with the one other method that the client may have meant: the one whose params are most like its own. */
+function peersByOtherMethod(caller: Caller, onPath: readonly Caller[], peers: readonly Caller[]): Caller[] {
+  const isMeant = /^(?:GET|POST|PUT|PATCH|DELETE)$/
+  if (!isMeant.test(caller.method) || !NO_SUCH_METHOD.includes(commonestStatus(failuresIn(caller.answers.counts))))
+    return []
+  // What the client does with another method already is another operation.
+  const used = onPath
+    .filter(({ client, worked }) => client === caller.client && worked.shapes > 0)
+    .map(({ method }) => method)
+  const own = paramsOf(caller.failed)
+  const hasBody = (traits: Caller['worked']): boolean => usualNames(traits, 'content-type').length > 0
+  const likeness = ([peer]: readonly Caller[]): number => {
+    const { worked } = peer as Caller
+    return (
+      paramsOf(worked).filter((name) => own.includes(name)).length + Number(hasBody(worked) === hasBody(caller.failed))
+    )
+  }
+  const candidates = peers.filter(
+    ({ method }) => isMeant.test(method) && method !== caller.method && !used.includes(method),
+  )
+  const [best = [], next] = groupBy(candidates, ({ method }) => method).sort((a, b) => likeness(b) - likeness(a))
+  if (best[0] === undefined || (next !== undefined && likeness(next) === likeness(best))) return []
+  // Anyone may follow a link to a form's action, or post to a page.
+  const sharesParam = paramsOf(best[0].worked).some((name) => own.includes(name))
+  return sharesParam || best.some((peer) => areOneProduct(peer, caller)) ? best : []
+}
+
+const served = ({ answers }: Caller): number => weightIn(successesIn(answers.counts))
+
+/** `own` is all that one client called. */
+function isScanner(own: readonly Caller[]): boolean {
+  const probes = own.find(({ path }) => path === UNKNOWN_PATHS)?.answers.counts ?? []
+  return looksIn(probes) >= PROBES && weightIn(probes) > total(own, served)
+}
+
+/** The callers that are mostly rejected where others mostly succeed, those with the most failures first. */
+export function* failingAmong(all: readonly Caller[], now: number): Steps<FailingCaller[]> {
+  const recent = all.filter(({ answers }) => lastIn(answers.counts) > now - FORGOTTEN_MS)
+  const paths = groupBy(recent, ({ path }) => path)
+  const scanners = new Set(
+    groupBy(recent, ({ client }) => client)
+      .filter(isScanner)
+      .map(([{ client }]) => client),
+  )
+  const found: FailingCaller[] = []
+  for (const onPath of paths.filter((callers) => callers.length > 1)) {
+    const suspects = new Set(onPath.filter(({ answers }) => failingHours(answers.counts)))
+    yield
+    if (suspects.size === 0) continue
+    const others = onPath.filter((one) => !suspects.has(one) && served(one) > 0).sort((a, b) => served(b) - served(a))
+    for (const caller of suspects) {
+      if (ROBOT.test(caller.client) || hasRecovered(caller)) continue
+      const peers = others.filter(({ client }) => client !== caller.client)
+      const alike = peers.filter(({ method }) => method === caller.method)
+      const failing = judged(
+        caller,
+        (alike.length > 0 ? alike : peersByOtherMethod(caller, onPath, peers)).slice(0, MOST_PEERS),
+      )
+      // An old version may call many paths that are gone.
+      const isOld = failing?.differences.some(isSwap) && failing.healthy.some((peer) => areOneProduct(peer, caller))
+      if (failing !== undefined && (isOld || !scanners.has(caller.client))) found.push(failing)
+      yield
+    }
+  }
+  return found.sort((a, b) => weightIn(failuresIn(b.counts)) - weightIn(failuresIn(a.counts)))
+}

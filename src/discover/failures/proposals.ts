@@ -1,0 +1,160 @@
+// The rules that would make a client's requests like those of the others. Each is a guess until a rescue proves it.
+import type { Difference } from '../../../page/api.js'
+import { groupBy, total } from '../../collections/lists.js'
+import type { EditOptions, JsonType } from '../../repair/intent/edit-options.js'
+import { fieldEditFaults } from '../../repair/intent/field-edits.js'
+import { isSignature } from '../../repair/intent/signature.js'
+import type { Fault } from '../faults.js'
+import type { SourceTotal } from '../sources.js'
+import { failuresIn, firstIn, lastIn, looksIn, successesIn, weightIn } from './answers.js'
+import { isSwap, typeOf } from './differences.js'
+import { areOneProduct, type FailingCaller, paramsOf } from './failing.js'
+import type { Caller } from './table.js'
+import { isRare, isUsual, pooled, usualNames } from './traits.js'
+import { faultOf } from './wording.js'
+
+/** A fault that no one request shows, and that is found by setting clients side by side. */
+export interface Proposal
+  extends Pick<Caller, 'client' | 'method' | 'path'>,
+    Pick<Fault, 'options' | 'message' | 'onlyOdd' | 'count' | 'weight' | 'failed' | 'signed' | 'first' | 'last'> {
+  readonly rule: string
+}
+
+type Edit = [rule: string, options: EditOptions, removes: Difference[]]
+
+/** The types that `request-params` can make of each, with no loss. */
+const CONVERSIONS: Record<string, readonly string[]> = {
+  string: ['number', 'boolean', 'array'],
+  number: ['string', 'boolean', 'array'],
+  boolean: ['string', 'array'],
+}
+
+/** Never to or from DELETE, and never a PATCH as a PUT, which would blank what it leaves out. */
+const METHOD_CHANGES = ['PUT POST', 'PUT PATCH', 'POST PUT', 'POST PATCH', 'PATCH POST', 'POST GET', 'GET POST']
+
+const FORMATS = {
+  'application/json': {
+    rule: 'json-to-form',
+    sends: 'JSON',
+    others: 'forms',
+    theirs: 'application/x-www-form-urlencoded',
+  },
+  'application/x-www-form-urlencoded': {
+    rule: 'form-to-json',
+    sends: 'forms',
+    others: 'JSON',
+    theirs: 'application/json',
+  },
+} as const
+
+function methodEdit({ caller, healthy, differences }: FailingCaller): Edit[] {
+  const change = differences.find(({ kind }) => kind === 'method')
+  if (change === undefined || !METHOD_CHANGES.includes(`${change.name} ${change.healthy}`)) return []
+  // With other params it is another operation, and a GET must not act for whoever follows a link.
+  if (differences.some(({ kind }) => kind === 'param-name')) return []
+  if (caller.method === 'GET' && !healthy.some((peer) => areOneProduct(peer, caller))) return []
+  return [['request-line', { method: change.healthy as string }, [change]]]
+}
+
+function paramEdit({ caller, healthy, differences }: FailingCaller): Edit[] {
+  const theirs = pooled(healthy.map(({ worked }) => worked))
+  const [only, ...others] = differences.filter(({ kind }) => kind === 'param-name')
+  const isMultipart = usualNames(caller.failed, 'content-type').some((type) => type.startsWith('multipart/'))
+  const isRename =
+    only !== undefined &&
+    others.length === 0 &&
+    isSwap(only) &&
+    (only.in === 'query' ||
+      (!isMultipart && typeOf(caller.failed, only.name) === typeOf(theirs, only.healthy as string)))
+  const retyped = differences.filter(
+    ({ kind, name, type = '', healthy = '' }) =>
+      kind === 'param-type' && CONVERSIONS[type]?.includes(healthy) && !(name === only?.name && !only.missing),
+  )
+  const options = {
+    ...(isRename && { rename: { [only.name]: only.healthy as string } }),
+    ...(retyped.length > 0 && {
+      types: Object.fromEntries(retyped.map(({ name, healthy }) => [name, healthy as JsonType])),
+    }),
+  }
+  return isRename || retyped.length > 0 ? [['request-params', options, [...(isRename ? [only] : []), ...retyped]]] : []
+}
+
+/** Versions differ in their fields for many reasons, so those are blamed only when nothing likelier differs. */
+function fieldEdit({ differences }: FailingCaller): Edit[] {
+  const [swap, ...others] = differences.filter(isSwap)
+  if (swap?.kind !== 'header' || others.length > 0) return []
+  const options = { rename: { [swap.name]: swap.healthy as string } }
+  return fieldEditFaults(options).length === 0 ? [['request-headers', options, [swap]]] : []
+}
+
+export function editsFor(failing: FailingCaller): Proposal[] {
+  const { client, method, path } = failing.caller
+  const failures = failuresIn(failing.counts)
+  const failed = Object.fromEntries(
+    groupBy(failures, ({ status }) => `${status}`).map((same) => [same[0].status, looksIn(same)]),
+  )
+  const names = [...paramsOf(failing.caller.failed), ...usualNames(failing.caller.failed, 'header')]
+  const signed = names.some(isSignature) ? looksIn(failures) : 0
+  return [methodEdit, paramEdit, fieldEdit]
+    .flatMap((edit) => edit(failing))
+    .map(([rule, options, removes]) => ({
+      ...{ rule, options, client, method, path },
+      message: ['Other clients succeed here, and this one is rejected.', ...removes.map(faultOf)].join(' '),
+      ...{
+        count: looksIn(failures),
+        weight: weightIn(failures),
+        failed,
+        signed,
+        first: firstIn(failures),
+        last: lastIn(failures),
+      },
+    }))
+}
+
+/**
+ * A handler that wants a form finds JSON empty, and the reverse, and may answer 200 all the same. So a client is
+ * noted that alone posts its format to an endpoint, beside several labels or many more requests in the other.
+ */
+export function oddFormatsAmong(callers: readonly Caller[]): Proposal[] {
+  const posting = callers.filter(({ worked }) => usualNames(worked, 'content-type').length > 0)
+  const served = (some: readonly Caller[]): number =>
+    total(some, ({ answers }) => weightIn(successesIn(answers.counts)))
+  return groupBy(posting, ({ method, path }) => `${method} ${path}`).flatMap((all) =>
+    Object.entries(FORMATS).flatMap(([type, { rule, sends, others, theirs }]) => {
+      const [odd, ...alike] = all.filter(({ worked }) => !isRare(worked, `content-type ${type}`))
+      const rest = all.filter((one) => one !== odd)
+      if (odd === undefined || alike.length > 0 || !isUsual(odd.worked, `content-type ${type}`)) return []
+      if (!rest.every(({ worked }) => isUsual(worked, `content-type ${theirs}`))) return []
+      if (served(rest) < (rest.length > 1 ? 1 : 3) * served([odd])) return []
+      const { client, method, path } = odd
+      const own = successesIn(odd.answers.counts)
+      const message = `This client posts ${sends} where all others post ${others}. The upstream accepts that, but may read it as empty.`
+      const seen = {
+        count: looksIn(own),
+        weight: weightIn(own),
+        failed: {},
+        signed: 0,
+        first: firstIn(own),
+        last: lastIn(own),
+      }
+      return { rule, options: {}, client, method, path, message, onlyOdd: true as const, ...seen }
+    }),
+  )
+}
+
+/** The sources with the proposals among their faults, so that those are weighed as any other. Nothing is changed. */
+export function withProposals(sources: readonly SourceTotal[], proposals: readonly Proposal[]): readonly SourceTotal[] {
+  if (proposals.length === 0) return sources
+  const keyOf = ({ method, path, client }: Proposal | SourceTotal): string => `${method} ${path} ${client}`
+  const open = new Map(groupBy(proposals, keyOf).map((own) => [keyOf(own[0]), own]))
+  return sources.map((source) => {
+    // Where the requests themselves, or a rescue, have spoken for a rule, a guess adds nothing.
+    const own = open.get(keyOf(source))?.filter(({ rule }) => !source.faults.some((fault) => fault.rule === rule))
+    if (own === undefined) return source
+    open.delete(keyOf(source))
+    const faults = own.map(({ client: _, method: __, path: ___, ...fault }): Fault => {
+      return { ...fault, footing: fault.onlyOdd ? 'shown' : 'rejected', tried: 0, rescued: 0, trend: {} }
+    })
+    return { ...source, faults: [...source.faults, ...faults] }
+  })
+}

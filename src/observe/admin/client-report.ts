@@ -1,0 +1,88 @@
+// The body of /api/report: one client's faults as Markdown, for its developer.
+import type { Failure, Finding, Findings, Seen, Segment } from '../../../page/api.js'
+import { plainText } from '../../mask/target.js'
+import { codeBlock, codeSpan, prose } from '../../text/markdown.js'
+
+const MOST_FAULTS = 50
+const CLIENTS_LISTED = 20
+
+interface Section extends Seen {
+  readonly title: string
+  readonly fault: string
+  readonly outcome: string
+  readonly fix: string | undefined
+  readonly example: readonly string[]
+}
+
+const OUTCOMES: Record<string, string> = {
+  repaired: 'A proxy repairs these requests for now.',
+  refused: 'A proxy refuses these requests, so the server never gets them.',
+}
+
+const minute = (time: string): string => `${time.slice(0, 16).replace('T', ' ')} UTC`
+
+function exampleLines({ example }: Finding): string[] {
+  if (example === undefined) return []
+  const pair = (start: string, before: readonly Segment[], after: readonly Segment[]): string[] => {
+    const [sent, right] = [plainText(before), plainText(after)]
+    const lines = [sent && `sent:     ${start}${sent}`, right && right !== sent && `repaired: ${start}${right}`]
+    return lines.filter((line) => typeof line === 'string' && line !== '') as string[]
+  }
+  return [
+    ...pair(`${example.method} `, example.before, example.after),
+    ...example.changes.flatMap(({ before, after }) => pair('', before, after)),
+  ]
+}
+
+const ofFinding = (finding: Finding): Section => ({
+  ...finding,
+  title: `${codeSpan(finding.rule)} on ${codeSpan(finding.route)}`,
+  outcome: OUTCOMES[finding.kind] ?? `The server rejected ${finding.rejected} of them.`,
+  fix: finding.fix,
+  example: exampleLines(finding),
+})
+
+function ofFailure(failure: Failure): Section {
+  const { method, path, message, statuses, fix } = failure
+  const answers = Object.entries(statuses).map(([status, count]) => `${count} with ${status}`)
+  return {
+    ...failure,
+    title: `Rejected on ${codeSpan(`${method} ${path}`)}`,
+    fault: message,
+    outcome: `The server answered ${answers.join(', ')}.`,
+    fix: fix ?? 'Compare the values in these requests with those of a client that succeeds.',
+  }
+}
+
+function written({ title, fault, count, firstSeen, lastSeen, outcome, fix, example }: Section): string[] {
+  const requests = `${count} ${count === 1 ? 'request' : 'requests'}`
+  return [
+    `## ${title}`,
+    [
+      `- **Fault:** ${prose(fault)}`,
+      `- **How often:** ${requests} from ${minute(firstSeen)} to ${minute(lastSeen)}. ${outcome}`,
+      ...(fix === undefined ? [] : [`- **Fix:** ${prose(fix)}`]),
+    ].join('\n'),
+    ...(example.length > 0 ? [codeBlock(example)] : []),
+  ]
+}
+
+/** What to say in place of a report, with the labels that do have one. */
+export function noReport({ findings, failures }: Findings): string {
+  const rows = [...failures, ...findings.filter(({ kind }) => kind !== 'skipped')]
+  const clients = [...new Set(rows.map(({ client }) => client))].slice(0, CLIENTS_LISTED)
+  return `No fault of that client is known.${clients.length > 0 ? ` These have some: ${clients.join(', ')}.` : ''}\n`
+}
+
+/** Undefined if no fault of this client is known. A rule that was skipped has found none. */
+export function clientReport(client: string, { findings, failures }: Findings): string | undefined {
+  const failing = failures.filter((one) => one.client === client)
+  // An edit that is suggested for a failing client says again what its row says.
+  const isRepeated = ({ kind, rule, route }: Finding): boolean =>
+    kind === 'suggested' && rule.startsWith('request-') && failing.some(({ path }) => path === route)
+  const own = findings.filter((one) => one.client === client && one.kind !== 'skipped' && !isRepeated(one))
+  const sections = [...failing.map(ofFailure), ...own.map(ofFinding)].slice(0, MOST_FAULTS)
+  if (sections.length === 0) return undefined
+  const lead = 'Postel, a proxy before the server, saw these faults. In the examples, `***` stands for a value.'
+  return `${[`# Faults in the requests of ${codeSpan(client)}`, lead, ...sections.flatMap(written)].join('\n\n')}\n`
+}
