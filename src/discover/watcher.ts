@@ -24,7 +24,7 @@ export interface Watched {
   readonly relayed?: boolean
   /** The answer's Location, if it is a redirect. */
   readonly location?: string | undefined
-  /** The answer's Server. */
+  /** The answer's Server, if the request was chunked. */
   readonly server?: string | undefined
   /** With `discover`: the first 64 KiB of the body as it was forwarded, or as far as it arrived. */
   readonly body?: Buffer | undefined

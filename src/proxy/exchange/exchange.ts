@@ -1,5 +1,5 @@
 import type { Readable } from 'node:stream'
-import { connectionOptions, type Field, members } from '../../http/fields.js'
+import { connectionOptions, type Field, firstValue, members } from '../../http/fields.js'
 import { type Refusal, refusal } from '../../http/refusal.js'
 import {
   ALLOW,
@@ -306,6 +306,7 @@ export class Exchange implements ResponseSink, UploadOwner, RescueOwner {
       peer: client.peer.address,
       relayed: head !== undefined && this.author === 'upstream',
       location: locationOf(head),
+      server: head !== undefined && request.framing === 'chunked' ? firstValue(head.fields, 'server') : undefined,
       rescue,
       id: trace.id,
       sent: refusal === undefined ? undefined : client.input.readTranscript(this.upload?.pending !== false),
