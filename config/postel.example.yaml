@@ -31,6 +31,8 @@ upgrades: [websocket] # the protocols that are tunnelled
 logLevel: info
 showValues: false # true puts query values into log lines and the page
 discover: true # look for faults that no rule is turned on for
+# state: /var/lib/postel # or redis://host:6379/0; keeps findings across restarts and replicas
+stateKey: default # the instances with the same key are one fleet
 accessLog: false # true writes a line for every request
 # capture: { file: refused.jsonl, maxSize: 10MiB } # keep refused requests for postel explain
 

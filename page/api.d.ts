@@ -112,8 +112,38 @@ export interface Verdict {
   readonly precautions: readonly string[]
 }
 
+/** One run of Postel that has written to the state. */
+export interface Instance {
+  /** The name of its host or pod. */
+  readonly name: string
+  readonly version: string
+  readonly started: string
+  readonly lastSeen: string
+  readonly running: boolean
+  /** Whether it is the one that answers. */
+  readonly self: boolean
+}
+
+/** Which instances the findings cover, and what time. */
+export interface Fleet {
+  /** The setting `stateKey`. */
+  readonly key: string
+  readonly store: 'folder' | 'redis'
+  /** The start of the time that is covered. It ends now. */
+  readonly since: string
+  /** Those that run, and then the last that have ended, up to 100 in all. */
+  readonly instances: readonly Instance[]
+  /** How many of those that are covered run, and how many have ended. */
+  readonly running: number
+  readonly ended: number
+  /** Sentences on what is missing or out of date, as when the store is down. */
+  readonly warnings: readonly string[]
+}
+
 /** /api/findings */
 export interface Findings {
+  /** Absent with no `state`. */
+  readonly fleet?: Fleet | undefined
   readonly verdict: Verdict
   readonly findings: readonly Finding[]
   readonly failures: readonly Failure[]

@@ -1,5 +1,6 @@
 import { stringify } from 'yaml'
 import { resolveConfig } from '../config/resolve.js'
+import { withoutPassword } from '../config/state.js'
 import { type RuleChoices, type RuleSetting, topLevelRules } from '../repair/routes/rule-set.js'
 import { type Arguments, flagOrArgument, type Options } from './command.js'
 import { print, printJson, settingsFor } from './terminal.js'
@@ -26,7 +27,8 @@ export async function run(args: Arguments): Promise<number> {
   const everyRule = Object.entries(topLevelRules(settings))
     .filter(([name, rule]) => !rescues || rule?.mode !== 'off' || name in settings.rules)
     .map(([name, rule]) => [name, shortest(rule as RuleSetting)])
-  const effective = { ...settings, $schema: undefined, rules: Object.fromEntries(everyRule) as RuleChoices }
+  const state = settings.state && withoutPassword(settings.state)
+  const effective = { ...settings, $schema: undefined, state, rules: Object.fromEntries(everyRule) as RuleChoices }
   if (flags.json) printJson(effective)
   else print(stringify(effective, { aliasDuplicateObjects: false }).trimEnd())
   return 0

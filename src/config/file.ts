@@ -5,6 +5,7 @@ import { detectEncoding } from '../text/encoding.js'
 import { shorten } from '../text/printable.js'
 import { yaml } from '../text/yaml.js'
 import { ConfigError, fileFault, type SettingPath, shown } from './problems.js'
+import { withoutPassword } from './state.js'
 
 export type Mapping = Record<string, unknown>
 
@@ -67,7 +68,7 @@ export function parseConfig(file: string, text: string): ConfigFile {
     const { line } = lineCounter.linePos(fault.pos[0])
     // Spaces that are none, pasted from a web page, are a common cause and cannot be seen.
     const source = (text.split('\n')[line - 1] ?? '').replace(/[\xa0\u2000-\u200b\u3000]/g, '<special space>')
-    throw new ConfigError([`${file} line ${line}: ${cause}, in: ${shorten(source, 80)}`])
+    throw new ConfigError([`${file} line ${line}: ${cause}, in: ${shorten(withoutPassword(source), 80)}`])
   }
   let values: unknown
   try {

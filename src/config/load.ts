@@ -3,6 +3,7 @@ import { isMapping, type Mapping, readConfigFile } from './file.js'
 import { checkVariables, type Environment, type Flags, OVERRIDABLE, readOverrides } from './overrides.js'
 import type { SettingPath } from './problems.js'
 import type { Settings } from './settings.js'
+import { looksLikeUrl } from './state.js'
 import { checkSettings, warningsAbout } from './validate.js'
 
 export interface LoadedSettings {
@@ -24,6 +25,7 @@ function anchorFiles(values: Mapping, folder: string): void {
   for (const key of ['plugins', 'include']) {
     if (Array.isArray(values[key])) values[key] = values[key].map(anchored)
   }
+  if (typeof values.state === 'string' && !looksLikeUrl(values.state)) values.state = anchored(values.state)
   for (const { path } of OVERRIDABLE.filter(({ kind }) => kind === 'file')) {
     const places = path[0] === 'tls' ? [values, values.listeners].flat().filter(isMapping) : [values]
     const key = path.at(-1) as string

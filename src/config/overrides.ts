@@ -28,6 +28,8 @@ const KINDS: Record<string, Kind> = {
   logLevel: 'text',
   showValues: 'switch',
   discover: 'switch',
+  state: 'text',
+  stateKey: 'text',
   accessLog: 'switch',
   'capture.file': 'file',
   'capture.maxSize': 'text',

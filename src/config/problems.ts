@@ -1,4 +1,5 @@
 import { nearMiss } from './near-miss.js'
+import { withoutPassword } from './state.js'
 
 /** A wrong setting, flag or argument. The command line prints it as it is and exits with 2. */
 export class ConfigError extends Error {
@@ -37,7 +38,7 @@ export function didYouMean(given: string, valid: readonly string[]): string {
 export function shown(value: unknown): string {
   if (Array.isArray(value)) return 'a list'
   if (value === undefined || value === null) return 'an empty value'
-  return typeof value === 'object' ? 'a mapping' : JSON.stringify(value)
+  return typeof value === 'object' ? 'a mapping' : withoutPassword(JSON.stringify(value))
 }
 
 const FILE_FAULTS: Record<string, string> = {

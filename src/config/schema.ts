@@ -19,6 +19,7 @@ import {
   upstream,
   yesOrNo,
 } from './shapes.js'
+import { isState } from './state.js'
 import { readAddress, readSubnet } from './values.js'
 
 const limits = section({
@@ -73,6 +74,11 @@ const rejection = z.preprocess(
     }),
 )
 
+/** It never shows the value, which may hold a password. */
+const STATE = {
+  error: 'expected a folder, or redis://user:password@host:6379/0 with any / ? # or % in the password percent-encoded',
+}
+
 export const schema: z.ZodType<Settings> = section({
   $schema: text('a path or URL').optional().describe('Where an editor finds this schema.'),
   listen: port.listen
@@ -114,6 +120,14 @@ export const schema: z.ZodType<Settings> = section({
   logLevel: oneOf(LOG_LEVELS).default('info').describe('The least severe log line written. Repairs are info.'),
   showValues: yesOrNo.default(false).describe('Show query values in log lines and examples, unmasked.'),
   discover: yesOrNo.default(true).describe('Look for intent faults that no rule is turned on for.'),
+  state: z
+    .string(STATE)
+    .refine(isState, STATE)
+    .optional()
+    .describe('A folder, or a redis:// or rediss:// URL, where findings are kept and shared.'),
+  stateKey: text('up to 64 letters, digits, dots, dashes and underscores', (key) => /^\w[\w.-]{0,63}$/.test(key))
+    .default('default')
+    .describe('The instances with the same state and key are one fleet.'),
   accessLog: yesOrNo.default(false).describe('Write a log line with an id for every request.'),
   capture: capture.optional().describe('Keep refused requests for postel explain.'),
   limits: limits.prefault({}),

@@ -46,6 +46,8 @@ export interface Settings extends PolicyChoices, PortSettings {
   readonly logLevel: (typeof LOG_LEVELS)[number]
   readonly showValues: boolean
   readonly discover: boolean
+  readonly state?: string | undefined
+  readonly stateKey: string
   readonly accessLog: boolean
   readonly capture?: CaptureSettings
   readonly limits: Readonly<Record<LimitName, string | number>>

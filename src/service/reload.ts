@@ -31,9 +31,10 @@ export function planReload(served: Config, next: Config): Reload {
     (old, index) => twins[index] ?? (moved && isTopLevel(old) ? { ...moved, address: old.address } : old),
   )
   const ports = new Set([...lost, ...unused].map((one) => (isTopLevel(one) ? 'listen' : 'listeners')))
-  const others = (['admin', 'workers'] as const).filter((name) => !same(served[name], next[name]))
+  const others = (['admin', 'workers', 'state', 'stateKey'] as const).filter((name) => !same(served[name], next[name]))
+  const { admin, workers, state, stateKey } = served
   return {
-    config: { ...next, listeners, admin: served.admin, workers: served.workers },
+    config: { ...next, listeners, admin, workers, state, stateKey },
     ignored: [...ports, ...others],
   }
 }

@@ -15,6 +15,7 @@ const LAYERS = [
   'net',
   'discover',
   'observe',
+  'state',
   'proxy',
   'service',
   'scan',

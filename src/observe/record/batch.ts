@@ -31,6 +31,10 @@ export const COUNTERS = {
   postel_trailers_dropped_total: { labels: ['route'], help: 'Requests whose trailer fields were not forwarded.' },
   postel_connections_shed_total: { labels: ['limit'], help: 'Connections closed to make room at a limit.' },
   postel_reload_failures_total: { labels: ['source'], help: 'Configs and renewed certificates that were refused.' },
+  postel_state_errors_total: {
+    labels: ['reason'],
+    help: 'Failed reads and writes of the state, and unusable records.',
+  },
   postel_log_lines_dropped_total: { labels: [], help: 'Log lines dropped because stdout was not being read.' },
 } as const
 export type CounterName = keyof typeof COUNTERS
