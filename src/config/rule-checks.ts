@@ -10,8 +10,12 @@ import { comparable, looksLikePattern, segmentsOf } from '../repair/routes/path-
 import { Policy, type PolicyChoices, type Route, type RouteChoice, rulesAt } from '../repair/routes/policy.js'
 import { type RuleChoices, type RuleSet, topLevelRules } from '../repair/routes/rule-set.js'
 import { editProblems } from './edit-checks.js'
+import { readDuration } from '../text/quantities.js'
 import { didYouMean, type Problem, type SettingPath } from './problems.js'
 import { optionsOf } from './rule-schema.js'
+
+const NEEDS_EDGE =
+  'needs edge: true, because it moves the end of a request, which is safe only with no HTTP proxy in front'
 
 /** A `rules` mapping, at the top level or on a route, and all the rules that hold there. */
 interface Place {
@@ -51,6 +55,7 @@ export function ruleProblems(settings: PolicyChoices): Problem[] {
       problems.push(...editProblems(name, chosen[name], rules[name], [...path, name]))
     }
   }
+  for (const { name, needs } of own) if (needs === 'bytes') problems.push(...bytesPluginProblems(name, settings))
   for (const [index, route] of settings.routes.entries()) {
     problems.push(...misplaced(route, index))
     if (route.overlay) continue
@@ -73,12 +78,26 @@ function misplaced(route: RouteChoice, index: number): Problem[] {
   return early.map((name) => ({ path: ['routes', index, 'rules', name], cause }))
 }
 
+function bytesPluginProblems(name: string, settings: PolicyChoices): Problem[] {
+  const { mode = 'off', wait = '1s' } = topLevelRules(settings)[name] ?? {}
+  const atTop = [
+    mode !== 'off' && !settings.edge && NEEDS_EDGE,
+    mode === 'rescue' && 'cannot be rescue, because it moves the end of a request; use repair',
+    readDuration(wait) === undefined && 'the option "wait" must be a duration, such as 1s or 250ms',
+  ].flatMap((cause) => (cause ? [{ path: ['rules', name], cause }] : []))
+  const cause = "can be set at the top level only, because needs: 'bytes' runs before any route is known"
+  const onRoutes = settings.routes.flatMap(({ rules }, index) =>
+    rules?.[name] === undefined ? [] : [{ path: ['routes', index, 'rules', name], cause }],
+  )
+  return [...atTop, ...onRoutes]
+}
+
 function unmetNeed(name: string, rules: RuleSet, edge: boolean): string | undefined {
   const setting = rules[name]
   if (!BUILT_IN.has(name) || setting === undefined || setting.mode === 'off') return undefined
   const { option, tier, closes } = RULES[name as RuleName]
   if (tier === 'intent' && closes && !edge) {
-    return 'needs edge: true, because it moves the end of a request, which is safe only with no HTTP proxy in front'
+    return NEEDS_EDGE
   }
   if (option === undefined || setting[option] !== undefined) return undefined
   return `needs the option "${option}", as in { mode: ${setting.mode}, ${option}: ${optionsOf(name)[option]?.example} }`

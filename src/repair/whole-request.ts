@@ -1,9 +1,9 @@
-import { type BodyReader, bodyReader } from '../http/body-reader.js'
+import { bodyReader } from '../http/body-reader.js'
 import { fieldLine, withField } from '../http/fields.js'
 import { HeadReader } from '../http/head-reader.js'
 import { Refusal, refusal } from '../http/refusal.js'
+import { Arrival } from './arrival.js'
 import type { RuleName } from './catalogue.js'
-import { repairHead } from './head.js'
 import { abandonIntent, finishIntent } from './intent/apply.js'
 import { type Request, type RequestLimits, upstreamOf } from './request.js'
 import type { Policy } from './routes/policy.js'
@@ -50,7 +50,7 @@ export type RepairResult<Own extends string = never> = AcceptedRequest<Own> | Re
 /** A result with what lies behind it, for `explain`. */
 export interface Reading {
   readonly result: RepairResult<string>
-  /** Undefined if the head was not read to its end. */
+  /** Undefined if the input ends inside the head. */
   readonly request?: Request
   /** Where the head ends in the input. */
   readonly headLength?: number
@@ -67,28 +67,30 @@ const refused = ({ status, reason, message }: Refusal): RefusedRequest => ({
 
 /** Runs the proxy's readers and rules over the first request in `input`. The end of the input is a quiet client. */
 export function readWhole(input: Buffer, policy: Policy, limits: RequestLimits): Reading {
-  const reader = new HeadReader(limits)
-  const raw = reader.read(input, 0)
-  if (raw === undefined) return { result: { outcome: 'incomplete', needs: 'head' } }
-  if (raw instanceof Refusal) return { result: refused(raw) }
-  const { request, refusal: ofHead } = repairHead(raw, policy, limits)
-  const headLength = reader.offset
-  const measured = ofHead ?? request.measurement?.read(input.subarray(headLength), true)
+  const arrival = new Arrival(new HeadReader(limits), policy, limits, true)
+  const head = arrival.read(input, Number.POSITIVE_INFINITY)
+  if (head === undefined) return { result: { outcome: 'incomplete', needs: 'head' } }
+  const { request, refusal: ofHead } = head
+  const { rest, replaced } = arrival
+  // A plugin may have rewritten the body too, and then nothing tells where the client's head ended.
+  const headLength = !replaced || input.subarray(-rest.length).equals(rest) ? input.length - rest.length : input.length
+  const measured = ofHead ?? request.measurement?.read(rest, true)
   if (measured instanceof Refusal) return { result: refused(measured), request, headLength }
 
   const content = bodyReader(request.framing, limits.head)
-  const sent = content.read(input, headLength)
+  const sent = content.read(rest, 0)
   if (sent instanceof Refusal) return { result: refused(sent), request, headLength }
-  return { result: withBody(request, sent, content), request, headLength, sent }
+  const consumed = replaced ? input.length : headLength + content.offset
+  return { result: withBody(request, sent, content.done, consumed), request, headLength, sent }
 }
 
-function withBody(request: Request, sent: Buffer, content: BodyReader): RepairResult<string> {
+function withBody(request: Request, sent: Buffer, done: boolean, consumed: number): RepairResult<string> {
   const tooLarge = (request.framing === 'chunked' ? sent.length : request.framing) > request.limits.bufferedBody
   if (tooLarge && request.hold === 'to-act') return refused(refusal('body-too-large'))
-  if (!content.done) return { outcome: 'incomplete', needs: 'body' }
+  if (!done) return { outcome: 'incomplete', needs: 'body' }
   let body: Buffer | Refusal = sent
   if (request.hold !== undefined) body = tooLarge ? (abandonIntent(request) ?? sent) : finishIntent(request, sent)
-  return body instanceof Refusal ? refused(body) : accepted(request, body, content.offset)
+  return body instanceof Refusal ? refused(body) : accepted(request, body, consumed)
 }
 
 function accepted(request: Request, body: Buffer, consumed: number): AcceptedRequest<string> {

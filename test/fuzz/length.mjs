@@ -6,18 +6,27 @@ import { measureInPieces, setUp } from '../support/read.mjs'
 import { bytesOf, framed, get, post } from '../support/wire.mjs'
 import { buffer, cuts, parses } from './support.mjs'
 
-const SEEDS = ['n=Zoë&t=21°C', '{"a":["😀\\"}",{}],"é":1}', ' [1]\r\n', '<a>日本</a>', '{"a":"é'].map(bytesOf)
-const FRAGMENTS = [...'{}[]"\\ \r\nGP/', '\r\n', 'GET /', ...['é', '日', '😀', '\ufeff'].map(bytesOf)]
+const PARTS = '--B\r\nA: b\r\n\r\né\r\n--B--\r\n'
+const MULTIPART = 'Content-Type: multipart/form-data; boundary=B'
+const SEEDS = ['n=Zoë&t=21°C', '{"a":["😀\\"}",{}],"é":1}', ' [1]\r\n', '<a>日本</a>', '{"a":"é', PARTS].map(bytesOf)
+const FRAGMENTS = [...'{}[]"\\ \r\nGP/\0', '\r\n', '\n--B--', 'GET /', ...['é', '日', '😀', '\ufeff'].map(bytesOf)]
 const NEXT = [get('/'), post('/}', '"]}'), get('/').replace('GET', 'PROPFIND'), get('http://a.test/').toLowerCase()]
 const MEASURING = setUp({ edge: true, rules: { 'length-mismatch': 'repair' } })
+const UNTIL_QUIET = setUp({ edge: true, rules: { 'length-mismatch': { until: 'quiet' } } })
 
 export const make = (random) => mutate(random, random.pick(SEEDS), FRAGMENTS)
 
 export function check(input, random) {
+  const type = input.startsWith('--') ? [MULTIPART] : []
+  const rules = random.pick([MEASURING, UNTIL_QUIET])
   const measure = (stated, text) =>
-    measureInPieces(framed('/', [`Content-Length: ${stated}`], ''), buffer(text), cuts(random), MEASURING)
+    measureInPieces(framed('/', [...type, `Content-Length: ${stated}`], ''), buffer(text), cuts(random), rules)
   const behind = random.pick(['', '\r\n']) + random.pick(['', ...NEXT])
   assert.equal(measure(input.length, input + behind), input.length, 'a correct request changed')
+
+  const unstated = (text) => measureInPieces(framed('/', [], ''), buffer(text), cuts(random), UNTIL_QUIET)
+  assert.equal(unstated(input), /[^\r\n]/.test(input) ? input.length : 0, 'silence ended a body elsewhere')
+  assert.equal(unstated(behind), 0, 'the next request was taken for a body')
 
   const stated = random.below(input.length + 8)
   const length = measure(stated, input)
@@ -28,6 +37,7 @@ export function check(input, random) {
   const counts = isUtf8(body) && [`${body}`.length, [...`${body}`].length].includes(stated)
   assert.ok(
     counts ||
+      /^--B.*\n--B--(?:\r?\n)?$/s.test(input.slice(0, length)) ||
       parses(
         buffer(
           input

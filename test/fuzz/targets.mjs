@@ -9,6 +9,7 @@ import { FRAGMENTS } from '../support/fragments.mjs'
 import { mutate, SEEDS } from '../support/mutate.mjs'
 import { pieces, readInPieces, setUp } from '../support/read.mjs'
 import { CHUNKED, chunks, FORM, framed, JSON_TYPE, post } from '../support/wire.mjs'
+import * as ends from './ends.mjs'
 import * as length from './length.mjs'
 import * as lenientJson from './lenient-json.mjs'
 import * as log from './log.mjs'
@@ -154,6 +155,7 @@ export const TARGETS = {
   'lenient-json': lenientJson,
   multipart,
   length,
+  ends,
   rules: allRules,
   log,
 }

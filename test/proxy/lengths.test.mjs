@@ -5,9 +5,13 @@ import { recorder } from '../support/upstreams.mjs'
 import { ask, bytesOf, Client, FORM, framed, get, JSON_TYPE, post } from '../support/wire.mjs'
 
 /** With the default wait here, a request that is made to wait fails its test. */
-async function start(t, { wait = '10m', mode = 'repair', ...settings } = {}) {
+async function start(t, { wait = '10m', mode = 'repair', until, ...settings } = {}) {
   const upstream = await recorder(t, ({ body }, response) => response.end(body, 'latin1'))
-  const proxy = await postel(t, upstream, { edge: true, rules: { 'length-mismatch': { mode, wait } }, ...settings })
+  const proxy = await postel(t, upstream, {
+    edge: true,
+    rules: { 'length-mismatch': { mode, wait, until } },
+    ...settings,
+  })
   const connect = () => {
     const client = new Client(proxy.port)
     t.teardown(() => client.close())
@@ -39,6 +43,33 @@ t.test('a large body is measured across many reads', async (t) => {
   const { port } = await start(t)
   const text = JSON.stringify(Array(200_000).fill('开发'))
   t.ok((await ask(port, counted(JSON_TYPE, text))).body === bytesOf(text))
+})
+
+t.test('large JSON is checked on the thread, with the verdict that a small one gets', async (t) => {
+  const routes = [{ path: '/lenient', rules: { 'json-syntax': 'repair' } }]
+  const { connect } = await start(t, { routes })
+  const items = '1,'.repeat(600_000)
+  for (const [target, sent, body] of [
+    ['/', `[${items}1]`, `[${items}1]`],
+    ['/', `[${items}]`, '['],
+    ['/lenient', `[${items}]`, `[${items.slice(0, -1)}]`],
+    ['/lenient', `[${items}?]`, '['],
+  ]) {
+    const client = connect()
+    client.socket.end(framed(target, [JSON_TYPE, 'Content-Length: 1'], sent))
+    t.ok((await client.response()).body === body)
+  }
+})
+
+t.test('until: quiet ends a body at silence, and never at a limit', async (t) => {
+  const { port } = await start(t, { until: 'quiet', wait: '20ms' })
+  t.match(await ask(port, framed('/', [], 'level=42')), { body: 'level=42', headers: { connection: 'close' } })
+  for (const [limit, reason] of Object.entries({ bufferedBody: 'body-too-large', bufferedTotal: 'buffers-full' })) {
+    const { connect, upstream } = await start(t, { until: 'quiet', limits: { [limit]: 100 } })
+    const client = await connect().drip(framed('/', [], 'a'.repeat(150)))
+    t.equal((await client.response()).headers['postel-refused'], reason)
+    t.strictSame(upstream.seen, [])
+  }
 })
 
 t.test('a correct request is not changed or delayed, and what follows it is untouched', async (t) => {

@@ -30,7 +30,8 @@ for (const {
 }
 
 // What buffer-response does shows only in the answer: see test/proxy/buffered-answers.test.mjs.
-const covered = new Set(['buffer-response', ...CASES.flatMap((one) => one.rules ?? [])])
+// What unfinished-request does takes a silence: see unfinished.test.mjs.
+const covered = new Set(['buffer-response', 'unfinished-request', ...CASES.flatMap((one) => one.rules ?? [])])
 t.strictSame(
   Object.keys(RULES).filter((rule) => !covered.has(rule)),
   [],

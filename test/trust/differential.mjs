@@ -1,12 +1,15 @@
 // Sends mutated pipelines through Postel to a real server, and compares what the server saw with what Postel said.
 import assert from 'node:assert/strict'
 import { createRepairer } from '../../dist/index.js'
+import { GREETING, MOVING } from '../support/ends.mjs'
 import { mutate, randomness, SEEDS } from '../support/mutate.mjs'
 import { bytesOf, Client, FORM, framed, get, JSON_TYPE, post } from '../support/wire.mjs'
 
 export const SETTINGS = { edge: true }
 /** Each pipeline ends with a half-close, so nothing here depends on the wait. */
 export const WITH_LENGTHS = { edge: true, rules: { 'length-mismatch': { wait: '10s' } } }
+export const WITH_ENDS = { ...MOVING, rules: { ...MOVING.rules, 'length-mismatch': { wait: '10s', until: 'quiet' } } }
+export const COUNTED = ['identity-coding', 'leading-junk', 'length-mismatch', 'unfinished-request', 'modem-greeting']
 
 const counted = (text, type) => framed('/counted', [type, `Content-Length: ${text.length}`], bytesOf(text))
 /** Requests whose end is in doubt, some with a request where a careless reader would find one. */
@@ -22,13 +25,33 @@ const DOUBTFUL = [
   post('/identity', get('/smuggled'), 'Transfer-Encoding: identity'),
   post('/empty', 'a=1', 'Transfer-Encoding:'),
   framed('/no-length', ['Transfer-Encoding: identity'], get('/smuggled')),
+  `\0\xf0${post('/junk', get('/smuggled'))}`,
+  framed('/nul', [JSON_TYPE], '{"a":1}\0'),
+  framed('/parts', ['Content-Type: multipart/mixed; boundary=B'], `--B\r\n\r\n${get('/smuggled')}\r\n--B--\r\n`),
 ]
 
+/** What only the end of a pipeline can be. */
+const UNFINISHED = [
+  get('/open').slice(0, -2),
+  get('/bodiless', 'Content-Length: 21'),
+  post('/glued', '{"a":1}').replace('\r\n\r\n', '\r\n'),
+  post('/glued', `{}\r\n\r\n${get('/smuggled')}`).replace('\r\n\r\n', '\r\n'),
+  framed('/quiet', [], `a=1\r\n${get('/smuggled')}`),
+  post('/cut', 'a=1').slice(0, -1),
+]
+
+function pipelineOf(random, index, settings) {
+  const damaged = (part) => (random.below(2) ? mutate(random, part) : part)
+  const parts = random.some(4, () => damaged(random.pick(random.below(3) ? SEEDS : DOUBTFUL)))
+  if (settings !== WITH_ENDS) return parts.join('') + get(`/last/${index}`)
+  return (random.below(8) ? '' : damaged(GREETING)) + parts.slice(1).join('') + damaged(random.pick(UNFINISHED))
+}
+
 /** What the library says of each request in a pipeline, up to the first after which nothing may run. */
-function predict(repair, pipeline) {
+function predict([first, later], pipeline) {
   const results = []
   for (let rest = Buffer.from(pipeline, 'latin1'); /[^\r\n]/.test(rest.toString('latin1')); ) {
-    const result = repair(rest)
+    const result = (results.length === 0 ? first : later)(rest)
     results.push(result)
     if (!result.bytes || result.closes) break
     rest = rest.subarray(result.consumed)
@@ -39,11 +62,11 @@ function predict(repair, pipeline) {
 /** gunicorn writes a method in capitals. */
 const normal = (line) => line.replace(/^\S+/, (method) => method.toUpperCase())
 
-async function check(port, repair, pipeline, tally) {
+async function check(port, repairers, pipeline, tally) {
   const client = new Client(port)
   client.socket.end(pipeline, 'latin1')
   const forwarded = []
-  for (const result of predict(repair, pipeline)) {
+  for (const result of predict(repairers, pipeline)) {
     const head = result.method?.toUpperCase() === 'HEAD' || !result.bytes
     let response
     do response = await client.response({ head })
@@ -62,7 +85,7 @@ async function check(port, repair, pipeline, tally) {
     if (response.status !== 200) tally.rejectedByServer++
     else if (result.target !== '*')
       forwarded.push(normal(`${result.method} ${result.target} ${result.body.toString('hex')}`))
-    for (const rule of ['length-mismatch', 'identity-coding']) if (result.rules.includes(rule)) tally[rule]++
+    for (const rule of COUNTED) if (result.rules.includes(rule)) tally[rule]++
     if (result.closes) {
       assert.equal(response.headers.connection, 'close', 'the connection stays open after a rule that closes')
       tally.closed++
@@ -75,15 +98,16 @@ async function check(port, repair, pipeline, tally) {
 
 /** Throws at the first difference. Otherwise it returns what happened, by kind. */
 export async function differential(port, server, { seed, pipelines, settings = SETTINGS }) {
-  const repair = createRepairer(settings)
+  // A bytes plugin sees only the first request of a connection.
+  const { 'modem-greeting': _, ...rules } = settings.rules ?? {}
+  const repairers = [createRepairer(settings), createRepairer({ ...settings, rules })]
   const random = randomness(seed)
-  const tally = { forwarded: 0, refused: 0, closed: 0, rejectedByServer: 0, 'length-mismatch': 0, 'identity-coding': 0 }
+  const tally = { forwarded: 0, refused: 0, closed: 0, rejectedByServer: 0 }
+  for (const rule of COUNTED) tally[rule] = 0
   for (let index = 0; index < pipelines; index++) {
-    const parts = random.some(4, () => random.pick(random.below(3) ? SEEDS : DOUBTFUL))
-    const pipeline =
-      parts.map((part) => (random.below(2) ? mutate(random, part) : part)).join('') + get(`/last/${index}`)
+    const pipeline = pipelineOf(random, index, settings)
     try {
-      const forwarded = await check(port, repair, pipeline, tally)
+      const forwarded = await check(port, repairers, pipeline, tally)
       assert.deepEqual(server.takeLines().map(normal), forwarded, 'the server saw other requests')
       tally.forwarded += forwarded.length
     } catch (error) {

@@ -2,9 +2,9 @@
 import t from 'tap'
 import { postel } from '../support/postel.mjs'
 import { WITNESSES } from '../support/servers.mjs'
-import { differential, SETTINGS, WITH_LENGTHS } from './differential.mjs'
+import { COUNTED, differential, SETTINGS, WITH_ENDS, WITH_LENGTHS } from './differential.mjs'
 
-const run = { seed: Number(process.env.SEED ?? 1), pipelines: Number(process.env.PIPELINES ?? 600) }
+const run = { seed: Number(process.env.SEED ?? 1), pipelines: Number(process.env.PIPELINES ?? 400) }
 t.setTimeout(0)
 
 for (const [name, { options, start }] of Object.entries(WITNESSES)) {
@@ -13,15 +13,15 @@ for (const [name, { options, start }] of Object.entries(WITNESSES)) {
     { ...options(), timeout: 60_000 + run.pipelines * 200 },
     async (t) => {
       const server = await start(t)
-      for (const settings of [SETTINGS, WITH_LENGTHS]) {
+      for (const settings of [SETTINGS, WITH_LENGTHS, WITH_ENDS]) {
         const proxy = await postel(t, server, { ...settings, logLevel: 'error' })
         const tally = await differential(proxy.port, server, { ...run, settings })
         t.comment(JSON.stringify(tally))
         for (const kind of ['forwarded', 'refused', 'closed'])
           t.ok(tally[kind] > run.pipelines / 10, `many were ${kind}`)
         t.ok(tally.rejectedByServer < tally.forwarded / 10)
-        t.ok(tally['identity-coding'] > run.pipelines / 100)
-        t.equal(tally['length-mismatch'] > run.pipelines / 100, settings === WITH_LENGTHS)
+        const on = ['identity-coding', 'leading-junk', ...Object.keys(settings.rules ?? {})]
+        for (const rule of COUNTED) t.equal(tally[rule] > run.pipelines / 200, on.includes(rule), rule)
       }
     },
   )

@@ -2,13 +2,15 @@ import type { Socket } from 'node:net'
 import { readsLikeFraming } from '../../http/fields.js'
 import { HeadReader } from '../../http/head-reader.js'
 import { Refusal, refusal } from '../../http/refusal.js'
-import { blankRequest, repairHead } from '../../repair/head.js'
+import { Arrival, brokenOffRequest } from '../../repair/arrival.js'
+import { blankRequest, type HeadResult, repairHead } from '../../repair/head.js'
 import type { Request } from '../../repair/request.js'
 import type { ClientSide, Ending } from '../exchange/client-side.js'
 import { Exchange } from '../exchange/exchange.js'
 import type { Runtime } from '../runtime.js'
 import { DRAIN_GRACE_MS, type Peer, type Session, type Shared } from '../shared.js'
 import type { Seat } from './admission.js'
+import { Arriving } from './arriving.js'
 import { Input, stopReadingAhead } from './input.js'
 import { Linger } from './linger.js'
 import type { Paced } from './pacer.js'
@@ -39,6 +41,9 @@ export class Connection implements Session, ClientSide, Paced {
   /** When the phases idle and head run out. */
   private deadline: number
   private reader: HeadReader | undefined
+  /** Only where a rule may move the end of a head. It lasts as long as its request. */
+  private arriving: Arriving | undefined
+  private unread = true
   private exchange: Exchange | undefined
   private tunnel: Tunnel | undefined
   private linger: Linger | undefined
@@ -85,8 +90,16 @@ export class Connection implements Session, ClientSide, Paced {
     this.linger?.onInput()
     if (this.phase === 'tunnel' || this.phase === 'closing') return
     this.input.add(chunk)
+    this.arriving?.endSilence()
     if (this.phase === 'queued') this.socket.pause()
     else this.pump()
+    if (this.exchange?.measuring && this.input.isLarge) this.readInNextTurn()
+  }
+
+  /** Node reads up to 2 MiB from one socket in a turn, and measuring looks at every byte. */
+  private readInNextTurn(): void {
+    this.socket.pause()
+    setImmediate(() => this.pump())
   }
 
   onTurn(): void {
@@ -97,6 +110,7 @@ export class Connection implements Session, ClientSide, Paced {
 
   private onEnd(): void {
     this.ended = true
+    this.arriving?.onEnd()
     if (this.input.chunk === undefined && this.exchange?.bodyPending === false) this.exchange.onClientEnd()
     else this.pump()
   }
@@ -125,7 +139,8 @@ export class Connection implements Session, ClientSide, Paced {
     }
     this.turn = undefined
     if (this.exchange !== undefined) this.seat.stand(this.exchange.bodyPending ? 'unfinished' : 'busy')
-    if (input.chunk !== undefined && !this.exchange?.measuring) {
+    if (input.inCheck) socket.pause()
+    else if (input.chunk !== undefined && !this.exchange?.measuring && this.phase !== 'head') {
       if (this.phase !== 'queued') socket.pause()
     } else if (this.ended) this.onInputEnd()
     else if (this.exchange?.bodyPending && !this.exchange.wantsBody) socket.pause()
@@ -136,6 +151,7 @@ export class Connection implements Session, ClientSide, Paced {
   private step(): boolean {
     const { exchange } = this
     const { chunk } = this.input
+    if (this.phase === 'head' && this.arriving !== undefined) return this.readArrival(this.arriving)
     if (chunk === undefined && !exchange?.measuring) return false
     if (exchange?.wantsBody) {
       exchange.readBody()
@@ -157,36 +173,61 @@ export class Connection implements Session, ClientSide, Paced {
   }
 
   private readHead(chunk: Buffer): void {
-    const { config, limits, policy, timeouts } = this.shared.runtime
+    const { runtime } = this.shared
+    const { config, limits, policy } = runtime
+    const first = this.unread
+    this.unread = false
     if (config.capture !== undefined) this.input.startTranscript(limits.head + CAPTURED_BODY)
     this.reader ??= new HeadReader(limits)
+    // A stray line end behind the last request begins no new one.
+    if (Arrival.isNeeded(policy, first) && (first || this.input.hasNext)) {
+      this.arriving = new Arriving(this, runtime, this.reader, first)
+      this.awaitHead()
+      return
+    }
     const raw = this.reader.read(chunk, this.input.offset)
     this.input.use(this.reader.offset)
     if (raw instanceof Refusal) this.refuse(raw)
-    else if (raw !== undefined) {
-      const { request, refusal: why } = repairHead(raw, policy, limits)
-      const exchange = this.begin(request)
-      // With no body announced, what waits is another request, and no part of this one's capture.
-      if (why !== undefined && !raw.lines.some(readsLikeFraming)) this.input.discard()
-      if (why === undefined) exchange.start()
-      else exchange.refuse(why)
-    } else if (this.phase === 'idle' && this.reader.started) {
-      this.phase = 'head'
-      this.deadline = performance.now() + timeouts.head
-    }
+    else if (raw !== undefined) this.onHead(repairHead(raw, policy, limits))
+    else if (this.reader.started) this.awaitHead()
+  }
+
+  private awaitHead(): void {
+    if (this.phase === 'idle') this.deadline = performance.now() + this.shared.runtime.timeouts.head
+    this.phase = 'head'
+  }
+
+  /** Returns whether the head is settled. */
+  private readArrival(arriving: Arriving): boolean {
+    const result = arriving.read()
+    if (result !== undefined) this.onHead(result)
+    return result !== undefined
+  }
+
+  private onHead({ request, refusal: why }: HeadResult): void {
+    const exchange = this.begin(request)
+    // With no body announced, what waits is another request, and no part of this one's capture.
+    if (why !== undefined && !request.sentHead.lines.some(readsLikeFraming)) this.input.discard()
+    if (why === undefined) exchange.start()
+    else exchange.refuse(why)
   }
 
   private begin(request: Request): Exchange {
     this.phase = 'exchange'
     this.reader = undefined
     this.seat.stand('busy')
-    this.exchange = new Exchange(this, this.shared.runtime, request)
+    this.exchange = new Exchange(this, this.arriving?.runtime ?? this.shared.runtime, request)
     return this.exchange
   }
 
   /** Refuses a request whose head was not read. */
   refuse(why: Refusal): void {
-    this.begin(blankRequest(this.shared.runtime.policy, this.reader?.head)).refuse(why)
+    const { reader } = this
+    const { policy, limits } = this.arriving?.runtime ?? this.shared.runtime
+    const brokeOff = reader !== undefined && ['head-timeout', 'incomplete-request'].includes(why.reason)
+    const request = brokeOff ? brokenOffRequest(reader, policy, limits) : blankRequest(policy, reader?.head)
+    this.arriving?.arrival.credit(request.rulings)
+    this.begin(request).refuse(why)
   }
 
   private onInputEnd(): void {
@@ -197,6 +238,8 @@ export class Connection implements Session, ClientSide, Paced {
 
   onExchangeEnd(ending: Ending, discardWaiting: boolean): void {
     this.exchange = undefined
+    this.arriving?.endSilence()
+    this.arriving = undefined
     this.input.dropTranscript()
     if (discardWaiting) this.input.discard()
     if (ending === 'keep') this.awaitRequest()
@@ -253,12 +296,21 @@ export class Connection implements Session, ClientSide, Paced {
     } else if (this.phase === 'closing') this.linger?.checkTime(now)
     else if (this.phase === 'tunnel') this.tunnel?.checkTime(now)
     else if (now < this.deadline || this.phase === 'queued') return
-    else if (this.phase === 'head') this.refuse(refusal('head-timeout'))
+    else if (this.phase === 'head') this.onHeadTimeout()
     else {
       this.close()
       // With no answer left to protect there is no need to linger. TLS still gets to send its closure alert.
       if (this.socket.writableLength === 0) this.socket.destroySoon()
     }
+  }
+
+  /** A head that is whole, and only held back for a rule, goes on as it is. */
+  private onHeadTimeout(): void {
+    if (this.arriving !== undefined) {
+      this.arriving.arrival.stopWaiting()
+      this.pump()
+    }
+    if (this.phase === 'head') this.refuse(refusal('head-timeout'))
   }
 
   shed(): void {
@@ -271,6 +323,7 @@ export class Connection implements Session, ClientSide, Paced {
   /** Ends at once whatever is going on. It is also how the connection learns that its socket has closed. */
   destroy(): void {
     this.exchange?.finish('reset')
+    this.arriving?.endSilence()
     this.phase = 'closing'
     this.input.discard()
     this.socket.destroy()

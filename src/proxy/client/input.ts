@@ -9,6 +9,8 @@ const LARGE = 128 * 1024
 export class Input {
   chunk: Buffer | undefined
   offset = 0
+  /** A thread is looking at these bytes. Until it is done no more are read, and their end is not acted on. */
+  inCheck = false
   /** Holds `chunk` while reads are added to it and none is used. */
   private joined: ByteWriter | undefined
   /** With `capture`: the bytes of the current request so far. */
@@ -17,6 +19,10 @@ export class Input {
 
   get waiting(): Buffer | undefined {
     return this.chunk?.subarray(this.offset)
+  }
+
+  get isLarge(): boolean {
+    return (this.chunk?.length ?? 0) - this.offset > LARGE
   }
 
   /** Whether another request is waiting, and not just a stray line end. */
@@ -48,6 +54,13 @@ export class Input {
       this.chunk = Buffer.from(this.chunk.subarray(end))
       this.offset = 0
     }
+  }
+
+  /** Puts a rule's bytes in the place of all that are waiting. The transcript ends with the last of the client's own. */
+  replace(bytes: Buffer): void {
+    this.use(this.chunk?.length ?? 0)
+    this.transcriptLimit = 0
+    if (bytes.length > 0) this.add(bytes)
   }
 
   discard(): void {

@@ -2,18 +2,18 @@
 import { isUtf8 } from 'node:buffer'
 import { EMPTY } from '../../http/bytes.js'
 import { firstValue } from '../../http/fields.js'
-import { CharacterCount, DocumentEnd } from '../formats/body-end.js'
-import { STRICT, skipWhitespace, valueEnd } from '../formats/json.js'
-import { mendJson } from '../formats/lenient-json.js'
-import { contentTypes } from '../formats/media-type.js'
+import { CharacterCount, DocumentEnd, isWholeDocument, MultipartEnd } from '../formats/body-end.js'
+import { bodyTypeOf, contentTypes } from '../formats/media-type.js'
 import { boundaryOf } from '../formats/multipart.js'
-import type { Message } from './rule.js'
+import type { DocumentChecker, Message } from './rule.js'
 
 /** CONNECT is left out, because Postel serves none, and the C of `t=21°C` would begin one. */
 const METHODS = ['GET', 'HEAD', 'POST', 'PUT', 'DELETE', 'OPTIONS', 'TRACE', 'PATCH']
 const REQUEST = new RegExp(`^(?:(?:CONNECT|${METHODS.join('|')})[ \\t]|[A-Z][\\w-]*[ \\t]+(?:[/*]|https?:))`, 'i')
 const START_OF_REQUEST = /^(?:[A-Z][\w-]*(?:[ \t]+(?:h(?:t(?:t(?:ps?)?)?)?)?)?)?$/i
 const WINDOW = 64
+/** RFC 2046 allows 70 bytes. A search costs up to this much for each byte of the body. */
+const LONGEST_BOUNDARY = 200
 /** Formats in which one whole document need not be the whole body. */
 const STREAM_TYPE = /json-?l|nd-?json|json-seq|stream\+json/i
 
@@ -25,13 +25,16 @@ export class LengthClues {
   bytes = EMPTY
   /** Whether no more is to be expected. */
   quiet = false
+  /** A clue that was asked for depends on a check that has not ended, so no verdict counts yet. */
+  awaitsCheck = false
   readonly stated: number
+  private checker: DocumentChecker = isWholeDocument
   private readonly document = new DocumentEnd()
   private readonly characters: CharacterCount
   private readonly boundary: string | undefined
+  private readonly parts: MultipartEnd | undefined
   private validDocument: boolean | undefined
-  /** Up to here, only whitespace follows the document. */
-  private padded = 0
+  private utf8: { readonly length: number; readonly valid: boolean } | undefined
 
   constructor(
     head: Message,
@@ -44,14 +47,20 @@ export class LengthClues {
     this.characters = new CharacterCount(this.stated)
     this.document.possible = !STREAM_TYPE.test(contentTypes(head.fields).join())
     this.boundary = boundaryOf(firstValue(head.fields, 'content-type') ?? '')
+    const { boundary } = this
+    if (boundary !== undefined && boundary.length <= LONGEST_BOUNDARY && bodyTypeOf(head.fields).kind === 'multipart') {
+      this.parts = new MultipartEnd(boundary)
+    }
   }
 
-  read(bytes: Buffer, quiet: boolean): void {
+  read(bytes: Buffer, quiet: boolean, checker = this.checker): void {
+    this.checker = checker
+    this.awaitsCheck = false
     this.bytes = bytes
     this.quiet = quiet
     this.document.read(bytes)
     this.characters.read(bytes)
-    if (this.document.end !== undefined) this.padded = skipWhitespace(bytes, Math.max(this.padded, this.document.end))
+    this.parts?.read(bytes)
   }
 
   /** Whether fewer bytes have come than were stated. */
@@ -69,45 +78,61 @@ export class LengthClues {
     return this.surplus === 'word' && METHODS.some((method) => method.startsWith(this.textAt(this.stated)))
   }
 
-  /** Whether the first `length` bytes are a valid document, and any whitespace behind it. */
+  /** Whether the first `length` bytes are a valid document, and any padding behind it. */
   isDocument(length: number): boolean {
-    const { end } = this.document
-    return end !== undefined && end <= length && length <= this.padded && this.isValidDocument()
+    const { end, padded } = this.document
+    return end !== undefined && end <= length && length <= padded && this.isValidDocument()
   }
 
-  /** Whether more bytes than were stated could complete a document or a count. */
+  /** The body's length, if all that has come is one document or one multipart body. A NUL is no part of JSON. */
+  get wholeLength(): number | undefined {
+    const { bytes, document, parts } = this
+    if (this.isDocument(bytes.length)) return document.hasNul ? document.end : bytes.length
+    return parts?.end !== undefined && this.sequelAt(parts.end) === 'nothing' ? parts.end : undefined
+  }
+
+  /** Whether more bytes than were stated could complete a document, a count or a multipart body. */
   get mayGoOn(): boolean {
-    const { stated, document } = this
+    const { stated, document, parts } = this
     const mayBeDocument = document.open || (document.end ?? 0) > stated || (this.unstated && document.possible)
-    return (mayBeDocument || this.mayBeCount) && !this.closesMultipart()
+    const mayBeParts = parts?.possible === true && (parts.end ?? Number.POSITIVE_INFINITY) > stated
+    return (mayBeDocument || this.mayBeCount || mayBeParts) && !this.closesMultipart()
   }
 
   /** Where UTF-8 text has as many characters as bytes were stated, if that is past them and no data follows. */
   get countEnd(): number | undefined {
     const { inUnits, inPoints } = this.characters
-    // Either count may be on the way to a document's end. What lies between the two may be the start of a request.
-    const mayMove = inPoints === undefined || this.document.open || this.sequelAt(inUnits ?? inPoints) === 'word'
+    // Either count may be on the way to another end. What lies between the two may be the start of a request.
+    const isOpen = this.document.open || this.parts?.possible
+    const mayMove = inPoints === undefined || isOpen || this.sequelAt(inUnits ?? inPoints) === 'word'
     if (mayMove && !this.quiet) return undefined
     const end = [inUnits, inPoints].find((at) => at !== undefined && at > this.stated && this.isLast(at))
-    return end !== undefined && isUtf8(this.bytes.subarray(0, end)) ? end : undefined
+    return end !== undefined && this.isUtf8Before(end) ? end : undefined
   }
 
   /** Where a valid document ends, if that is past the stated length and no data follows. */
   get documentEnd(): number | undefined {
-    const { characters, padded } = this
-    const { end } = this.document
+    const { characters } = this
+    const { end, padded } = this.document
     if (end === undefined || end <= this.stated || !this.isValidDocument()) return undefined
     // The whitespace behind a document may be what its count still lacks.
     const countMayFollow = padded === this.bytes.length && characters.possible && characters.inUnits === undefined
     return this.isLast(padded) && (this.quiet || !countMayFollow) ? end : undefined
   }
 
+  /** Where a multipart body's last delimiter ends, if that is past the stated length and no data follows. */
+  get partsEnd(): number | undefined {
+    const { end, certain } = this.parts ?? {}
+    return end !== undefined && end > this.stated && (certain || this.quiet) && this.isLast(end) ? end : undefined
+  }
+
   /** Whether an end that is not proven may be so after more bytes. */
   get mayYetProve(): boolean {
-    const { document, characters } = this
+    const { document, characters, parts } = this
     const isOpen = (at: number | undefined): boolean =>
       at === undefined || ['nothing', 'word'].includes(this.sequelAt(at))
-    if (document.possible && (document.end === undefined || isOpen(this.padded))) return true
+    if (document.possible && (document.end === undefined || isOpen(document.padded))) return true
+    if (parts?.possible && isOpen(parts.end)) return true
     return this.mayBeCount && [characters.inPoints, characters.inUnits].some(isOpen)
   }
 
@@ -124,9 +149,14 @@ export class LengthClues {
   }
 
   private isValidDocument(): boolean {
-    const json = this.bytes.subarray(0, this.document.end)
-    this.validDocument ??= valueEnd(json, STRICT) === json.length || (this.lenient && mendJson(json) !== undefined)
-    return this.validDocument
+    this.validDocument ??= this.checker(this.bytes.subarray(0, this.document.end), this.lenient)
+    this.awaitsCheck = this.validDocument === undefined
+    return this.validDocument === true
+  }
+
+  private isUtf8Before(length: number): boolean {
+    if (this.utf8?.length !== length) this.utf8 = { length, valid: isUtf8(this.bytes.subarray(0, length)) }
+    return this.utf8.valid
   }
 
   /** Whether nothing of this request can follow `at`. */

@@ -3,7 +3,7 @@ import type { Field } from '../../http/fields.js'
 import { asRefusal, type Refusal } from '../../http/refusal.js'
 import { infoOf } from '../rule-info.js'
 import type { Rulings } from '../rulings.js'
-import type { LengthJudge, LengthRule } from './rule.js'
+import type { DocumentChecker, LengthJudge, LengthRule } from './rule.js'
 import { withLength } from './runner.js'
 
 /** The parts of a request that a measurement changes. */
@@ -35,10 +35,10 @@ export class Measurement {
    * Takes all the bytes behind the head so far, and whether no more are to be expected. Returns the body's length, with
    * the request updated, or undefined to read on. Once the client is quiet, that means that the body is unfinished.
    */
-  read(bytes: Buffer, quiet: boolean): number | Refusal | undefined {
+  read(bytes: Buffer, quiet: boolean, checker?: DocumentChecker): number | Refusal | undefined {
     const { request, rule, stated } = this
     const arrived = bytes.length >= stated
-    const length = this.judge(bytes, quiet || (this.observes && arrived))
+    const length = this.judge(bytes, quiet || (this.observes && arrived), checker)
     if (length === undefined) return undefined
     try {
       if (length === stated || !request.rulings.found(rule.name, infoOf(rule))) return arrived ? stated : undefined

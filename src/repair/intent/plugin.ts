@@ -5,6 +5,7 @@ import { isToken } from '../../http/bytes.js'
 import { type Field, firstValue, isFraming } from '../../http/fields.js'
 import { escapeTarget } from '../syntax/target-bytes.js'
 import { answerRewrite, type PluginAnswer, type PluginAnswerResult } from './answer-plugin.js'
+import { type BytesPlugin, bytesRule } from './bytes-plugin.js'
 import { areSameFields } from './field-edits.js'
 import {
   check,
@@ -42,6 +43,7 @@ export type Plugin<Options = Readonly<Record<string, unknown>>> =
   | PluginOf<'head', PluginRequest<undefined>, PluginResult, Options>
   | PluginOf<'body', PluginRequest, PluginResult, Options>
   | PluginOf<'answer', PluginAnswer, PluginAnswerResult, Options>
+  | BytesPlugin<Options>
 
 function checkedMethod(method: unknown, sent: Message): string {
   check(typeof method === 'string' && isToken(method) && method !== 'CONNECT', 'a method that cannot be sent')
@@ -84,6 +86,7 @@ function checked(result: unknown, sent: Message, context: Context): Change {
 
 export function asIntentRule(plugin: Plugin): IntentRule {
   const { name, input, repair, fix = `Do not send ${input}.` } = plugin
+  if (plugin.needs === 'bytes') return { name, input, repair, fix, ...bytesRule(plugin) }
   if (plugin.needs === 'answer') return { name, input, repair, fix, needs: 'answer', rewrite: answerRewrite(plugin) }
   const apply = (message: Message, setting: object, context: Context): Change | undefined => {
     const { method, target, fields, body } = message

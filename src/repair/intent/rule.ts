@@ -1,6 +1,7 @@
 // The shape of an intent rule. A rule says what it would change; runner.ts owns modes, labels and lengths.
 import type { Framing } from '../../http/body-reader.js'
 import type { Field } from '../../http/fields.js'
+import type { RawHead } from '../../http/head-reader.js'
 import type { ResponseHead } from '../../http/response.js'
 import type { BodyKind } from '../formats/media-type.js'
 import type { EditOptions, OptionFault } from './edit-options.js'
@@ -22,6 +23,8 @@ export interface RuleOptions extends EditOptions {
   readonly head?: boolean
   /** How long a quiet client is waited for. */
   readonly wait?: string | number
+  /** What ends a body that has no length. */
+  readonly until?: 'proven' | 'quiet'
 }
 
 /** An option's schema. The config's checks, its messages and the JSON Schema are made from it. */
@@ -88,6 +91,8 @@ export interface Sample extends Message {
   readonly whole: boolean
   /** What the client sent behind the request's stated end. */
   readonly behind: Buffer
+  /** The head as the client sent it, where that is known. */
+  readonly sentHead?: RawHead | undefined
   /** The upstream's status. Undefined if it was not asked, or did not answer. */
   readonly status: number | undefined
   readonly location: string | undefined
@@ -165,8 +170,31 @@ export interface BodyRule extends Described {
   apply(message: Message, options: RuleOptions, context: Context): Change | undefined
 }
 
+/** Runs on the first bytes of a connection. It returns others to parse in their place, or asks to be called again. */
+export interface BytesRule extends Described {
+  readonly needs: 'bytes'
+  apply(bytes: Buffer, quiet: boolean, options: RuleOptions, context: Context): Buffer | 'wait' | undefined
+}
+
+/** A whole head, and the bytes that belong behind it. */
+export interface FinishedRequest {
+  readonly head: RawHead
+  readonly body: Buffer
+}
+
+/** Runs when a client falls silent before its request is whole. `behind` is what followed the head's blank line. */
+export interface SilenceRule extends Described {
+  readonly needs: 'silence'
+  /** Whether a head that has its blank line is worth holding back. */
+  mayFinish(head: RawHead, behind: Buffer): boolean
+  finish(head: RawHead, behind: Buffer): FinishedRequest | undefined
+}
+
+/** Says whether JSON is valid, or with `lenient` can be mended. Undefined means that a thread is finding out. */
+export type DocumentChecker = (json: Buffer, lenient: boolean) => boolean | undefined
+
 /** Given all bytes behind the head so far, says how long the body is, or undefined to read on. */
-export type LengthJudge = (bytes: Buffer, quiet: boolean) => number | undefined
+export type LengthJudge = (bytes: Buffer, quiet: boolean, checker?: DocumentChecker) => number | undefined
 
 /** Runs while the body arrives, and decides where it ends. */
 export interface LengthRule extends Described {
@@ -191,7 +219,7 @@ export interface AnswerRule extends Described {
   editHead?(head: ResponseHead, options: RuleOptions): ResponseHead | undefined
 }
 
-export type IntentRule = TargetRule | HostRule | HeadRule | BodyRule | LengthRule | AnswerRule
+export type IntentRule = BytesRule | SilenceRule | TargetRule | HostRule | HeadRule | BodyRule | LengthRule | AnswerRule
 
 /** Checks a rule's shape, and keeps its name as a type. */
 export const defineRule = <const Name extends string>(rule: IntentRule & { name: Name }): IntentRule & { name: Name } =>

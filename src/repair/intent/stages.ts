@@ -9,7 +9,16 @@ export type Stages = { readonly [Stage in Needs]: readonly Extract<IntentRule, {
 
 /** The rules that are on in any of these sets. */
 export function stagesOf(rules: readonly IntentRule[], ...sets: readonly RuleSet[]): Stages {
-  const stages: Record<Needs, IntentRule[]> = { target: [], host: [], head: [], length: [], body: [], answer: [] }
+  const stages: Record<Needs, IntentRule[]> = {
+    bytes: [],
+    silence: [],
+    target: [],
+    host: [],
+    head: [],
+    length: [],
+    body: [],
+    answer: [],
+  }
   for (const rule of rules) {
     if (sets.some((set) => runsAtOnce(set[rule.name]?.mode))) stages[rule.needs].push(rule)
   }

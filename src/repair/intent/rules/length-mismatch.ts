@@ -1,27 +1,82 @@
 import { firstValue } from '../../../http/fields.js'
+import { takesBody } from '../../../http/methods.js'
 import { readDuration } from '../../../text/quantities.js'
 import { looksLikeJson } from '../../formats/json.js'
 import { bodyTypeOf } from '../../formats/media-type.js'
 import { LengthClues } from '../length-clues.js'
 import { lengthVerdict } from '../length-proof.js'
-import { type Context, defineRule, type LengthJudge, type Message } from '../rule.js'
+import { type Context, defineRule, type LengthJudge, type Message, type Sample, type Sign } from '../rule.js'
 
-function judgeOf(head: Message, context: Context, onUnproven = (): void => {}): LengthJudge | undefined {
+/** A whole request line. Less will not do here: a body may well begin with `get ` or `Path /`. */
+const NEXT_REQUEST = /^[\r\n]*[\w-]+ [^\r\n]+ HTTP\/1\.\d\r?\n/i
+const LINE_LOOKED_AT = 8192
+
+/** Many clients label every request as JSON, so a GET or DELETE is never kept waiting for a body. */
+const isUnstated = ({ method, fields, framing }: Message): boolean =>
+  framing === 0 && takesBody(method) && firstValue(fields, 'content-length') === undefined
+
+/** Whether bytes behind a head are neither stray line ends nor the next request. */
+function isBody(bytes: Buffer): boolean {
+  const start = bytes.toString('latin1', 0, LINE_LOOKED_AT)
+  return /[^\r\n]/.test(start) && !NEXT_REQUEST.test(start)
+}
+
+/** A length that lacks the line end before it, and so is the end of another field's value. */
+function gluedLength({ fields }: Message): number | undefined {
+  const lengths = fields.flatMap(({ value }) => /content-length:[ \t]{0,8}([1-9]\d{0,14})$/i.exec(value)?.[1] ?? [])
+  return lengths.length === 0 ? undefined : Number(lengths[0])
+}
+
+function byProof(head: Message, context: Context, onUnproven = (): void => {}): LengthJudge | undefined {
   const { framing, fields, method } = head
   const { kind, codings } = bodyTypeOf(fields)
-  const hasBody = ['POST', 'PUT', 'PATCH'].includes(method)
-  if (framing === 'chunked' || codings.length > 0 || (framing === 0 && !hasBody && kind !== 'json')) return undefined
-  // What follows an offer to upgrade belongs to another protocol.
-  if (firstValue(fields, 'upgrade') !== undefined && framing === 0) return undefined
-  // Many clients label every request as JSON, so a GET or DELETE is never kept waiting for a body.
-  const unstated = hasBody && firstValue(fields, 'content-length') === undefined
-  const clues = new LengthClues(head, unstated, context.willRepair('json-syntax'))
-  return (bytes, quiet) => {
-    clues.read(bytes, quiet)
+  if (framing === 'chunked' || codings.length > 0) return undefined
+  if (framing === 0 && !takesBody(method) && kind !== 'json') return undefined
+  const clues = new LengthClues(head, isUnstated(head), context.willRepair('json-syntax'))
+  return (bytes, quiet, checker) => {
+    clues.read(bytes, quiet, checker)
     const verdict = lengthVerdict(clues)
     if (verdict === 'unproven') onUnproven()
     return typeof verdict === 'number' ? verdict : verdict === 'read-on' ? undefined : framing
   }
+}
+
+/** The body is all that comes before the silence. One that is labelled JSON or multipart may prove its end sooner. */
+function bySilence(head: Message, context: Context): LengthJudge {
+  const proof = ['json', 'multipart'].includes(bodyTypeOf(head.fields).kind) ? byProof(head, context) : undefined
+  return (bytes, quiet, checker) => {
+    const proven = proof?.(bytes, quiet, checker)
+    if (proven || (proof !== undefined && proven === undefined)) return proven
+    // A body that falls short of a glued length has broken off, and is waited for as any such body is.
+    if (quiet) return isBody(bytes) ? Math.max(bytes.length, gluedLength(head) ?? 0) : 0
+    return NEXT_REQUEST.test(bytes.toString('latin1', 0, LINE_LOOKED_AT)) ? 0 : undefined
+  }
+}
+
+/** What follows an offer to upgrade belongs to another protocol. */
+const mayUpgrade = ({ fields, framing }: Message): boolean =>
+  framing === 0 && firstValue(fields, 'upgrade') !== undefined
+
+function provenIn(sample: Sample, context: Context): number | undefined {
+  const { body, behind, whole, fields, framing } = sample
+  const mayProve = whole ? behind.length > 0 : looksLikeJson(body) || bodyTypeOf(fields).kind === 'multipart'
+  const proven = mayProve ? byProof(sample, context)?.(Buffer.concat([body, behind]), true) : undefined
+  return proven === framing ? undefined : proven
+}
+
+function signOf(sample: Sample, context: Context): Sign | undefined {
+  const proven = provenIn(sample, context)
+  const isGlued = isUnstated(sample) && gluedLength(sample) !== undefined
+  if (proven === undefined && !isGlued && !(isUnstated(sample) && isBody(sample.behind))) return undefined
+  if (sample.framing !== 0) {
+    const isShort = (proven as number) > (sample.framing as number)
+    const effect = isShort ? 'short, so its end is cut off' : 'long, so the server waits for more'
+    return { message: `The stated length of the body is too ${effect}.` }
+  }
+  const message = isGlued
+    ? 'Content-Length has no line end before it, so it is part of another field. The server reads no body.'
+    : 'A body follows a head that states no length for it. The server reads none.'
+  return proven === undefined ? { message, options: { until: 'quiet' } } : { message }
 }
 
 export default defineRule({
@@ -36,22 +91,24 @@ export default defineRule({
       example: '250ms',
       optional: true,
     },
+    until: {
+      type: 'choice',
+      values: ['proven', 'quiet'],
+      describe: 'With quiet, all that follows a POST, PUT or PATCH with no length is its body.',
+      example: 'quiet',
+      optional: true,
+    },
   },
   edgeOnly: true,
   needs: 'length',
-  measure(head, { wait = '250ms' }, context) {
+  measure(head, { wait = '250ms', until }, context) {
     if (head.framing !== 'chunked' && head.framing > context.limits.bufferedBody) return context.skip('too-large')
-    const judge = judgeOf(head, context, () => context.skip('unproven-length'))
+    if (mayUpgrade(head)) return undefined
+    const judge =
+      until === 'quiet' && isUnstated(head)
+        ? bySilence(head, context)
+        : byProof(head, context, () => context.skip('unproven-length'))
     return judge && { judge, wait: readDuration(wait) as number }
   },
-  recognise(sample, context) {
-    const { body, behind, framing, whole } = sample
-    if (whole ? behind.length === 0 : !looksLikeJson(body)) return undefined
-    const proven = judgeOf(sample, context)?.(Buffer.concat([body, behind]), true)
-    if (proven === undefined || proven === framing) return undefined
-    if (framing === 0)
-      return { message: 'A JSON body follows a head that states no length for it. The server reads none.' }
-    const effect = proven > (framing as number) ? 'short, so its end is cut off' : 'long, so the server waits for more'
-    return { message: `The stated length of the body is too ${effect}.` }
-  },
+  recognise: (sample, context) => (mayUpgrade(sample) ? undefined : signOf(sample, context)),
 })
