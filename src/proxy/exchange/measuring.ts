@@ -1,6 +1,9 @@
 import { EMPTY } from '../../http/bytes.js'
 import { Refusal } from '../../http/refusal.js'
+import type { DocumentChecker } from '../../repair/intent/rule.js'
 import type { Request } from '../../repair/request.js'
+import { DocumentCheck } from '../rewrite/document-check.js'
+import { Silence } from '../silence.js'
 import type { ClientSide } from './client-side.js'
 
 /** The upload that a measured body counts against. */
@@ -15,56 +18,59 @@ interface Holding {
  * not to be the body are still there, untouched, for the next request.
  */
 export class Measuring {
-  private timer: NodeJS.Timeout | undefined
-  /** How many bytes had come when the timer was last set. */
+  private readonly silence = new Silence(() => this.client.wake())
+  private readonly check: DocumentCheck
+  private readonly checker: DocumentChecker = (json, lenient) => this.check.isWhole(json, lenient)
+  /** How many bytes had come when the silence began. */
   private seen = -1
 
   constructor(
     private readonly request: Request,
-    private readonly client: Pick<ClientSide, 'input' | 'ended' | 'wake'>,
+    private readonly client: Pick<ClientSide, 'input' | 'ended' | 'wake' | 'shared' | 'peer'>,
     private readonly upload: Holding,
-  ) {}
+  ) {
+    this.check = new DocumentCheck(client.shared.rewriter, client.peer.address, () => client.wake())
+  }
 
-  /** Whether the client's silence may yet settle the length. */
+  /** Whether the client's silence, or the thread, may yet settle the length. */
   get listening(): boolean {
-    return this.timer !== undefined
+    return this.silence.listening || this.check.running
   }
 
   /** Looks at what has arrived, and returns whether `request.framing` is settled. */
   look(): boolean | Refusal {
-    const { request, client, upload } = this
+    const { request, client, upload, silence, check } = this
     const { measurement } = request
     if (measurement === undefined) return true
     const bytes = client.input.waiting ?? EMPTY
-    const quiet = client.ended || (bytes.length === this.seen && !this.listening)
-    let verdict = measurement.read(bytes, quiet)
+    const quiet = client.ended || (bytes.length === this.seen && !silence.listening)
+    let verdict = measurement.read(bytes, quiet, this.checker)
     // Bytes past the stated length may be another request's, and must not get this one refused.
-    if (verdict === undefined && bytes.length > (request.framing as number) && !upload.tryGrow(bytes.length)) {
-      verdict = measurement.read(bytes, true)
+    if (verdict === undefined && !upload.tryGrow(bytes.length) && bytes.length > (request.framing as number)) {
+      verdict = measurement.read(bytes, true, this.checker)
+    }
+    client.input.inCheck = check.running
+    if (check.running) {
+      // Nothing is read meanwhile, so that time is no silence of the client's.
+      silence.end()
+      this.seen = -1
+      return false
     }
     verdict ??= upload.grow(bytes.length)
     if (verdict instanceof Refusal) return verdict
     // A measurement that only observes is dropped when there is no room for it.
     if (verdict !== undefined || request.measurement === undefined) return true
-    if (bytes.length !== this.seen) this.listen(bytes.length, measurement.wait)
+    if (bytes.length !== this.seen) {
+      silence.end()
+      silence.listen(measurement.wait)
+      this.seen = bytes.length
+    }
     return false
   }
 
   stop(): void {
-    clearTimeout(this.timer)
-    this.timer = undefined
-  }
-
-  private listen(seen: number, wait: number): void {
-    const onQuiet = (): void => {
-      if (this.timer !== timer) return
-      this.stop()
-      this.client.wake()
-    }
-    // After a long turn of the loop, timers run before the bytes that came in time are read.
-    const timer = setTimeout(() => setImmediate(onQuiet), wait)
-    this.stop()
-    this.timer = timer
-    this.seen = seen
+    this.silence.end()
+    this.check.cancel()
+    this.client.input.inCheck = false
   }
 }
