@@ -15,6 +15,8 @@ export interface Input {
   readonly whole: boolean
   /** What was assumed on the way. */
   readonly notes: readonly string[]
+  /** The same without the blank line, if that was added. */
+  readonly unended?: Input
 }
 
 /** How to complete a bare target or request line. */
@@ -62,6 +64,7 @@ function fromText(text: string, given: Given, notes: string[]): Input {
     request: withFields(line + lineEnd + lineEnd, given),
     whole: true,
     notes: [...notes, 'The blank line after the head was added.'],
+    ...(given.fields.length === 0 && !given.data && { unended: { request: text, whole: true, notes } }),
   }
 }
 

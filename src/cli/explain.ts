@@ -200,8 +200,11 @@ const waitsFor = (part: string): string =>
 export async function run(args: Arguments): Promise<number> {
   const settings = settingsFor(args.flags)
   const policy = new Policy(settings)
-  const input = await readInput(args)
-  const reading = readWhole(Buffer.from(input.request, 'latin1'), policy, limitsOf(settings))
+  const read = ({ request }: Input): Reading => readWhole(Buffer.from(request, 'latin1'), policy, limitsOf(settings))
+  const given = await readInput(args)
+  // A missing blank line is a slip in typing, unless the config has a rule that finishes such a request.
+  const input = given.unended !== undefined && 'bytes' in read(given.unended).result ? given.unended : given
+  const reading = read(input)
   const rescue = rescueNotes(reading, Rescuer.of(settings), limitsOf(settings).gatheredBody)
   const explanation = new Explanation(input, reading, policy, rescue)
   if (args.flags.json) printJson(explanation.json())

@@ -23,7 +23,8 @@ export class ByteWriter {
     return this.buffer.subarray(0, this.length)
   }
 
-  private reserve(more: number): Buffer {
+  /** Makes room for `more` bytes. */
+  reserve(more: number): Buffer {
     if (this.length + more > this.buffer.length) {
       const grown = Buffer.allocUnsafe(Math.max(64, this.length + more, this.buffer.length * 2))
       this.buffer.copy(grown, 0, 0, this.length)

@@ -16,6 +16,8 @@ const PASSABLE = ['content-type-syntax', 'content-encoding-charset', 'basic-padd
 export function modesOf(cases) {
   const rules = Object.keys(RULES).filter((rule) => RULES[rule].tier === 'intent' || PASSABLE.includes(rule))
   return rules.flatMap((rule) => {
+    // It acts only on a request that is not whole: see test/rules/unfinished.test.mjs.
+    if (rule === 'unfinished-request') return []
     const { sent = get('/x'), settings, closes } = cases.find((one) => `${one.rules}` === rule) ?? {}
     const rejected = refused(`${rule} set to reject`, sent, 400, rule, withMode(rule, 'reject', settings))
     // The rest has no whole request to forward, or is left to the safe rules, or shows only in the answer.

@@ -29,6 +29,8 @@ const OPTIONS = {
   charset: { from: 'gbk' },
   semicolon: { as: 'data' },
   'request-line': { path: '/v2' },
+  'multipart-filename': { params: ['file'] },
+  'answer-headers': { dropEmpty: true },
   'request-headers': { default: { Accept: '*/*' } },
   'request-params': { rename: { a: 'b' }, remove: ['c'], types: { b: 'array' }, default: { d: '&"' } },
   ...Object.fromEntries(

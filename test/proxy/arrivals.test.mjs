@@ -3,7 +3,7 @@ import { join } from 'node:path'
 import t from 'tap'
 import { createRepairer } from '../../dist/index.js'
 import { GREETING, MOVING } from '../support/ends.mjs'
-import { postel } from '../support/postel.mjs'
+import { cli, postel } from '../support/postel.mjs'
 import { scratch } from '../support/processes.mjs'
 import { recorder } from '../support/upstreams.mjs'
 import { ask, Client, eventually, get, post } from '../support/wire.mjs'
@@ -67,9 +67,13 @@ await t.test('a whole request is never delayed, however it is split', async (t) 
 await t.test('what cannot be finished ends as it does without the rule', async (t) => {
   const cutOff = post('/x', 'a=1', 'no field').slice(0, -1)
   for (const wait of ['10ms', NEVER]) {
-    use({ rules: { [RULE]: { wait } }, timeouts: { head: '80ms', body: '80ms' } })
     const sent = [GLUED.slice(0, -7), post('/x', 'a=1').slice(0, -3), cutOff]
-    const answers = await Promise.all(sent.map((one) => ask(proxy.port, one)))
+    use({})
+    // A new connection would be closed if its first byte came later than timeouts.head.
+    const clients = sent.map(() => connect(t))
+    await Promise.all(clients.map((client) => client.send(get('/first')).response()))
+    use({ rules: { [RULE]: { wait } }, timeouts: { head: '80ms', body: '80ms' } })
+    const answers = await Promise.all(clients.map((client, index) => client.send(sent[index]).response()))
     t.strictSame(
       answers.map(({ headers }) => headers['postel-refused']),
       ['head-timeout', 'body-timeout', 'body-timeout'],
@@ -128,6 +132,12 @@ await t.test('a bytes plugin that waits is called once more, and its result is r
   t.equal((await ask(proxy.port, get('/x'))).body, '/x ', 'observing waits for nothing')
   use({ ...settings, rules: { own: { mode: 'reject', wait: '1ms' } } })
   t.equal((await ask(proxy.port, 't=21')).headers['postel-refused'], 'own')
+})
+
+await t.test('explain finishes a request as the proxy does', async (t) => {
+  const files = scratch(t, { 'postel.json': JSON.stringify(MOVING), request: GREETING + GLUED })
+  const { stdout } = await cli(['explain', '--json', '-c', join(files, 'postel.json'), join(files, 'request')])
+  t.has(JSON.parse(stdout), { rules: ['modem-greeting', RULE], after: post('/x', '{"a":1}'), closes: true })
 })
 
 await t.test('a bytes plugin that fails changes nothing', async (t) => {

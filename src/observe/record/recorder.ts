@@ -66,6 +66,8 @@ export class Recorder {
   private readonly rate = new RateLimit()
   private readonly illustrated = new OnceAMinute(NEW_EXAMPLES_A_SECOND)
   private readonly charsetWarnings = new OnceAMinute(5)
+  /** The rules for requests that cannot be forwarded without them. What they only observe ends in a refusal. */
+  private unblocking: readonly string[] = []
   private readonly warnedOf = new Set<string>()
 
   constructor(private readonly log: LogSink) {
@@ -76,6 +78,7 @@ export class Recorder {
   configure({ config, policy }: { readonly config: Config; readonly policy: Policy }): void {
     this.config = config
     this.clients = policy.labeller
+    this.unblocking = [...policy.anywhere.bytes, ...policy.anywhere.silence].map(({ name }) => name)
     this.lines.configure(config)
   }
 
@@ -169,6 +172,9 @@ export class Recorder {
   private refused(record: RequestRecord, refusal: Refusal, client: ClientLabel): void {
     this.counts.add('postel_refusals_total', [refusal.reason])
     this.countFinding(record, client, 'refused', refusal.reason)
+    const { observed, skipped } = record.request.rulings
+    for (const rule of this.unblocking) if (observed.includes(rule)) this.countFinding(record, client, 'observed', rule)
+    if (skipped.some(({ rule }) => this.unblocking.includes(rule))) this.skipped(record, client)
     this.lines.capture(record, refusal, client.label)
     if (this.rate.allows([refusal.reason])) this.lines.refused(record, refusal, client.label)
   }

@@ -4,6 +4,10 @@ import { CR, LF } from '../../http/bytes.js'
 
 /** More than any one read. */
 const LARGE = 128 * 1024
+/** Copying more than this holds up other clients. */
+export const SLOW_TO_COPY = 1024 * 1024
+/** Room for the default `limits.bufferedBody`. The system gives memory only to the part that is written. */
+const AMPLE = 16 * 1024 * 1024
 
 /** What a client has sent that nothing has used yet: `chunk`, from `offset` on. */
 export class Input {
@@ -36,6 +40,8 @@ export class Input {
         this.joined = new ByteWriter()
         this.joined.bytes(this.chunk, this.offset)
       }
+      const { length } = this.joined
+      if (length <= SLOW_TO_COPY && length + more.length > SLOW_TO_COPY) this.joined.reserve(AMPLE)
       this.joined.bytes(more)
     }
     this.chunk = this.joined?.result() ?? more

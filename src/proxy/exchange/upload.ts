@@ -4,6 +4,7 @@ import { EMPTY } from '../../http/bytes.js'
 import { Refusal, refusal } from '../../http/refusal.js'
 import { abandonIntent } from '../../repair/intent/apply.js'
 import type { Request } from '../../repair/request.js'
+import { SLOW_TO_COPY } from '../client/input.js'
 import type { Ticket } from '../rewrite/rule-thread.js'
 import type { Runtime } from '../runtime.js'
 import type { ClientSide } from './client-side.js'
@@ -207,11 +208,14 @@ export class Upload implements Tenant {
       this.send(data)
       return
     }
-    held.add(data)
-    const fault = this.grow(held.length)
+    // A measured body is in one buffer already, which the input has let go of.
+    const isOurs = data.length > SLOW_TO_COPY && data.buffer !== this.client.input.chunk?.buffer
+    const joined = isOurs && held.length === 0 && reader.done ? data : undefined
+    if (joined === undefined) held.add(data)
+    const fault = this.grow((joined ?? held).length)
     if (fault !== undefined) this.owner.refuse(fault)
     else if (reader.done || this.purpose === undefined) {
-      const body = held.take()
+      const body = joined ?? held.take()
       // What the rules make takes the body's place in the count, and a stream gives its place up.
       const kept = this.owner.rescue?.onBody(
         body,

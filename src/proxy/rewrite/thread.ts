@@ -1,13 +1,19 @@
 // The entry of the thread that runs the rules on bodies that take long.
 import { parentPort } from 'node:worker_threads'
+import { isWholeDocument } from '../../repair/formats/body-end.js'
 import { runAnswerJob } from '../../repair/intent/answers.js'
 import { runBodyJob } from '../../repair/intent/apply.js'
 import { intentRules } from '../../repair/intent/plugin-files.js'
 import { stagesOf } from '../../repair/intent/stages.js'
 import { fullEffort, type RemedyJob, remediesFor } from '../../repair/rescue/remedies.js'
+import type { DocumentJob } from './document-check.js'
 import { arrived, movable, type ThreadJob } from './rewriter.js'
 
-parentPort?.on('message', (task: ThreadJob | RemedyJob) => ('sample' in task ? findRemedies(task) : runRules(task)))
+parentPort?.on('message', (task: ThreadJob | RemedyJob | DocumentJob) => {
+  if ('sample' in task) findRemedies(task)
+  else if ('json' in task) parentPort?.postMessage(isWholeDocument(Buffer.from(task.json.buffer), task.lenient))
+  else runRules(task)
+})
 
 function findRemedies(job: RemedyJob): void {
   const sample = { ...arrived(job.sample), behind: Buffer.from(job.sample.behind) }

@@ -30,9 +30,12 @@ import secondQuestionMark from './rules/second-question-mark.js'
 import semicolon from './rules/semicolon.js'
 import stripFragment from './rules/strip-fragment.js'
 import trailingSlash from './rules/trailing-slash.js'
+import unfinishedRequest from './rules/unfinished-request.js'
 
 /** Every intent rule, in the order that they run: from the outside in. */
 export const INTENT_RULES = [
+  // Before the head is read to its end.
+  unfinishedRequest,
   // Before the route is chosen.
   stripFragment,
   missingQuestionMark,

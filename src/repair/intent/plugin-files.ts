@@ -13,7 +13,7 @@ const LOAD_FAULTS: Record<string, string> = {
   ERR_REQUIRE_ASYNC_MODULE: 'it has a top-level await, which a plugin cannot have',
   ERR_REQUIRE_ESM: 'an ES module needs Node 20.19, 22.12 or later; on this Node, write it as a .cjs file',
 }
-const KINDS = ['head', 'body', 'answer']
+const KINDS = ['head', 'body', 'answer', 'bytes']
 const isLine = (value: unknown): boolean => typeof value === 'string' && /^[^\p{Cc}]+$/u.test(value)
 
 function shapeFault(plugin: unknown): string | undefined {

@@ -8,7 +8,7 @@ import { type RuleSet, ruleSet, topLevelRules } from '../routes/rule-set.js'
 import { type BodyEdit, Rulings } from '../rulings.js'
 import { INTENT_RULES } from './list.js'
 import { isListed, NAMES_NOTED } from './params.js'
-import type { Context, IntentRule, RuleOptions, Sample, Sign } from './rule.js'
+import type { Context, IntentRule, Message, RuleOptions, Sample, Sign } from './rule.js'
 import { OverBudget, Run, withLength } from './runner.js'
 
 /** What a rule made of a copy of the request. It holds the client's values. */
@@ -135,10 +135,10 @@ export function isCovered(rule: string, options: RuleOptions | undefined, rules:
   )
 }
 
-export function sampleOf(request: Pick<Request, 'method' | 'target' | 'fields' | 'framing'>, more: Aftermath): Sample {
-  const { method, target, fields, framing } = request
+export function sampleOf(request: Omit<Message, 'body'> & Partial<Pick<Request, 'sentHead'>>, more: Aftermath): Sample {
+  const { method, target, fields, framing, sentHead } = request
   const { body = EMPTY, whole = framing === 0, behind = EMPTY, status, location, refusal } = more
-  return { method, target, fields, framing, body, whole, behind, status, location, refusal }
+  return { method, target, fields, framing, body, whole, behind, status, location, refusal, sentHead }
 }
 
 /**
