@@ -15,8 +15,10 @@ import (
 func describe(w http.ResponseWriter, r *http.Request) {
 	body, _ := io.ReadAll(r.Body)
 	r.Body = io.NopCloser(bytes.NewReader(body))
-	r.ParseMultipartForm(1 << 20)
+	formError := r.ParseForm()
+	partsError := r.ParseMultipartForm(1 << 20)
 	seen := map[string]any{"path": r.URL.Path, "host": r.Host, "query": r.URL.Query(), "form": r.PostForm}
+	seen["faulty"] = formError != nil || (partsError != nil && partsError != http.ErrNotMultipart)
 	var document any
 	kind, _, _ := mime.ParseMediaType(r.Header.Get("Content-Type"))
 	if kind == "application/json" && json.Unmarshal(body, &document) == nil {
