@@ -3,12 +3,13 @@ groups:
   - name: postel
     rules:
       # A rule and client seen in the last 30 minutes, and not in the day before. Looking back a whole day
-      # keeps a restart, which empties the counters, from making every repair look new.
+      # keeps a restart, which empties the counters, from making every repair look new. The gauge leaves out
+      # repairs that ended in 404, which are mostly scanners'.
       - alert: PostelNewRepair
         expr: |
-          sum by (job, rule, route, client) (postel_repairs_total) > 0
+          max by (job, rule, route, client) (postel_repair_last_seen_timestamp_seconds)
           unless
-          sum by (job, rule, route, client) (max_over_time(postel_repairs_total[1d] offset 30m)) > 0
+          max by (job, rule, route, client) (max_over_time(postel_repair_last_seen_timestamp_seconds[1d] offset 30m))
         labels:
           severity: info
         annotations:

@@ -1,8 +1,8 @@
-import { ADOPTED_MODES } from '../config/adopt.js'
 import type { Grounds } from '../config/overlay-file.js'
 import type { Flags } from '../config/overrides.js'
 import { ConfigError } from '../config/problems.js'
 import { formatAddress } from '../config/values.js'
+import { SUGGESTED_MODES } from '../discover/overlays.js'
 import type { Suggestion, Suggestions } from '../discover/suggestions.js'
 import { yamlOf } from '../discover/yaml.js'
 import { listOf } from '../repair/routes/conditions.js'
@@ -38,7 +38,7 @@ export const mostPositionals = 1
 function modeOf({ mode, repair }: Flags): string {
   if (repair && (mode ?? 'repair') !== 'repair') throw givenTwice('mode', 'repair', mode)
   const chosen = String(mode ?? (repair ? 'repair' : 'observe'))
-  if (ADOPTED_MODES.includes(chosen)) return chosen
+  if (SUGGESTED_MODES.some((mode) => mode === chosen)) return chosen
   throw new ConfigError([`--mode: expected observe, rescue or repair, not "${chosen}"`])
 }
 
@@ -54,14 +54,7 @@ function suggestionsIn({ status, text }: AdminAnswer): Suggestions {
 
 const comment = (text: string): string => `# ${withoutControls(text)}`.trimEnd()
 
-/** An older Postel leaves these out. */
-type Explained = Suggestion & {
-  readonly basis?: string
-  readonly paths?: readonly string[]
-  readonly loses?: string
-  readonly warning?: string
-}
-
+/** An older Postel gives no `paths` and no `basis`. */
 function evidenceLines({
   rule,
   path,
@@ -72,7 +65,7 @@ function evidenceLines({
   basis,
   loses,
   warning,
-}: Explained): string[] {
+}: Suggestion): string[] {
   const where = paths.length > 1 ? `${path} and ${paths.length - 1} more` : path
   const details = [evidence, loses, warning && `Warning: ${warning}`].flatMap((line) => (line ? [`  ${line}`] : []))
   return [
@@ -90,8 +83,8 @@ const asideOf = ({ config }: Suggestion): string[] =>
         .map((line) => `    ${line}`)
     : []
 
-function groundsFor(suggestions: readonly Explained[], { path, label }: RouteChoice, rule: string): Grounds {
-  const isBehind = (one: Explained): boolean =>
+function groundsFor(suggestions: readonly Suggestion[], { path, label }: RouteChoice, rule: string): Grounds {
+  const isBehind = (one: Suggestion): boolean =>
     one.rule === rule &&
     (one.paths ?? [one.path]).includes(path) &&
     listOf(label)?.some((name) => one.clients.includes(name)) !== false

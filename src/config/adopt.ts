@@ -3,6 +3,7 @@ import { isDeepStrictEqual } from 'node:util'
 import { Conditions, listOf } from '../repair/routes/conditions.js'
 import { PathPattern } from '../repair/routes/path-pattern.js'
 import type { RouteChoice } from '../repair/routes/policy.js'
+import { strengthOf } from '../repair/rule-info.js'
 
 /** A rule's mode, with its options. */
 type Choice = { readonly mode: string } & Readonly<Record<string, unknown>>
@@ -17,12 +18,8 @@ export type Adoption =
   | { readonly kind: 'outranked'; readonly index: number; readonly by: string }
   | { readonly kind: 'present' }
 
-/** The modes that are suggested, the weakest first. */
-export const ADOPTED_MODES = ['observe', 'rescue', 'repair']
-
 /** `off` and `reject` are the operator's own word, and beat any suggestion. */
-const strengthOf = ({ mode }: Choice): number =>
-  ADOPTED_MODES.includes(mode) ? ADOPTED_MODES.indexOf(mode) : ADOPTED_MODES.length
+const rankOf = ({ mode }: Choice): number => strengthOf(mode === 'off' ? 'reject' : mode)
 
 function choiceIn({ rules }: RouteChoice, rule: string): Choice | undefined {
   const choice = rules?.[rule]
@@ -37,7 +34,8 @@ function merged(old: Choice, wanted: Choice, unsure: readonly string[]): Choice 
     const before = old[key]
     if (!Array.isArray(names)) return []
     if (Array.isArray(before)) return [[key, [...new Set([...before.filter(stays), ...names])]]]
-    return before === '*' ? [[key, '*']] : []
+    // Watching every name is no reason to change every name.
+    return before === '*' && old.mode === wanted.mode ? [[key, '*']] : []
   })
   return { ...old, ...wanted, ...Object.fromEntries(lists) }
 }
@@ -110,15 +108,14 @@ export function adoptionOf(
   if (current?.setting !== undefined) {
     const { index, setting: old } = current
     // A name that is suggested for watching must not join a list that is being repaired.
-    if (strengthOf(old) > strengthOf(wanted)) return { kind: 'outranked', index, by: old.mode }
+    if (rankOf(old) > rankOf(wanted)) return { kind: 'outranked', index, by: old.mode }
     setting = merged(old, wanted, unsure)
     if (isDeepStrictEqual(setting, old)) return { kind: 'present' }
     if (current.reach.equals(reach)) return { kind: 'update', index, setting, was: old.mode }
   }
   // It goes behind what it replaces, and before the overlays that do as much for a part of its requests.
   const later = meeting.filter(({ index }) => index > (current?.index ?? -1))
-  const limit =
-    later.find((one) => one.setting && strengthOf(one.setting) >= strengthOf(wanted))?.index ?? overlays.length
+  const limit = later.find((one) => one.setting && rankOf(one.setting) >= rankOf(wanted))?.index ?? overlays.length
   const weaker = later.findLast((one) => one.setting !== undefined && one.index < limit)?.index ?? -1
   const host = later.findLast((one) => one.index > weaker && one.index < limit && one.reach.equals(reach))
   return host

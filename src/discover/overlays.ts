@@ -7,6 +7,7 @@ import { isListed } from '../repair/intent/params.js'
 import type { RuleOptions } from '../repair/intent/rule.js'
 import type { Policy, RouteChoice } from '../repair/routes/policy.js'
 import type { RuleChoices, RuleSetting } from '../repair/routes/rule-set.js'
+import { strengthOf } from '../repair/rule-info.js'
 import type { Aim } from './aims.js'
 
 /** From the least that a rule can do to the most. */
@@ -19,9 +20,6 @@ export interface SuggestedConfig {
 }
 
 const NAME_LISTS = ['params', 'names', 'after'] as const
-
-/** An operator who rejects such requests has decided on them, so `reject` counts as the most. */
-export const strengthOf = (mode = 'off'): number => ['off', ...SUGGESTED_MODES, 'reject'].indexOf(mode)
 
 /** The mode, or `observe` for a rule that cannot be in it. */
 export const possibleMode = (rule: string, mode: SuggestedMode): SuggestedMode =>

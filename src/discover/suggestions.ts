@@ -3,10 +3,11 @@ import type { Basis, Illustration, SuggestedMode } from '../../page/api.js'
 import type { Steps } from '../collections/steps.js'
 import type { RuleOptions } from '../repair/intent/rule.js'
 import type { Policy } from '../repair/routes/policy.js'
+import { strengthOf } from '../repair/rule-info.js'
 import { type Advice, commonest, evidenceFor, lossesOf, needsEdge, offerOf, warningOf } from './advice.js'
 import type { Aim } from './aims.js'
 import { type Fault, failedIn, sumOf } from './faults.js'
-import { configFor, type SuggestedConfig, strengthOf } from './overlays.js'
+import { configFor, type SuggestedConfig } from './overlays.js'
 import { yamlOf } from './yaml.js'
 
 export interface Requests {

@@ -36,3 +36,6 @@ export function infoOf({ input, repair, fix, options = {}, topLevelOnly, edgeOnl
   const flags = { ...(option && { option }), ...(topLevelOnly && { topLevelOnly }), ...(edgeOnly && { closes: true }) }
   return { tier: 'intent', input, repair, fix, passable: true, ...flags }
 }
+
+/** How much a mode does about a fault. An operator who rejects such requests has decided, so that is the most. */
+export const strengthOf = (mode = 'off'): number => ['off', 'observe', 'rescue', 'repair', 'reject'].indexOf(mode)

@@ -42,7 +42,7 @@ t.test('it reports by rule, path and client, with statuses, and says what it cou
     { reason: 'unknown-format', first: { line: 9 } },
   ])
   t.equal(
-    createRepairer({ ...parse(report.suggestedConfig) })(get('/up?data=+')).observed[0],
+    createRepairer({ ...parse(report.suggestedConfig) })(get('/up?data=+', 'User-Agent: app/1.0')).observed[0],
     'literal-plus',
     'the suggestion works',
   )

@@ -34,7 +34,7 @@ t.test(
 
     const { stdout, code } = await cli(['suggest', proxy.admin, '--mode', 'repair'])
     t.equal(code, 0)
-    t.match(stdout, /^# literal-plus on \/user\/\{id\}\/avatar: 10 requests from MyApp\/3\.1\n/)
+    t.match(stdout, /^# literal-plus on \/user\/\{id\}\/avatar: 10 requests from MyApp\/3\.1 \(silent\)\n/)
     t.strictSame(parse(stdout).routes, (await suggested(proxy, '?mode=repair')).config.routes)
     await proxy.logged('suggest')
     t.equal(proxy.logs().filter(({ msg }) => msg.includes('suggest')).length, 1, 'one log line')

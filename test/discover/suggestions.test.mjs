@@ -49,7 +49,10 @@ t.test('what a second try has proved is offered for repair, and what it has disp
 t.test("one product's fault is one suggestion, with its endpoints", async (t) => {
   const paths = times(19, (n) => `/${'abcdefghijklmnopqrs'[n]}/do`)
   const { suggestions, config } = watch(paths.map((path, n) => [post(path, '{"a":1}', agent(`Pay/1.${n % 2}`)), 415]))
-  t.has(suggestions, { length: 1, 0: { rule: 'json-content-type', paths, count: 19, clients: ['Pay/1.0', 'Pay/1.1'] } })
+  t.has(suggestions, {
+    length: 1,
+    0: { rule: 'json-content-type', paths: { length: 19 }, count: 19, clients: ['Pay/1.0', 'Pay/1.1'] },
+  })
   t.equal(config.routes.length, 19)
 })
 

@@ -5,11 +5,14 @@ tests:
   - name: a new repair fires for a while; an old one, also after a restart, does not
     interval: 1m
     input_series:
-      - series: postel_repairs_total{job="p", instance="a", rule="target-space", route="default", client="old/1"}
+      - series: postel_repair_last_seen_timestamp_seconds{job="p", instance="a", rule="target-space", route="default", client="old/1"}
         values: 1+1x50 stale
-      - series: postel_repairs_total{job="p", instance="b", rule="target-space", route="default", client="old/1"}
+      - series: postel_repair_last_seen_timestamp_seconds{job="p", instance="b", rule="target-space", route="default", client="old/1"}
         values: _x95 1+1x100
-      - series: postel_repairs_total{job="p", instance="b", rule="target-hash", route="default", client="new/2"}
+      - series: postel_repair_last_seen_timestamp_seconds{job="p", instance="b", rule="target-hash", route="default", client="new/2"}
+        values: _x95 1+0x100
+      # Its repairs ended in 404, so it has no gauge.
+      - series: postel_repairs_total{job="p", instance="b", rule="target-space", route="default", client="scanner/1"}
         values: _x95 1+0x100
     alert_rule_test:
       - { eval_time: 45m, alertname: PostelNewRepair, exp_alerts: [] }

@@ -1,6 +1,7 @@
 import { readFileSync } from 'node:fs'
 import { join } from 'node:path'
 import t from 'tap'
+import { lastHour } from '../../dist/collections/trend.js'
 import { FindingTable } from '../../dist/observe/totals/finding-table.js'
 import { postel } from '../support/postel.mjs'
 import { ROOT } from '../support/processes.mjs'
@@ -172,5 +173,5 @@ t.test('the findings are bounded, and a trend covers the last hour', async (t) =
   }
   t.equal(table.all().length, 1000)
   const { count, trend } = table.all().find(({ client }) => client === 'steady')
-  t.strictSame([count, trend.upTo(2999 * 60_000).join('')], [1500, '10'.repeat(30)])
+  t.strictSame([count, lastHour(trend, 2999 * 60_000).join('')], [1500, '10'.repeat(30)])
 })

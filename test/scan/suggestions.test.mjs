@@ -14,14 +14,20 @@ t.test('paths that differ in an id are one pattern', async (t) => {
   const row = { path: '/user/{id}/avatar', rule: 'literal-plus', options: { params: ['data'] }, count: 3000 }
   t.match(report, { exact: true, suggestions: { length: 1, 0: { ...row, message: /base64/, clients: ['app/1.0'] } } })
   const repair = createRepairer(parse(report.suggestedConfig))
-  t.strictSame(repair(get(`/user/9999/avatar?${BASE64}`)).observed, ['literal-plus'], 'which covers a new user')
-  t.strictSame(repair(get(`/user/9999/name?${BASE64}`)).observed, [])
+  t.strictSame(
+    repair(get(`/user/9999/avatar?${BASE64}`, 'User-Agent: app/1.0')).observed,
+    ['literal-plus'],
+    'which covers a new user',
+  )
+  t.strictSame(repair(get(`/user/9999/name?${BASE64}`, 'User-Agent: app/1.0')).observed, [])
 })
 
 t.test('a path with an = is a fault only where it was rejected', async (t) => {
   t.strictSame(suggested(times(5, () => got('/data/year=2024', 200))), [])
   t.strictSame(suggested([...times(5, () => got('/data/year=2024', 200)), got('/data/year=1900', 404)]), [])
-  t.match(suggested(times(5, () => got('/search/q=shoes', 404))), [[/^\/search/, 'missing-question-mark', 5]])
+  const lost = times(5, () => got('/search/q=shoes', 404))
+  t.strictSame(suggested(lost), [], 'and the mended path is known to work')
+  t.strictSame(suggested([...lost, got('/search/?q=hats')]), [['/search/', 'missing-question-mark', 5]])
 })
 
 t.test('&amp; is an entity, and no semicolon', async (t) => {
@@ -38,7 +44,7 @@ t.test("Apache's index links crowd out nothing", async (t) => {
 t.test('the route names the clients that have the fault, and a scan with it judges by client', async (t) => {
   const log = [got(`/up?${BASE64}`, 200, 'Old/1.0'), got('/up?data=abc', 200, 'New/2.0')]
   const config = parse(scan(log).suggestedConfig)
-  t.has(config, { routes: [{ path: '/up', client: 'Old/1.0' }] })
+  t.has(config, { routes: [{ path: '/up', label: 'Old/1.0' }] })
   t.strictSame(suggested(log, config), [], 'what is dealt with is not suggested again')
   t.strictSame(scan([...log, got('/up?data=a+b', 200, 'New/2.0')], config).observed, { 'literal-plus': 1 })
 })

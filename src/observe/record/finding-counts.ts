@@ -1,4 +1,5 @@
 import type { Example, FindingKind } from '../../../page/api.js'
+import { wasAccepted } from '../../http/response.js'
 import { type ClientLabel, OTHER } from './client-labels.js'
 import type { RequestRecord } from './record.js'
 import { CLIENT_LEFT } from './record.js'
@@ -21,6 +22,8 @@ export interface Tally {
   rejected: number
   first: number
   last: number
+  /** The last one that did not end in 404, or 0. A scanner's request for a page that is not there needs no repair. */
+  needed: number
   example: Example | undefined
 }
 
@@ -37,7 +40,7 @@ const CROWD: ClientLabel = { label: OTHER, named: false }
 export class FindingCounts {
   private readonly byLabel = new Map<string, ClientCounts>()
 
-  add(client: ClientLabel, subject: Subject, { status, relayed, refusal }: RequestRecord): FindingCount {
+  add(client: ClientLabel, subject: Subject, { request, status, relayed, refusal }: RequestRecord): FindingCount {
     const { findings } = this.of(client)
     const { kind, rule, reason, route } = subject
     const now = Date.now()
@@ -55,14 +58,16 @@ export class FindingCounts {
         rejected: 0,
         first: now,
         last: now,
+        needed: 0,
         example: undefined,
       }
       findings.push(finding)
     }
     finding.count++
     finding.last = now
+    if (status !== 404) finding.needed = now
     if (refusal !== undefined || relayed === false || status === CLIENT_LEFT) return finding
-    if (status < 400) finding.accepted++
+    if (wasAccepted(request.method, status)) finding.accepted++
     else finding.rejected++
     return finding
   }

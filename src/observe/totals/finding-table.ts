@@ -38,6 +38,7 @@ export class FindingTable {
     entry.rejected += more.rejected
     entry.first = Math.min(entry.first, more.first)
     entry.last = Math.max(entry.last, more.last)
+    entry.needed = Math.max(entry.needed, more.needed)
     entry.example = more.example ?? entry.example
     this.byId.delete(id)
     if (this.byId.set(id, entry).size > FINDING_LIMIT) this.byId.delete(this.byId.keys().next().value as string)

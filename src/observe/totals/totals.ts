@@ -34,6 +34,8 @@ export type Step = { readonly start: number } & Record<Outcome, number>
 export class Totals {
   readonly since = Date.now()
   readonly counts = new Counts()
+  /** The series of `postel_repairs_total` with a repair that did not end in 404. Only their times are of use. */
+  readonly needed = new Counts()
   readonly durations = new Map<string, Durations>()
   /** The newest first. */
   examples: Example[] = []
@@ -85,7 +87,7 @@ export class Totals {
   }
 
   private addFinding(client: ClientCounts, finding: FindingCount): void {
-    const { kind, rule, reason, route, count, first, last } = finding
+    const { kind, rule, reason, route, count, first, last, needed } = finding
     const counter = BY_CLIENT[kind]
     if (counter === undefined) this.failures.add(this.failureLabels.admit(client, count, last), finding)
     else {
@@ -93,6 +95,7 @@ export class Totals {
       // A try that worked has its weight as a repair, and those of scanners must push out no label.
       const label = this.repairLabels.admit(client, isTry ? 0 : count, last)
       if (!isTry) this.repairs.add(label, finding)
+      if (kind === 'repaired' && needed > 0) this.needed.add(counter, [rule, route, label], 1, needed)
       this.counts.add(counter, isTry ? [rule, route, label, reason] : [rule, route, label], count, first, last)
     }
   }
@@ -101,9 +104,11 @@ export class Totals {
   private mergeClient(label: string, into: string): void {
     this.repairs.merge(label, into)
     const counters = Object.values(BY_CLIENT)
-    const lost = this.counts.remove(({ counter, labels }) => labels[2] === label && counters.includes(counter))
-    for (const { counter, labels, value, first, last } of lost)
-      this.counts.add(counter, labels.with(2, into), value, first, last)
+    for (const counts of [this.counts, this.needed]) {
+      const lost = counts.remove(({ counter, labels }) => labels[2] === label && counters.includes(counter))
+      for (const { counter, labels, value, first, last } of lost)
+        counts.add(counter, labels.with(2, into), value, first, last)
+    }
   }
 
   private addDurations({ route, buckets, sum }: Durations): void {

@@ -1,0 +1,48 @@
+// Discovery's work is bounded by what a request makes, and is spread over the turns of the event loop.
+import { setImmediate as nextTurn } from 'node:timers/promises'
+import { gzipSync } from 'node:zlib'
+import t from 'tap'
+import { atOnce } from '../../dist/collections/steps.js'
+import { Watcher } from '../../dist/discover/watcher.js'
+import { examine, SAMPLE_EFFORT, sampleOf } from '../../dist/repair/intent/recognise.js'
+import { readWhole } from '../../dist/repair/whole-request.js'
+import { setUp } from '../support/read.mjs'
+import { FORM, post } from '../support/wire.mjs'
+import { times } from './support.mjs'
+
+const { policy, limits } = setUp()
+const FAULTS = times(8, (n) => `p${n}=+15551234567&d${n}=a%2520b`).join('&')
+
+function gzippedForm(semicolons) {
+  const body = gzipSync(`${FAULTS}&a=${';'.repeat(semicolons)}`)
+  const sent = post('/x', body.toString('latin1'), FORM, 'Content-Encoding: gzip')
+  return { request: readWhole(Buffer.from(sent, 'latin1'), policy, limits).request, body }
+}
+
+const examined = ({ request, body }, status, effort = SAMPLE_EFFORT) =>
+  atOnce(examine(request, sampleOf(request, { body, whole: true, status }), effort))
+
+t.test('a small body that inflates far is not followed', async (t) => {
+  const { evidence, complete } = examined(gzippedForm(250_000), 400)
+  t.strictSame([evidence.map(({ rule }) => rule), complete], [['decompress'], false])
+  t.equal(examined(gzippedForm(10), 400).evidence.length, 18, 'where a modest one is')
+  t.equal(examined(gzippedForm(10), 200).evidence.length, 1, 'unless the upstream takes it')
+})
+
+t.test('all the signs of a sample share one budget', async (t) => {
+  const budget = 100_000
+  const { evidence, complete } = examined(gzippedForm(10_000), 400, { ...SAMPLE_EFFORT, budget })
+  const read = evidence.reduce((sum, { trial }) => sum + (trial?.before.body.length ?? 0), 0)
+  t.ok(!complete && read > budget / 2 && read <= budget, `${read} bytes were read`)
+})
+
+t.test('collecting does no looking, and a backlog is worked off between other work', async (t) => {
+  const watcher = new Watcher(() => 'App/1', t.error)
+  const watched = { ...gzippedForm(10_000), status: 400, relayed: true, bodyWhole: true }
+  for (let n = 0; n < 10; n++) watcher.see(watched)
+  t.strictSame(watcher.collect(), [])
+  const sizes = []
+  while (sizes.reduce((sum, size) => sum + size, 0) < 10)
+    sizes.push(await nextTurn().then(() => watcher.collect().length))
+  t.ok(sizes.length > 1, `it took ${sizes.length} turns`)
+})
