@@ -44,7 +44,7 @@ export interface Report {
   readonly since: string
   readonly now: string
   readonly requests: Record<Outcome | 'total', number>
-  /** Of the repaired requests that were answered, those with a status below 400. */
+  /** Of the repaired requests that were answered, those with a status below 400, less redirected bodies. */
   readonly accepted: { readonly count: number; readonly answered: number; readonly share: number | null }
   readonly rules: readonly Row<'rule'>[]
   readonly routes: readonly Row<'route'>[]
@@ -73,6 +73,8 @@ export interface Finding extends Seen {
   /** How many the upstream answered below 400, and with 400 or more. The rest got no answer from it. */
   readonly accepted: number
   readonly rejected: number
+  /** The last one that did not end in 404, if there was one. A suggestion leaves it out. */
+  readonly lastNeeded?: string | null
   /** The count in each of the last 60 minutes, the oldest first. */
   readonly trend: readonly number[]
   readonly fault: string

@@ -55,7 +55,13 @@ function rescuesIn({ counts }: Totals): Map<string, NonNullable<Finding['rescues
 
 function findingOf(entry: FindingTotal, policy: Policy, now: number, tries: ReturnType<typeof rescuesIn>): Finding {
   const { id, kind, rule, route, client, count, accepted, rejected, first, last, trend, example } = entry
-  const seen = { count, firstSeen: iso(first), lastSeen: iso(last), trend: lastHour(trend, now) }
+  const seen = {
+    count,
+    firstSeen: iso(first),
+    lastSeen: iso(last),
+    lastNeeded: entry.needed > 0 ? iso(entry.needed) : null,
+    trend: lastHour(trend, now),
+  }
   const rescues = kind === 'repaired' ? tries.get([rule, route, client].join('\n')) : undefined
   const words = wordsFor(rescues === undefined ? entry : { ...entry, kind: 'tried' }, policy)
   return { id, kind: kind as FindingKind, rule, route, client, ...seen, accepted, rejected, ...words, example, rescues }

@@ -30,8 +30,8 @@ const usage = (key: keyof Usage, help: string): Family => ({
 const GAUGES: Record<string, Family> = {
   postel_repair_last_seen_timestamp_seconds: {
     labels: COUNTERS.postel_repairs_total.labels,
-    help: 'When a rule last repaired a request.',
-    read: ({ counts }) => counts.of('postel_repairs_total').map(({ labels, last }) => ({ labels, value: last / 1000 })),
+    help: 'When a rule last repaired a request that did not end in 404.',
+    read: ({ needed }) => needed.all().map(({ labels, last }) => ({ labels, value: last / 1000 })),
   },
   postel_failing_client_requests: {
     labels: ['client', 'method', 'path'],

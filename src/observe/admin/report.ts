@@ -26,14 +26,14 @@ function rows<Key extends string>(counts: readonly Count[], columns: Record<Key,
   })).sort((a, b) => b.count - a.count)
 }
 
-export function report({ counts, since, history, examples }: Totals): Report {
+export function report({ counts, since, history, examples, redirected }: Totals): Report {
   const requests = counts.of('postel_requests_total')
   const withOutcome = (outcome: Outcome): number => valueOfAll(requests.filter(({ labels }) => labels[1] === outcome))
   const answers = counts
     .of('postel_responses_total')
     .filter(({ labels }) => labels[1] === 'repaired' && Number(labels[2]) !== CLIENT_LEFT)
   const answered = valueOfAll(answers)
-  const accepted = valueOfAll(answers.filter(({ labels }) => Number(labels[2]) < 400))
+  const accepted = valueOfAll(answers.filter(({ labels }) => Number(labels[2]) < 400)) - redirected
   const repairs = counts.of('postel_repairs_total')
   const rulesOf = (client: string): string[] =>
     rows(

@@ -10,23 +10,27 @@ export const RECENT_MS = 24 * 3_600_000
 export const isRecent = ({ lastSeen }: Pick<Seen, 'lastSeen'>, now: number): boolean =>
   Date.parse(lastSeen) > now - RECENT_MS
 
-/** Judges whether Postel is needed. A precaution does not count, unless the upstream rejects requests without it. */
+/**
+ * Judges whether Postel is needed. A repair that ended in 404 does not count, and nor does a precaution, unless the
+ * upstream rejects requests without it.
+ */
 export function verdictOf(
-  { counts }: Totals,
+  { counts, needed }: Totals,
   findings: readonly Finding[],
   failures: readonly Failure[],
   upstreams: readonly UpstreamStatus[],
   now: number,
 ): Verdict {
-  const repairs = counts.of('postel_repairs_total')
+  const repairs = needed.all()
   const isPrecaution = (rule: string | undefined): boolean => PRECAUTIONS.includes(rule ?? '')
   const lastNeeded = repairs.reduce(
     (time, { labels, last }) => (isPrecaution(labels[0]) ? time : Math.max(time, last)),
     0,
   )
   const forwarded = counts.of('postel_responses_total').filter(({ labels }) => labels[1] !== 'refused')
-  const isOpenFault = ({ kind, rule, accepted, rejected, lastSeen }: Finding): boolean =>
-    isRecent({ lastSeen }, now) &&
+  const isOpenFault = ({ kind, rule, accepted, rejected, lastSeen, lastNeeded = lastSeen }: Finding): boolean =>
+    lastNeeded !== null &&
+    isRecent({ lastSeen: lastNeeded }, now) &&
     (kind === 'suggested' || (kind === 'observed' && (!isPrecaution(rule) || rejected > accepted)))
   // A fault that is being rescued is no longer open: its requests need Postel, as repaired ones do.
   const faults = findings.filter((one) => one.basis !== 'rescued' && isOpenFault(one))

@@ -77,6 +77,8 @@ export interface Batch {
   readonly clients: readonly ClientCounts[]
   readonly upstreams: readonly UpstreamTally[]
   readonly examples: readonly Example[]
+  /** The repaired requests that had a status below 400 and still were not accepted, as a POST with 301 is not. */
+  readonly redirected: number
   /** What discovery saw in its sample. */
   readonly sampled: readonly Sighting[]
   readonly usage: Usage

@@ -3,6 +3,7 @@ import type { Config } from '../../config/resolve.js'
 import { Watcher } from '../../discover/watcher.js'
 import { firstValue } from '../../http/fields.js'
 import { REFUSALS, type Refusal } from '../../http/refusal.js'
+import { wasAccepted } from '../../http/response.js'
 import { type Request, upstreamOf } from '../../repair/request.js'
 import { Labeller } from '../../repair/routes/labeller.js'
 import type { Policy } from '../../repair/routes/policy.js'
@@ -57,6 +58,7 @@ export class Recorder {
   private counts = new Counts()
   private findings = new FindingCounts()
   private examples: Example[] = []
+  private redirected = 0
   private clients = new Labeller()
   private readonly lines: RequestLog
   private readonly watcher = new Watcher(
@@ -97,6 +99,7 @@ export class Recorder {
     if (refusal === undefined && record.relayed !== false && status !== CLIENT_LEFT) {
       this.upstreams.answered(upstreamOf(request), status)
     }
+    if (outcome === 1 && status < 400 && !wasAccepted(request.method, status)) this.redirected++
     if (this.config?.discover) this.watcher.see(record)
 
     const accessLog = this.config?.accessLog
@@ -237,7 +240,8 @@ export class Recorder {
 
   /** Hands over what has been counted, and starts again from nothing. */
   collect(connections: number): Batch {
-    const { counts, routes, upstreams, findings, examples } = this
+    const { counts, routes, upstreams, findings, examples, redirected } = this
+    this.redirected = 0
     this.upstreams = new UpstreamTallies()
     this.findings = new FindingCounts()
     this.counts = new Counts()
@@ -257,6 +261,7 @@ export class Recorder {
       clients: findings.all(),
       upstreams: upstreams.all(),
       examples,
+      redirected,
       sampled: this.watcher.collect(),
       usage: usageNow(connections),
     }

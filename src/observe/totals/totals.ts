@@ -36,6 +36,7 @@ export class Totals {
   readonly counts = new Counts()
   /** The series of `postel_repairs_total` with a repair that did not end in 404. Only their times are of use. */
   readonly needed = new Counts()
+  redirected = 0
   readonly durations = new Map<string, Durations>()
   /** The newest first. */
   examples: Example[] = []
@@ -73,6 +74,7 @@ export class Totals {
 
   add(pid: number, batch: Batch): void {
     this.usage.set(pid, batch.usage)
+    this.redirected += batch.redirected
     for (const { counter, labels, value, first, last } of batch.counts) {
       this.counts.add(counter, labels, value, first, last)
       if (counter === 'postel_requests_total') this.stepAt(last)[labels[1] as Outcome] += value
