@@ -68,7 +68,9 @@ export function parseConfig(file: string, text: string): ConfigFile {
     const { line } = lineCounter.linePos(fault.pos[0])
     // Spaces that are none, pasted from a web page, are a common cause and cannot be seen.
     const source = (text.split('\n')[line - 1] ?? '').replace(/[\xa0\u2000-\u200b\u3000]/g, '<special space>')
-    throw new ConfigError([`${file} line ${line}: ${cause}, in: ${shorten(withoutPassword(source), 80)}`])
+    // A failed reload is logged, and where an edit writes values, any line may hold a secret.
+    const quote = /\b(?:set|default)["']?\s*:/.test(text) ? '' : `, in: ${shorten(withoutPassword(source), 80)}`
+    throw new ConfigError([`${file} line ${line}: ${cause}${quote}`])
   }
   let values: unknown
   try {

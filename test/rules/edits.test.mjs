@@ -2,6 +2,7 @@
 import assert from 'node:assert/strict'
 import fc from 'fast-check'
 import t from 'tap'
+import { parseConfig } from '../../dist/config/file.js'
 import { createRepairer } from '../../dist/index.js'
 import { checking } from '../support/properties.mjs'
 import { bytesOf, FORM, get, JSON_TYPE, post } from '../support/wire.mjs'
@@ -68,6 +69,11 @@ t.test('a wrong edit is a config error that names the cause, and no value', asyn
     const problem = problemOf(rule, options, path)
     t.ok(problem.includes(cause) && !problem.includes('secret'), problem)
   }
+})
+
+t.test('a broken file with an edit is not quoted', async (t) => {
+  const text = 'rules:\n  request-headers:\n    set:\n      X-Key: secret: 1\n'
+  t.throws(() => parseConfig('a.yaml', text), { message: /^a.yaml line 4: (?!.*secret)/ })
 })
 
 t.test('{name} comes from where the edit is set, and a later setting replaces all of an earlier one', async (t) => {
