@@ -29,7 +29,9 @@ function fitsTogether(t, objects) {
   t.equal(spec.volumes.find((one) => one.name === name).configMap.name, configMap.metadata.name)
   const config = sidecar.args[1].replace(mountPath, scratch(t, configMap.data))
   const env = Object.fromEntries((sidecar.env ?? []).map((one) => [one.name, one.value]))
-  const { admin, limits, listen, timeouts, watch } = loadSettings({ config }, env).settings
+  const { settings, warnings } = loadSettings({ config }, env)
+  t.strictSame(warnings, [], 'Postel knows each variable')
+  const { admin, limits, listen, timeouts, watch } = settings
   t.strictSame([watch, subPath], [true, undefined], 'an edit of the ConfigMap is taken up')
 
   t.has(metadata.labels, podMonitor.spec.selector.matchLabels)
