@@ -1,5 +1,6 @@
 import type { FormatRow } from '../scan/coverage.js'
 import type { Group } from '../scan/outcomes.js'
+import type { Suggestion } from '../scan/sampler.js'
 import type { ScanReport } from '../scan/scanner.js'
 import { shorten, withoutControls } from '../text/printable.js'
 import { paint, table } from './terminal.js'
@@ -131,6 +132,35 @@ function impactLines({ changes, workedAndChanged, requests, formats }: ScanRepor
   ]
 }
 
+const BASES: Record<Suggestion['basis'], string> = {
+  rescued: 'the server rejected these, and accepted them once mended',
+  rejected: 'the server rejects these',
+  silent: 'the server accepts these, but cannot read them as they were meant',
+  unsure: 'there are two readings, or the rule would also change requests that work',
+}
+
+const failureLines = ({ failures }: ScanReport): string[] =>
+  list(
+    'Failing clients',
+    failures.map(({ message, fix }) => [message, fix].join(' ').trim()),
+  )
+
+function suggestionLines({ suggestions, suggestedConfig }: ScanReport): string[] {
+  const lines = suggestions.flatMap(({ rule, path, paths, count, clients, message, basis, loses, warning }) => {
+    const where = `${shorten(path, 60)}${paths.length > 1 ? ` and ${counted(paths.length - 1, 'other path')}` : ''}`
+    const sentences = [message, rule && `Basis: ${basis} (${BASES[basis]}).`, loses, warning && `Warning: ${warning}`]
+    return [
+      `  ${rule ?? 'no rule'} on ${where}: ${counted(count, 'request')} from ${shorten(clients.join(', '), 60)}`,
+      ...sentences.flatMap((text) => (text ? item(text).map((line) => `  ${line}`) : [])),
+    ]
+  })
+  const config = suggestedConfig.trimEnd().split('\n')
+  return [
+    ...(lines.length === 0 ? [] : ['', paint('bold', 'Perhaps misread'), ...lines]),
+    ...(suggestedConfig === '' ? [] : ['', paint('bold', 'A config that observes these:'), '', ...config]),
+  ]
+}
+
 export function reportLines(report: ScanReport): string[] {
   const byCause = (tally: Record<string, number>, got = report.statuses): string[][] =>
     Object.entries(tally).map(([cause, count]) => [cause, number(count), statuses(got[cause])])
@@ -139,14 +169,6 @@ export function reportLines(report: ScanReport): string[] {
     number(count),
     `${withoutControls(first.file)} line ${first.line}`,
   ])
-  const suggestions = report.suggestions.map(({ path, count, rule, clients, message }) => [
-    shorten(path, 60),
-    number(count),
-    rule ?? '-',
-    shorten(clients.join(', '), 30),
-    message,
-  ])
-  const config = report.suggestedConfig.trimEnd().split('\n')
   return [
     ...summary(report),
     ...report.formats.flatMap(formatLines),
@@ -168,7 +190,7 @@ export function reportLines(report: ScanReport): string[] {
     ),
     ...impactLines(report),
     ...block(['Unreadable because', 'Lines', 'First at'], unreadable),
-    ...block(['Perhaps misread', 'Requests', 'Rule', 'Clients', 'Why'], suggestions),
-    ...(report.suggestedConfig === '' ? [] : ['', paint('bold', 'A config that observes these:'), '', ...config]),
+    ...failureLines(report),
+    ...suggestionLines(report),
   ]
 }

@@ -15,6 +15,7 @@ export const BLIND_SPOTS = {
   'not-tcp': ['packet', 'not TCP over IP, or too damaged to tell. Tunnels such as VXLAN are not opened.'],
   fragment: ['packet', 'split into IP fragments, of which some are missing.'],
   'too-many-open': ['connection', 'set aside to bound memory, and read again from the next request on.'],
+  undecoded: ['entry', 'not judged, since its URL has bytes that were lost in decoding. A HAR must be saved as UTF-8.'],
   'not-sent': ['entry', 'no request to a server, such as a data: URL, a cached answer or a CONNECT.'],
 } as const
 export type BlindSpot = keyof typeof BLIND_SPOTS

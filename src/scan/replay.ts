@@ -1,9 +1,9 @@
 // Runs a recorded request through the proxy's own reader and rules. Nothing is sent anywhere.
+import type { Ended } from '../discover/sighting.js'
 import { EMPTY } from '../http/bytes.js'
 import { SAMPLE_LIMIT } from '../proxy/exchange/trace.js'
 import { blankRequest } from '../repair/head.js'
 import { abandonIntent } from '../repair/intent/apply.js'
-import type { Aftermath } from '../repair/intent/recognise.js'
 import type { Request, RequestLimits } from '../repair/request.js'
 import type { Policy } from '../repair/routes/policy.js'
 import { readWhole } from '../repair/whole-request.js'
@@ -12,7 +12,7 @@ import type { Kept, RecordedRequest } from './recorded.js'
 export interface Replay {
   readonly request: Request
   /** What discovery would have been told, with the reason if it is refused. */
-  readonly aftermath: Aftermath
+  readonly aftermath: Ended
 }
 
 /** More than servers take, so that a head past Postel's limit still shows where the next request starts. */

@@ -1,8 +1,9 @@
-// Hands a scan's requests to discovery. A look costs several times as much as the rest of a line, so it takes a sample.
+// Hands a scan's requests to discovery. A look costs several times as much as the rest of a log's line, so of those it
+// takes a sample.
 import type { Failure } from '../../page/api.js'
 import { atOnce } from '../collections/steps.js'
 import { Discoveries } from '../discover/discoveries.js'
-import { isOrdinary, sightingOf } from '../discover/sighting.js'
+import { type Ended, isOrdinary, sightingOf } from '../discover/sighting.js'
 import type { Suggestion as Found } from '../discover/suggestions.js'
 import { yamlOf } from '../discover/yaml.js'
 import type { RuleOptions } from '../repair/intent/rule.js'
@@ -57,7 +58,7 @@ class Lane {
   }
 }
 
-export class LogSampler {
+export class ScanSampler {
   private readonly discoveries = new Discoveries()
   private readonly ordinary = new Lane(FIRST_ORDINARY_LOOKS)
   /** Failures are sampled apart, so that a client with few requests is not lost among the successes of the others. */
@@ -86,6 +87,12 @@ export class LogSampler {
     this.discoveries.add(sighting)
     const faulty = lane !== undefined && sighting.totals.some(({ faults }) => faults.length > 0)
     if (faulty && ++this.faults <= LOOKS_AT_FAULTS) lane.owed = LOOKS_AT_A_NEW_SHAPE
+  }
+
+  /** Each recorded request is looked at, since a fault in its fields or body shows in no target's shape. */
+  addRecorded(request: Request, ended: Ended, userAgent: string | undefined): void {
+    const sighting = request.target[0] === '/' ? sightingOf(request, ended, this.labelOf(userAgent)) : undefined
+    if (sighting !== undefined) this.discoveries.add(sighting)
   }
 
   /** Each shape has a lane of its own, so that millions of harmless `%20` do not hide a rare fault. */

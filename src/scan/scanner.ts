@@ -11,7 +11,7 @@ import { causesOf, Outcomes, type OutcomesReport } from './outcomes.js'
 import type { Judged, Logged, Reading, Verdict } from './reading.js'
 import type { Kept, RecordedRequest, RecordingSink } from './recorded.js'
 import { keptFor, replay } from './replay.js'
-import { LogSampler, type SuggestionsReport } from './sampler.js'
+import { ScanSampler, type SuggestionsReport } from './sampler.js'
 import { Twins } from './twins.js'
 
 export type ScanReport = OutcomesReport & ImpactReport & CoverageReport & SuggestionsReport
@@ -26,7 +26,7 @@ export class Scanner {
   private readonly coverage = new Coverage()
   private readonly labelOf = cachedLabelOf()
   private readonly twins = new Twins()
-  private readonly sampler = new LogSampler(this.labelOf)
+  private readonly sampler = new ScanSampler(this.labelOf)
   private readonly impacts: Impacts
   private readonly hasIntent: boolean
   /** How much of each recorded request these settings need. */
@@ -110,6 +110,7 @@ export class Scanner {
     if (recorded.answer === undefined) blindSpots.add('answer-missing')
     if (aftermath.behind?.some((byte) => byte > 0x20)) doubts.add('bytes-behind')
     this.count({ repairs, observed, refusal: aftermath.refusal }, request, userAgent, aftermath.status?.toString())
+    this.sampler.addRecorded(request, aftermath, userAgent)
   }
 
   private count(verdict: Verdict, request: Request, userAgent: string | undefined, status: string | undefined): void {

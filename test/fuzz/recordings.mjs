@@ -40,8 +40,8 @@ function read(readerFor, bytes, sizes, judged) {
 
 const checkWith = (readerFor, format) => (input, random) => {
   const bytes = buffer(input)
-  const whole = read(readerFor, bytes, [bytes.length], scanner.sinkFor(format))
-  if (random.below(4) === 0)
+  const whole = read(readerFor, bytes, [bytes.length], random.below(4) === 0 ? scanner.sinkFor(format) : undefined)
+  if (random.below(16) === 0)
     assert.deepEqual(read(readerFor, bytes, cuts(random), undefined), whole, 'splitting matters')
   if (random.below(2000) > 0) return
   const { paths, clients, changes } = scanner.report(5000)

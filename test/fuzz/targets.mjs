@@ -14,6 +14,7 @@ import * as length from './length.mjs'
 import * as lenientJson from './lenient-json.mjs'
 import * as log from './log.mjs'
 import * as multipart from './multipart.mjs'
+import { har, packets } from './recordings.mjs'
 import { frame, valuesOf } from './reference.mjs'
 import * as allRules from './rules.mjs'
 import { buffer, cuts, generated, latin1, parses } from './support.mjs'
@@ -158,4 +159,6 @@ export const TARGETS = {
   ends,
   rules: allRules,
   log,
+  packets,
+  har,
 }

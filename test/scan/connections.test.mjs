@@ -131,8 +131,24 @@ t.test("a client's own faults", async (t) => {
     [['POST /a 400', 'POST /a 400'], { 'bytes-behind': 2 }],
     'a short length',
   )
+  t.match(report.suggestions, [{ rule: 'length-mismatch', count: 2 }])
   const repaired = scanPackets(twice, { edge: true, rules: { 'length-mismatch': 'repair' } })
   t.strictSame([repaired.rules, doubtsOf(repaired)], [{ 'length-mismatch': 2 }, {}])
+})
+
+t.test('discovery sees bodies, and the Location and Server of each answer', async (t) => {
+  const turns = [
+    [post('/note', 'a=1', FORM), answer(301, '', 'Location: /note/')],
+    [framed('/up', [FORM, CHUNKED], chunks('a=1')), answer(200, '', 'Server: WSGIServer/0.2 CPython/3.11.2')],
+    [framed('/fine', [FORM, CHUNKED], chunks('a=1')), answer(200, '', 'Server: nginx')],
+    [post('/json', '{"a":1,}', JSON_TYPE), answer(400)],
+  ]
+  const { suggestions } = scanPackets(captureOf(talk(turns.flat())))
+  t.strictSame(suggestions.map(({ rule, path }) => `${rule} ${path}`).sort(), [
+    'buffer-chunked /up',
+    'json-syntax /json',
+    'trailing-slash /note',
+  ])
 })
 
 t.test('a config is tried on the requests that worked', async (t) => {

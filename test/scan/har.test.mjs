@@ -67,6 +67,13 @@ t.test('a body that is not as it was sent is not judged', async (t) => {
   t.strictSame([faultsOf(report), report.clean, spotsOf(report)], [{ 'json-syntax': 1 }, 6, { 'body-missing': 6 }])
 })
 
+t.test('a large body is not kept, and still meets its limit', async (t) => {
+  const text = harOf([entry('POST', 'http://a/', JSON_TYPE, { postData: { text: `"${'x'.repeat(500_000)}"` } })])
+  const report = await scanHar(text, { rules: { 'json-syntax': 'repair' }, limits: { bufferedBody: 1000 } })
+  t.strictSame([faultsOf(report), spotsOf(report)], [{ 'body-too-large': 1 }, {}])
+  t.ok(report.sent[0].length < 200)
+})
+
 t.test('how the file was saved changes nothing', async (t) => {
   const moved = { status: 301, headers: [{ name: 'server', value: 'nginx' }], redirectURL: '/开/' }
   const text = harOf([entry('GET', 'http://a/开?x={}', {}, {}, moved)])
@@ -81,6 +88,8 @@ t.test('how the file was saved changes nothing', async (t) => {
     const answer = { status: 301, location: '/\xe5\xbc\x80/', server: 'nginx' }
     t.strictSame([rules, seen[0].answer], [{ 'target-non-ascii': 1, 'target-unsafe': 1 }, answer], how)
   }
+  const legacy = await scanHar(Buffer.from(text.replaceAll('开', 'é'), 'latin1'))
+  t.strictSame([legacy.requests, spotsOf(legacy)], [0, { undecoded: 1 }], 'but for a code page, which is named')
   for (const line of ['{"log":"GET / HTTP/1.1"}', '{"log":{"level":"info"}}']) {
     t.equal((await openInput(arriving(line, 9))).kind, 'log', line)
   }

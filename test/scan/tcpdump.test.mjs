@@ -105,6 +105,10 @@ t.test('captures of one run', TOOLS, async (t) => {
     else t.strictSame([got, spotsOf(report)], [statuses, { tls: 1 }])
   }
 
+  const { stdout: plain } = await cli(['scan'], { input: any })
+  t.match(plain, /Failing clients\n.*Shop\/3\.4\.0.*product_id.*sku/s)
+  t.match(plain, /json-syntax on \/orders: 6 requests from Till\/1\.0\n.*Basis: rejected.*json-syntax/s)
+
   const { stdout } = await cli(['scan', 'both', '--config', 'config.yaml'], { cwd: folder })
   t.match(stdout, /^26 requests\n.*packet capture \(pcapng\).*1 connection: TLS/s)
   t.match(stdout, /13 requests that worked would be changed.*\/orders +6 +6 +repaired +request-headers +Shop\/4\.2\.0/s)

@@ -66,6 +66,8 @@ export class HarEntries {
     packNumbers: false,
     streamKeys: false,
     maxPackedLength: LONGEST_KEY,
+    // Chromium nests the stack that led to each request.
+    maxDepth: 100_000,
     // Several files may be joined.
     jsonStreaming: true,
   })

@@ -3,7 +3,7 @@
 import iconv from 'iconv-lite'
 import { EMPTY, utf8Bytes } from '../../http/bytes.js'
 import { type Field, field, fieldLine, firstValue, isFraming } from '../../http/fields.js'
-import type { Kept, RecordedAnswer, RecordedRequest, RecordingReader, RecordingSink } from '../recorded.js'
+import type { BlindSpot, Kept, RecordedAnswer, RecordedRequest, RecordingReader, RecordingSink } from '../recorded.js'
 import { HarEntries, type HarEntry, type HarField } from './entries.js'
 
 /** Browsers keep the fragment in a HAR's URL, and never send it. */
@@ -11,6 +11,9 @@ const URL_PARTS = /^(?:https?|wss?):\/\/(?:[^/?#@]*@)?([^/?#]+)([^#]*)/i
 /** What a recorder puts in place of bytes that it could not decode. */
 const UNDECODED = /[\ufffd\p{Cs}]/u
 const METHODS_WITH_BODY = ['POST', 'PUT', 'PATCH']
+
+/** Base64 makes a body longer. */
+const longestText = ({ body }: Kept): number => 2 * body
 
 /** HTTP/2's pseudo-fields are left out. Some recorders join the values of a repeated field with line ends. */
 const fieldsOf = (list: readonly HarField[]): Field[] =>
@@ -31,13 +34,13 @@ function answerOf({ values, answerFields }: HarEntry): RecordedAnswer | undefine
 }
 
 /** The body as it was sent, or undefined if the recorder left it out, decoded it, or kept only a form's params. */
-function bodyOf({ values }: HarEntry, fields: readonly Field[], stated: number, kept: Kept): Buffer | undefined {
+function bodyOf({ values }: HarEntry, fields: readonly Field[], stated: number): Buffer | undefined {
   const text = values.get('.request.postData.text') ?? ''
   if (text === '') {
     const hadOne = stated > 0 || Number(values.get('.request.bodySize')) > 0
     return hadOne || values.has('.request.postData.params[].name') ? undefined : EMPTY
   }
-  if (text.length > 2 * kept.body || UNDECODED.test(text)) return undefined
+  if (UNDECODED.test(text)) return undefined
   const isBase64 = values.get('.request.postData.encoding') === 'base64'
   const body = Buffer.from(text, isBase64 ? 'base64' : 'utf8')
   const coding = firstValue(fields, 'content-encoding')?.toLowerCase() ?? 'identity'
@@ -46,16 +49,19 @@ function bodyOf({ values }: HarEntry, fields: readonly Field[], stated: number, 
   return Number.isNaN(stated) || body.length === stated ? body : undefined
 }
 
-function recordedOf(entry: HarEntry, kept: Kept): RecordedRequest | undefined {
+function recordedOf(entry: HarEntry, kept: Kept): RecordedRequest | BlindSpot {
   const { values } = entry
   const method = values.get('.request.method') ?? ''
   const [, host, rest = ''] = URL_PARTS.exec(values.get('.request.url') ?? '') ?? []
-  if (host === undefined || method === '' || method === 'CONNECT' || values.get('._fromCache')) return undefined
+  if (host === undefined || method === '' || method === 'CONNECT' || values.get('._fromCache')) return 'not-sent'
+  if (UNDECODED.test(host + rest)) return 'undecoded'
 
   const given = fieldsOf(entry.requestFields)
   const stated = Number(/^\s*\d{1,15}\s*$/.exec(firstValue(given, 'content-length') ?? '')?.[0])
-  const body = bodyOf(entry, given, stated, kept)
-  const length = body?.length ?? (stated || 1)
+  const textLength = values.get('.request.postData.text')?.length ?? 0
+  const tooLarge = textLength > longestText(kept)
+  const body = tooLarge ? undefined : bodyOf(entry, given, stated)
+  const length = body?.length ?? (stated || textLength || 1)
   const type = values.get('.request.postData.mimeType')
   const fields = given.filter(({ key }) => !isFraming(key))
   if (firstValue(fields, 'host') === undefined) fields.unshift(field('Host', utf8Bytes(host)))
@@ -68,7 +74,8 @@ function recordedOf(entry: HarEntry, kept: Kept): RecordedRequest | undefined {
   const line = utf8Bytes(`${method} ${rest.startsWith('/') ? '' : '/'}${rest} ${version}`)
   const head = Buffer.from(`${line}\r\n${fields.map(fieldLine).join('')}\r\n`, 'latin1')
   const bytes = Buffer.concat([head, body ?? EMPTY])
-  return { bytes, extent: body === undefined ? 'head' : 'whole', behind: EMPTY, answer: answerOf(entry) }
+  const extent = tooLarge ? 'start' : body === undefined ? 'head' : 'whole'
+  return { bytes, extent, behind: EMPTY, answer: answerOf(entry) }
 }
 
 export class HarReader implements RecordingReader {
@@ -79,11 +86,10 @@ export class HarReader implements RecordingReader {
     const onEntry = (entry: HarEntry): void => {
       sink.unit()
       const recorded = recordedOf(entry, kept)
-      if (recorded === undefined) sink.missed('not-sent')
+      if (typeof recorded === 'string') sink.missed(recorded)
       else sink.request(recorded)
     }
-    // Base64 makes a body longer.
-    this.entries = new HarEntries(onEntry, { head: kept.head, body: 2 * kept.body })
+    this.entries = new HarEntries(onEntry, { head: kept.head, body: longestText(kept) })
     this.decoder = iconv.getDecoder(encoding)
   }
 
