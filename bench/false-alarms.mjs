@@ -3,7 +3,7 @@
 // Usage: node bench/false-alarms.mjs [DAYS]
 import { simulate } from '../test/discover/simulation.mjs'
 
-const days = Number(process.argv[2] ?? 7)
+const days = Number(process.argv[2] ?? 1)
 if (!(days > 0)) throw new Error('DAYS must be a number above 0')
 
 const MIXES = {

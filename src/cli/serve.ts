@@ -17,6 +17,7 @@ Usage
   postel scan FILE...                find repairable requests in access logs
   postel suggest                     print the config for faults that a running Postel has found
   postel drain                       stop a running Postel once its requests have finished
+  postel report CLIENT               print one client's faults as Markdown, for its developer
   postel COMMAND --help              more about a command
   postel --version
 

@@ -6,6 +6,7 @@ import { sloppy, strict } from '../rescue/support.mjs'
 import { certificate, WITH_OPENSSL } from '../support/certificates.mjs'
 import { postel } from '../support/postel.mjs'
 import { needs, ROOT, run, scratch, which } from '../support/processes.mjs'
+import { recorder } from '../support/upstreams.mjs'
 import { ask, freePort, get, JSON_TYPE, post } from '../support/wire.mjs'
 
 const withPromtool = needs({ prometheus: which('promtool') })
@@ -28,7 +29,20 @@ t.test('the dashboard and the alerts use only metrics and labels that exist', WI
   const secure = await postel(t, { url: 'http://127.0.0.1:9' }, { tls: (await certificate(t)).files })
   const rescuing = await postel(t, await strict(t), { rescue: true })
   await ask(rescuing.port, sloppy())
-  const series = [...(await proxy.metrics()), ...(await secure.metrics()), ...(await rescuing.metrics())]
+  const shop = await postel(
+    t,
+    await recorder(t, ({ target }, response) => response.writeHead(/sku/.test(target) ? 200 : 400).end()),
+  )
+  for (let count = 0; count < 6; count++) {
+    await ask(shop.port, get('/orders?sku=1', 'User-Agent: Shop/2'))
+    await ask(shop.port, get('/orders?id=1', 'User-Agent: Shop/1'))
+  }
+  const series = [
+    ...(await shop.metrics()),
+    ...(await proxy.metrics()),
+    ...(await secure.metrics()),
+    ...(await rescuing.metrics()),
+  ]
   for (const { expr, legendFormat = '' } of [...panels, ...alerts]) {
     const names = expr.match(/postel_\w+/g)
     const real = series.filter(({ name }) => names.includes(name))
