@@ -1,8 +1,10 @@
 // A failing client, from its requests to the API, the metrics, a suggestion and the report.
+import { join } from 'node:path'
 import t from 'tap'
 import { prose } from '../../dist/text/markdown.js'
 import { api, sendAll } from '../observe/traffic.mjs'
 import { cli, postel } from '../support/postel.mjs'
+import { scratch } from '../support/processes.mjs'
 import { APPLICATIONS } from '../support/servers.mjs'
 import { recorder } from '../support/upstreams.mjs'
 import { ask, CHUNKED, chunks, FORM, framed, get, JSON_TYPE, post } from '../support/wire.mjs'
@@ -83,6 +85,15 @@ t.test('JSON among forms is an unsure suggestion, which the config that repairs 
   const { suggestions, config } = await api(proxy, 'suggestions?mode=repair')
   t.has(suggestions, { length: 1, 0: { rule: 'json-to-form', basis: 'unsure', clients: ['Odd/1'] } })
   t.strictSame(config.routes, [])
+})
+
+t.test('a scan of an access log names a failing client too', async (t) => {
+  const line = (target, status, client) =>
+    `192.0.2.1 - - [01/Jan/2026:10:00:00 +0000] "GET ${target} HTTP/1.1" ${status} 2 "-" "${client}"\n`
+  const lines = [...times(50, line('/find?q=a', 200, 'Shop/4.2.0')), ...times(15, line('/find?s=a', 400, 'Shop/3.4.0'))]
+  const log = join(scratch(t, { 'access.log': lines.join('') }), 'access.log')
+  const sentence = 'Shop/3.4.0 fails 15 of 15 on GET /find, where 4.2.0 succeeds.'
+  t.match(JSON.parse((await cli(['scan', '--json', log])).stdout).failures, [{ message: sentence }])
 })
 
 t.test('prose in Markdown makes no link or tag', async (t) => {

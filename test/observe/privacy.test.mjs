@@ -181,7 +181,7 @@ t.test('a secret that is planted wherever a value can be is in no output', async
     outputs.push(maskRequest(request, false), exampleOf({ ...read, status: 200 }, '', false))
     outputs.push(patternOf(read.request.target, policy.fallback.path))
   }
-  for (const name of ['findings', 'suggestions', 'repairs']) outputs.push(await api(proxy, name))
+  for (const name of ['findings', 'suggestions', 'failures', 'repairs']) outputs.push(await api(proxy, name))
   outputs.push(await proxy.metrics())
   await proxy.proxy.close()
   const shown = JSON.stringify([outputs, proxy.logs, readFileSync(file, 'utf8')])

@@ -10,7 +10,7 @@ import { failuresIn, firstIn, lastIn, looksIn, successesIn, weightIn } from './a
 import { isSwap, typeOf } from './differences.js'
 import { areOneProduct, type FailingCaller, paramsOf } from './failing.js'
 import type { Caller } from './table.js'
-import { isRare, isUsual, pooled, usualNames } from './traits.js'
+import { isRare, isUsual, usualNames } from './traits.js'
 import { faultOf } from './wording.js'
 
 /** A fault that no one request shows, and that is found by setting clients side by side. */
@@ -57,15 +57,14 @@ function methodEdit({ caller, healthy, differences }: FailingCaller): Edit[] {
 }
 
 function paramEdit({ caller, healthy, differences }: FailingCaller): Edit[] {
-  const theirs = pooled(healthy.map(({ worked }) => worked))
+  const theirType = (name = ''): unknown => healthy.map(({ worked }) => typeOf(worked, name)).find(Boolean)
   const [only, ...others] = differences.filter(({ kind }) => kind === 'param-name')
   const isMultipart = usualNames(caller.failed, 'content-type').some((type) => type.startsWith('multipart/'))
   const isRename =
     only !== undefined &&
     others.length === 0 &&
     isSwap(only) &&
-    (only.in === 'query' ||
-      (!isMultipart && typeOf(caller.failed, only.name) === typeOf(theirs, only.healthy as string)))
+    (only.in === 'query' || (!isMultipart && typeOf(caller.failed, only.name) === theirType(only.healthy)))
   const retyped = differences.filter(
     ({ kind, name, type = '', healthy = '' }) =>
       kind === 'param-type' && CONVERSIONS[type]?.includes(healthy) && !(name === only?.name && !only.missing),

@@ -1,4 +1,5 @@
 // The shape of a request: its names and types, and none of its values.
+import { byteTable } from '../../http/bytes.js'
 import { isHopByHop } from '../../http/fields.js'
 import { isKeepableKey, isShowableName, namesMap } from '../../mask/showable.js'
 import { bodyTypeOf, contentTypes, essenceOf } from '../../repair/formats/media-type.js'
@@ -25,6 +26,9 @@ const MOST_VALUES = 300
 const MOST_DEPTH = 4
 const ITEMS_READ = 3
 const NAME_LIMIT = 100
+/** Parsing JSON costs by its values, and each of those follows one of these marks. */
+const MARKS = byteTable((char) => '{[,'.includes(char))
+const MOST_MARKS = 1000
 
 /** Fields that every request has, or that say what its library, its browser or a proxy on its way is like. */
 const INCIDENTAL =
@@ -135,6 +139,8 @@ class ShapeReader {
 }
 
 function parsed(json: Buffer): unknown {
+  let marks = 0
+  for (let at = 0; at < json.length; at++) if (MARKS[json[at] as number] && ++marks > MOST_MARKS) return undefined
   try {
     return JSON.parse(json.toString())
   } catch {
