@@ -53,6 +53,14 @@ groups:
         annotations:
           summary: "No second try with {{ $labels.rule }} on route {{ $labels.route }} has worked for an hour"
 
+      - alert: PostelFailingClient
+        expr: sum by (job, client, method, path) (postel_failing_client_requests) > 0
+        for: 15m
+        labels:
+          severity: warning
+        annotations:
+          summary: "{{ $labels.client }} fails on {{ $labels.method }} {{ $labels.path }}, where other clients succeed"
+
       # The test for removing Postel: it has been watched for 14 days, it serves requests, and no replica has repaired
       # or rescued one in that time. Counters cannot tell, because increase() misses a series' first count.
       - alert: PostelNoLongerNeeded

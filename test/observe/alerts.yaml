@@ -89,3 +89,16 @@ tests:
           - exp_labels: { severity: warning, instance: a, source: config }
             exp_annotations: { summary: a refused a new config and serves the old one }
       - { eval_time: 35m, alertname: PostelReloadFailed, exp_alerts: [] }
+
+  - name: a failing client fires once for all replicas, and not if its row soon goes
+    interval: 1m
+    input_series:
+      - { series: 'postel_failing_client_requests{job="p", instance="a", client="Shop/3", method="POST", path="/orders"}', values: 5+1x30 }
+      - { series: 'postel_failing_client_requests{job="p", instance="b", client="Shop/3", method="POST", path="/orders"}', values: 5+1x30 }
+      - { series: 'postel_failing_client_requests{job="p", instance="a", client="Shop/4", method="POST", path="/orders"}', values: _x15 5x3 stale }
+    alert_rule_test:
+      - eval_time: 20m
+        alertname: PostelFailingClient
+        exp_alerts:
+          - exp_labels: { severity: warning, job: p, client: Shop/3, method: POST, path: /orders }
+            exp_annotations: { summary: "Shop/3 fails on POST /orders, where other clients succeed" }
