@@ -93,9 +93,18 @@ tests:
   - name: a failing client fires once for all replicas, and not if its row soon goes
     interval: 1m
     input_series:
-      - { series: 'postel_failing_client_requests{job="p", instance="a", client="Shop/3", method="POST", path="/orders"}', values: 5+1x30 }
-      - { series: 'postel_failing_client_requests{job="p", instance="b", client="Shop/3", method="POST", path="/orders"}', values: 5+1x30 }
-      - { series: 'postel_failing_client_requests{job="p", instance="a", client="Shop/4", method="POST", path="/orders"}', values: _x15 5x3 stale }
+      - {
+          series: 'postel_failing_client_requests{job="p", instance="a", client="Shop/3", method="POST", path="/orders"}',
+          values: 5+1x30,
+        }
+      - {
+          series: 'postel_failing_client_requests{job="p", instance="b", client="Shop/3", method="POST", path="/orders"}',
+          values: 5+1x30,
+        }
+      - {
+          series: 'postel_failing_client_requests{job="p", instance="a", client="Shop/4", method="POST", path="/orders"}',
+          values: _x15 5x3 stale,
+        }
     alert_rule_test:
       - eval_time: 20m
         alertname: PostelFailingClient
