@@ -36,24 +36,22 @@ const random = randomness(seed)
 const counts = Object.fromEntries(names.map((name) => [name, 0]))
 let current
 
-globalThis.runBatch = () => {
-  for (const name of names) {
-    for (let index = 0; index < BATCH; index++) {
-      current = { target: name, input: TARGETS[name].make(random) }
-      TARGETS[name].check(current.input, random)
-    }
-    counts[name] += BATCH
+globalThis.runBatch = (name) => {
+  for (let index = 0; index < BATCH; index++) {
+    current = { target: name, input: TARGETS[name].make(random) }
+    TARGETS[name].check(current.input, random)
   }
+  counts[name] += BATCH
 }
 // Only a script can be interrupted in the middle of a loop.
-const batch = new Script('runBatch()')
+const batches = names.map((name) => new Script(`runBatch('${name}')`))
 
 const start = performance.now()
 let total = 0
 let baseline
 try {
   for (; total < inputs && performance.now() - start < seconds * 1000; total += BATCH * names.length) {
-    batch.runInThisContext({ timeout: HANG_MS })
+    for (const batch of batches) batch.runInThisContext({ timeout: HANG_MS })
     // zlib lets go of a stream that has failed only in the next turn.
     await turn()
     baseline ??= heldMiB()
