@@ -62,6 +62,6 @@ export function check(input, random) {
   }
   for (const { rule, options, message } of evidenceIn(input, random.pick([200, 400]))) {
     assert.doesNotMatch(message, /\p{C}/u, 'a message is not plain text')
-    if (options !== undefined && random.below(20) === 0) validate({ rules: { [rule]: options } })
+    if (options !== undefined && random.below(20) === 0) validate({ edge: true, rules: { [rule]: options } })
   }
 }
