@@ -88,6 +88,7 @@ export default defineRule({
   reads: ['form', 'json'],
   always: true,
   apply(message, options, context) {
+    if (message.target === '*') return undefined
     const change = edited(message, options, context)
     const { target = '' } = change
     const hasGrown = target.length > message.target.length

@@ -1,8 +1,7 @@
-import { EMPTY, TCHAR } from '../../../http/bytes.js'
-import { firstValue, members } from '../../../http/fields.js'
+import { EMPTY, TCHAR, trimBlanks } from '../../../http/bytes.js'
+import { field, firstValue, members } from '../../../http/fields.js'
 import type { RawHead } from '../../../http/head-reader.js'
 import { takesBody } from '../../../http/methods.js'
-import { readFields } from '../../syntax/field-lines.js'
 import { defineRule, type FinishedRequest } from '../rule.js'
 
 /** A line that has a name and a colon, or that continues one. */
@@ -23,9 +22,13 @@ interface Stated {
 function statedIn({ lines }: RawHead): Stated | undefined {
   const stray = lines.findIndex((line, index) => index > 0 && !FIELD.test(line))
   const lineCount = stray === -1 ? lines.length : stray
-  const { fields, brokenFraming } = readFields(lines.slice(0, lineCount), 1)
+  // A rough reading will do: the finished head is parsed in full, and refused if its framing is broken.
+  const fields = lines.slice(1, lineCount).map((line) => {
+    const colon = line.indexOf(':')
+    return field(trimBlanks(line.slice(0, colon)), trimBlanks(line, colon + 1))
+  })
   const [length, ...others] = members(fields, 'content-length')
-  if (lineCount === 0 || brokenFraming || others.length > 0 || !/^\d+$/.test(length ?? '0')) return undefined
+  if (lineCount === 0 || others.length > 0 || !/^\d+$/.test(length ?? '0')) return undefined
   if (fields.some(({ key }) => key === 'transfer-encoding' || key === 'expect')) return undefined
   return {
     method: (lines[0] as string).trimStart().split(/[ \t]/, 1).join().toUpperCase(),
