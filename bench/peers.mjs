@@ -89,14 +89,18 @@ const postel = ({ upstream, tls, settings }, listen) =>
   JSON.stringify({ listen, admin: '127.0.0.1:0', upstream: upstream.url, tls, ...settings })
 const fastify = ({ upstream, tls }, address) => JSON.stringify({ address, upstream: upstream.url, tls })
 
-/** The `job` has the `upstream`, and may have the files for `tls`, Postel's `settings`, and `nodeFlags`. */
+/** The `job` has the `upstream`, and may have the files for `tls`, and Postel's `settings`. */
 const starter = (config, command) => (scope, job) =>
   configured(
     scope,
     (address, folder) => config(job, address, folder),
     (file) => onCore(0, command(file, job)),
   )
-const script = (path) => (file, job) => [process.execPath, ...(job.nodeFlags ?? []), path, '--config', file]
+/** The tests turn the warm-up off, and the benchmark runs the command as it ships. */
+const script = (path) => (file) => ['env', '-u', 'POSTEL_WARM_UP', process.execPath, path, '--config', file]
+
+/** Another build of Postel, given by its folder. */
+export const otherBuild = (folder) => ({ start: starter(postel, script(join(folder, 'dist/cli/main.js'))) })
 
 /** config/haproxy, with the threads, reuse and log of the plain HAProxy above. Valid requests never reach its Postel. */
 async function besideHaproxy(scope, { upstream }) {

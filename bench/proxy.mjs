@@ -4,25 +4,41 @@ import { setTimeout as sleep } from 'node:timers/promises'
 import { must, ROOT, scratch, which } from '../test/support/processes.mjs'
 import { ask, Client, settled } from '../test/support/wire.mjs'
 import { LOADS } from './loads.mjs'
-import { makeCertificate, onCore, PEERS, startUpstream } from './peers.mjs'
+import { makeCertificate, onCore, otherBuild, PEERS, startUpstream } from './peers.mjs'
 import { printFigures, printTargets } from './report.mjs'
-import { count, cpuSeconds, flags, peakMiB, printMachine, residentMiB, someOf, toggle, withScope } from './support.mjs'
+import {
+  count,
+  cpuSeconds,
+  flags,
+  peakMiB,
+  printMachine,
+  residentMiB,
+  someOf,
+  text,
+  toggle,
+  withScope,
+} from './support.mjs'
 
-const ABOUT = `Measures Postel beside other proxies, under the Node that runs this script. It takes under ten minutes.
-Every round runs each proxy in turn, and a ratio is of requests per CPU-second within a round.
+const ABOUT = `Measures Postel beside other proxies, under the Node that runs this script. A run takes about five minutes.
+Every round runs each proxy in turn, and a ratio is of requests per CPU-second within a round. A run's figure is the
+median of its rounds, and a cell is the median of the runs, with their range.
 Tables go to stdout, and progress to stderr. --loads clean,undiscovered compares discovery on and off.`
 const options = flags(ABOUT, {
-  rounds: count(5, 'How often each proxy runs each load'),
+  runs: count(3, 'How often all is measured anew, with new processes'),
+  rounds: count(3, 'How often each proxy runs each load in a run'),
   seconds: count(1, 'The length of one run'),
   // On one core, Node's compiler shares its time with the load.
   'warm-up': count(6, 'The seconds of load that a Node process gets first'),
   peers: someOf(Object.keys(PEERS), 'The proxies'),
   loads: someOf(Object.keys(LOADS), 'The loads'),
+  beside: text('', 'The folder of another build of Postel, to run as one more proxy'),
   targets: toggle("Also compare the figures with the project's targets"),
 })
+if (options.beside !== '') {
+  PEERS['another build'] = { ...otherBuild(options.beside), loads: ['clean', 'post', 'fresh'] }
+  options.peers.push('another build')
+}
 const IDLE_CONNECTIONS = 5000
-/** V8 would take the wait for the next turn for a quiet spell and drop its compiled code, which undoes the warm-up. */
-const STAY_WARM = ['--no-memory-reducer']
 
 function installedPeers() {
   const missing = ['wrk', 'nginx', 'openssl', 'haproxy', 'caddy'].filter((name) => !which(name))
@@ -85,17 +101,17 @@ async function measureGroup(scope, loads, names, { upstream, certificate }) {
     const takesPart = (name) =>
       (postel === undefined || name === 'Postel') && (PEERS[name].loads ?? loads).includes(load)
     for (const name of names.filter(takesPart)) {
-      const job = { upstream, tls: secure ? certificate : undefined, settings: postel, nodeFlags: STAY_WARM }
+      const job = { upstream, tls: secure ? certificate : undefined, settings: postel }
       const peer = await PEERS[name].start(scope, job)
       runs.push({ load, name, peer, file, samples: [] })
     }
   }
+  console.error(`${loads}`)
   for (const run of runs) {
     await measure(run, PEERS[run.name].debian ? 1 : options['warm-up'] * (LOADS[run.load].warmUp ?? 1))
   }
   // The order is fixed, so that each proxy has been idle for as long as the others when its turn comes.
   for (let round = 1; round <= options.rounds; round++) {
-    console.error(`${loads}: round ${round} of ${options.rounds}`)
     for (const run of runs) run.samples.push(await measure(run, options.seconds * (LOADS[run.load].length ?? 1)))
   }
   return runs
@@ -122,14 +138,18 @@ printMachine()
 await withScope(async (scope) => {
   const setting = { upstream: await startUpstream(scope), certificate: await makeCertificate(scope) }
   const groupOf = (load) => LOADS[load].group ?? load
-  const samples = {}
-  for (const group of new Set(options.loads.map(groupOf))) {
-    const loads = options.loads.filter((load) => groupOf(load) === group)
-    for (const run of await withScope((inner) => measureGroup(inner, loads, names, setting))) {
-      samples[run.load] = { ...samples[run.load], [run.name]: run.samples }
+  const runs = []
+  while (runs.length < options.runs) {
+    const samples = {}
+    for (const group of new Set(options.loads.map(groupOf))) {
+      const loads = options.loads.filter((load) => groupOf(load) === group)
+      for (const one of await withScope((inner) => measureGroup(inner, loads, names, setting))) {
+        samples[one.load] = { ...samples[one.load], [one.name]: one.samples }
+      }
     }
+    const idle = names.includes('Postel') ? await withScope((inner) => measureIdle(inner, setting.upstream)) : undefined
+    console.error(`run ${runs.push({ samples, idle })} of ${options.runs} is done`)
   }
-  const idle = names.includes('Postel') ? await measureIdle(scope, setting.upstream) : undefined
-  printFigures(samples, idle)
-  if (options.targets) printTargets(samples, idle)
+  printFigures(runs)
+  if (options.targets) printTargets(runs)
 })

@@ -27,6 +27,9 @@ export const someOf = (names, help, value = names) => ({
   },
 })
 
+/** A flag that takes any text. */
+export const text = (value, help) => ({ value, help, placeholder: 'TEXT', read: (given) => given })
+
 /** A flag that takes no value. */
 export const toggle = (help) => ({ value: false, help, read: () => true })
 

@@ -1,7 +1,7 @@
 import { loadSettings } from '../config/load.js'
 import { resolveConfig } from '../config/resolve.js'
 import { ConfigFiles } from '../service/config-files.js'
-import { type EngineFactory, inThisProcess } from '../service/engine.js'
+import { type EngineFactory, inOwnProcess } from '../service/engine.js'
 import { tuneHeap } from '../service/heap.js'
 import { Service } from '../service/service.js'
 import type { Arguments, Options } from './command.js'
@@ -59,12 +59,12 @@ export async function run({ flags }: Arguments): Promise<number> {
     return resolveConfig(settings)
   })
   const config = files.read()
-  const service = new Service(config, config.workers > 1 ? await inWorkers() : inThisProcess, process.stdout, files)
+  const service = new Service(config, config.workers > 1 ? await inWorkers() : inOwnProcess, process.stdout, files)
   await runUntilStopped(
     service,
     () => service.reloadFiles(),
     () => {
-      tuneHeap()
+      if (config.workers > 1) tuneHeap()
       warn = (line) => service.log.warn(line)
       for (const line of early) warn(line)
     },

@@ -13,6 +13,7 @@ const KINDS: Record<string, Kind> = {
   rescue: 'switch',
   rescueOn: 'list',
   workers: 'number',
+  warmUp: 'text',
   watch: 'switch',
   trustedProxies: 'list',
   proxyProtocol: 'switch',

@@ -1,8 +1,10 @@
 // The entry of a worker process. It reads no file and writes no log: the primary does both for it.
+
+import type { Config } from '../config/resolve.js'
 import type { LogSink } from '../observe/record/log-sink.js'
 import { Listener } from '../proxy/client/listener.js'
-import { tuneHeap } from './heap.js'
 import type { ToPrimary, ToWorker } from './messages.js'
+import { prepareProcess } from './warm-up.js'
 
 let listener: Listener | undefined
 let starting: Promise<void> | undefined
@@ -24,9 +26,11 @@ function sendLines(): void {
   lines = []
 }
 
-async function start(created: Listener): Promise<void> {
+async function start(config: Config): Promise<void> {
+  const created = new Listener(config, log)
   listener = created
   try {
+    await prepareProcess(config)
     send({ type: 'listening', bindings: await created.start() })
   } catch (error) {
     send({ type: 'failed', message: (error as Error).message }, () => process.exit(1))
@@ -48,11 +52,10 @@ process.on('message', (message: ToWorker) => {
     void listener?.collect().then((batch) => send({ type: 'batch', batch, round: message.round }))
   } else if (message.type === 'renew') listener?.renew(message.config)
   else if (listener !== undefined) listener.reload(message.config)
-  else starting = start(new Listener(message.config, log))
+  else starting = start(message.config)
 })
 // A terminal sends these to the whole process group. The primary acts on them for all.
 process.on('SIGINT', () => {})
 process.on('SIGHUP', () => {})
 process.on('SIGTERM', drain)
-tuneHeap()
 send({ type: 'hello' })

@@ -82,7 +82,7 @@ export class Listener {
     return this.shared.recorder.collect(this.seats.size)
   }
 
-  private accept(tcp: Socket, entrance: Entrance): void {
+  accept(tcp: Socket, entrance: Entrance): void {
     const { shared, admission } = this
     const { proxyProtocol, tls, scheme } = entrance
     const remote = tcp.on('error', ignore).remoteAddress

@@ -1,0 +1,34 @@
+import { readFileSync } from 'node:fs'
+import { join } from 'node:path'
+import t from 'tap'
+import { postelProcess } from '../support/postel.mjs'
+import { scratch } from '../support/processes.mjs'
+import { recorder } from '../support/upstreams.mjs'
+import { ask, get } from '../support/wire.mjs'
+
+/** Notes each connection that a process accepts, which shows that there was a warm-up. */
+const PROBE = `
+  import { subscribe } from 'node:diagnostics_channel'
+  import { appendFileSync } from 'node:fs'
+  subscribe('net.server.socket', () => appendFileSync(new URL('accepted', import.meta.url), process.pid + '\\n'))`
+
+for (const workers of [1, 2]) {
+  t.test(`the warm-up of ${workers} serving processes reaches no upstream, and leaves no trace`, async (t) => {
+    const upstream = await recorder(t)
+    const folder = scratch(t, { 'probe.mjs': PROBE, accepted: '' })
+    const settings = { workers, accessLog: true, routes: [{ path: '/warm', upstream: upstream.url }] }
+    const options = { wrap: ['env', 'POSTEL_WARM_UP=200ms'], nodeFlags: ['--import', join(folder, 'probe.mjs')] }
+    const proxy = await postelProcess(t, upstream, settings, options)
+    const warmed = new Set(readFileSync(join(folder, 'accepted'), 'utf8').match(/\d+/g))
+    t.equal(warmed.size, workers, 'each served connections of its own before it listened')
+    t.equal((await fetch(`${proxy.admin}/readyz`)).status, 200)
+    t.strictSame([upstream.seen, await proxy.metric('postel_requests_total')], [[], 0])
+    t.notMatch(await (await fetch(`${proxy.admin}/metrics`)).text(), /WarmUp/)
+    t.strictSame(
+      [...new Set(proxy.logs().map(({ msg }) => msg))],
+      workers > 1 ? ['worker started', 'listening'] : ['listening'],
+    )
+    await ask(proxy.port, get('/a b'))
+    t.strictSame([upstream.seen[0].target, await proxy.metric('postel_requests_total')], ['/a%20b', 1])
+  })
+}
