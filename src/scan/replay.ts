@@ -1,12 +1,15 @@
 // Runs a recorded request through the proxy's own reader and rules. Nothing is sent anywhere.
 import type { Ended } from '../discover/sighting.js'
 import { EMPTY } from '../http/bytes.js'
+import { emptyHead, HeadReader } from '../http/head-reader.js'
+import { Refusal, refusal } from '../http/refusal.js'
 import { SAMPLE_LIMIT } from '../proxy/exchange/trace.js'
-import { blankRequest } from '../repair/head.js'
+import { brokenOffRequest } from '../repair/arrival.js'
+import { blankRequest, repairHead } from '../repair/head.js'
 import { abandonIntent } from '../repair/intent/apply.js'
 import type { Request, RequestLimits } from '../repair/request.js'
 import type { Policy } from '../repair/routes/policy.js'
-import { readWhole } from '../repair/whole-request.js'
+import { type Reading, readWhole } from '../repair/whole-request.js'
 import type { Kept, RecordedRequest } from './recorded.js'
 
 export interface Replay {
@@ -24,26 +27,53 @@ export function keptFor(limits: RequestLimits, hasIntent: boolean): Kept {
   return { head: Math.max(LARGE_HEAD, 2 * limits.head), body: Math.ceil(1.25 * body), behind: body }
 }
 
+/**
+ * `readWhole` takes the end of its input for the client's silence, and a rule may act on that. Where it is only the
+ * recording that has no body, the head is read alone.
+ */
+function readBareHead(bytes: Buffer, policy: Policy, limits: RequestLimits): Reading | undefined {
+  const reader = new HeadReader(limits)
+  const raw = reader.read(bytes, 0)
+  if (raw === undefined || raw instanceof Refusal || reader.offset < bytes.length) return undefined
+  const { request, refusal: ofHead } = repairHead(raw, policy, limits)
+  const tooLarge = request.hold === 'to-act' && Number(request.framing) > limits.bufferedBody
+  const why = ofHead ?? (tooLarge ? refusal('body-too-large') : undefined)
+  const result = why ? ({ ...why, outcome: 'refused' } as const) : ({ outcome: 'incomplete', needs: 'body' } as const)
+  // Discovery would see in the head as it was sent that no body followed.
+  return { result, request: { ...request, sentHead: emptyHead() } }
+}
+
+/** A head that never ended may still show its path, its client and its fault. */
+function unendedRequest(bytes: Buffer, policy: Policy, limits: RequestLimits): Request {
+  const reader = new HeadReader(limits)
+  return reader.read(bytes, 0) === undefined ? brokenOffRequest(reader, policy, limits) : blankRequest(policy)
+}
+
 export function replay(
   { bytes, extent, behind, answer }: RecordedRequest,
   policy: Policy,
   limits: RequestLimits,
 ): Replay {
   const input = behind.length === 0 ? bytes : Buffer.concat([bytes, behind])
-  const { result, request = blankRequest(policy), sent = EMPTY } = readWhole(input, policy, limits)
-  let refusal: string | undefined
+  const bare = extent === 'head' || extent === 'start' ? readBareHead(bytes, policy, limits) : undefined
+  const {
+    result,
+    request = unendedRequest(input, policy, limits),
+    sent = EMPTY,
+  } = bare ?? readWhole(input, policy, limits)
+  let reason: string | undefined
   let [body, rest] = [sent, EMPTY]
-  if (result.outcome === 'refused') refusal = result.reason
+  if (result.outcome === 'refused') reason = result.reason
   else if (result.outcome !== 'incomplete') [body, rest] = [result.body, input.subarray(result.consumed)]
-  else if (extent === 'abandoned') refusal = answer?.status === 408 ? `${result.needs}-timeout` : 'incomplete-request'
+  else if (extent === 'abandoned') reason = answer?.status === 408 ? `${result.needs}-timeout` : 'incomplete-request'
   // The rules that waited for a body can still run on the query.
-  else if (request.hold !== undefined) refusal = abandonIntent(request)?.reason
+  else if (request.hold !== undefined) reason = abandonIntent(request)?.reason
   const aftermath = {
     ...answer,
     body: body.subarray(0, SAMPLE_LIMIT),
     whole: (result.outcome === 'clean' || result.outcome === 'repaired') && body.length <= SAMPLE_LIMIT,
     behind: rest.subarray(0, SAMPLE_LIMIT),
-    refusal,
+    refusal: reason,
   }
   return { request, aftermath }
 }

@@ -136,6 +136,21 @@ t.test("a client's own faults", async (t) => {
   t.strictSame([repaired.rules, doubtsOf(repaired)], [{ 'length-mismatch': 2 }, {}])
 })
 
+t.test('a body that the capture lacks is told from one that the client never sent', async (t) => {
+  const head = message('DELETE /a HTTP/1.1', ['Host: a', 'Content-Length: 4'])
+  const lost = without(talk([`${head}body`, answer(200)], { size: head.length }), 'body')
+  const cases = [
+    [lost, []],
+    [talk([head, answer(408)]), ['unfinished-request']],
+    [talk([get('/a').slice(0, -2), answer(408)]), ['unfinished-request']],
+  ]
+  for (const [segments, rules] of cases) {
+    const { suggestions } = scanPackets(captureOf(segments))
+    const repaired = scanPackets(captureOf(segments), { edge: true, rules: { 'unfinished-request': 'repair' } })
+    t.strictSame([suggestions.map(({ rule }) => rule), Object.keys(repaired.rules)], [rules, rules])
+  }
+})
+
 t.test('discovery sees bodies, and the Location and Server of each answer', async (t) => {
   const turns = [
     [post('/note', 'a=1', FORM), answer(301, '', 'Location: /note/')],
