@@ -97,10 +97,7 @@ export const schema: z.ZodType<Settings> = section({
   rescue: yesOrNo
     .default(false)
     .describe('Send a rejected request once more, mended. See rescue.md for what that assumes.'),
-  rescueOn: list(rejection)
-    .default(RESCUE_ON)
-    .meta({ default: RESCUE_ON })
-    .describe('The statuses that count as a rejection.'),
+  rescueOn: list(rejection).default(RESCUE_ON).describe('The statuses that count as a rejection.'),
   workers: count(256).default(1).describe('The number of processes that serve clients.'),
   warmUp: duration(0)
     .default('1s')
@@ -141,7 +138,13 @@ export const schema: z.ZodType<Settings> = section({
   include: list(file).default([]).describe('Files that hold only overlays, under routes. A missing one is a warning.'),
 }) as z.ZodType<Settings>
 
+/** zod leaves out the default of a value that it first converts, as it does a number in quotes. */
+function keepDefault(made: { zodSchema: z.core.$ZodTypes; jsonSchema: { default?: unknown } }): void {
+  const { def } = made.zodSchema._zod
+  if (def.type === 'default') made.jsonSchema.default = def.defaultValue
+}
+
 export const jsonSchema = (): object => ({
   title: 'Postel configuration',
-  ...z.toJSONSchema(schema, { io: 'input', target: 'draft-7' }),
+  ...z.toJSONSchema(schema, { io: 'input', target: 'draft-7', override: keepDefault }),
 })

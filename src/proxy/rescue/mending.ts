@@ -9,7 +9,7 @@ import { networkOf } from '../ledger.js'
 import { INLINE_BUDGET, type Rewriter } from '../rewrite/rewriter.js'
 
 /** Every recogniser reads the request, so only a smaller one than the rules' budget is looked at here. */
-const INLINE_SIZE = 16 * 1024
+const INLINE_SIZE = 8 * 1024
 
 /** The request as it was first sent and answered, and the body as the client sent it. */
 export interface Rejected {
