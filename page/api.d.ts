@@ -83,7 +83,7 @@ export interface Finding extends Seen {
   /** What the client should do. */
   readonly fix?: string | undefined
   readonly example?: Illustration | undefined
-  /** Of a repair that was made in second tries: how many were sent, and how many got a status below 400. */
+  /** The second tries: how many were sent, and how many got a status below 400. A suggestion counts its sample. */
   readonly rescues?: { readonly tried: number; readonly accepted: number } | undefined
   /** The rest is a suggestion's alone. Its endpoints, of which `route` is the commonest. */
   readonly paths?: readonly string[]
@@ -93,7 +93,7 @@ export interface Finding extends Seen {
   /** What the repair assumes or loses. */
   readonly loses?: string | undefined
   readonly warning?: string | undefined
-  /** The YAML that turns its rule on. */
+  /** The YAML that turns its rule on. With the basis `rescued`, all the rules that rescue this client. */
   readonly config?: ModeTexts | undefined
 }
 
@@ -153,6 +153,8 @@ export interface Findings {
   readonly config?: ModeTexts | undefined
   /** The same with each suggestion in the mode that it offers. */
   readonly offered?: string | undefined
+  /** The suggestions whose rules observe already. Their kind is `observed`, and their `offer` is the step after that. */
+  readonly adopted: readonly Finding[]
 }
 
 /** One way in which a failing client's requests differ from those that succeed. It holds names and types only. */
@@ -207,6 +209,11 @@ export interface ActiveRule {
   readonly mode: string
   /** Absent at the top level. */
   readonly route?: string | undefined
+  /** Present if that route is an overlay: the methods and client labels to which it is limited. */
+  readonly overlay?: {
+    readonly methods?: readonly string[] | undefined
+    readonly labels?: readonly string[] | undefined
+  }
   readonly options: Readonly<Record<string, unknown>>
   /** Whether the config leaves it as it is by default. */
   readonly isDefault: boolean
@@ -217,6 +224,12 @@ export interface Status {
   readonly version: string
   readonly workers: number
   readonly discover: boolean
+  /** The setting `rescue`, the routes that set their own, and the statuses that count as a rejection. */
+  readonly rescue: {
+    readonly on: boolean
+    readonly routes: readonly { readonly route: string; readonly on: boolean }[]
+    readonly statuses: readonly number[]
+  }
   readonly listeners: readonly { readonly address: string; readonly tls: boolean; readonly proxyProtocol: boolean }[]
   readonly upstreams: readonly UpstreamStatus[]
   readonly rules: readonly ActiveRule[]

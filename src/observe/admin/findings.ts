@@ -63,7 +63,9 @@ function findingOf(entry: FindingTotal, policy: Policy, now: number, tries: Retu
     trend: lastHour(trend, now),
   }
   const rescues = kind === 'repaired' ? tries.get([rule, route, client].join('\n')) : undefined
-  const words = wordsFor(rescues === undefined ? entry : { ...entry, kind: 'tried' }, policy)
+  // More successes than second tries mean that the rule has since been set to repair.
+  const isRescue = rescues !== undefined && accepted <= rescues.accepted
+  const words = wordsFor(isRescue ? { ...entry, kind: 'tried' } : entry, policy)
   return { id, kind: kind as FindingKind, rule, route, client, ...seen, accepted, rejected, ...words, example, rescues }
 }
 
@@ -77,5 +79,10 @@ export async function findings(source: AdminSource): Promise<Findings> {
   )
   const all = [...suggested, ...counted.sort((a, b) => b.count - a.count)]
   const failures = await inSlices(discoveries.failures())
-  return { verdict: verdictOf(totals, all, failures, upstreamsOf(source), now), findings: all, failures, ...configs }
+  return {
+    verdict: verdictOf(totals, [...all, ...configs.adopted], failures, upstreamsOf(source), now),
+    findings: all,
+    failures,
+    ...configs,
+  }
 }

@@ -35,12 +35,20 @@ function activeRules({ config, policy }: AdminSource): ActiveRule[] {
   ]
 }
 
+function rescueSettings({ config, policy }: AdminSource): Status['rescue'] {
+  const routes = [...policy.routes, ...policy.overlays].flatMap(({ name, choice: { rescue } }) =>
+    rescue === undefined ? [] : [{ route: name, on: rescue }],
+  )
+  return { on: config.rescue, routes, statuses: policy.rescueOn }
+}
+
 export function status(source: AdminSource): Status {
   const { config, service } = source
   return {
     version,
     workers: config.workers,
     discover: config.discover,
+    rescue: rescueSettings(source),
     listeners: service.listeners.map(({ address, tls, proxyProtocol }) => ({
       address: formatAddress(address),
       tls,

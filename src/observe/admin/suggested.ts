@@ -2,15 +2,16 @@
 import type { Finding, Findings, ModeTexts, SuggestedMode } from '../../../page/api.js'
 import type { Steps } from '../../collections/steps.js'
 import { lastHour } from '../../collections/trend.js'
-import { type Advice, commonest, evidenceFor, lossesOf, offerOf, warningOf } from '../../discover/advice.js'
+import { type Advice, adviceFrom, commonest, evidenceFor, lossesOf, offerOf, warningOf } from '../../discover/advice.js'
 import type { Discoveries } from '../../discover/discoveries.js'
 import { sumOf } from '../../discover/faults.js'
-import { SUGGESTED_MODES } from '../../discover/overlays.js'
+import { configFor, runningMode, SUGGESTED_MODES } from '../../discover/overlays.js'
 import { ownConfig, pathsOf, requestsOf, wholeConfig } from '../../discover/suggestions.js'
 import { yamlOf } from '../../discover/yaml.js'
 import type { Policy } from '../../repair/routes/policy.js'
 
 const CLIENTS_LISTED = 20
+const MOST_RESCUED = 100
 
 function* inEachMode(textOf: (mode: SuggestedMode) => string): Steps<ModeTexts> {
   const texts: Partial<ModeTexts> = {}
@@ -42,22 +43,54 @@ function rowsOf(advice: Advice, config: ModeTexts, policy: Policy, now: number):
         ...{ ...seen, accepted: seen.count - failed, rejected: failed, trend: lastHour(sum.trend, now) },
         ...{ ...words, loses: lossesOf(advice), action: `${doing}. With the rule in repair mode: ${info?.repair}.` },
         example: sum.example,
+        rescues: sum.tried > 0 ? { tried: sum.tried, accepted: sum.rescued } : undefined,
         config,
       }
     })
+}
+
+/** A request may need several rules at once, and is spared its second trip only when all of them repair. */
+function* configsOfRescued(all: readonly Advice[], policy: Policy): Steps<Map<string, ModeTexts>> {
+  const aims = all.filter(({ basis }) => basis === 'rescued').flatMap((advice) => advice.aims)
+  const configs = new Map<string, ModeTexts>()
+  for (const own of commonest(aims, ({ client }) => client).slice(0, MOST_RESCUED)) {
+    configs.set(own[0].client, yield* inEachMode((mode) => yamlOf(configFor(own, policy, () => mode))))
+  }
+  return configs
+}
+
+const observes = ({ fallback, routes, overlays }: Policy): boolean =>
+  [fallback, ...routes, ...overlays].some(({ rules }) => Object.values(rules).some((one) => one?.mode === 'observe'))
+
+/** What is no longer suggested because its rule observes, with the step that comes after observing. */
+function* adoptedRows(discoveries: Discoveries, policy: Policy, now: number): Steps<Finding[]> {
+  if (!observes(policy)) return []
+  const open = (yield* discoveries.advice(policy, { mode: 'repair' })).filter(({ basis }) => basis !== 'rescued')
+  const rows: Finding[] = []
+  for (const advice of adviceFrom(open.flatMap(({ aims }) => aims.filter((aim) => runningMode(aim) === 'observe')))) {
+    const first = offerOf(advice, policy)
+    const offer = first === 'observe' && advice.basis !== 'unsure' ? 'repair' : first
+    const config = yield* inEachMode((mode) => ownConfig(advice, policy, mode))
+    for (const row of rowsOf(advice, config, policy, now)) rows.push({ ...row, kind: 'observed', offer })
+  }
+  return rows
 }
 
 export function* suggestedRows(
   discoveries: Discoveries,
   policy: Policy,
   now: number,
-): Steps<Pick<Findings, 'findings' | 'config' | 'offered'>> {
+): Steps<Pick<Findings, 'findings' | 'config' | 'offered' | 'adopted'>> {
   const all = yield* discoveries.advice(policy)
+  const rescued = yield* configsOfRescued(all, policy)
   const findings: Finding[] = []
   for (const advice of all) {
-    findings.push(...rowsOf(advice, yield* inEachMode((mode) => ownConfig(advice, policy, mode)), policy, now))
+    for (const row of rowsOf(advice, yield* inEachMode((mode) => ownConfig(advice, policy, mode)), policy, now)) {
+      findings.push(row.basis === 'rescued' ? { ...row, config: rescued.get(row.client) ?? row.config } : row)
+    }
   }
+  const adopted = yield* adoptedRows(discoveries, policy, now)
   const config = yield* inEachMode((mode) => yamlOf(wholeConfig(all, policy, () => mode)))
-  if (config.observe === '') return { findings }
-  return { findings, config, offered: yamlOf(wholeConfig(all, policy, (advice) => offerOf(advice, policy))) }
+  if (config.observe === '') return { findings, adopted }
+  return { findings, adopted, config, offered: yamlOf(wholeConfig(all, policy, (advice) => offerOf(advice, policy))) }
 }
