@@ -21,9 +21,11 @@ function time(name, start) {
     const steps = start()
     const times = []
     for (let done = false; !done; ) {
-      const before = performance.now()
+      const [before, cpuBefore] = [performance.now(), process.cpuUsage()]
       done = steps.next().done
-      times.push(performance.now() - before)
+      // The clock also runs while other processes do, and the CPU time includes other threads'.
+      const { user, system } = process.cpuUsage(cpuBefore)
+      times.push(Math.min(performance.now() - before, (user + system) / 1000))
     }
     return [times.reduce((most, one) => Math.max(most, one)), times.reduce((sum, one) => sum + one)]
   })

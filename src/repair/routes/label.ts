@@ -18,18 +18,30 @@ const RANKS = [
     linux android darwin ios ipados iphone ipad os macos macosx watchos tvos windows nt x11 cros tizen webos bada
     symbian(?:os)? series[46]0 freebsd openbsd netbsd sunos ubuntu kubuntu debian fedora centos suse opensuse hat mint
     mandriva gentoo miui emui harmonyos openharmony coloros flyme (?:samsung|sm|gt)-[\\w-]+ (?:nokia|blackberry)\\d[\\w-]*
-    cpython openssl zlib nettype language lang locale abi channel scale sdk api model device brand vendorid gzip http rv`),
+    cpython openssl zlib nettype language lang locale abi channel scale sdk api model device brand vendorid gzip http rv
+    fbsv fbss fbop fbrv fbbv`),
   // Languages.
   oneOf('java jdk dart python php ruby perl node(?:\\.?js)? deno bun \\.net'),
   // HTTP libraries.
   oneOf(`dalvik okhttp cfnetwork alamofire afnetworking cronet volley retrofit ktor(?:-client)? jersey jetty ahc akka-http
     (?:apache|jakarta|commons|java|go|esp\\d+)-?http-?(?:async)?client httpclient (?:python-)?(?:requests|urllib3?|httpx)
     aiohttp (?:python-)?httplib2 pycurl libcurl curl wget libwww-perl guzzle(?:http)? faraday excon rest-client axios
-    node-fetch (?:node-)?superagent undici got restsharp winhttp unitywebrequest reactornetty hackney reqwest lwip`),
+    node-fetch (?:node-)?superagent undici got restsharp winhttp unitywebrequest reactornetty hackney reqwest lwip
+    exoplayer(?:lib)? androidxmedia3 google-http-java-client`),
   oneOf('safari'),
   oneOf('chrome chromium firefox msie'),
-  oneOf('unityplayer electron edge?[ai]? edgios opr opera crios fxios samsungbrowser yabrowser xweb mmwebsdk mmwebid'),
+  oneOf(
+    'unityplayer electron edge?[ai]? edgios opr opera crios fxios samsungbrowser yabrowser xweb mmwebsdk mmwebid uws ucbs nebulasdk',
+  ),
 ]
+
+const LANGUAGE = 1
+/** The systems after which an application's editions are named. */
+const EDITION = oneOf('android ios ipados iphone ipad macos tvos watchos')
+/** A word where the version belongs, with the version behind it: `Shop/Python 1.3`, `Shop/Android/1.3`, `Shop/Version 1.3`. */
+const LATE_VERSION = /^([^/;()]+)\/(?:version|([a-z#.+]+))[ /](?=v?\d+\.\d)/i
+/** An Apple device's model, as in `iPhone14,5/17.0`. */
+const APPLE_MODEL = /\b(iPhone|iPad)\d+,\d+/g
 
 const DOTTED = /^v?\d+\.\d/i
 /** A letter or two, a locale, a number or an address. */
@@ -66,15 +78,23 @@ function textOf(userAgent: string): string {
   })
 }
 
+/** Whether the words are an application's name, and then the system or language that it is for. */
+function namesEdition(words: readonly string[]): boolean {
+  const last = words.at(-1) as string
+  return (EDITION.test(last) || rankOf(last) === LANGUAGE) && isApplication(words[0] as string)
+}
+
 /** The products in a stretch of words: `My App/3.1`, `MyApp 3.1`, or a name alone at the end. */
-function productsIn(stretch: string, slashOnly: boolean): Product[] {
+function productsIn(stretch: string, slashOnly: boolean, isFirst = false): Product[] {
   const products: Product[] = []
   let words: string[] = []
   const add = (version: string): void => {
     const last = words.at(-1)
     if (last === undefined) return
     // In `Mobile Safari/537` and `Pixel 3 Build/PQ3A` only the last word is the product.
-    if (rankOf(last) < RANKS.length) words = [last]
+    // But a User-Agent that starts with `Shop for Android/3.1` or `Shop iOS 3.1` gives the application's version.
+    const isOwn = isFirst && products.length === 0 && DOTTED.test(version) && namesEdition(words)
+    if (rankOf(last) < RANKS.length && !isOwn) words = [last]
     while (products.length > 0 && words.length > 1 && rankOf(words[0] as string) < RANKS.length) words.shift()
     products.push({ name: words.slice(-WORDS_IN_A_NAME).join(' '), version })
     words = []
@@ -117,11 +137,15 @@ function withOwnVersion(product: Product, next: Product | undefined): Product {
 
 function candidates(text: string): Product[] {
   const comments: string[] = []
-  const outside = text.replace(/ \/ (?=\d)/g, '/').replace(/\([^()]*(?:\([^()]*\)[^()]*)*\)?/g, (comment) => {
+  const tidy = text
+    .replace(/ \/ (?=\d)/g, '/')
+    .replace(APPLE_MODEL, '$1')
+    .replace(LATE_VERSION, (all, name, word = '') => (isApplication(name) ? `${`${name} ${word}`.trim()}/` : all))
+  const outside = tidy.replace(/\([^()]*(?:\([^()]*\)[^()]*)*\)?/g, (comment) => {
     comments.push(comment)
     return ';'
   })
-  const products = outside.split(/[;,[\]]/, MOST.parts).flatMap((stretch) => productsIn(stretch, false))
+  const products = outside.split(/[;,[\]]/, MOST.parts).flatMap((stretch, at) => productsIn(stretch, false, at === 0))
   // Internet Explorer 11 gives its version, and no name.
   const explorer = /\bTrident\/\d[^()]*\brv[: ](\d+\.\d+)/.exec(text)?.[1]
   return [
