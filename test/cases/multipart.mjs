@@ -66,6 +66,13 @@ export const multipart = [
     mended(unclosed(B, JPEG + rest), part(B, JPEG) + END),
     mended(unclosed(SIZED, `\0\r\n${rest}`), part(SIZED, '\0\r\n') + END),
   ]),
+  // A proxy in front hides what followed too short a length. Only the closing dashes show that no part is missing.
+  ...['X-Forwarded-For: 192.0.2.1', 'Via: 1.1 edge'].flatMap((front) => [
+    ...['\r\n', '\r\n--Qq', '\r\n--Qq\r\n'].map((rest) =>
+      stays([unclosed(A, `1${rest}`), TYPE, front], 'multipart-syntax unclear-multipart'),
+    ),
+    becomes([unclosed(A, '1\r\n--Qq-'), TYPE, front], [ONE, TYPE, front], 'multipart-syntax'),
+  ]),
   quoted('name=f; filename=a scan (2).png', 'name="f"; filename="a scan (2).png"'),
   quoted('name=tags[]', 'name="tags[]"'),
   quoted('name="f"; filename=a;b\\c.txt; size=1', 'name="f"; filename="a;b\\\\c.txt"; size=1'),

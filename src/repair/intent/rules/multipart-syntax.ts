@@ -10,6 +10,12 @@ const MOST_BOUNDARIES = 4
 
 const typeOf = ({ fields }: Message): string => contentTypes(fields)[0] ?? ''
 
+const FRONT_FIELDS = new Set(['x-forwarded-for', 'forwarded', 'x-real-ip', 'via'])
+
+/** A proxy forwards only as much as the length states, so behind one the client's silence proves nothing. */
+const mayHideRest = ({ fields, framing }: Message): boolean =>
+  framing !== 'chunked' && fields.some(({ key }) => FRONT_FIELDS.has(key))
+
 /** The type's one boundary, or of several the one that the body uses, or with none the one in its first line. */
 function boundaryFor(type: string, body: Buffer): string | undefined {
   const stated = [...new Set(boundariesOf(type))].filter(Boolean)
@@ -40,7 +46,7 @@ function recognise(sample: Sample): Sign | undefined {
   const boundary = body && boundaryFor(type, body)
   if (body === undefined || boundary === undefined) return undefined
   const known = closedWhereCut(body, sample.whole, boundary)
-  const change = mend(type, known, sample.behind.length === 0)
+  const change = mend(type, known, sample.behind.length === 0 && !mayHideRest(sample))
   if (change?.type !== undefined) {
     const fault = boundariesOf(type).length > 1 ? 'two boundaries, so Go' : 'no boundary, so the server'
     return { message: `The Content-Type names ${fault} finds no part.` }
@@ -62,6 +68,7 @@ export default defineRule({
     return boundaries.length > 0 && boundaries.every((one) => body.lastIndexOf(`--${one}--`, -1, 'latin1') === -1)
   },
   apply: (message, _, context) =>
-    mend(typeOf(message), message.body ?? EMPTY, context.sentAll) ?? context.skip('unclear-multipart'),
+    mend(typeOf(message), message.body ?? EMPTY, context.sentAll && !mayHideRest(message)) ??
+    context.skip('unclear-multipart'),
   recognise,
 })
