@@ -9,7 +9,7 @@ import type { Request } from '../repair/request.js'
 import type { BodyEdit } from '../repair/rulings.js'
 import { printable, shorten } from '../text/printable.js'
 import { LINE_LIMIT, maskBody, maskLine, maskLiterals, nameOf } from './excerpts.js'
-import { MASK } from './showable.js'
+import { fieldsFromConfig, MASK } from './showable.js'
 
 const CHANGES_SHOWN = 4
 /** Words and escapes are compared whole. */
@@ -60,7 +60,12 @@ const tips = (line: string): string =>
   line.length > 2 * LINE_LIMIT ? line.slice(0, LINE_LIMIT) + line.slice(-LINE_LIMIT) : line
 
 /** Each field line that was not forwarded as it was sent, beside what became of it. */
-function fieldChanges(lines: readonly string[], fields: readonly Field[], withLength: boolean): Change[] {
+function fieldChanges(
+  lines: readonly string[],
+  fields: readonly Field[],
+  withLength: boolean,
+  secret: readonly string[] = [],
+): Change[] {
   const isNews = (line: string): boolean => withLength || !/^content-length:/i.test(line)
   const tidy = (line: string): string => line.replace(/:[ \t]*/, ': ').trimEnd()
   const added = fields.map(({ name, value }) => tidy(`${name}:${value}`)).filter(isNews)
@@ -77,7 +82,7 @@ function fieldChanges(lines: readonly string[], fields: readonly Field[], withLe
     return [line, at === -1 ? '' : (added.splice(at, 1)[0] as string)]
   })
   return [...pairs, ...added.slice(0, CHANGES_SHOWN).map((line) => ['', line] as const)].map(([sent, forwarded]) => {
-    const [before, after] = [maskLine(sent), maskLine(forwarded)]
+    const [before, after] = [maskLine(sent), maskLine(forwarded, secret.includes(nameOf(forwarded).toLowerCase()))]
     return before === after ? markedValue(before) : change('head', before, after)
   })
 }
@@ -109,7 +114,12 @@ export function changesOf(request: Request, refusal: Refusal | undefined): Chang
   const { bodyEdits, repairs } = request.rulings
   // A changed body's new length is no news.
   const withLength = bodyEdits.length === 0 || repairs.includes('length-mismatch')
-  const inFields = fieldChanges(request.sentHead.lines.slice(1), request.fields, withLength)
+  const inFields = fieldChanges(
+    request.sentHead.lines.slice(1),
+    request.fields,
+    withLength,
+    fieldsFromConfig(request.rulings),
+  )
   return [...bodyEdits.map(bodyChange), ...lineChanges(request), ...inFields].slice(0, CHANGES_SHOWN)
 }
 

@@ -15,12 +15,13 @@ const maskValue = (value: string): string => value.replace(/[!-~\x80-\xff](?:[ -
 
 export const nameOf = (line: string): string => line.slice(0, Math.max(0, line.indexOf(':')))
 
-export function maskLine(whole: string): string {
+/** `isSecret` hides even the start of a value that is usually shown. */
+export function maskLine(whole: string, isSecret = false): string {
   const line = whole.slice(0, LINE_LIMIT)
   const name = nameOf(line)
   if (!isShowableField(name)) return maskValue(line)
   const value = line.slice(name.length + 1)
-  const shown = showableStart(name, value, 'operators')
+  const shown = isSecret ? '' : showableStart(name, value, 'operators')
   return `${name}:${shown}${maskValue(value.slice(shown.length))}`
 }
 

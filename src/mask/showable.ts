@@ -1,4 +1,5 @@
 // What may be shown of a request. This file decides, and the others in its folder only draw what it leaves.
+import type { Rulings } from '../repair/rulings.js'
 import { holdsToken, isShowableName } from '../text/names.js'
 
 export { isShowableName }
@@ -72,6 +73,12 @@ export function showableStart(name: string, value: string, audience: Audience): 
   const start = form?.exec(value.slice(0, FIELD_READ))?.[0] ?? ''
   for (const { 0: word, index } of start.matchAll(/[\w+-]+/g)) if (holdsToken(word)) return start.slice(0, index)
   return start
+}
+
+/** The fields whose values an edit took from the config. Those may be secrets, whatever the field. */
+export function fieldsFromConfig({ rules, repairs }: Rulings): string[] {
+  const edit = repairs.includes('request-headers') ? rules['request-headers'] : undefined
+  return Object.keys({ ...edit?.set, ...edit?.default }).map((name) => name.toLowerCase())
 }
 
 /** Whether a field's punctuation may be shown. In a credential or a cookie it is part of the secret. */

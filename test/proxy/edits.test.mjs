@@ -67,3 +67,12 @@ t.test('what an edit writes reaches the upstream, and is shown only with showVal
   proxy.reload({ rules, showValues: true })
   t.match(await shown('/api/status'), '"options":{"default":{"key":"hunter5"}}')
 })
+
+t.test('an example shows no value that an edit wrote, not even a type', async (t) => {
+  const edit = { set: { 'content-type': 'application/vnd.hunter+json' }, default: { 'Content-Encoding': 'hunter' } }
+  const proxy = await postel(t, await recorder(t), { rules: { 'request-headers': edit } })
+  await ask(proxy.port, post('/x', '{}', JSON_TYPE))
+  const shown = await (await fetch(`${proxy.admin}/api/findings`)).text()
+  t.match(shown, /Content-Encoding/)
+  t.notMatch(shown + JSON.stringify(proxy.logs), /hunter/)
+})
