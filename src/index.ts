@@ -2,7 +2,7 @@ import type { Writable } from 'node:stream'
 import { ConfigError } from './config/problems.js'
 import { type Config, limitsOf, resolveConfig } from './config/resolve.js'
 import type { GivenSettings } from './config/settings.js'
-import { validate } from './config/validate.js'
+import { checkSettings, validate, warningsAbout } from './config/validate.js'
 import type { Address } from './config/values.js'
 import { Policy } from './repair/routes/policy.js'
 import { type RepairResult, readWhole } from './repair/whole-request.js'
@@ -37,21 +37,27 @@ export interface RunningProxy {
   close(): Promise<void>
 }
 
-function configOf(settings: GivenSettings): Config {
-  const config = resolveConfig(validate(settings))
+function configOf(given: GivenSettings, warn: (line: string) => void): Config {
+  const { settings, missing } = checkSettings(given)
+  const config = resolveConfig(settings)
   if (config.workers > 1) throw new ConfigError(['workers: only the postel command can start more than one'])
+  for (const line of [...missing, ...warningsAbout(settings)]) warn(line)
   return config
 }
 
 /** Starts the proxy in this process. It reads no flag or variable, and handles no signal. */
 export async function startProxy(settings: GivenSettings, options: ProxyOptions = {}): Promise<RunningProxy> {
-  const service = new Service(configOf(settings), inThisProcess, options.log ?? process.stdout)
+  const warnings: string[] = []
+  const config = configOf(settings, (line) => warnings.push(line))
+  const service = new Service(config, inThisProcess, options.log ?? process.stdout)
+  const warn = (line: string): void => service.log.warn(line)
   await service.start()
+  for (const line of warnings) warn(line)
   return {
     address: service.address as Address,
     addresses: service.listeners.map(({ address }) => address),
     adminAddress: service.adminAddress,
-    reload: (next) => service.reload(() => configOf(next)),
+    reload: (next) => service.reload(() => configOf(next, warn)),
     close: () => service.close(),
   }
 }

@@ -5,7 +5,7 @@ import { parse } from 'yaml'
 import { parseArguments } from '../../dist/cli/command.js'
 import { loadSettings } from '../../dist/config/load.js'
 import { repairRequest } from '../../dist/index.js'
-import { cli, postelProcess } from '../support/postel.mjs'
+import { cli, postel, postelProcess } from '../support/postel.mjs'
 import { scratch } from '../support/processes.mjs'
 import { recorder } from '../support/upstreams.mjs'
 import { ask, eventually, get } from '../support/wire.mjs'
@@ -63,6 +63,15 @@ t.test('the library and check read them', async (t) => {
   t.equal(repairRequest(get('//a'), { include: [join(config, '../more.yaml')] }).target, '/a')
   const effective = parse((await cli(['check', config])).stdout)
   t.match(effective, { include: undefined, routes: { length: 2 } }, 'its output stands alone')
+})
+
+t.test('the library logs a file that is missing, at the start and at a reload', async (t) => {
+  const missing = (name) => ({ include: [join(scratch(t), name)] })
+  const { logs, reload } = await postel(t, { url: 'http://127.0.0.1:1' }, missing('first.yaml'))
+  reload(missing('second.yaml'))
+  const named = () => logs.flatMap(({ msg }) => /there is no file .*\/(\w+)\.yaml/.exec(msg)?.[1] ?? [])
+  await eventually(() => named().length === 2)
+  t.strictSame(named(), ['first', 'second'])
 })
 
 t.test('a reload reads them again, for every worker', async (t) => {
