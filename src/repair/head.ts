@@ -70,7 +70,7 @@ function applyRules(request: Request, raw: RawHead, policy: Policy, adjust: Adju
   rulings.rules = request.route.rules
   for (const rule of line.found) rulings.found(rule)
   if (request.method !== line.method && !rulings.found('method-case')) request.method = line.method
-  request.target = repairTarget(located, rulings)
+  request.target = repairTarget(located, request.fields, rulings)
 
   for (const rule of fieldLines.found) rulings.found(rule)
   if (fieldLines.brokenFraming) throw refusal('bad-framing-field')

@@ -58,6 +58,9 @@ export const charsets = [
   gbk.becomes([`["${bytesOf('北京')}","\xB1\xB1"]`, JSON_TYPE], [bytesOf('["北京","北"]'), JSON_TYPE], 'charset'),
   western.stays(['["Zo\xC3\xAB \xE9"]', JSON_TYPE], 'charset invalid-in-charset'),
   western.stays([`a=${BEIJING[1]}%E5`, FORM], 'charset invalid-in-charset'),
+  // UTF-8 that was cut in a character is valid in these charsets too.
+  gbk.stays([`a=${BEIJING[1]}%E5%B8`, FORM], 'charset invalid-in-charset'),
+  bodies(on({ charset: { from: 'cp1251' } })).stays(['a=%D0%9C%D0%B8%D1', FORM], 'charset invalid-in-charset'),
   repaired(
     'a query in UTF-8 under a default label',
     ...['ISO-8859-1', 'UTF-8'].map((charset) => post('/x?city=M%C3%BCnchen', 'a=1', named(FORM, charset))),
@@ -70,7 +73,7 @@ export const charsets = [
   gbk.becomes(['a=caf%E9%A0%BB', named(FORM, 'latin1')], ['a=caf%C3%A9%C2%A0%C2%BB', named(FORM, 'UTF-8')], 'charset'),
 
   // A param that names the charset is a label, and stays true.
-  ...['charset', '_charset_', '_input_charset'].map((name) =>
+  ...['charset', '_charset_', '_input_charset', 'input_charset', 'Charset', 'CHARSET'].map((name) =>
     gbk.becomes([`n=Ren%E9&${name}=windows-1252`, FORM], [`n=Ren%C3%A9&${name}=UTF-8`, FORM], 'charset'),
   ),
   repaired(
@@ -92,6 +95,28 @@ export const charsets = [
   ),
 
   // No other rule makes a label false, or drops one that is needed.
+  ...[
+    ['%u in a query under a label', post('/x?q=%u5317', 'a=1', named(FORM, 'GBK')), {}],
+    ['%u in a query beside a charset param', get('/x?q=%u5317&charset=gbk'), {}],
+    ['%u that charset would take for GBK', post('/x?q=%u00e9', 'a=1', named(FORM, 'GBK')), GBK],
+  ].map(([name, sent, more]) => untouched(name, sent, skips(more, 'target-percent-u other-charset'))),
+  repaired(
+    '%u for ASCII is the same in each charset',
+    ...['%u0026', '%26'].map((text) => post(`/x?q=${text}`, 'a=1', named(FORM, 'GBK'))),
+    'target-percent-u',
+  ),
+  repaired(
+    '%u under a label that charset makes true',
+    post('/x?q=%u5317', 'a=1', named(FORM, 'GBK')),
+    post('/x?q=%E5%8C%97', 'a=1', named(FORM, 'UTF-8')),
+    'target-percent-u charset',
+    GBK,
+  ),
+  untouched(
+    '%u in a form that would become a query',
+    post('/x', 'q=%u5317', named(FORM, 'GBK')).replace('POST', 'DELETE'),
+    skips(on('body-to-query'), 'body-to-query other-charset'),
+  ),
   bodies(on('form-percent-u')).stays(['q=%u5317&charset=gbk', FORM], 'form-percent-u other-charset'),
   bodies(on('form-percent-u')).stays(['q=%u010D%E9', FORM], 'form-percent-u not-utf8'),
   bodies(on('form-bare-percent')).stays(['q=%E5%8C%97%E4%B', FORM], 'form-bare-percent not-utf8'),

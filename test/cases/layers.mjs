@@ -1,7 +1,7 @@
 // Compression, and faults that lie one inside another.
 import { brotliCompressSync, deflateRawSync, deflateSync, gzipSync } from 'node:zlib'
 import { bytesOf, FORM, JSON_TYPE, post } from '../support/wire.mjs'
-import { bodies, on, refused } from './form.mjs'
+import { bodies, on, refused, repaired, skips, untouched } from './form.mjs'
 
 const packed = (pack, text) => pack(Buffer.from(text, 'latin1')).toString('latin1')
 const coded = (coding) => `Content-Encoding: ${coding}`
@@ -74,6 +74,20 @@ const composition = [
     ['n=%C3%A9', FORM],
   ),
   bodies(on('json-to-form', 'form-to-json')).becomes(['{"a":1}', JSON_TYPE], ['a=1', FORM], 'json-to-form'),
+  ...['GET', 'DELETE'].flatMap((method) => {
+    const sent = post('/x', '{"a":1}', JSON_TYPE).replace('POST', method)
+    const moved = post('/x?a=1', '').replace('POST', method)
+    return [
+      untouched(`no form for a ${method}`, sent, skips(on('json-to-form'), 'json-to-form unread-form')),
+      repaired(
+        `a query for a ${method}`,
+        sent,
+        moved,
+        'json-to-form body-to-query',
+        on('json-to-form', 'body-to-query'),
+      ),
+    ]
+  }),
   bodies(on(WESTERN, 'json-unwrap')).stays(['%5B%22%E9%22%5D', TEXT], 'json-unwrap broken-json'),
   bodies(on('json-syntax')).stays([packed(gzipSync, '[1,]'), JSON_TYPE, coded('gzip')], 'json-syntax compressed'),
 ]

@@ -110,7 +110,7 @@ const keepsWords = (before, after) =>
 
 /** Django reads no chunks and splits multipart at every boundary. Neither server reads a form on a DELETE. */
 function isJudge(server, rule, sent) {
-  if (sent.startsWith('DELETE') && /^(?:json-to-form|form-to-json)$/.test(rule)) return false
+  if (sent.startsWith('DELETE') && rule === 'form-to-json') return false
   const isLax = /^transfer-encoding/im.test(sent) ? rule !== 'buffer-chunked' : /^content-type: multipart/im.test(sent)
   // Django garbles UTF-8 under a false label. A rule that drops the label makes it read what Go does.
   const garbles = rule !== 'charset' && /%(?:C3|C4|E5)/.test(sent) && /; charset=(?:GBK|ISO)/.test(sent)

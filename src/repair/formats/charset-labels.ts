@@ -3,14 +3,13 @@ import { isUtf8 } from 'node:buffer'
 import { Characters, namesUtf8 } from './charset.js'
 import { decode, hasHighByte, Pairs } from './pairs.js'
 
-/** PayPal's name for that param, HTML's and Alipay's. */
-const CHARSET_PARAMS = ['charset', '_charset_', '_input_charset']
+/** PayPal's name for that param, HTML's and Alipay's. Some frameworks read a name in any case. */
+const CHARSET_PARAM = /^(?:charset|_charset_|_?input_?charset)$/i
 const LONGEST_NAME = 40
 
 /** The value of the pair under the cursor, in lower case, if it is such a param and not empty. */
 export function charsetParamAt(pair: Pairs): string | undefined {
-  if (pair.equals - pair.start < 7 || pair.valueStart === pair.end || !CHARSET_PARAMS.includes(pair.name))
-    return undefined
+  if (pair.equals - pair.start < 7 || pair.valueStart === pair.end || !CHARSET_PARAM.test(pair.name)) return undefined
   const end = Math.min(pair.end, pair.valueStart + LONGEST_NAME)
   return decode(pair.bytes, pair.valueStart, end).toString('latin1').trim().toLowerCase()
 }
@@ -18,7 +17,7 @@ export function charsetParamAt(pair: Pairs): string | undefined {
 /** What such params name, in a query and a form. Two show that they disagree, so no more are looked for. */
 export function charsetParams(...places: readonly Buffer[]): string[] {
   const names = new Set<string>()
-  for (const bytes of places.filter((one) => one.includes('charset'))) {
+  for (const bytes of places.filter((one) => one.includes('harset') || one.includes('HARSET'))) {
     for (const pair = new Pairs(bytes); names.size < 2 && pair.next(); ) {
       const name = charsetParamAt(pair)
       if (name) names.add(namesUtf8(name) ? 'utf-8' : name)
@@ -51,6 +50,17 @@ export function isPlainlyUtf8(bytes: Buffer, charset: string): boolean {
   const text = bytes.toString()
   if (Characters.of(charset).singleByte) return !BY_CHANCE.test(text)
   return /[\u0800-\uffff]/.test(text) || (/[A-Za-z]{2}/.test(text) && !/[\u0250-\u07ff]/.test(text))
+}
+
+/** Whether text is plainly UTF-8 but for its last character, as it is when a client cuts a value to so many bytes. */
+export function isCutUtf8(bytes: Buffer, charset: string): boolean {
+  const cut = /(?:[\xc2-\xf4]|[\xe0-\xf4][\x80-\xbf]|[\xf0-\xf4][\x80-\xbf]{2})$/.exec(
+    bytes.subarray(-3).toString('latin1'),
+  )
+  if (cut === null) return false
+  const start = bytes.subarray(0, -cut[0].length)
+  // One character may be there by chance.
+  return isPlainlyUtf8(start, charset) && /[^\0-\x7f][\0-\x7f]*[^\0-\x7f]/.test(start.toString())
 }
 
 /** Whether a query or form holds text that can be read only with this label's help. */

@@ -6,6 +6,7 @@ export const SKIP_REASONS = {
   'other-charset': 'the label names a charset for text that the rule does not convert',
   'not-utf8': 'the result would not be valid UTF-8',
   'not-a-form': 'the body is labelled as a form, but is JSON, XML, multipart or binary',
+  'unread-form': 'servers read a form only behind a POST, PUT or PATCH',
   compressed: 'the body has a Content-Encoding',
   'unknown-coding': 'the Content-Encoding is not one that can be inflated',
   'broken-coding': 'the compressed body is damaged, cut off or followed by other bytes',

@@ -31,6 +31,9 @@ export function percentUAt(target: string, at: number): string | undefined {
   return PERCENT_U.exec(target)?.[0]
 }
 
+/** Whether a `%uXXXX` stands for a character past ASCII, whose bytes differ from charset to charset. */
+export const hasWidePercentU = (text: string): boolean => /%u(?!00[0-7])[\da-fA-F]{4}/.test(text)
+
 /** Every byte is escaped, even an ASCII one, so that `%u0026` cannot become a delimiter. */
 export function percentUToUtf8(escapes: string): string {
   const units = escapes.split('%u').slice(1)

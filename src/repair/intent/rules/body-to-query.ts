@@ -2,12 +2,12 @@ import { EMPTY } from '../../../http/bytes.js'
 import { without } from '../../../http/fields.js'
 import { queryOf } from '../../../http/target.js'
 import { foreignCharset } from '../../formats/charset.js'
-import { escapeTarget } from '../../syntax/target-bytes.js'
+import { escapeTarget, hasWidePercentU } from '../../syntax/target-bytes.js'
 import { formOf, withQuery } from '../params.js'
 import { defineRule, type Message } from '../rule.js'
 import { sampledForm } from '../samples.js'
 
-const hasNoForm = ({ method }: Message): boolean => method === 'GET' || method === 'DELETE'
+export const hasNoForm = ({ method }: Message): boolean => method === 'GET' || method === 'DELETE'
 
 export default defineRule({
   name: 'body-to-query',
@@ -22,12 +22,14 @@ export default defineRule({
     if (form === undefined) return undefined
     const { requestLine } = context.limits
     if (form.length > requestLine) return context.skip('too-long')
+    const charset = foreignCharset(message.fields)
+    if (charset !== undefined && hasWidePercentU(form.toString('latin1'))) return context.skip('other-charset')
     const sent = queryOf(message.target)
     const more = escapeTarget(`?${form.toString('latin1')}`).target.slice(1)
     const target = withQuery(message.target, sent === '' || sent.endsWith('&') ? sent + more : `${sent}&${more}`)
     if (`${message.method} ${target} HTTP/1.1`.length > requestLine) return context.skip('too-long')
     // Django reads the query in the label's charset, so a label that names one stays.
-    const fields = foreignCharset(message.fields) ? message.fields : without(message.fields, 'content-type')
+    const fields = charset ? message.fields : without(message.fields, 'content-type')
     return { target, fields, body: EMPTY }
   },
   recognise: (sample) =>

@@ -3,7 +3,7 @@ import { ByteWriter } from '../../../http/byte-writer.js'
 import { EMPTY } from '../../../http/bytes.js'
 import { detectEncoding } from '../../../text/encoding.js'
 import { Characters, decodeIn, foreignCharset, isForeignCharset, isUsableCharset } from '../../formats/charset.js'
-import { charsetParamAt, charsetParams, isPlainlyUtf8, someWideText } from '../../formats/charset-labels.js'
+import { charsetParamAt, charsetParams, isCutUtf8, isPlainlyUtf8, someWideText } from '../../formats/charset-labels.js'
 import { guessCharset } from '../../formats/guess-charset.js'
 import { bomLength, looksLikeJson, QUOTE } from '../../formats/json.js'
 import { bodyTypeOf, charsetOf, typeInUtf8 } from '../../formats/media-type.js'
@@ -41,7 +41,8 @@ class Reading {
   /** Whether a text is to be converted. One that is UTF-8 is not, and one that is partly so cannot be. */
   private isForeign(text: Buffer): boolean {
     if (!isUtf8(text)) {
-      if (WESTERN.test(this.charset) && HOLDS_UTF8.test(text.toString('latin1'))) this.valid = false
+      const isMixed = WESTERN.test(this.charset) && HOLDS_UTF8.test(text.toString('latin1'))
+      if (isMixed || isCutUtf8(text, this.charset)) this.valid = false
       return this.valid
     }
     if (this.label === 'this') return !isPlainlyUtf8(text, this.charset)

@@ -71,7 +71,8 @@ export default defineRule({
   input: 'a form where JSON is wanted',
   repair: 'written as an object of strings; a repeated name becomes an array',
   fix: 'Send the values as JSON, with Content-Type: application/json.',
-  assumes: 'Every value becomes a string. A handler with typed fields also needs the types of request-params.',
+  assumes:
+    'Every value becomes a string. A handler that wants numbers or booleans also needs the types of request-params.',
   needs: 'body',
   reads: ['form'],
   apply(message, _, context) {

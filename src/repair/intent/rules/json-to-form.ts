@@ -6,10 +6,13 @@ import { bodyTypeOf, FORM_TYPE } from '../../formats/media-type.js'
 import { queryNeedsLabel } from '../retype.js'
 import { defineRule } from '../rule.js'
 import type { SkipReason } from '../skips.js'
+import { hasNoForm } from './body-to-query.js'
 
 /** Each byte as it is written in a form: all but RFC 3986's unreserved bytes are escaped. */
 const IN_FORM = byteTable((char, byte) => (/[\w.~-]/.test(char) ? char : escapeByte(byte)))
 const LOSES_NULL = 'A form has no null and no empty list: null becomes empty text, and an empty list is left out.'
+/** Go reads a form only behind these. */
+const FORM_METHODS = ['POST', 'PUT', 'PATCH']
 const NULL_START = 'n'.charCodeAt(0)
 
 function writeEscaped(output: ByteWriter, bytes: Buffer, start = 0, end = bytes.length): void {
@@ -82,6 +85,8 @@ export default defineRule({
     const { body = EMPTY } = message
     const length = formLength(body)
     if (typeof length === 'string') return context.skip(length)
+    const reachesQuery = hasNoForm(message) && context.willRepair('body-to-query')
+    if (!FORM_METHODS.includes(message.method) && !reachesQuery) return context.skip('unread-form')
     if (queryNeedsLabel(message)) return context.skip('other-charset')
     if (!context.acts) return { type: FORM_TYPE }
     // Escaping can triple a body. Only a long key before a long array makes more, and that would be quadratic.
@@ -89,7 +94,8 @@ export default defineRule({
     context.spend(length)
     return { body: toForm(body), type: FORM_TYPE }
   },
-  recognise({ fields, body }, { repairs }) {
+  recognise({ method, fields, body }, { repairs }) {
+    if (!FORM_METHODS.includes(method)) return undefined
     const { kind, codings } = bodyTypeOf(fields)
     if (kind !== 'json' || codings.length > 0 || repairs.includes('form-to-json')) return undefined
     if (typeof formLength(body) === 'string') return undefined
