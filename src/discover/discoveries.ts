@@ -37,11 +37,13 @@ function isOpen(aim: Aim, mode: SuggestedMode): boolean {
 export class Discoveries {
   /** Rises when a fault may have become a suggestion, so that nobody need work them out in vain. */
   news = 0
-  private readonly sources = new Sources()
-  private readonly callers = new CallerTable()
+  /** Whether it has taken in stored counts that had left something out. */
+  isPartial = false
+  readonly sources = new Sources()
+  readonly callers = new CallerTable()
 
   get exact(): boolean {
-    return this.sources.exact
+    return this.sources.exact && !this.isPartial
   }
 
   add(sighting: Sighting): void {

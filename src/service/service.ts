@@ -2,10 +2,11 @@ import type { Writable } from 'node:stream'
 import type { Logger } from 'pino'
 import type { Config } from '../config/resolve.js'
 import { type Address, formatAddress } from '../config/values.js'
-import type { BoundListener, Observed } from '../observe/admin/source.js'
+import type { BoundListener, Coverage, Observed } from '../observe/admin/source.js'
 import { Observer } from '../observe/observer.js'
 import type { Binding } from '../proxy/client/ports.js'
 import { editedPlugins } from '../repair/intent/plugin-files.js'
+import type { SharedState } from '../state/shared-state.js'
 import type { ConfigFiles } from './config-files.js'
 import type { Engine, EngineFactory } from './engine.js'
 import { lookUpSuspects, planReload, refuseLoops } from './reload.js'
@@ -21,6 +22,7 @@ export class Service implements Observed {
   private readonly observer: Observer
   private readonly renewer: Renewer
   private bindings: readonly Binding[] = []
+  private state: SharedState | undefined
   private collector: NodeJS.Timeout | undefined
   private reloading = Promise.resolve()
   private closing: Promise<void> | undefined
@@ -58,6 +60,7 @@ export class Service implements Observed {
   /** The admin port is bound first, so that once clients can connect everything is up. */
   async start(): Promise<void> {
     try {
+      await this.openState()
       this.adminAddress = await this.observer.start()
       this.bindings = await this.engine.start()
     } catch (error) {
@@ -66,12 +69,24 @@ export class Service implements Observed {
       throw error
     }
     this.watchFiles()
+    this.state?.start()
     this.collector = setInterval(() => this.refresh(), COLLECT_EVERY_MS)
     const { upstream, workers } = this.config
     const listeners = this.listeners.map(({ address, ...more }) => ({ listen: formatAddress(address), ...more }))
     const { listen, tls } = listeners[0] ?? {}
     const admin = this.adminAddress && formatAddress(this.adminAddress)
     this.log.info({ listen, admin, upstream, tls, listeners, workers, pid: process.pid }, 'listening')
+  }
+
+  private async openState(): Promise<void> {
+    const { state, stateKey } = this.config
+    if (state === undefined) return
+    const { openStore, SharedState } = await import('../state/shared-state.js')
+    this.state = new SharedState(await openStore(state, stateKey), this.observer)
+  }
+
+  async coverage(): Promise<Coverage> {
+    return this.state?.coverage() ?? this.observer
   }
 
   refresh(): Promise<void> {
@@ -131,6 +146,7 @@ export class Service implements Observed {
     this.renewer.follow(config)
     this.engine.reload(this.renewer.current(config))
     this.observer.configure(config)
+    this.state?.configure()
     this.observer.totals.reloadFailed.config = false
     if (ignored.length > 0) this.log.warn({ ignored }, `a change of ${ignored.join(', ')} needs a restart`)
     const plugins = editedPlugins(config.plugins)
@@ -156,6 +172,7 @@ export class Service implements Observed {
     this.renewer.stop()
     await this.engine.drain()
     clearInterval(this.collector)
+    await this.state?.close()
     await this.observer.close()
     this.log.info('stopped')
   }

@@ -62,8 +62,13 @@ function addCount(answers: Answers, more: AnswerCount): void {
   }
 }
 
+/** The state holds a streak as it was at each write. Only the last of those counts. */
+const distinct = (streaks: readonly Streak[]): Streak[] => [
+  ...new Map(streaks.toSorted((a, b) => a.looks - b.looks).map((one) => [`${one.status} ${one.first}`, one])).values(),
+]
+
 function addLapses(answers: Answers, streaks: readonly Streak[]): void {
-  const all = [...answers.lapses, ...streaks.filter(isLapse)]
+  const all = distinct([...answers.lapses, ...streaks.filter(isLapse)])
   answers.lapses = all.sort((a, b) => b.looks - a.looks || b.last - a.last).slice(0, LAPSES_KEPT)
 }
 
@@ -82,7 +87,7 @@ export function addAnswer(answers: Answers, status: number, weight: number, time
 
 export function addAnswers(answers: Answers, { counts, latest, lapses }: Answers): void {
   for (const count of counts) addCount(answers, count)
-  const [newer, ...older] = [answers.latest ?? [], latest ?? []].flat().sort((a, b) => b.last - a.last)
+  const [newer, ...older] = distinct([answers.latest ?? [], latest ?? []].flat()).sort((a, b) => b.last - a.last)
   addLapses(answers, [...lapses, ...older])
   if (newer !== undefined) answers.latest = { ...newer }
 }

@@ -70,7 +70,8 @@ function findingOf(entry: FindingTotal, policy: Policy, now: number, tries: Retu
 }
 
 export async function findings(source: AdminSource): Promise<Findings> {
-  const { totals, policy, discoveries } = source
+  const { totals, discoveries, fleet } = await source.service.coverage()
+  const { policy } = source
   const now = Date.now()
   const { findings: suggested, ...configs } = await inSlices(suggestedRows(discoveries, policy, now))
   const tries = rescuesIn(totals)
@@ -84,5 +85,6 @@ export async function findings(source: AdminSource): Promise<Findings> {
     findings: all,
     failures,
     ...configs,
+    fleet,
   }
 }

@@ -5,6 +5,7 @@ import { createRequire } from 'node:module'
 import { extname } from 'node:path'
 import type { FastifyInstance } from 'fastify'
 import { inSlices } from '../../collections/steps.js'
+import type { Discoveries } from '../../discover/discoveries.js'
 import { SUGGESTED_MODES } from '../../discover/overlays.js'
 import { clientReport, noReport } from './client-report.js'
 import { findings } from './findings.js'
@@ -41,16 +42,21 @@ export async function createSite(source: AdminSource): Promise<RequestListener> 
   const { fastify } = createRequire(import.meta.url)('fastify') as typeof import('fastify')
   const app = fastify({ schemaController: NO_SCHEMAS })
   const fresh = { preHandler: () => source.service.refresh() }
+  const discoveries = async (): Promise<Discoveries> => (await source.service.coverage()).discoveries
   app.setNotFoundHandler((_, reply) => reply.code(404).send(NOT_FOUND))
   app.get('/api/repairs', fresh, () => report(source.totals))
   app.get('/api/findings', fresh, () => findings(source))
   app.get('/api/status', fresh, () => status(source))
-  app.get<{ Querystring: { mode?: unknown } }>('/api/suggestions', fresh, ({ query: { mode = 'observe' } }, reply) => {
-    const known = SUGGESTED_MODES.find((one) => one === mode)
-    if (known !== undefined) return inSlices(source.discoveries.report(source.policy, { mode: known }))
-    return reply.code(400).send('mode must be observe, rescue or repair.\n')
-  })
-  app.get('/api/failures', fresh, async () => ({ failures: await inSlices(source.discoveries.failures()) }))
+  app.get<{ Querystring: { mode?: unknown } }>(
+    '/api/suggestions',
+    fresh,
+    async ({ query: { mode = 'observe' } }, reply) => {
+      const known = SUGGESTED_MODES.find((one) => one === mode)
+      if (known !== undefined) return inSlices((await discoveries()).report(source.policy, { mode: known }))
+      return reply.code(400).send('mode must be observe, rescue or repair.\n')
+    },
+  )
+  app.get('/api/failures', fresh, async () => ({ failures: await inSlices((await discoveries()).failures()) }))
   app.get<{ Querystring: { client?: unknown } }>('/api/report', fresh, async ({ query: { client } }, reply) => {
     if (typeof client !== 'string') return reply.code(400).send('Name one client, as in ?client=Shop/3.4.0.\n')
     const found = await findings(source)

@@ -1,4 +1,5 @@
 import type { Logger } from 'pino'
+import type { Fleet } from '../../../page/api.js'
 import type { Config } from '../../config/resolve.js'
 import type { Address } from '../../config/values.js'
 import type { Discoveries } from '../../discover/discoveries.js'
@@ -12,6 +13,13 @@ export interface BoundListener {
   readonly proxyProtocol: boolean
 }
 
+/** What the findings are made of: this instance's own counts or, with `state`, the fleet's. */
+export interface Coverage {
+  readonly totals: Totals
+  readonly discoveries: Discoveries
+  readonly fleet?: Fleet
+}
+
 /** The service, as the admin server needs it. */
 export interface Observed {
   /** Empty until they are bound. */
@@ -19,6 +27,7 @@ export interface Observed {
   /** Brings the totals up to date. */
   refresh(): Promise<void>
   isReady(): boolean
+  coverage(): Promise<Coverage>
 }
 
 /** All that the admin port reads. */

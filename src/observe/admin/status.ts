@@ -6,7 +6,7 @@ import { shownOptions } from '../../mask/options.js'
 import { type RuleSet, topLevelRules } from '../../repair/routes/rule-set.js'
 import type { AdminSource } from './source.js'
 
-const { version } = JSON.parse(readFileSync(new URL('../../../package.json', import.meta.url), 'utf8'))
+export const { version } = JSON.parse(readFileSync(new URL('../../../package.json', import.meta.url), 'utf8'))
 
 export function upstreamsOf({ config, totals }: AdminSource): UpstreamStatus[] {
   const urls = [config.upstream, ...config.routes.flatMap((route) => [route.upstream, route.repairedUpstream])]

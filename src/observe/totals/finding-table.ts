@@ -14,8 +14,9 @@ export class FindingTable {
   /** The last seen last. */
   private readonly byId = new Map<string, FindingTotal>()
 
-  add(client: string, finding: Subject & Tally): void {
-    addTrend(this.addTo(client, finding).trend, trendOf(finding.last, finding.count))
+  /** Requests that come without a trend count for the minute of the last. */
+  add(client: string, finding: Subject & Tally & { readonly trend?: Trend }): void {
+    addTrend(this.addTo(client, finding).trend, finding.trend ?? trendOf(finding.last, finding.count))
   }
 
   /** Counts all that a client did as another's. */

@@ -57,7 +57,7 @@ export class Places {
 }
 
 /** Where a named product's versions go when they have no place. The config bounds these. */
-const productOf = (label: string): string => label.split('/', 1)[0] as string
+export const productOf = (label: string): string => label.split('/', 1)[0] as string
 
 /** Bounds the labels in use. Products that a route names have places of their own, and never become `other`. */
 export class BoundedLabels {

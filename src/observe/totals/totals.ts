@@ -12,7 +12,8 @@ import {
   OUTCOMES,
   type Usage,
 } from '../record/batch.js'
-import type { ClientCounts, FindingCount } from '../record/finding-counts.js'
+import type { ClientLabel } from '../record/client-labels.js'
+import type { FindingCount } from '../record/finding-counts.js'
 import { FindingTable } from './finding-table.js'
 import { Health } from './health.js'
 import { BoundedLabels } from './places.js'
@@ -53,6 +54,8 @@ export class Totals {
   readonly repairs = new FindingTable()
   /** What was refused or skipped. These have tables of their own, so that scanners push out no repair and no label. */
   readonly failures = new FindingTable()
+  /** Is told of each batch, for the state. */
+  onBatch: ((batch: Batch) => void) | undefined
   private readonly repairLabels = new BoundedLabels((label, into) => this.mergeClient(label, into))
   private readonly failureLabels = new BoundedLabels((label, into) => this.failures.merge(label, into))
 
@@ -83,12 +86,13 @@ export class Totals {
     for (const client of batch.clients) for (const finding of client.findings) this.addFinding(client, finding)
     for (const tally of batch.upstreams) this.health.add(tally, Date.now())
     this.onSampled(batch.sampled)
+    this.onBatch?.(batch)
     if (batch.examples.length === 0) return
     const examples = [...batch.examples.toReversed(), ...this.examples]
     this.examples = keepVaried(examples.sort((a, b) => b.time.localeCompare(a.time)))
   }
 
-  private addFinding(client: ClientCounts, finding: FindingCount): void {
+  addFinding(client: ClientLabel, finding: FindingCount): void {
     const { kind, rule, reason, route, count, first, last, needed } = finding
     const counter = BY_CLIENT[kind]
     if (counter === undefined) this.failures.add(this.failureLabels.admit(client, count, last), finding)

@@ -1,0 +1,151 @@
+// A day in the store: its newest sum, and the increments that this does not hold yet.
+//
+// Any instance may fold those into the next sum, at any time and with no lock, because:
+// - A sum names the last increment of each writer that it holds, so an increment that is still there, or is written
+//   again, is not counted twice.
+// - Only one record can have the next sum's name, so of two instances that fold at once, one changes nothing.
+// - An increment is removed only after the newest sum has been seen to hold it, so a kill loses nothing.
+import { inSlices } from '../collections/steps.js'
+import { nameOf, type RecordName, recordsAmong, SUM } from './names.js'
+import type { Codec, Contents, Decoded, Writer } from './record.js'
+import { type Store, UnreadableRecord } from './store.js'
+import { Summary } from './summary.js'
+
+/** A day has more only while nobody can fold. The rest waits. */
+const MOST_INCREMENTS = 1000
+/** A sum lists the writers that may yet write an increment again, and for the page a few that have ended. */
+const MOST_UNENDED = 500
+const MOST_ENDED = 50
+const TRIES = 5
+
+export interface Flaw {
+  readonly name: string
+  readonly kind: 'damaged' | 'newer' | 'unreadable'
+}
+
+export interface StoredDay {
+  /** The records that were listed. */
+  readonly records: readonly RecordName[]
+  /** By name, the records that count. */
+  readonly held: ReadonlyMap<string, Contents>
+  readonly flaws: readonly Flaw[]
+}
+
+const isSum = ({ writer }: RecordName): boolean => writer === SUM
+const newestSum = (records: readonly RecordName[]): number => records.findLast(isSum)?.serial ?? 0
+
+/** An increment that named another writer or serial than its own would be folded in again and again. */
+const fitsName = ({ writers }: Contents, record: RecordName): boolean =>
+  isSum(record) || (writers.length === 1 && writers[0]?.id === record.writer && writers[0].serial === record.serial)
+
+const listDay = async (store: Store, day: number): Promise<RecordName[]> =>
+  recordsAmong(await store.list()).filter((one) => one.day === day)
+
+/** Returns nothing if a record has gone since it was listed. */
+async function readListed(
+  store: Store,
+  codec: Codec,
+  records: readonly RecordName[],
+  known: StoredDay | undefined,
+): Promise<StoredDay | undefined> {
+  const held = new Map<string, Contents>()
+  const flaws: Flaw[] = []
+  const read = async (record: RecordName): Promise<Decoded | undefined> => {
+    const { name } = record
+    const contents = known?.held.get(name)
+    if (contents !== undefined && !known?.flaws.some((flaw) => flaw.name === name)) return { contents }
+    const text = await store.read(name)
+    const decoded = text === undefined ? undefined : await inSlices(codec.decode(text))
+    return decoded?.contents === undefined || fitsName(decoded.contents, record) ? decoded : { flaw: 'damaged' }
+  }
+  const take = async (record: RecordName): Promise<boolean> => {
+    const { name } = record
+    try {
+      const decoded = await read(record)
+      if (decoded?.contents !== undefined) held.set(name, decoded.contents)
+      if (decoded?.flaw !== undefined) flaws.push({ name, kind: decoded.flaw })
+      return decoded !== undefined
+    } catch (error) {
+      if (!(error instanceof UnreadableRecord)) throw error
+      flaws.push({ name, kind: 'unreadable' })
+      return true
+    }
+  }
+  for (const sum of records.filter(isSum).reverse()) if (held.size === 0 && !(await take(sum))) return undefined
+  const folded = new Map([...held.values()][0]?.writers.map(({ id, serial }) => [id, serial]))
+  const increments = records.filter((one) => !isSum(one) && one.serial > (folded.get(one.writer) ?? 0))
+  for (const increment of increments.slice(0, MOST_INCREMENTS)) if (!(await take(increment))) return undefined
+  return { records, held, flaws }
+}
+
+/** A listing of a folder that is changing may lack a record. The next one then shows a newer sum, or fills a gap. */
+function wasComplete(listed: readonly RecordName[], again: readonly RecordName[]): boolean {
+  const names = new Set(listed.map(({ name }) => name))
+  const last = new Map(listed.map(({ writer, serial }) => [writer, serial]))
+  const isMissed = (one: RecordName): boolean => !names.has(one.name) && one.serial < (last.get(one.writer) ?? 0)
+  return newestSum(listed) === newestSum(again) && !again.some((one) => !isSum(one) && isMissed(one))
+}
+
+/** Reads the day of `listed` as it was at one moment. What `known` has read by the same codec is not read again. */
+export async function readDay(
+  store: Store,
+  codec: Codec,
+  listed: readonly [RecordName, ...RecordName[]],
+  known?: StoredDay,
+): Promise<StoredDay> {
+  let records: readonly RecordName[] = listed
+  for (let tries = 0; tries < TRIES; tries++) {
+    const read = await readListed(store, codec, records, known)
+    const again = await listDay(store, listed[0].day)
+    if (read !== undefined && wasComplete(records, again)) return read
+    records = again
+  }
+  throw new Error('its records change faster than they can be read')
+}
+
+/** Keeps every writer that still has a record, since only its serial keeps that from being counted again. */
+function listedWriters(all: readonly Writer[], records: readonly RecordName[]): Writer[] {
+  const present = new Set(records.map(({ writer }) => writer))
+  const room = { ended: MOST_ENDED, unended: MOST_UNENDED }
+  return all
+    .toSorted((a, b) => b.seen - a.seen)
+    .filter(({ id, ended }) => room[ended ? 'ended' : 'unended']-- > 0 || present.has(id))
+}
+
+/** Replaces a day's records with one sum. `codec` must shift no time. Returns what was wrong with them. */
+export async function fold(
+  store: Store,
+  codec: Codec,
+  listed: readonly [RecordName, ...RecordName[]],
+): Promise<readonly Flaw[]> {
+  const { day } = listed[0]
+  const { records, held, flaws } = await readDay(store, codec, listed)
+  // What another release or another user may be able to read stays, and so does all that its writer wrote after it.
+  const stopped = new Set<string>()
+  const damaged = new Set<string>()
+  const summary = new Summary()
+  for (const { name, writer } of [...records.filter(isSum), ...records.filter((one) => !isSum(one))]) {
+    const flaw = flaws.find((one) => one.name === name)?.kind
+    if (flaw === 'newer' || flaw === 'unreadable') stopped.add(writer)
+    if (stopped.has(SUM)) return flaws
+    if (stopped.has(writer)) continue
+    const contents = held.get(name)
+    if (contents !== undefined) await inSlices(summary.absorb(contents))
+    else if (flaw === 'damaged') damaged.add(name)
+  }
+  const isSpent = ({ name, writer, serial }: RecordName): boolean =>
+    writer === SUM || damaged.has(name) || serial <= (summary.writers.get(writer)?.serial ?? 0)
+  const spent = records.filter(isSpent)
+  if (spent.every(isSum) && spent.length < 2) return flaws
+
+  const contents = await inSlices(summary.contents())
+  const writers = listedWriters(contents.writers, records)
+  const unlisted = contents.unlisted + contents.writers.length - writers.length
+  const text = await inSlices(codec.encode({ ...contents, writers, unlisted }))
+  const serial = newestSum(records) + 1
+  if (!(await store.create(nameOf(day, SUM, serial), text))) return flaws
+  // The name is also free if its sum has been replaced in turn, while this instance was slow.
+  if (newestSum(await listDay(store, day)) !== serial) return flaws
+  for (const { name } of spent) await store.remove(name)
+  return flaws
+}
