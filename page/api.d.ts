@@ -191,6 +191,7 @@ export interface Failure extends Seen {
 
 /** /api/failures. /api/report?client=LABEL gives one client's faults as Markdown. */
 export interface Failures {
+  readonly fleet?: Fleet | undefined
   readonly failures: readonly Failure[]
 }
 

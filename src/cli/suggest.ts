@@ -1,3 +1,4 @@
+import type { Findings } from '../../page/api.js'
 import type { Grounds } from '../config/overlay-file.js'
 import type { Flags } from '../config/overrides.js'
 import { ConfigError } from '../config/problems.js'
@@ -113,7 +114,8 @@ export async function run(args: Arguments): Promise<number> {
   const admin = adminOf('suggest', loaded.settings)
   const answer = await askAdmin(admin, `/api/suggestions?mode=${mode}`, suggestionsIn)
   if (answer === undefined) return 1
-  const { suggestions, config } = answer
+  const { suggestions, config, fleet } = answer as Suggestions & Pick<Findings, 'fleet'>
+  for (const warning of fleet?.warnings ?? []) complain(`warning: ${warning}`)
   if (typeof write === 'string') {
     if (Object.keys(config.rules).length > 0 || config.routes.some(({ overlay }) => !overlay)) {
       complain(

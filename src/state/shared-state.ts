@@ -20,7 +20,10 @@ import { Troubles } from './troubles.js'
 
 const WRITE_EVERY_MS = 10_000
 const SETTLED_MS = 3_600_000
-/** For one call of the store; for a survey, before the page goes on without it; and for the last write. */
+/**
+ * For one call of the store; for a survey, before the page goes on without it, which is longer if no recent one can
+ * stand in; and for the last write.
+ */
 const PATIENCE_MS = { call: 5000, survey: 700, firstSurvey: 3000, stop: 3000 }
 /** After so many writes with nobody looking, the last survey's memory is given back. */
 const WRITES_UNSURVEYED = 60
@@ -95,7 +98,8 @@ export class SharedState {
   /** The fleet's findings, with this instance's up to this moment. */
   async coverage(): Promise<Coverage> {
     const { outbox, source, patience } = this
-    const wait = this.surveyed === undefined ? patience.firstSurvey : patience.survey
+    const isFresh = this.surveyed !== undefined && this.unsurveyed.length < 2
+    const wait = isFresh || this.troubles.isStoreDown ? patience.survey : patience.firstSurvey
     const isLate = await inTime(
       this.survey().then(() => false),
       wait,

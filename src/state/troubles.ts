@@ -43,6 +43,10 @@ export class Troubles {
     for (const reason of [...Object.keys(TASKS), ...KINDS]) counts.add(METRIC, [reason], 0)
   }
 
+  get isStoreDown(): boolean {
+    return this.failing.has('read') || this.failing.has('write')
+  }
+
   /** Runs `work`, and takes note of how it went. It never throws. */
   async during(task: Task, work: () => Promise<void>): Promise<void> {
     try {

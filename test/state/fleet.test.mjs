@@ -119,6 +119,7 @@ t.test(
       const found = await page(proxy)
       t.equal(countOf(found, 'target-space'), 1, 'it shows its own findings')
       t.match(found.fleet.warnings[0], new RegExp(`cannot be written.*${cause}`))
+      t.match((await api(proxy, 'suggestions')).fleet.warnings[0], cause)
       t.ok(proxy.logs.some(({ level, msg }) => level === 40 && msg.includes(cause)))
       t.ok(await proxy.metric('postel_state_errors_total', { reason: 'write' }))
       t.notMatch(

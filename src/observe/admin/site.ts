@@ -42,7 +42,10 @@ export async function createSite(source: AdminSource): Promise<RequestListener> 
   const { fastify } = createRequire(import.meta.url)('fastify') as typeof import('fastify')
   const app = fastify({ schemaController: NO_SCHEMAS })
   const fresh = { preHandler: () => source.service.refresh() }
-  const discoveries = async (): Promise<Discoveries> => (await source.service.coverage()).discoveries
+  const discovered = async (read: (discoveries: Discoveries) => Promise<object>): Promise<object> => {
+    const { discoveries, fleet } = await source.service.coverage()
+    return { ...(await read(discoveries)), fleet }
+  }
   app.setNotFoundHandler((_, reply) => reply.code(404).send(NOT_FOUND))
   app.get('/api/repairs', fresh, () => report(source.totals))
   app.get('/api/findings', fresh, () => findings(source))
@@ -52,11 +55,11 @@ export async function createSite(source: AdminSource): Promise<RequestListener> 
     fresh,
     async ({ query: { mode = 'observe' } }, reply) => {
       const known = SUGGESTED_MODES.find((one) => one === mode)
-      if (known !== undefined) return inSlices((await discoveries()).report(source.policy, { mode: known }))
+      if (known !== undefined) return discovered((all) => inSlices(all.report(source.policy, { mode: known })))
       return reply.code(400).send('mode must be observe, rescue or repair.\n')
     },
   )
-  app.get('/api/failures', fresh, async () => ({ failures: await inSlices((await discoveries()).failures()) }))
+  app.get('/api/failures', fresh, () => discovered(async (all) => ({ failures: await inSlices(all.failures()) })))
   app.get<{ Querystring: { client?: unknown } }>('/api/report', fresh, async ({ query: { client } }, reply) => {
     if (typeof client !== 'string') return reply.code(400).send('Name one client, as in ?client=Shop/3.4.0.\n')
     const found = await findings(source)
