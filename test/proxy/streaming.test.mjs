@@ -138,7 +138,7 @@ t.test('while a large body is with the rules others are served, and its client m
   let release
   Worker.prototype.postMessage = function (...job) {
     // The test runner's module loader is a thread too.
-    if (job[0]?.findings === undefined) postMessage.apply(this, job)
+    if (job[0]?.rulings === undefined) postMessage.apply(this, job)
     else release = () => postMessage.apply(this, job)
   }
   t.teardown(() => (Worker.prototype.postMessage = postMessage))
@@ -149,10 +149,10 @@ t.test('while a large body is with the rules others are served, and its client m
   const small = async () => (await ask(proxy.port, post('/', 'a=1', FORM))).status
   await eventually(() => release)
   t.equal((await ask(proxy.port, get('/'))).status, 200)
+  t.equal(await small(), 503, 'it takes up its room meanwhile')
   slow.socket.resetAndDestroy()
   await eventually(() => proxy.metric('postel_responses_total', { code: '499' }))
-  t.equal(await small(), 503, 'its room is taken until the rules are done')
+  t.equal(await small(), 200, 'its room is given back')
   release()
-  await eventually(async () => (await small()) === 200)
   t.notOk(upstream.seen.some(({ target }) => target === '/slow'))
 })
