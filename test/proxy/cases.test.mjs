@@ -20,22 +20,23 @@ const proxy = await postel(t, upstream)
 /** What the same server reads when it is sent the expected bytes directly. */
 async function readDirectly(written) {
   const client = new Client(reference.port)
-  await client.send(written).response()
+  await client.send(written).response({ head: written.startsWith('HEAD ') })
   client.close()
   return reference.seen.pop()
 }
 
-for (const one of CASES) {
+// Postel answers OPTIONS * itself.
+for (const one of CASES.filter(({ written }) => !written?.startsWith('OPTIONS * '))) {
   await t.test(one.name, async (t) => {
     proxy.reload(one.settings ?? {})
     const wanted = one.written && (await readDirectly(one.written))
-    const closes = Boolean(one.status || one.closes || one.written.includes('HTTP/1.0\r\n'))
+    const closes = Boolean(one.status || one.closes || /HTTP\/1\.0\r\n|\nConnection: close/.test(one.written))
     for (const drip of one.sent.length < 400 ? [false, true] : [false]) {
       upstream.seen.length = 0
       const client = new Client(proxy.port)
       const bytes = one.sent + get('/next')
       await (drip ? client.drip(bytes) : client.send(bytes))
-      const response = await client.response()
+      const response = await client.response({ head: one.sent.startsWith('HEAD ') })
       t.equal(response.status, one.status ?? 200)
       t.equal(response.headers['postel-refused'], one.reason)
       if (closes) t.equal(await client.rest(), '', 'closes with nothing more')

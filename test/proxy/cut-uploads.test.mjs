@@ -1,7 +1,10 @@
 // A multipart body whose stated length is too short gets no last delimiter, however its rest arrives.
 import t from 'tap'
+import { HeadReader } from '../../dist/http/head-reader.js'
 import { createRepairer } from '../../dist/index.js'
+import { repairHead } from '../../dist/repair/head.js'
 import { postel } from '../support/postel.mjs'
+import { setUp } from '../support/read.mjs'
 import { WITNESSES } from '../support/servers.mjs'
 import { ask, framed } from '../support/wire.mjs'
 
@@ -20,6 +23,23 @@ t.test('no length before the closing dashes gets the body closed', async (t) => 
       lengths.filter((length) => repair(Buffer.from(stating(length, BODY))).rules.length > 0),
       [],
     )
+  }
+})
+
+function measured(rules) {
+  const { policy, limits } = setUp({ edge: true, rules })
+  return repairHead(new HeadReader(limits).read(Buffer.from(stating(FIELD.length, '')), 0), policy, limits).request
+}
+
+t.test('a repair waits for what follows, also beside an observing rule, and observing waits for nothing', async (t) => {
+  for (const behind of ['', '\r', 'G', '\r\nGET ', 'GET http']) {
+    const bytes = Buffer.from(FIELD + behind)
+    for (const more of [{}, { 'length-mismatch': 'observe' }]) {
+      const { measurement, rulings } = measured({ ...RULES, ...more })
+      t.equal(measurement.read(bytes, false), undefined)
+      t.strictSame([measurement.read(bytes, true), rulings.cutShort], [FIELD.length, behind !== ''])
+    }
+    t.equal(measured({ 'multipart-syntax': 'observe' }).measurement.read(bytes, false), FIELD.length)
   }
 })
 

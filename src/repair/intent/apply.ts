@@ -56,7 +56,8 @@ export function beginIntent(request: Request, { head, length, body, answer }: St
       new Run(rulings, request.limits).of(rule),
     )
     if (measure === undefined) continue
-    request.measurement = new Measurement(request, rule, measure.judge, measure.wait)
+    const onlyObserved = observes(rulings, rule.name) && observes(rulings, (doubting ?? rule).name)
+    request.measurement = new Measurement(request, rule, measure.judge, measure.wait, onlyObserved)
     holding.push(rule)
   }
   if (run.sized || holding.some((rule) => modeOf(rule) !== 'observe')) request.hold = 'to-act'

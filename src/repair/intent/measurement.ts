@@ -17,8 +17,6 @@ interface Measured {
 /** A length rule at work on one body, in its mode. */
 export class Measurement {
   private readonly stated: number
-  /** Only observing, it never waits for bytes past the stated length. */
-  private readonly observes: boolean
 
   constructor(
     private readonly request: Measured,
@@ -26,9 +24,10 @@ export class Measurement {
     private readonly judge: LengthJudge,
     /** After how many milliseconds without a byte the client counts as quiet. */
     readonly wait: number,
+    /** All that looks at the length only observes, so it never waits for bytes past the stated one. */
+    private readonly observes: boolean,
   ) {
     this.stated = request.framing as number
-    this.observes = request.rulings.rules[rule.name]?.mode === 'observe'
   }
 
   /**
