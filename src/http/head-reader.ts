@@ -61,6 +61,11 @@ export class HeadReader {
     return this.head.lines.length > 0 || this.partial !== '' || this.junk !== undefined
   }
 
+  /** Whether all that has come is junk, and perhaps the start of a method. */
+  get inJunk(): boolean {
+    return this.junk !== undefined
+  }
+
   /** The head as it stands, if no more of it comes. */
   brokenOff(): RawHead {
     const { lines, bareLfs } = this.head

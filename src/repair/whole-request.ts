@@ -67,8 +67,10 @@ const refused = ({ status, reason, message }: Refusal): RefusedRequest => ({
 
 /** Runs the proxy's readers and rules over the first request in `input`. The end of the input is a quiet client. */
 export function readWhole(input: Buffer, policy: Policy, limits: RequestLimits): Reading {
-  const arrival = new Arrival(new HeadReader(limits), policy, limits, true)
+  const reader = new HeadReader(limits)
+  const arrival = new Arrival(reader, policy, limits, true)
   const head = arrival.read(input, Number.POSITIVE_INFINITY)
+  if (reader.inJunk && !policy.dropsJunk && head === undefined) return { result: refused(refusal('bad-method')) }
   if (head === undefined) return { result: { outcome: 'incomplete', needs: 'head' } }
   const { request, refusal: ofHead } = head
   const { rest, replaced } = arrival

@@ -33,6 +33,20 @@ const UNFINISHED = [
   [`${GLUED}\r\n\r\n`, '/x {"a":1}'],
 ]
 
+await t.test('a few bytes of another protocol are refused without the wait for a head', async (t) => {
+  const SOCKS = '\x05\x01\0'
+  const refusalOf = async (client) => (await client.response()).headers['postel-refused']
+  use({ edge: false, timeouts: { head: NEVER } })
+  for (const sent of [SOCKS, '\0', '\x04\x01\0P', '\x16']) {
+    t.equal(await refusalOf(connect(t).send(sent)), 'bad-method')
+    t.equal(createRepairer()(Buffer.from(sent, 'latin1')).reason, 'bad-method')
+  }
+  use({ timeouts: { head: NEVER } })
+  const closing = connect(t)
+  closing.socket.end(SOCKS, 'latin1')
+  t.equal(await refusalOf(closing), 'bad-method', 'where junk is dropped, once no method can follow')
+})
+
 await t.test('silence finishes a request, and so does a half-close; the connection closes', async (t) => {
   for (const wait of ['20ms', NEVER]) {
     use({ routes: [{ path: '/x', rules: { [RULE]: { wait } } }] })

@@ -9,6 +9,7 @@ import type { ClientSide, Ending } from '../exchange/client-side.js'
 import { Exchange } from '../exchange/exchange.js'
 import type { Runtime } from '../runtime.js'
 import { DRAIN_GRACE_MS, type Peer, type Session, type Shared } from '../shared.js'
+import { Silence } from '../silence.js'
 import type { Seat } from './admission.js'
 import { Arriving } from './arriving.js'
 import { Input, stopReadingAhead } from './input.js'
@@ -22,6 +23,8 @@ const UNREAD_MS = 2000
 /** How much of a refused request's body is captured. */
 const CAPTURED_BODY = 64 * 1024
 const KEEP_ALIVE_MS = 60_000
+/** How long junk that no route drops waits for a method, which only decides the name of its refusal. */
+const JUNK_WAIT_MS = 100
 
 /**
  * - `idle`: no request has begun.
@@ -44,6 +47,7 @@ export class Connection implements Session, ClientSide, Paced {
   /** Only where a rule may move the end of a head. It lasts as long as its request. */
   private arriving: Arriving | undefined
   private unread = true
+  private afterJunk: Silence | undefined
   private exchange: Exchange | undefined
   private tunnel: Tunnel | undefined
   private linger: Linger | undefined
@@ -190,6 +194,16 @@ export class Connection implements Session, ClientSide, Paced {
     if (raw instanceof Refusal) this.refuse(raw)
     else if (raw !== undefined) this.onHead(repairHead(raw, policy, limits))
     else if (this.reader.started) this.awaitHead()
+    if (this.reader?.inJunk && !policy.dropsJunk) this.awaitMethod()
+  }
+
+  /** A client of another protocol sends a few bytes, and then waits for us. */
+  private awaitMethod(): void {
+    this.afterJunk ??= new Silence(() => {
+      if (this.phase === 'head' && this.reader?.inJunk) this.refuse(refusal('bad-method'))
+    })
+    this.afterJunk.end()
+    this.afterJunk.listen(JUNK_WAIT_MS)
   }
 
   private awaitHead(): void {
@@ -227,7 +241,7 @@ export class Connection implements Session, ClientSide, Paced {
     const brokeOff = reader !== undefined && ['head-timeout', 'incomplete-request'].includes(why.reason)
     const request = brokeOff ? brokenOffRequest(reader, policy, limits) : blankRequest(policy, reader?.head)
     this.arriving?.arrival.credit(request.rulings)
-    this.begin(request).refuse(why)
+    this.begin(request).refuse(brokeOff && reader.inJunk ? refusal('bad-method') : why)
   }
 
   private onInputEnd(): void {

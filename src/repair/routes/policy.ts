@@ -84,6 +84,8 @@ export class Policy {
   /** For each of `anywhere.target`, the different settings that it is on with. Those of later routes come first. */
   readonly targetOptions: readonly (readonly RuleOptions[])[]
   readonly edge: boolean
+  /** Whether any route repairs `leading-junk`. If none does, a request that begins with junk is lost already. */
+  readonly dropsJunk: boolean
   readonly rescueOn: readonly number[]
   readonly defaultHost: string | undefined
   /** Whether the host has to be known before the route. */
@@ -97,6 +99,7 @@ export class Policy {
     const top = topLevelRules({ edge, rules })
     const sets = [top, ...routes.map((choice) => rulesAt(top, choice))]
     this.intentRules = intentRules(plugins, sets)
+    this.dropsJunk = sets.some((set) => set['leading-junk'].mode === 'repair')
     const compile = (choice: RouteChoice, index: number): Route => {
       const set = sets[index + 1] as RuleSet
       return {
