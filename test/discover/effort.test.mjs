@@ -36,6 +36,26 @@ t.test('all the signs of a sample share one budget', async (t) => {
   t.ok(!complete && read > budget / 2 && read <= budget, `${read} bytes were read`)
 })
 
+t.test('tiny parts and texts are charged by their number', async (t) => {
+  const part = '--b\nContent-Disposition: form-data; name=a\n\n1\n'
+  const KINDS = {
+    'multipart-syntax': (count) => [`${part.repeat(count)}--b--`, 'Content-Type: multipart/form-data; boundary=b'],
+    charset: (count) => ['a=Ren%E9&'.repeat(count), FORM],
+  }
+  for (const [rule, make] of Object.entries(KINDS)) {
+    const [few, many] = [100, 1400].map((count) => {
+      const { request, sent } = readWhole(
+        Buffer.from(post('/x', ...make(rule === 'charset' ? 3 * count : count))),
+        policy,
+        limits,
+      )
+      return examined({ request, body: sent }, 400)
+    })
+    t.match(few, { complete: true, evidence: [{ rule }] })
+    t.equal(many.complete, false, rule)
+  }
+})
+
 t.test('collecting does no looking, and a backlog is worked off between other work', async (t) => {
   const watcher = new Watcher(() => 'App/1', t.error)
   const watched = { ...gzippedForm(10_000), status: 400, relayed: true, bodyWhole: true }

@@ -39,6 +39,8 @@ export interface Examination {
 export interface Effort {
   /** How many bytes all the trials together may read and make. */
   readonly budget: number
+  /** How much of that one trial may use. */
+  readonly trialBudget?: number
   /** The largest body that a trial may leave. It bounds the time of one step. */
   readonly largestBody: number
   readonly reach?: boolean
@@ -50,7 +52,7 @@ export type Aftermath = Partial<Pick<Sample, 'body' | 'whole' | 'behind' | 'stat
 /** The answers of a server that could not make sense of a request. */
 const REJECTIONS = [400, 411, 415, 422, 500, 501]
 const TEMPLATE = /\$?(?:%7B){1,2}[A-Z_][\w.-]{0,40}(?:%7D){1,2}/gi
-export const SAMPLE_EFFORT: Effort = { budget: 2 * 2 ** 20, largestBody: 96 * 1024 }
+export const SAMPLE_EFFORT: Effort = { budget: 2 * 2 ** 20, trialBudget: 384 * 1024, largestBody: 96 * 1024 }
 
 export const RECOGNISING = INTENT_RULES.filter((rule) => rule.recognise !== undefined)
 const ALL_ON: RuleSet = ruleSet(
@@ -87,9 +89,10 @@ class Trials {
   }
 
   private within<Result>(rulings: Rulings, work: (run: TrialRun) => Result): Result {
-    const run = new TrialRun(rulings, this.limits, this.budget)
+    const allowed = Math.min(this.budget, this.effort.trialBudget ?? this.budget)
+    const run = new TrialRun(rulings, this.limits, allowed)
     const result = work(run)
-    this.budget = run.budget
+    if (Number.isFinite(allowed)) this.budget -= allowed - run.budget
     return result
   }
 

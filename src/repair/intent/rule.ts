@@ -61,6 +61,9 @@ export interface Change {
   readonly sized?: boolean
 }
 
+/** A part or a converted text takes about as long as so many bytes do, however small it is. */
+export const PIECE_COST = 256
+
 export interface Context {
   /** False when the change will only be counted, so that a costly one need not be built. */
   readonly acts: boolean
@@ -77,7 +80,7 @@ export interface Context {
   fail(cause: string, detail?: string): undefined
   /** How many more bytes may be made before the work has to move to a thread. */
   readonly budget: number
-  /** Called before making more bytes than were read. Past the budget it does not return. */
+  /** Called before making more bytes than were read, or for work that takes as long. Past the budget it does not return. */
   spend(bytes: number): void
   /** Whether another rule is set to repair. To a rule that observes, so is any other that does. */
   willRepair(rule: string): boolean

@@ -14,6 +14,7 @@ import {
   type Context,
   defineRule,
   type Message,
+  PIECE_COST,
   type RuleOptions,
   type Sample,
   type Sign,
@@ -34,12 +35,14 @@ class Reading {
     private readonly charset: string,
     /** What the request's label says. */
     private readonly label: 'this' | 'utf-8' | undefined,
+    private readonly context: Context,
   ) {
     this.characters = Characters.of(charset)
   }
 
   /** Whether a text is to be converted. One that is UTF-8 is not, and one that is partly so cannot be. */
   private isForeign(text: Buffer): boolean {
+    this.context.spend(PIECE_COST)
     if (!isUtf8(text)) {
       const isMixed = WESTERN.test(this.charset) && HOLDS_UTF8.test(text.toString('latin1'))
       if (isMixed || isCutUtf8(text, this.charset)) this.valid = false
@@ -132,7 +135,7 @@ function convert(message: Message, { from = '' }: RuleOptions, context: Context)
   if (isUnknown || another !== undefined) return context.skip('other-charset')
 
   const saysUtf8 = (inParam ?? charsetOf(message.fields)) !== undefined
-  const reading = new Reading(label ?? from, label === undefined ? (saysUtf8 ? 'utf-8' : undefined) : 'this')
+  const reading = new Reading(label ?? from, label === undefined ? (saysUtf8 ? 'utf-8' : undefined) : 'this', context)
   const params = rewriteParams(message, form, (bytes) => eachPair(bytes, context, (pair) => convertPair(pair, reading)))
   const body = json === EMPTY ? (params.body ?? message.body) : jsonInUtf8(json, reading)
   if (!reading.valid || (json !== EMPTY && body === undefined)) return context.skip('invalid-in-charset')

@@ -6,7 +6,8 @@ import { boundaryOf, closedWhereCut, DISPOSITION_PARAMETER, mendMultipart } from
 import { type Delimiter, outlineOf } from '../../formats/multipart-delimiters.js'
 import { isBinary } from '../../formats/part-end.js'
 import { isListed, PARAMS } from '../params.js'
-import { defineRule, type Sample, type Sign } from '../rule.js'
+import { spendOnParts } from '../part-costs.js'
+import { type Context, defineRule, type Sample, type Sign } from '../rule.js'
 import { nameSigns, nameToShow, wholeBody } from '../samples.js'
 
 const DISPOSITION = /(?<=\ncontent-disposition:[ \t]{0,8})form-data[^\r]*(?=\r\n[^ \t])/i
@@ -45,8 +46,10 @@ function unnamedPart(body: Buffer, { end, headEnd }: Delimiter, next: Delimiter)
 }
 
 /** Undefined unless the body is valid, since only then is a head known to be no file's text. */
-function unnamedParts(body: Buffer, boundary: string | undefined): Iterable<Unnamed> | undefined {
-  if (boundary === undefined || mendMultipart(body, boundary, false) !== body) return undefined
+function unnamedParts(body: Buffer, boundary: string | undefined, context: Context): Iterable<Unnamed> | undefined {
+  if (boundary === undefined) return undefined
+  spendOnParts(body, [boundary], context)
+  if (mendMultipart(body, boundary, false) !== body) return undefined
   const delimiters = outlineOf(body, boundary)?.delimiters ?? []
   return (function* () {
     for (let index = 1; index < delimiters.length; index++) {
@@ -59,11 +62,11 @@ function unnamedParts(body: Buffer, boundary: string | undefined): Iterable<Unna
 /** Text in another charset is no UTF-8 either, so that counts only in a part whose head says that it is a file. */
 const holdsFile = ({ content, saysFile }: Unnamed): boolean => isBinary(content) || (saysFile && !isUtf8(content))
 
-function recognise(sample: Sample): Sign[] {
+function recognise(sample: Sample, context: Context): Sign[] {
   const body = wholeBody({ ...sample, whole: true }, ['multipart'])
   const boundary = boundaryOf(contentTypes(sample.fields).join())
   if (body === undefined || boundary === undefined) return []
-  const parts = [...(unnamedParts(closedWhereCut(body, sample.whole, boundary), boundary) ?? [])]
+  const parts = [...(unnamedParts(closedWhereCut(body, sample.whole, boundary), boundary, context) ?? [])]
   const signs = (test: (part: Unnamed) => boolean): Sign[] =>
     nameSigns(
       parts.filter(test).flatMap(({ name }) => nameToShow(name) ?? []),
@@ -89,7 +92,7 @@ export default defineRule({
   needs: 'body',
   reads: ['multipart'],
   apply({ fields, body = EMPTY }, { params = [] }, context) {
-    const parts = unnamedParts(body, boundaryOf(contentTypes(fields).join()))
+    const parts = unnamedParts(body, boundaryOf(contentTypes(fields).join()), context)
     if (parts === undefined) return context.skip('unclear-multipart')
     const edits = new Edits(body)
     for (const part of parts) {

@@ -2,7 +2,8 @@ import { EMPTY, isToken, trimBlanks } from '../../../http/bytes.js'
 import { contentTypes, typeParts } from '../../formats/media-type.js'
 import { boundariesOf, boundaryIn, closedWhereCut, mendMultipart } from '../../formats/multipart.js'
 import { outlineOf } from '../../formats/multipart-delimiters.js'
-import { type Change, defineRule, type Message, type Sample, type Sign } from '../rule.js'
+import { spendOnParts } from '../part-costs.js'
+import { type Change, type Context, defineRule, type Message, type Sample, type Sign } from '../rule.js'
 import { wholeBody } from '../samples.js'
 
 /** Each one that is tried costs a search of the body. */
@@ -15,6 +16,12 @@ const FRONT_FIELDS = new Set(['x-forwarded-for', 'forwarded', 'x-real-ip', 'via'
 /** A proxy forwards only as much as the length states, so behind one the client's silence proves nothing. */
 const mayHideRest = ({ fields, framing }: Message): boolean =>
   framing !== 'chunked' && fields.some(({ key }) => FRONT_FIELDS.has(key))
+
+/** The boundaries that a body may be searched for. */
+function candidatesFor(type: string, body: Buffer): string[] {
+  const stated = [...new Set(boundariesOf(type))].filter(Boolean).slice(0, MOST_BOUNDARIES)
+  return stated.length > 0 ? stated : [boundaryIn(body) ?? []].flat()
+}
 
 /** The type's one boundary, or of several the one that the body uses, or with none the one in its first line. */
 function boundaryFor(type: string, body: Buffer): string | undefined {
@@ -40,11 +47,13 @@ function mend(type: string, body: Buffer, sentAll: boolean): Change | undefined 
   return { body: mended, type: stated === boundary && another === undefined ? undefined : withBoundary(type, boundary) }
 }
 
-function recognise(sample: Sample): Sign | undefined {
+function recognise(sample: Sample, context: Context): Sign | undefined {
   const type = typeOf(sample)
   const body = wholeBody({ ...sample, whole: true }, ['multipart'])
-  const boundary = body && boundaryFor(type, body)
-  if (body === undefined || boundary === undefined) return undefined
+  if (body === undefined) return undefined
+  spendOnParts(body, candidatesFor(type, body), context)
+  const boundary = boundaryFor(type, body)
+  if (boundary === undefined) return undefined
   const known = closedWhereCut(body, sample.whole, boundary)
   const change = mend(type, known, sample.behind.length === 0 && !mayHideRest(sample))
   if (change?.type !== undefined) {
@@ -63,12 +72,13 @@ export default defineRule({
   needs: 'body',
   reads: ['multipart'],
   mayBeCut(head, body) {
-    const stated = boundariesOf(typeOf(head)).filter(Boolean).slice(0, MOST_BOUNDARIES)
-    const boundaries = stated.length > 0 ? stated : [boundaryIn(body) ?? []].flat()
+    const boundaries = candidatesFor(typeOf(head), body)
     return boundaries.length > 0 && boundaries.every((one) => body.lastIndexOf(`--${one}--`, -1, 'latin1') === -1)
   },
-  apply: (message, _, context) =>
-    mend(typeOf(message), message.body ?? EMPTY, context.sentAll && !mayHideRest(message)) ??
-    context.skip('unclear-multipart'),
+  apply(message, _, context) {
+    const [type, body] = [typeOf(message), message.body ?? EMPTY]
+    spendOnParts(body, candidatesFor(type, body), context)
+    return mend(type, body, context.sentAll && !mayHideRest(message)) ?? context.skip('unclear-multipart')
+  },
   recognise,
 })
