@@ -7,7 +7,7 @@ import type { Address } from '../config/values.js'
 import { FORM_TYPE } from '../repair/formats/media-type.js'
 import type { RouteChoice } from '../repair/routes/policy.js'
 
-export interface Sample {
+export interface DemoRequest {
   readonly method: string
   readonly target: string
   readonly userAgent: string
@@ -19,7 +19,7 @@ export interface Sample {
 }
 
 /** Three faults that no rule is on for. The server rejects it, and takes the second try. */
-export const RESCUED: Sample = {
+export const RESCUED: DemoRequest = {
   method: 'POST',
   target: '/orders',
   userAgent: 'Till/2.4',
@@ -27,7 +27,7 @@ export const RESCUED: Sample = {
   disguised: true,
 }
 
-export const SAMPLES: readonly Sample[] = [
+export const SAMPLES: readonly DemoRequest[] = [
   { method: 'POST', target: '/log/report?channel=Google Play', userAgent: 'UnityPlayer/2019.4.1' },
   { method: 'GET', target: '/search?q=crème brûlée', userAgent: 'Recipes/3.2' },
   { method: 'GET', target: '/sale?off=50% today', userAgent: 'Shop/1.8' },
@@ -43,7 +43,7 @@ export const DEMO_ROUTES: readonly RouteChoice[] = [
 ]
 
 /** A fault that no rule is on for, and that is left for discovery to find. */
-export const UNREPAIRED: readonly Sample[] = [
+export const UNREPAIRED: readonly DemoRequest[] = [
   'q83vEjRW+JCrze8SNFZ4kKvN7w==',
   'iVBORw0KGgo+AAANSUhEUgAAAAE=',
   '/9j/4AAQSkZJRg+BAQEASABIAAA=',
@@ -82,7 +82,7 @@ export interface Answer {
 }
 
 export async function send(
-  { method, target, userAgent, field, body, disguised }: Sample,
+  { method, target, userAgent, field, body, disguised }: DemoRequest,
   to: Address,
 ): Promise<Answer> {
   const fields = ['Host: demo.test', `User-Agent: ${userAgent}`, 'Connection: close', ...(field ? [field] : [])]

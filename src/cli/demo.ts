@@ -10,9 +10,9 @@ import type { Arguments, Options } from './command.js'
 import {
   type Answer,
   DEMO_ROUTES,
+  type DemoRequest,
   RESCUED,
   SAMPLES,
-  type Sample,
   send,
   strictServer,
   UNREPAIRED,
@@ -58,7 +58,7 @@ async function demoConfig({ flags }: Arguments, upstream: Address): Promise<Conf
   })
 }
 
-function describe({ method, target, field, body, disguised }: Sample): string {
+function describe({ method, target, field, body, disguised }: DemoRequest): string {
   const length = body !== undefined && body.length !== Buffer.byteLength(body) && `(length ${body.length})`
   return [method, target, field && `+ "${field}"`, body, length, disguised && '(gzipped, as a form)']
     .filter(Boolean)

@@ -8,7 +8,7 @@ import { detectEncoding } from '../text/encoding.js'
 import type { Arguments } from './command.js'
 import { dataOf, readFile, withData } from './explain-data.js'
 
-export interface Input {
+export interface ExplainInput {
   /** One byte per character. */
   readonly request: string
   /** False when only a request line was given, and the rest of the head was made up. */
@@ -16,7 +16,7 @@ export interface Input {
   /** What was assumed on the way. */
   readonly notes: readonly string[]
   /** The same without the blank line, if that was added. */
-  readonly unended?: Input
+  readonly unended?: ExplainInput
 }
 
 /** How to complete a bare target or request line. */
@@ -31,7 +31,7 @@ interface Given {
 const REQUEST_LINE =
   /^\s*(?:(?:GET|HEAD|POST|PUT|DELETE|CONNECT|OPTIONS|TRACE|PATCH)\s|[\w-]+\s+\/)|\sHTTP\/[\d.]+\s*$/i
 
-function fromLine(line: string, { method, fields: given, data }: Given): Input {
+function fromLine(line: string, { method, fields: given, data }: Given): ExplainInput {
   const { fields, body } = data === undefined ? { fields: given, body: '' } : withData(given, data)
   const requestLine = REQUEST_LINE.test(line) || /^[\0-\b\x0e-\x1f]/.test(line) ? line : `${method} ${line} HTTP/1.1`
   const host = fields.some((one) => /^host:/i.test(one)) ? [] : ['Host: example.com']
@@ -52,7 +52,7 @@ function withFields(request: string, { fields, data }: Given): string {
   return kept.join('') + fields.map((one) => one + lineEnd).join('') + request.slice(head.length)
 }
 
-function fromText(text: string, given: Given, notes: string[]): Input {
+function fromText(text: string, given: Given, notes: string[]): ExplainInput {
   const captured = fromCapture(text)
   if (captured !== undefined) return { ...captured, request: withFields(captured.request, given) }
   const line = text.replace(/\r?\n$/, '')
@@ -69,7 +69,7 @@ function fromText(text: string, given: Given, notes: string[]): Input {
 }
 
 /** The last whole line of a capture file, which is the newest. */
-function fromCapture(text: string): Input | undefined {
+function fromCapture(text: string): ExplainInput | undefined {
   if (!/^\s*\{\s*"/.test(text)) return undefined
   const requests = text.split('\n').flatMap((line) => {
     try {
@@ -85,7 +85,7 @@ function fromCapture(text: string): Input | undefined {
   return { request, whole: true, notes: [...(requests.length > 1 ? [which] : []), 'A capture has its secrets masked.'] }
 }
 
-function fromBytes(bytes: Buffer, given: Given): Input {
+function fromBytes(bytes: Buffer, given: Given): ExplainInput {
   const { encoding, bomLength } = detectEncoding(bytes)
   if (bomLength === 0) return fromText(bytes.toString('latin1'), given, [])
   const content = bytes.subarray(bomLength)
@@ -106,7 +106,7 @@ function isFile(path: string): boolean {
   }
 }
 
-export async function readInput({ flags, positionals: [text] }: Arguments): Promise<Input> {
+export async function readInput({ flags, positionals: [text] }: Arguments): Promise<ExplainInput> {
   const data = dataOf(flags)
   const method = String(flags.method ?? (data === undefined ? 'GET' : 'POST'))
   const given = { method, fields: ((flags.header ?? []) as string[]).map(fieldLine), data }

@@ -12,7 +12,7 @@ import { type AcceptedRequest, type Reading, readWhole } from '../repair/whole-r
 import { printable, withoutControls } from '../text/printable.js'
 import type { Arguments, Options } from './command.js'
 import { DATA_OPTIONS } from './explain-data.js'
-import { type Input, readInput } from './explain-input.js'
+import { type ExplainInput, readInput } from './explain-input.js'
 import { type RescueNote, rescueLines, rescueNotes } from './explain-rescue.js'
 import { type RouteNote, routeNotes } from './explain-route.js'
 import { markedHead, markedPair } from './marked.js'
@@ -77,7 +77,7 @@ class Explanation {
   private readonly routes: readonly RouteNote[] = []
 
   constructor(
-    private readonly input: Input,
+    private readonly input: ExplainInput,
     private readonly reading: Reading,
     private readonly policy: Policy,
     private readonly rescue: readonly RescueNote[],
@@ -200,7 +200,8 @@ const waitsFor = (part: string): string =>
 export async function run(args: Arguments): Promise<number> {
   const settings = settingsFor(args.flags)
   const policy = new Policy(settings)
-  const read = ({ request }: Input): Reading => readWhole(Buffer.from(request, 'latin1'), policy, limitsOf(settings))
+  const read = ({ request }: ExplainInput): Reading =>
+    readWhole(Buffer.from(request, 'latin1'), policy, limitsOf(settings))
   const given = await readInput(args)
   // A missing blank line is a slip in typing, unless the config has a rule that finishes such a request.
   const input = given.unended !== undefined && 'bytes' in read(given.unended).result ? given.unended : given

@@ -1,6 +1,6 @@
 import type { FormatRow } from '../scan/coverage.js'
-import type { Group } from '../scan/outcomes.js'
-import type { Suggestion } from '../scan/sampler.js'
+import type { OutcomeGroup } from '../scan/outcomes.js'
+import type { ScanSuggestion } from '../scan/sampler.js'
 import type { ScanReport } from '../scan/scanner.js'
 import { shorten, withoutControls } from '../text/printable.js'
 import { paint, table } from './terminal.js'
@@ -16,7 +16,7 @@ function statuses(tally: Record<string, number> = {}): string {
   return [...shown.slice(0, 3), ...(shown.length > 3 ? ['...'] : [])].join(', ')
 }
 
-function groupRow(name: string, { count, causes, statuses: got }: Group): string[] {
+function groupRow(name: string, { count, causes, statuses: got }: OutcomeGroup): string[] {
   const names = commonest(causes).map(([cause]) => cause)
   return [shorten(name, 60), number(count), statuses(got), shorten(names.join(', '), 60)]
 }
@@ -132,7 +132,7 @@ function impactLines({ changes, workedAndChanged, requests, formats }: ScanRepor
   ]
 }
 
-const BASES: Record<Suggestion['basis'], string> = {
+const BASES: Record<ScanSuggestion['basis'], string> = {
   rescued: 'the server rejected these, and accepted them once mended',
   rejected: 'the server rejects these',
   silent: 'the server accepts these, but cannot read them as they were meant',

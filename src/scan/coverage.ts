@@ -1,8 +1,8 @@
 // What a scan has read, and what it could not see.
-import { FORMATS, type Format, type FormatName, type Proof } from './formats.js'
-import { DOUBTS, type Doubt, UNREADABLE, type Unreadable } from './reading.js'
+import { FORMATS, type FormatName, type LogFormat, type Proof } from './formats.js'
+import { DOUBTS, type LogDoubt, UNREADABLE, type Unreadable } from './reading.js'
 import { BLIND_SPOTS, type BlindSpot } from './recorded.js'
-import { type Counts, Tally } from './tally.js'
+import { type CountsByKey, KeyTally } from './tally.js'
 
 export interface FormatRow {
   readonly format: FormatName
@@ -12,7 +12,7 @@ export interface FormatRow {
   readonly unit: string
   readonly cannotShow: readonly string[]
   /** The requests whose line the server did not log, by status. */
-  readonly unlogged: Counts
+  readonly unlogged: CountsByKey
   /** How to get those lines, if there are any. */
   readonly advice?: string
 }
@@ -39,21 +39,21 @@ export interface CoverageReport {
   /** Lines that are understood and are no requests. */
   readonly messages: number
   readonly formats: readonly FormatRow[]
-  readonly doubts: readonly { readonly doubt: Doubt; readonly count: number; readonly message: string }[]
+  readonly doubts: readonly { readonly doubt: LogDoubt; readonly count: number; readonly message: string }[]
   readonly unreadableLines: readonly UnreadableLines[]
   readonly blindSpots: readonly BlindSpotRow[]
 }
 
 interface Seen {
   lines: number
-  readonly unlogged: Tally
+  readonly unlogged: KeyTally
   readonly proofs: Set<Proof>
 }
 
 const ONLY_THE_LINE = 'Only request lines are judged, so faults in fields and bodies cannot show.'
 
 function rowOf(format: FormatName, { lines, unlogged, proofs }: Seen): FormatRow {
-  const { name, unit = 'line', gaps, toLogLine }: Format = FORMATS[format]
+  const { name, unit = 'line', gaps, toLogLine }: LogFormat = FORMATS[format]
   const cannotShow = gaps.filter(({ unless }) => unless === undefined || !proofs.has(unless)).map(({ text }) => text)
   if (unit === 'line' && format !== 'postel') cannotShow.push(ONLY_THE_LINE)
   const advice = unlogged.size > 0 && toLogLine !== undefined && { advice: toLogLine }
@@ -62,8 +62,8 @@ function rowOf(format: FormatName, { lines, unlogged, proofs }: Seen): FormatRow
 
 export class Coverage {
   messages = 0
-  readonly doubts = new Tally<Doubt>()
-  readonly blindSpots = new Tally<BlindSpot>()
+  readonly doubts = new KeyTally<LogDoubt>()
+  readonly blindSpots = new KeyTally<BlindSpot>()
   private readonly formats = new Map<FormatName, Seen>()
   private readonly unreadable = new Map<Unreadable, UnreadableLines>()
 
@@ -71,7 +71,7 @@ export class Coverage {
   line(format: FormatName): Seen {
     let seen = this.formats.get(format)
     if (seen === undefined) {
-      seen = { lines: 0, unlogged: new Tally(), proofs: new Set() }
+      seen = { lines: 0, unlogged: new KeyTally(), proofs: new Set() }
       this.formats.set(format, seen)
     }
     seen.lines++

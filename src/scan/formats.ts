@@ -8,7 +8,7 @@ export interface Gap {
   readonly unless?: Proof
 }
 
-export interface Format {
+export interface LogFormat {
   readonly name: string
   /** What it is made of, if not of lines. */
   readonly unit?: 'line' | 'packet' | 'entry'
@@ -131,6 +131,6 @@ export const FORMATS = {
       },
     ],
   },
-} as const satisfies Record<string, Format>
+} as const satisfies Record<string, LogFormat>
 
 export type FormatName = keyof typeof FORMATS

@@ -1,6 +1,6 @@
 // Finds and parses the JSON object in a line.
 import { utf8Bytes } from '../http/bytes.js'
-import { isObject, type Json } from './fields.js'
+import { isObject, type Json } from './log-values.js'
 
 const ESCAPE = /\\x([\da-f]{2})|((?:\\u(?!00[0-7])[\da-f]{4}){1,512})|\\./gi
 /** A prefix, such as grep's file name, ends in a blank or a colon, or in a colour. */

@@ -1,15 +1,15 @@
 // The requests of a scan, counted by outcome, cause, path and client.
 import { Ranking } from '../collections/ranking.js'
-import type { LeftOut, Verdict } from './reading.js'
-import { type Counts, Tally } from './tally.js'
+import type { Handling, LeftOut } from './reading.js'
+import { type CountsByKey, KeyTally } from './tally.js'
 
 /** The requests of one path or client that would be repaired or refused. */
-export interface Group {
+export interface OutcomeGroup {
   readonly count: number
   /** By rule, or by the reason of the refusal. */
-  readonly causes: Counts
+  readonly causes: CountsByKey
   /** By the status that the log shows. */
-  readonly statuses: Counts
+  readonly statuses: CountsByKey
 }
 
 export interface OutcomesReport {
@@ -19,40 +19,40 @@ export interface OutcomesReport {
   readonly refused: number
   /** The clean requests that got 400, perhaps for a fault outside their request line. */
   readonly cleanWith400: number
-  readonly rules: Counts
-  readonly observed: Counts
-  readonly refusals: Counts
+  readonly rules: CountsByKey
+  readonly observed: CountsByKey
+  readonly refusals: CountsByKey
   /** The lines that Postel left out of its own log, by rule or reason. */
-  readonly leftOut: Counts
+  readonly leftOut: CountsByKey
   /** For each rule and each reason of refusal, the statuses that its requests got. */
-  readonly statuses: Record<string, Counts>
+  readonly statuses: Record<string, CountsByKey>
   /** The same for each observed rule. In Postel's own log a rule may be observed on one route and repair on another. */
-  readonly observedStatuses: Record<string, Counts>
-  readonly paths: readonly (Group & { readonly path: string })[]
-  readonly clients: readonly (Group & { readonly client: string })[]
+  readonly observedStatuses: Record<string, CountsByKey>
+  readonly paths: readonly (OutcomeGroup & { readonly path: string })[]
+  readonly clients: readonly (OutcomeGroup & { readonly client: string })[]
   /** False when there were too many paths or clients to keep, which makes their counts lower bounds. */
   readonly exact: boolean
 }
 
 interface OpenGroup {
   count: number
-  readonly causes: Tally
-  readonly statuses: Tally
+  readonly causes: KeyTally
+  readonly statuses: KeyTally
 }
 
 const UNKNOWN = 'unknown'
 
-const emptyGroup = (): OpenGroup => ({ count: 0, causes: new Tally(), statuses: new Tally() })
-const finished = ({ count, causes, statuses }: OpenGroup): Group => ({
+const emptyGroup = (): OpenGroup => ({ count: 0, causes: new KeyTally(), statuses: new KeyTally() })
+const finished = ({ count, causes, statuses }: OpenGroup): OutcomeGroup => ({
   count,
   causes: causes.counts(),
   statuses: statuses.counts(),
 })
 
-const countsByCause = (tallies: ReadonlyMap<string, Tally>): Record<string, Counts> =>
+const countsByCause = (tallies: ReadonlyMap<string, KeyTally>): Record<string, CountsByKey> =>
   Object.fromEntries(Array.from(tallies, ([cause, tally]) => [cause, tally.counts()]))
 
-export const causesOf = ({ repairs, refusal }: Verdict): readonly string[] =>
+export const causesOf = ({ repairs, refusal }: Handling): readonly string[] =>
   refusal === undefined ? repairs : [refusal]
 
 const GROUPS_KEPT = 4000
@@ -60,20 +60,20 @@ const GROUPS_KEPT = 4000
 export class Outcomes {
   private readonly totals = { clean: 0, repaired: 0, refused: 0 }
   private cleanWith400 = 0
-  private readonly causes = { repaired: new Tally(), observed: new Tally(), refused: new Tally() }
-  private readonly leftOut = new Tally()
-  private readonly statuses = new Map<string, Tally>()
-  private readonly observedStatuses = new Map<string, Tally>()
+  private readonly causes = { repaired: new KeyTally(), observed: new KeyTally(), refused: new KeyTally() }
+  private readonly leftOut = new KeyTally()
+  private readonly statuses = new Map<string, KeyTally>()
+  private readonly observedStatuses = new Map<string, KeyTally>()
   private readonly paths = new Ranking<OpenGroup>(GROUPS_KEPT, ({ count }) => count)
   private readonly clients = new Ranking<OpenGroup>(GROUPS_KEPT, ({ count }) => count)
 
-  addClean({ observed }: Verdict, status = UNKNOWN): void {
+  addClean({ observed }: Handling, status = UNKNOWN): void {
     this.totals.clean++
     if (status === '400') this.cleanWith400++
     for (const rule of observed) this.addCause('observed', rule, status)
   }
 
-  addFaulty(verdict: Verdict, path: string, client: string, status = UNKNOWN): void {
+  addFaulty(verdict: Handling, path: string, client: string, status = UNKNOWN): void {
     const outcome = verdict.refusal === undefined ? 'repaired' : 'refused'
     this.totals[outcome]++
     if (outcome === 'repaired') for (const rule of verdict.observed) this.addCause('observed', rule, status)
@@ -98,7 +98,7 @@ export class Outcomes {
   private addCause(outcome: keyof Outcomes['causes'], cause: string, status: string, amount = 1): void {
     this.causes[outcome].add(cause, amount)
     const byCause = outcome === 'observed' ? this.observedStatuses : this.statuses
-    const statuses = byCause.get(cause) ?? new Tally()
+    const statuses = byCause.get(cause) ?? new KeyTally()
     byCause.set(cause, statuses)
     statuses.add(status, amount)
   }

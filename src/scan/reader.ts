@@ -1,7 +1,8 @@
 // Hands each line to the reader of its format. Every line is recognised anew, since one stream may hold several.
-import { Fields, type Json } from './fields.js'
+
 import { jsonStart, parseJson } from './json.js'
 import { type Line, TOO_LONG } from './lines.js'
+import { type Json, LogValues } from './log-values.js'
 import { readAwsElb } from './readers/aws-elb.js'
 import { readCaddy } from './readers/caddy.js'
 import { readCloudflare } from './readers/cloudflare.js'
@@ -19,7 +20,7 @@ import { readTraefik } from './readers/traefik.js'
 import { readUwsgi } from './readers/uwsgi.js'
 import { W3cReader } from './readers/w3c.js'
 import { Pieces, unwrapCri, unwrapJson, type Wrapped, withoutPrefix } from './readers/wrappers.js'
-import { message, type Reading, unreadable } from './reading.js'
+import { type LineReading, message, unreadable } from './reading.js'
 
 const MOST_WRAPPERS = 4
 const BOM = '\xef\xbb\xbf'
@@ -44,7 +45,7 @@ export class LogReader {
   private readonly pieces = new Pieces()
 
   /** Returns nothing for a blank line, and for a piece of a line that is still to end. */
-  read(whole: Line, depth = 0): Reading | undefined {
+  read(whole: Line, depth = 0): LineReading | undefined {
     if (whole === TOO_LONG) return unreadable('too-long')
     if (depth > MOST_WRAPPERS) return unreadable('unknown-format')
     // A piece of a line may end in a space.
@@ -61,13 +62,13 @@ export class LogReader {
     return this.readJson(json, prefix, depth) ?? this.readText(prefix) ?? unreadable('unknown-format')
   }
 
-  private readWrapped(wrapped: Wrapped, depth: number): Reading | undefined {
+  private readWrapped(wrapped: Wrapped, depth: number): LineReading | undefined {
     const line = this.pieces.add(wrapped)
     return line === undefined ? undefined : this.read(line, depth + 1)
   }
 
   /** The readers that ask least of a line come last. */
-  private readText(line: string): Reading | undefined {
+  private readText(line: string): LineReading | undefined {
     return (
       readCommon(line) ??
       this.w3c.readDirective(line) ??
@@ -83,21 +84,21 @@ export class LogReader {
     )
   }
 
-  private readJson(json: Json, prefix: string, depth: number): Reading | undefined {
+  private readJson(json: Json, prefix: string, depth: number): LineReading | undefined {
     const known = this.postel.read(json.jsonPayload ?? json) ?? readCaddy(json, prefix) ?? readGoogleCloud(json)
     if (known !== undefined) return known
-    const fields = Fields.ofJson(json)
-    if (fields.has('csuristem')) return readCloudfront(fields)
-    const found = readTraefik(fields) ?? readCloudflare(fields) ?? readNamed(fields, 'json')
+    const logged = LogValues.ofJson(json)
+    if (logged.has('csuristem')) return readCloudfront(logged)
+    const found = readTraefik(logged) ?? readCloudflare(logged) ?? readNamed(logged, 'json')
     if (found !== undefined) return found
     // Log shippers and JSON formatters keep the server's line as the message.
-    const text = fields.get('message', 'msg', 'log', 'line')
+    const text = logged.get('message', 'msg', 'log', 'line')
     const inner = text === undefined ? undefined : this.read(text, depth + 1)
     if (inner !== undefined && (inner.kind !== 'unreadable' || inner.reason === 'tcp-line')) return inner
-    return text !== undefined && fields.has('level') && !fields.has('status') ? message() : inner
+    return text !== undefined && logged.has('level') && !logged.has('status') ? message() : inner
   }
 
-  private fault(line: string): Reading {
+  private fault(line: string): LineReading {
     if (NOT_JSON_LINES.test(line)) return unreadable('not-json-lines')
     if (/(?:^|\s)\{"/.test(line)) return unreadable('broken-json')
     return unreadable(this.w3c.started ? 'wrong-columns' : 'unknown-format')

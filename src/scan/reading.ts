@@ -35,7 +35,7 @@ export const DOUBTS = {
     'bytes follow the stated end, and begin no other request. The length may be too short. Postel would forward ' +
     'the request as it is stated, and refuse the rest.',
 } as const
-export type Doubt = keyof typeof DOUBTS
+export type LogDoubt = keyof typeof DOUBTS
 
 /** A request as a server logged it. Its strings hold one byte per character. */
 export interface Logged {
@@ -45,20 +45,20 @@ export interface Logged {
   readonly requestLine: string
   readonly status: string | undefined
   readonly userAgent: string | undefined
-  readonly doubts?: readonly Doubt[]
+  readonly doubts?: readonly LogDoubt[]
   /** The log gave only a part of the line. The rest, with the path, stands in for what is unknown. */
   readonly pathless?: boolean
 }
 
 /** What Postel does, or did, with a request. */
-export interface Verdict {
+export interface Handling {
   readonly repairs: readonly string[]
   readonly observed: readonly string[]
   readonly refusal: string | undefined
 }
 
 /** A request in Postel's own log. */
-export interface Judged extends Verdict {
+export interface Judged extends Handling {
   readonly kind: 'judged'
   readonly format: FormatName
   readonly path: string
@@ -79,7 +79,7 @@ export interface LeftOut {
   readonly requests: number
 }
 
-export type Reading =
+export type LineReading =
   | Logged
   | Judged
   | LeftOut
@@ -89,14 +89,14 @@ export type Reading =
   | { readonly kind: 'message'; readonly format: FormatName | undefined }
   | { readonly kind: 'unreadable'; readonly reason: Unreadable }
 
-export const unreadable = (reason: Unreadable): Reading => ({ kind: 'unreadable', reason })
-export const message = (format?: FormatName): Reading => ({ kind: 'message', format })
+export const unreadable = (reason: Unreadable): LineReading => ({ kind: 'unreadable', reason })
+export const message = (format?: FormatName): LineReading => ({ kind: 'message', format })
 
 /** An entry with no request line. With no status, or with a timeout's, the client sent none. */
-export function unlogged(format: FormatName, status: string | undefined): Reading {
+export function unlogged(format: FormatName, status: string | undefined): LineReading {
   if (status === undefined || status === '408') return unreadable('no-request')
   return status === '414' ? unreadable('target-too-long') : { kind: 'unlogged', format, status }
 }
 
-export const doubting = (reading: Reading, doubt: Doubt): Reading =>
+export const doubting = (reading: LineReading, doubt: LogDoubt): LineReading =>
   reading.kind === 'request' ? { ...reading, doubts: [...(reading.doubts ?? []), doubt] } : reading

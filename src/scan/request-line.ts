@@ -2,10 +2,10 @@
 import { escapeChar, TCHAR } from '../http/bytes.js'
 import { pathOf } from '../http/target.js'
 import type { FormatName } from './formats.js'
-import { doubting, type Reading, unlogged, unreadable } from './reading.js'
+import { doubting, type LineReading, unlogged, unreadable } from './reading.js'
 
 /** What a log says of a request beside its line. */
-export interface Context {
+export interface LineContext {
   readonly format: FormatName
   readonly status: string | undefined
   readonly userAgent?: string | undefined
@@ -39,13 +39,13 @@ export const isWholeRequestLine = (text: string): boolean =>
 export const withoutOrigin = (url: string): string => url.replace(ORIGIN, '/')
 
 /** A request whose line is logged exactly. */
-export function fromExactLine(requestLine: string, { format, status, userAgent }: Context): Reading {
+export function fromExactLine(requestLine: string, { format, status, userAgent }: LineContext): LineReading {
   if (requestLine === '-' || requestLine.trim() === '') return unreadable('no-request')
   return { kind: 'request', format, requestLine, status, userAgent: userAgent === '-' ? undefined : userAgent }
 }
 
 /** A request whose line is known to be cut short, perhaps inside an escape or the version. */
-export function fromTruncatedLine(start: string, context: Context): Reading {
+export function fromTruncatedLine(start: string, context: LineContext): LineReading {
   // Whether a line that was too long for the server is too long for Postel, its start cannot tell.
   if (context.status === '414' || !startsWithMethod(start)) return unlogged(context.format, context.status)
   const whole = start.slice(0, -10) + start.slice(-10).replace(/%[\dA-F]?$| (?:HT?T?P?|HTTP\/[\d.]*)?$/i, '')
@@ -53,7 +53,7 @@ export function fromTruncatedLine(start: string, context: Context): Reading {
 }
 
 /** A request whose line is logged by a server that may have cut it, or put something in its place. */
-export function fromLine(line: string, context: Context): Reading {
+export function fromLine(line: string, context: LineContext): LineReading {
   if (PLACEHOLDER.test(line)) return unlogged(context.format, context.status)
   if (isWholeRequestLine(line) || !startsWithMethod(line)) return fromExactLine(line, context)
   if (line.length >= KEPT_OF_A_LINE || context.status === '414') return fromTruncatedLine(line, context)
@@ -62,7 +62,7 @@ export function fromLine(line: string, context: Context): Reading {
 }
 
 /** A request that is logged in parts. A part that is missing is undefined. */
-export function fromParts({ method, target, query, version, maybeDecoded }: Parts, context: Context): Reading {
+export function fromParts({ method, target, query, version, maybeDecoded }: Parts, context: LineContext): LineReading {
   if (method === undefined || target === undefined || method === '<BADREQ>') {
     return unlogged(context.format, context.status)
   }

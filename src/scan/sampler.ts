@@ -13,7 +13,7 @@ import type { Logged } from './reading.js'
 import { shapeOf } from './shape.js'
 
 /** A likely intent fault on one path, or with no rule, a fault that only the client can fix. */
-export interface Suggestion extends Pick<Found, 'rule' | 'path' | 'paths' | 'basis' | 'loses' | 'warning'> {
+export interface ScanSuggestion extends Pick<Found, 'rule' | 'path' | 'paths' | 'basis' | 'loses' | 'warning'> {
   readonly options?: RuleOptions
   readonly message: string
   readonly count: number
@@ -23,7 +23,7 @@ export interface Suggestion extends Pick<Found, 'rule' | 'path' | 'paths' | 'bas
 }
 
 export interface SuggestionsReport {
-  readonly suggestions: readonly Suggestion[]
+  readonly suggestions: readonly ScanSuggestion[]
   readonly suggestedConfig: string
   readonly failures: readonly Omit<Failure, 'firstSeen' | 'lastSeen'>[]
   /** False if their counts may be lower bounds. */

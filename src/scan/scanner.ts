@@ -8,7 +8,7 @@ import type { FormatName, Proof } from './formats.js'
 import { type ImpactReport, Impacts } from './impacts.js'
 import { judge, validTargetOf } from './judge.js'
 import { causesOf, Outcomes, type OutcomesReport } from './outcomes.js'
-import type { Judged, Logged, Reading, Verdict } from './reading.js'
+import type { Handling, Judged, LineReading, Logged } from './reading.js'
 import type { Kept, RecordedRequest, RecordingSink } from './recorded.js'
 import { keptFor, replay } from './replay.js'
 import { ScanSampler, type SuggestionsReport } from './sampler.js'
@@ -16,7 +16,7 @@ import { Twins } from './twins.js'
 
 export type ScanReport = OutcomesReport & ImpactReport & CoverageReport & SuggestionsReport
 
-const CLEAN: Verdict = { repairs: [], observed: [], refusal: undefined }
+const CLEAN: Handling = { repairs: [], observed: [], refusal: undefined }
 /** Faults that no common server's parser gets past. */
 const UNPARSED = new Set(['target-space', 'missing-version', 'bad-method', 'bad-version'])
 
@@ -50,7 +50,7 @@ export class Scanner {
     }
   }
 
-  add(reading: Reading, file: string, line: number): void {
+  add(reading: LineReading, file: string, line: number): void {
     if (reading.kind === 'unreadable') {
       this.coverage.unreadableLine(reading.reason, file, line)
     } else if (reading.kind === 'message') {
@@ -113,7 +113,7 @@ export class Scanner {
     this.sampler.addRecorded(request, aftermath, userAgent)
   }
 
-  private count(verdict: Verdict, request: Request, userAgent: string | undefined, status: string | undefined): void {
+  private count(verdict: Handling, request: Request, userAgent: string | undefined, status: string | undefined): void {
     const isFaulty = causesOf(verdict).length > 0
     if (isFaulty) {
       const path = shownPath(request.target || request.sentTarget, false)

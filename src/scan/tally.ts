@@ -1,7 +1,7 @@
-export type Counts = Record<string, number>
+export type CountsByKey = Record<string, number>
 
 /** Counts by a key from a small set. An object with the key 400 would take the room of an array that long. */
-export class Tally<Key extends string = string> extends Map<Key, number> {
+export class KeyTally<Key extends string = string> extends Map<Key, number> {
   add(key: Key, amount = 1): void {
     this.set(key, (this.get(key) ?? 0) + amount)
   }
@@ -11,7 +11,7 @@ export class Tally<Key extends string = string> extends Map<Key, number> {
   }
 
   /** The commonest first. */
-  counts(): Counts {
+  counts(): CountsByKey {
     return Object.fromEntries([...this].sort(([, a], [, b]) => b - a))
   }
 }

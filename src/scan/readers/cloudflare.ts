@@ -1,16 +1,16 @@
 // Cloudflare's `http_requests` data set, whose fields the operator picks.
-import type { Fields } from '../fields.js'
-import type { Reading } from '../reading.js'
+import type { LogValues } from '../log-values.js'
+import type { LineReading } from '../reading.js'
 import { fromParts } from '../request-line.js'
 
-export function readCloudflare(fields: Fields): Reading | undefined {
-  if (!fields.has('clientrequesturi', 'clientrequestpath')) return undefined
+export function readCloudflare(logged: LogValues): LineReading | undefined {
+  if (!logged.has('clientrequesturi', 'clientrequestpath')) return undefined
   const parts = {
-    method: fields.get('clientrequestmethod') ?? 'GET',
-    target: fields.get('clientrequesturi', 'clientrequestpath'),
-    query: fields.get('clientrequestquery'),
-    version: fields.get('clientrequestprotocol'),
+    method: logged.get('clientrequestmethod') ?? 'GET',
+    target: logged.get('clientrequesturi', 'clientrequestpath'),
+    query: logged.get('clientrequestquery'),
+    version: logged.get('clientrequestprotocol'),
   }
-  const status = fields.status('edgeresponsestatus', 'originresponsestatus')
-  return fromParts(parts, { format: 'cloudflare', status, userAgent: fields.get('clientrequestuseragent') })
+  const status = logged.status('edgeresponsestatus', 'originresponsestatus')
+  return fromParts(parts, { format: 'cloudflare', status, userAgent: logged.get('clientrequestuseragent') })
 }

@@ -1,6 +1,6 @@
 // CloudFront's standard log, as W3C columns or as JSON with the same names.
-import type { Fields } from '../fields.js'
-import { doubting, type Reading } from '../reading.js'
+import type { LogValues } from '../log-values.js'
+import { doubting, type LineReading } from '../reading.js'
 import { fromParts } from '../request-line.js'
 import { byteOf } from '../text.js'
 
@@ -15,15 +15,15 @@ const withoutSecondLayer = (text: string): string => text.replace(/%25(?=[\dA-F]
  * CloudFront escapes what it logs, so a client's `%20` is `%2520`. It has not always done so, which leaves `%20` with
  * two readings. It is taken for a raw space only where the request was also refused.
  */
-export function readCloudfront(fields: Fields): Reading {
-  const status = fields.status('scstatus')
+export function readCloudfront(logged: LogValues): LineReading {
+  const status = logged.status('scstatus')
   const restore = status === '400' ? unescaped : withoutSecondLayer
-  const [path, query, agent] = [fields.get('csuristem'), fields.get('csuriquery'), fields.get('csuseragent')]
+  const [path, query, agent] = [logged.get('csuristem'), logged.get('csuriquery'), logged.get('csuseragent')]
   const parts = {
-    method: fields.get('csmethod'),
+    method: logged.get('csmethod'),
     target: path && restore(path),
     query: query && restore(query),
-    version: fields.get('csprotocolversion'),
+    version: logged.get('csprotocolversion'),
   }
   const userAgent = agent && unescaped(withoutSecondLayer(agent))
   const reading = fromParts(parts, { format: 'cloudfront', status, userAgent })

@@ -1,5 +1,5 @@
 // An operator's own format: columns without names, split by tabs or spaces, of which one is the request line.
-import { doubting, type Reading, unreadable } from '../reading.js'
+import { doubting, type LineReading, unreadable } from '../reading.js'
 import { fromLine, isWholeRequestLine } from '../request-line.js'
 import { agentsAmong, couldBeStatus, distinct, unescapeLog, unquote, words } from '../text.js'
 import { unescapeHaproxy } from './haproxy.js'
@@ -18,12 +18,12 @@ export class ColumnsReader {
   /** By the number of columns: those that have held a number which is no status. */
   private readonly ruledOut = new Map<number, Set<number>>()
 
-  read(line: string): Reading | undefined {
+  read(line: string): LineReading | undefined {
     const tabbed = line.includes('\t') ? this.readColumns(line, line.split('\t').map(unquote)) : undefined
     return tabbed ?? this.readColumns(line, words(line))
   }
 
-  private readColumns(line: string, escaped: readonly string[]): Reading | undefined {
+  private readColumns(line: string, escaped: readonly string[]): LineReading | undefined {
     const haproxy = line.includes(' haproxy[') || line.startsWith('haproxy[') || escaped.includes('<BADREQ>')
     const columns = escaped.map((text) => (haproxy ? unescapeHaproxy(text) : unescapeLog(text)))
     const [request, another] = requestsAmong(columns)

@@ -1,5 +1,5 @@
 // Common and combined: `... [time] "request" status bytes "referer" "user agent"`.
-import type { Reading } from '../reading.js'
+import type { LineReading } from '../reading.js'
 import { fromLine, isWholeRequestLine, startsWithMethod } from '../request-line.js'
 import { closingQuote, couldBeStatus, statusOf, unescapeLog, words } from '../text.js'
 import { readHaproxyClf } from './haproxy.js'
@@ -38,7 +38,7 @@ function afterRequest(line: string, open: number): RegExpExecArray | undefined {
   return undefined
 }
 
-export function readCommon(line: string): Reading | undefined {
+export function readCommon(line: string): LineReading | undefined {
   const open = line.indexOf('] "') + 2
   const after = open === 1 ? undefined : afterRequest(line, open)
   if (after === undefined) return undefined

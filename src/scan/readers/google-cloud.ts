@@ -1,13 +1,13 @@
 // The `httpRequest` of a Google Cloud log entry, as its load balancers and Cloud Run write it.
-import { Fields, isObject, type Json } from '../fields.js'
-import type { Reading } from '../reading.js'
+import { isObject, type Json, LogValues } from '../log-values.js'
+import type { LineReading } from '../reading.js'
 import { fromParts } from '../request-line.js'
 
-export function readGoogleCloud(json: Json): Reading | undefined {
+export function readGoogleCloud(json: Json): LineReading | undefined {
   if (!isObject(json.httpRequest) || !('requestUrl' in json.httpRequest || 'logName' in json)) return undefined
-  const fields = Fields.ofJson(json.httpRequest)
+  const logged = LogValues.ofJson(json.httpRequest)
   return fromParts(
-    { method: fields.get('requestmethod'), target: fields.get('requesturl'), version: fields.get('protocol') },
-    { format: 'google-cloud', status: fields.status('status'), userAgent: fields.get('useragent') },
+    { method: logged.get('requestmethod'), target: logged.get('requesturl'), version: logged.get('protocol') },
+    { format: 'google-cloud', status: logged.status('status'), userAgent: logged.get('useragent') },
   )
 }

@@ -1,5 +1,5 @@
 // gunicorn's error log, which names the part of a request line that gunicorn could not parse.
-import { message, type Reading, unlogged } from '../reading.js'
+import { type LineReading, message, unlogged } from '../reading.js'
 import { fromExactLine } from '../request-line.js'
 import { unescapeLog } from '../text.js'
 
@@ -11,7 +11,7 @@ const CONTEXT = { format: 'gunicorn-error', status: '400' } as const
 const bytesOf = (repr: string): string =>
   unescapeLog(Buffer.from(repr, 'latin1').toString().replaceAll("\\'", "'")).replace(/[^\0-\xff]/g, '\xff')
 
-export function readGunicornError(line: string): Reading | undefined {
+export function readGunicornError(line: string): LineReading | undefined {
   const invalid = INVALID.exec(line)
   if (invalid === null) return START.test(line) ? message(CONTEXT.format) : undefined
   const [, part, , repr] = invalid

@@ -1,5 +1,5 @@
 // HAProxy's `option httplog`, plain and with `clf`, and the lines that it writes in their place in TCP mode.
-import { doubting, type Reading, unreadable } from '../reading.js'
+import { doubting, type LineReading, unreadable } from '../reading.js'
 import { fromLine, fromTruncatedLine, isWholeRequestLine } from '../request-line.js'
 import { agentsAmong, byteOf, matchInTurn, statusOf } from '../text.js'
 
@@ -16,7 +16,7 @@ const TCP_LINE =
 /** HAProxy writes a quote, a `#` and every byte outside ASCII as `#NN`. */
 export const unescapeHaproxy = (text: string): string => text.replace(/#([\dA-F]{2})/g, (_, hex) => byteOf(hex))
 
-function reading(request: string, status: string | undefined, state: string, captured: string[]): Reading {
+function reading(request: string, status: string | undefined, state: string, captured: string[]): LineReading {
   // The client left or fell silent before its head was whole, as a health check does.
   if (request === '<BADREQ>' && /^[Cc]R/.test(state)) return unreadable('no-request')
   const agents = agentsAmong(captured.map(unescapeHaproxy))
@@ -29,7 +29,7 @@ function reading(request: string, status: string | undefined, state: string, cap
   return agents.length > 1 ? doubting(found, 'two-clients') : found
 }
 
-export function readHaproxy(line: string): Reading | undefined {
+export function readHaproxy(line: string): LineReading | undefined {
   const [status, state = '', captured = '', request] = matchInTurn(line, FIGURES, REQUEST)
   if (request === undefined) return TCP_LINE.test(line) ? unreadable('tcp-line') : undefined
   return reading(request, statusOf(status), state, captured.split('|'))
@@ -41,7 +41,7 @@ export function readHaproxyClf(
   status: string | undefined,
   line: string,
   from: number,
-): Reading | undefined {
+): LineReading | undefined {
   CLF.lastIndex = from
   const rest = CLF.exec(line)
   return rest === null ? undefined : reading(request, status, rest[1] as string, (rest[2] as string).split('"'))

@@ -1,7 +1,8 @@
 // An operator's own format with named values, in JSON or as `key=value`.
-import type { Fields } from '../fields.js'
+
 import type { FormatName } from '../formats.js'
-import { doubting, type Reading, unlogged, unreadable } from '../reading.js'
+import type { LogValues } from '../log-values.js'
+import { doubting, type LineReading, unlogged, unreadable } from '../reading.js'
 import { fromLine, fromParts, isWholeRequestLine } from '../request-line.js'
 
 const names = (list: string): string[] => list.split(' ')
@@ -24,32 +25,32 @@ const VERSION = names('serverprotocol requestprotocol protocol proto httpversion
 const LIKE_A_QUERY = /^[^\s=]*(?:=|$)/
 const LIKE_A_TARGET = /^(?:\/|https?:\/\/|\*$)/i
 
-export function readNamed(fields: Fields, format: FormatName): Reading | undefined {
-  const status = fields.status(...STATUS)
-  const context = { format, status, userAgent: fields.get(...USER_AGENT) }
-  const method = fields.get(...METHOD)
-  const named = fields.get(...LINE)
+export function readNamed(logged: LogValues, format: FormatName): LineReading | undefined {
+  const status = logged.status(...STATUS)
+  const context = { format, status, userAgent: logged.get(...USER_AGENT) }
+  const method = logged.get(...METHOD)
+  const named = logged.get(...LINE)
   if (named !== undefined && isWholeRequestLine(named)) return fromLine(named, context)
   // Alone, `request` is a line however broken. Beside a method it may be the target, or an id.
   const isLine = method === undefined || named?.startsWith(`${method} `)
   if (named !== undefined && isLine && !LIKE_A_TARGET.test(named) && (status !== undefined || / \//.test(named))) {
     return fromLine(named, context)
   }
-  const whole = fields.find(isWholeRequestLine)
+  const whole = logged.find(isWholeRequestLine)
   if (whole !== undefined && whole !== context.userAgent) return fromLine(whole, context)
 
-  const raw = fields.get(...RAW_TARGET)
-  const target = raw ?? TARGET.map((name) => fields.get(name)).find((value) => LIKE_A_TARGET.test(value ?? ''))
+  const raw = logged.get(...RAW_TARGET)
+  const target = raw ?? TARGET.map((name) => logged.get(name)).find((value) => LIKE_A_TARGET.test(value ?? ''))
   if (target === undefined) {
-    if (status === undefined || fields.get(...TARGET) !== undefined) return undefined
-    const inParts = fields.has(...RAW_TARGET, ...TARGET.slice(1)) || (fields.has(...METHOD) && fields.has(...LINE))
+    if (status === undefined || logged.get(...TARGET) !== undefined) return undefined
+    const inParts = logged.has(...RAW_TARGET, ...TARGET.slice(1)) || (logged.has(...METHOD) && logged.has(...LINE))
     if (inParts) return unlogged(format, status)
-    return fields.has(...LINE) ? unreadable('no-request') : undefined
+    return logged.has(...LINE) ? unreadable('no-request') : undefined
   }
   if (method === undefined && status === undefined) return undefined
-  const loose = fields.get('query')
-  const query = fields.get(...QUERY) ?? (loose !== undefined && LIKE_A_QUERY.test(loose) ? loose : undefined)
-  const version = fields.get(...VERSION)
+  const loose = logged.get('query')
+  const query = logged.get(...QUERY) ?? (loose !== undefined && LIKE_A_QUERY.test(loose) ? loose : undefined)
+  const version = logged.get(...VERSION)
   const parts = { method: method?.trim() ?? 'GET', target, query, version, maybeDecoded: raw === undefined }
   const reading = fromParts(parts, context)
   return loose !== undefined && query === undefined && !target.includes('?')

@@ -1,5 +1,5 @@
 // nginx's error log, which at the level `info` names each request that nginx could not parse.
-import { message, type Reading } from '../reading.js'
+import { type LineReading, message } from '../reading.js'
 import { fromExactLine, fromLine, fromTruncatedLine } from '../request-line.js'
 
 const START = /\d{4}\/\d\d\/\d\d \d\d:\d\d:\d\d \[[a-z]+\] \d+#\d+: (?:\*\d+ )?/
@@ -7,7 +7,7 @@ const REFUSED = /^client sent .*? while reading client request (?:line|headers),
 const END = /"(?:, host: ".*)?$/
 const FIRST_BUFFER = 1024
 
-export function readNginxError(line: string): Reading | undefined {
+export function readNginxError(line: string): LineReading | undefined {
   const start = line.includes('#') ? START.exec(line) : null
   if (start === null) return undefined
   const text = line.slice(start.index + start[0].length)

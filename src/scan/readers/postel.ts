@@ -2,8 +2,8 @@
 import { REFUSALS } from '../../http/refusal.js'
 import { RULES } from '../../repair/catalogue.js'
 import { shorten } from '../../text/printable.js'
-import { isObject, type Json } from '../fields.js'
-import { type Judged, type LeftOut, message, type Reading } from '../reading.js'
+import { isObject, type Json } from '../log-values.js'
+import { type Judged, type LeftOut, type LineReading, message } from '../reading.js'
 import { statusOf } from '../text.js'
 
 const format = 'postel'
@@ -25,7 +25,7 @@ export class PostelReader {
   private readonly fates = new Map<string, Fate | undefined>()
   private report = { time: 0, repaired: 0 }
 
-  read(json: unknown): Reading | undefined {
+  read(json: unknown): LineReading | undefined {
     if (!isObject(json) || 'pid' in json) return undefined
     const msg = json.msg ?? json.message
     if (typeof msg !== 'string' || typeof json.time !== 'number') return undefined
@@ -76,7 +76,7 @@ export class PostelReader {
   }
 
   /** A line about a repair or a refusal. With `accessLog` it has an id, and a `request` line counts its request. */
-  private detail(json: Json): Reading {
+  private detail(json: Json): LineReading {
     const judged = this.judged(json)
     const counted = 'id' in json
     for (const rule of judged.repairs) this.note(rule, counted ? 'counted' : 'repaired')
@@ -85,7 +85,7 @@ export class PostelReader {
     return counted ? message(format) : judged
   }
 
-  private leftOut(cause: string, lines: number, time: number): Reading {
+  private leftOut(cause: string, lines: number, time: number): LineReading {
     const fate = this.fates.get(cause)
     const isCause = fate !== undefined || Object.hasOwn(RULES, cause) || Object.hasOwn(REFUSALS, cause)
     if (!isCause || fate === 'counted') return message(format)

@@ -1,5 +1,5 @@
 // uWSGI's default: `[pid: ...] ... [time] GET /a => generated 2 bytes in 1 msecs (HTTP/1.1 200) ...`.
-import { type Reading, unlogged } from '../reading.js'
+import { type LineReading, unlogged } from '../reading.js'
 import { fromExactLine } from '../request-line.js'
 import { matchInTurn, statusOf } from '../text.js'
 
@@ -7,7 +7,7 @@ const START = / vars in \d+ bytes\} \[[^\]]{1,40}\] /
 const UP_TO_VERSION = /^([^ ]*) (.*?) => generated \d+ bytes in \d+ \w+ (?:via \S+ )?\((.*)/
 const AFTER_VERSION = / (\d+)\) \d+ headers/
 
-export function readUwsgi(line: string): Reading | undefined {
+export function readUwsgi(line: string): LineReading | undefined {
   const [method, target, rest = ''] = matchInTurn(line, START, UP_TO_VERSION)
   const end = AFTER_VERSION.exec(rest)
   if (end === null) return undefined

@@ -1,7 +1,8 @@
 // W3C's extended format, whose `#Fields` line names the columns. IIS, HTTP.sys and CloudFront write it.
-import { Fields, plainName } from '../fields.js'
+
 import type { FormatName } from '../formats.js'
-import { message, type Reading } from '../reading.js'
+import { LogValues, plainName } from '../log-values.js'
+import { type LineReading, message } from '../reading.js'
 import { fromParts } from '../request-line.js'
 import { unquote, words } from '../text.js'
 import { readCloudfront } from './cloudfront.js'
@@ -18,7 +19,7 @@ export class W3cReader {
     return this.names.length > 0
   }
 
-  readDirective(line: string): Reading | undefined {
+  readDirective(line: string): LineReading | undefined {
     const directive = DIRECTIVE.exec(line)
     if (directive === null) return undefined
     const [, name = '', value = ''] = directive
@@ -31,26 +32,26 @@ export class W3cReader {
     return message(this.format)
   }
 
-  readEntry(line: string): Reading | undefined {
+  readEntry(line: string): LineReading | undefined {
     const { names, format } = this
     if (!this.started) return undefined
     const values = line.includes('\t') ? line.split('\t').map(unquote) : this.split(line)
     if (values.length !== names.length) return undefined
-    const fields = new Fields()
-    for (const [index, name] of names.entries()) fields.add(name, values[index] as string)
-    if (!fields.has('csuri', 'csuristem') || !/^(?:\d{1,3}|-)$/.test(fields.get('scstatus') ?? '-')) return undefined
-    if (format === 'cloudfront') return readCloudfront(fields)
-    const whole = fields.get('csuri')
+    const logged = new LogValues()
+    for (const [index, name] of names.entries()) logged.add(name, values[index] as string)
+    if (!logged.has('csuri', 'csuristem') || !/^(?:\d{1,3}|-)$/.test(logged.get('scstatus') ?? '-')) return undefined
+    if (format === 'cloudfront') return readCloudfront(logged)
+    const whole = logged.get('csuri')
     const parts = {
-      method: fields.get('csmethod') ?? (fields.has('csmethod') ? undefined : 'GET'),
-      target: whole ?? fields.get('csuristem'),
-      query: fields.get('csuriquery'),
-      version: fields.get('csversion'),
+      method: logged.get('csmethod') ?? (logged.has('csmethod') ? undefined : 'GET'),
+      target: whole ?? logged.get('csuristem'),
+      query: logged.get('csuriquery'),
+      version: logged.get('csversion'),
       maybeDecoded: whole === undefined,
     }
     // IIS writes a space in a value as a plus.
-    const userAgent = fields.get('csuseragent')?.replaceAll('+', ' ')
-    return fromParts(parts, { format, status: fields.status('scstatus'), userAgent })
+    const userAgent = logged.get('csuseragent')?.replaceAll('+', ' ')
+    return fromParts(parts, { format, status: logged.status('scstatus'), userAgent })
   }
 
   /** Microsoft's servers quote nothing, so a quote there is the client's. */

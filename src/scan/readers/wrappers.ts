@@ -1,6 +1,7 @@
 // Collectors that wrap a server's line in a record of their own, or put a prefix before it.
-import type { Json } from '../fields.js'
+
 import { LINE_LIMIT, type Line, TOO_LONG } from '../lines.js'
+import type { Json } from '../log-values.js'
 
 /** A server's line, or a piece of one. */
 export interface Wrapped {

@@ -26,7 +26,7 @@ const HOLDS_UTF8 = /[\xc2\xc3][\x80-\xbf]|\xe2[\x80-\x82][\x80-\xbf]|\xf0\x9f|(?
 const WESTERN = /1252|8859.?15?$|latin.?[19]$/i
 
 /** How the names, values and strings of one request are read. Each is judged alone, since clients mix charsets. */
-class Reading {
+class Converter {
   /** False once a text is not valid in the charset. That shows it to be the wrong one, for the other texts too. */
   valid = true
   private readonly characters: Characters
@@ -92,20 +92,20 @@ function wideCharset(json: Buffer): string | undefined {
   return encoding === 'utf-8' || json.length % 2 === 1 ? undefined : encoding
 }
 
-function jsonInUtf8(json: Buffer, reading: Reading): Buffer | undefined {
+function jsonInUtf8(json: Buffer, converter: Converter): Buffer | undefined {
   const wide = wideCharset(json)
-  if (wide === undefined) return reading.convertJson(json)
+  if (wide === undefined) return converter.convertJson(json)
   const text = decodeIn(json, wide)
   return text === undefined ? undefined : Buffer.from(text.replace(/^\ufeff/, ''))
 }
 
 /** A param that names the charset is decoded by, so it has to stay true. */
-function convertPair(pair: Pairs, reading: Reading): void {
+function convertPair(pair: Pairs, converter: Converter): void {
   const named = charsetParamAt(pair)
   if (named !== undefined && !/^utf-?8$/.test(named)) pair.replace(pair.valueStart, pair.end, 'UTF-8')
   else {
-    reading.convertPiece(pair, pair.start, pair.equals)
-    reading.convertPiece(pair, pair.valueStart, pair.end)
+    converter.convertPiece(pair, pair.start, pair.equals)
+    converter.convertPiece(pair, pair.valueStart, pair.end)
   }
 }
 
@@ -135,10 +135,16 @@ function convert(message: Message, { from = '' }: RuleOptions, context: Context)
   if (isUnknown || another !== undefined) return context.skip('other-charset')
 
   const saysUtf8 = (inParam ?? charsetOf(message.fields)) !== undefined
-  const reading = new Reading(label ?? from, label === undefined ? (saysUtf8 ? 'utf-8' : undefined) : 'this', context)
-  const params = rewriteParams(message, form, (bytes) => eachPair(bytes, context, (pair) => convertPair(pair, reading)))
-  const body = json === EMPTY ? (params.body ?? message.body) : jsonInUtf8(json, reading)
-  if (!reading.valid || (json !== EMPTY && body === undefined)) return context.skip('invalid-in-charset')
+  const converter = new Converter(
+    label ?? from,
+    label === undefined ? (saysUtf8 ? 'utf-8' : undefined) : 'this',
+    context,
+  )
+  const params = rewriteParams(message, form, (bytes) =>
+    eachPair(bytes, context, (pair) => convertPair(pair, converter)),
+  )
+  const body = json === EMPTY ? (params.body ?? message.body) : jsonInUtf8(json, converter)
+  if (!converter.valid || (json !== EMPTY && body === undefined)) return context.skip('invalid-in-charset')
   return { ...params, body, type }
 }
 

@@ -20,12 +20,12 @@ export function plainName(key: string): string {
   return name
 }
 
-export class Fields {
+export class LogValues {
   private readonly byName = new Map<string, string>()
 
   /** A nested value goes by its own key, and by its parent's and its own together. The outermost of a name wins. */
-  static ofJson(root: Json): Fields {
-    const fields = new Fields()
+  static ofJson(root: Json): LogValues {
+    const logged = new LogValues()
     const queue: [parent: string, object: Json][] = [['', root]]
     for (const [parent, object] of queue) {
       for (const key in object) {
@@ -35,12 +35,12 @@ export class Fields {
         if (isObject(value)) {
           if (queue.length < OBJECTS_LOOKED_AT) queue.push([name, value])
         } else if (typeof value !== 'object' || value === null) {
-          fields.add(name, String(value ?? ''))
-          if (parent !== '') fields.add(parent + name, String(value ?? ''))
+          logged.add(name, String(value ?? ''))
+          if (parent !== '') logged.add(parent + name, String(value ?? ''))
         }
       }
     }
-    return fields
+    return logged
   }
 
   add(name: string, value: string): void {
