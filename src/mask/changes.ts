@@ -30,7 +30,8 @@ function bodyChange({ before, after }: BodyEdit): Change {
   const [sent, forwarded] = [maskBody(before), maskBody(after)]
   const whole = change('body', sent, forwarded)
   const shown = (side: readonly Segment[]): Segment[] => {
-    // Two windows of one length on bodies that differ in length also differ where they are cut off.
+    // Both excerpts are cut to one length, so a repair that adds or removes bytes makes their ends differ. That is no
+    // change to show.
     const isCut = before.length === after.length && side.length > 2 && side.at(-1)?.changed
     return side
       .slice(0, isCut ? -1 : undefined)
@@ -112,7 +113,7 @@ function suspectLines({ sentHead }: Request, reason: string): Change[] {
 export function changesOf(request: Request, refusal: Refusal | undefined): Change[] {
   if (refusal !== undefined) return suspectLines(request, refusal.reason).slice(0, CHANGES_SHOWN)
   const { bodyEdits, repairs } = request.rulings
-  // A changed body's new length is no news.
+  // A changed body always has a new Content-Length, which is not worth showing.
   const withLength = bodyEdits.length === 0 || repairs.includes('length-mismatch')
   const inFields = fieldChanges(
     request.sentHead.lines.slice(1),

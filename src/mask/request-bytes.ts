@@ -16,7 +16,7 @@ const PIECE =
 const HIGH_BYTE = /[\x80-\xff]|(%(?:25)?)([\dA-F]{2})/gi
 /** A character of each length in UTF-8. */
 const STAND_INS = ['', '', '\xc3\xa9', '\xe2\x82\xac', '\xf0\x9f\x99\x82']
-/** No UTF-8, and text in the usual other charsets. */
+/** A stand-in byte that is invalid in UTF-8 and valid in the usual other charsets, so that the fault stays. */
 const NOT_UTF8 = '\xb0'
 
 const SCHEME = /^[ \t]*(?:basic|bearer|digest|negotiate|ntlm)[ \t]/i

@@ -1,4 +1,4 @@
-// What may be shown of a request. This file decides, and the others in its folder only draw what it leaves.
+// What may be shown of a request. This file decides, and the others in its folder only apply its decisions.
 import type { Rulings } from '../repair/rulings.js'
 import { holdsToken, isShowableName } from '../text/names.js'
 
@@ -59,7 +59,10 @@ export function isSecretSegment(segment: string): boolean {
   return holdsToken(text) || EMAIL.test(text)
 }
 
-/** Whether a segment or a name picks one thing of many. An example may show it, and nothing that is kept by it. */
+/**
+ * Whether a segment or a name picks one thing of many. An example may show such an id, but no pattern or table holds
+ * one.
+ */
 export const isId = (text: string): boolean => ID.test(text.replace(/%../g, '_'))
 
 /** Whether what stands before the colon of a line in a head is a name, and so may be shown. A folded line has no name. */
@@ -132,7 +135,10 @@ const MAP_NAME = /(?:^|[_-])(?:by|per)[A-Z_-]|[a-z](?:By|Per)[A-Z]|[Mm]ap$|[^isu
 const RECORD_NAME =
   /(?:param(?:eter)?|option|setting|detail|credential|attribute|field|filter|pref(?:erence)?|arg|prop|variable|flag)s$/i
 
-/** Whether a key of a request that may have no fault can be kept. That asks more than showing it in an example. */
+/**
+ * Whether a key of a request that may have no fault can be kept. Such keys are stored, so the test is stricter than
+ * for an example.
+ */
 export const isKeepableKey = (key: string): boolean => KEY.test(key) && !holdsToken(key) && !isId(key)
 
 /** Whether the keys under this name are taken for data, as those of a map by user are. */

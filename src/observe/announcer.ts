@@ -7,7 +7,7 @@ import type { Policy } from '../repair/routes/policy.js'
 
 const CLIENTS_LOGGED = 10
 const MOST_ANNOUNCED = 1000
-/** After working out the suggestions, it rests so many times as long as that took. */
+/** Working out the suggestions is slow, so the pause before the next time is this many times as long as the work. */
 const REST = 50
 
 /** Gives each new suggestion one line in the log. */

@@ -30,7 +30,7 @@ export class Observer implements AdminSource {
     output: Writable,
   ) {
     this.log = createLog(output, config.logLevel, () => this.totals.counts.add('postel_log_lines_dropped_total', []))
-    // Who asks for an access log gets it, whatever else they have quietened.
+    // The access log has its own setting, so the log level does not silence it.
     this.accessLog = this.log.child({}, { level: 'info' })
     this.capture = new CaptureFile(this.log)
     this.announcer = new Announcer(this.discoveries, this.log)

@@ -2,7 +2,7 @@ import type { Writable } from 'node:stream'
 import type { Logger } from 'pino'
 import type { Config } from '../config/resolve.js'
 import { type Address, formatAddress } from '../config/values.js'
-import type { BoundListener, Coverage, Observed } from '../observe/admin/source.js'
+import type { BoundListener, FleetCoverage, Observed } from '../observe/admin/source.js'
 import { Observer } from '../observe/observer.js'
 import type { Binding } from '../proxy/client/ports.js'
 import { editedPlugins } from '../repair/intent/plugin-files.js'
@@ -85,7 +85,7 @@ export class Service implements Observed {
     this.state = new SharedState(await openStore(state, stateKey), this.observer)
   }
 
-  async coverage(): Promise<Coverage> {
+  async coverage(): Promise<FleetCoverage> {
     return this.state?.coverage() ?? this.observer
   }
 

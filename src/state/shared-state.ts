@@ -4,7 +4,7 @@ import { hostname } from 'node:os'
 import { join, resolve } from 'node:path'
 import { inSlices } from '../collections/steps.js'
 import { looksLikeUrl } from '../config/state.js'
-import type { AdminSource, Coverage } from '../observe/admin/source.js'
+import type { AdminSource, FleetCoverage } from '../observe/admin/source.js'
 import { version } from '../observe/admin/status.js'
 import type { Batch } from '../observe/record/batch.js'
 import { printable } from '../text/printable.js'
@@ -96,7 +96,7 @@ export class SharedState {
   )
 
   /** The fleet's findings, with this instance's up to this moment. */
-  async coverage(): Promise<Coverage> {
+  async coverage(): Promise<FleetCoverage> {
     const { outbox, source, patience } = this
     const isFresh = this.surveyed !== undefined && this.unsurveyed.length < 2
     const wait = isFresh || this.troubles.isStoreDown ? patience.survey : patience.firstSurvey

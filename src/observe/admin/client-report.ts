@@ -77,7 +77,7 @@ export function noReport({ findings, failures }: Findings): string {
 /** Undefined if no fault of this client is known. A rule that was skipped has found none. */
 export function clientReport(client: string, { findings, failures }: Findings): string | undefined {
   const failing = failures.filter((one) => one.client === client)
-  // An edit that is suggested for a failing client says again what its row says.
+  // A failing client's section already lists its differences, so the edits that were suggested from them are left out.
   const isRepeated = ({ kind, rule, route }: Finding): boolean =>
     kind === 'suggested' && rule.startsWith('request-') && failing.some(({ path }) => path === route)
   const own = findings.filter((one) => one.client === client && one.kind !== 'skipped' && !isRepeated(one))

@@ -1,4 +1,4 @@
-// What discovery has found, as gauges. A client chooses its label and its paths, so only the largest are series.
+// What discovery has found, as gauges. A client chooses its label and its paths, so only the commonest get a series.
 import { groupBy } from '../../collections/lists.js'
 import type { Steps } from '../../collections/steps.js'
 import { countOf } from '../../discover/advice.js'

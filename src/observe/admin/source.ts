@@ -14,7 +14,7 @@ export interface BoundListener {
 }
 
 /** What the findings are made of: this instance's own counts or, with `state`, the fleet's. */
-export interface Coverage {
+export interface FleetCoverage {
   readonly totals: Totals
   readonly discoveries: Discoveries
   readonly fleet?: Fleet
@@ -27,7 +27,7 @@ export interface Observed {
   /** Brings the totals up to date. */
   refresh(): Promise<void>
   isReady(): boolean
-  coverage(): Promise<Coverage>
+  coverage(): Promise<FleetCoverage>
 }
 
 /** All that the admin port reads. */

@@ -11,8 +11,8 @@ export const isRecent = ({ lastSeen }: Pick<Seen, 'lastSeen'>, now: number): boo
   Date.parse(lastSeen) > now - RECENT_MS
 
 /**
- * Judges whether Postel is needed. A repair that ended in 404 does not count, and nor does a precaution, unless the
- * upstream rejects requests without it.
+ * Judges whether Postel is needed. A repair that ended in 404 does not count. Nor does escaping bytes that most servers
+ * accept, unless the upstream is seen to reject them.
  */
 export function verdictOf(
   { counts, needed }: Totals,

@@ -53,7 +53,7 @@ export const DURATION_BUCKETS = [0.001, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5
 
 export interface Durations {
   readonly route: string
-  /** Not cumulative. The last one is past every bound. */
+  /** One count for each bucket alone. The last is for durations above every bound. */
   readonly buckets: number[]
   sum: number
 }

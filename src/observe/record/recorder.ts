@@ -31,7 +31,7 @@ import { UpstreamTallies } from './upstream-tallies.js'
 
 const PEERS_WARNED_OF = 20
 const NEW_EXAMPLES_A_SECOND = 50
-/** Each so many bytes of a target take about as long to mark as a whole small example. */
+/** Masking a long target is slow, so each stretch of this many bytes is charged as one more example. */
 const BYTES_AS_AN_EXAMPLE = 200
 
 /** What every request adds to. These stay plain numbers until they are collected. */
@@ -41,7 +41,9 @@ interface RouteTally {
   readonly answers: Map<number, number>
 }
 
-/** A refused request may have no fields, only lines. And what an edit wrote is not the client's. */
+/**
+ * The User-Agent as the client sent it. A refused request may have only raw lines, and an edit may have replaced it.
+ */
 function userAgentOf({ fields, sentHead, rulings }: Request): string | undefined {
   if (fields.length > 0 && !rulings.repairs.includes('request-headers')) return firstValue(fields, 'user-agent')
   return sentHead.lines
@@ -68,7 +70,7 @@ export class Recorder {
   private readonly rate = new RateLimit()
   private readonly illustrated = new OnceAMinute(NEW_EXAMPLES_A_SECOND)
   private readonly charsetWarnings = new OnceAMinute(5)
-  /** The rules for requests that cannot be forwarded without them. What they only observe ends in a refusal. */
+  /** The rules without which a request cannot be forwarded. In the mode `observe`, such a request is still refused. */
   private unblocking: readonly string[] = []
   private readonly warnedOf = new Set<string>()
 

@@ -28,7 +28,7 @@ export function escapedOtherCharset({ sentTarget, target }: Request): boolean {
 
 export class RequestLog {
   private showValues = false
-  /** No process need mask more than the file can take. */
+  /** Masking is slow, so a process stops once it has made as much as the capture file holds. */
   private captureRoom = 0
   private second = { end: 0, captured: 0, leftOut: 0 }
 

@@ -3,7 +3,7 @@ import type { UpstreamFault } from './record.js'
 /** What one upstream did with the requests of one batch. */
 export interface UpstreamTally {
   readonly upstream: string
-  /** With any status, and with a 5xx. */
+  /** How many it answered at all, and how many of those with a 5xx. */
   answered: number
   errors: number
   unanswered: number

@@ -11,7 +11,7 @@ export interface FindingTotal extends Subject, Tally {
 
 /** The findings since the start. Past the limit, the one that has been quiet longest is forgotten. */
 export class FindingTable {
-  /** The last seen last. */
+  /** In the order in which they were last seen, so the first is the one to forget. */
   private readonly byId = new Map<string, FindingTotal>()
 
   /** Requests that come without a trend count for the minute of the last. */
@@ -19,7 +19,7 @@ export class FindingTable {
     addTrend(this.addTo(client, finding).trend, finding.trend ?? trendOf(finding.last, finding.count))
   }
 
-  /** Counts all that a client did as another's. */
+  /** Moves a client's findings to another label, such as `other`. */
   merge(client: string, into: string): void {
     for (const entry of this.all().filter((one) => one.client === client)) {
       this.byId.delete(entry.id)

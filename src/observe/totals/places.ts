@@ -7,12 +7,16 @@ const CANDIDATES = 2000
 const HALF_LIFE_MS = 3_600_000
 
 /**
- * Gives a place to the `limit` labels that have been busiest lately. A newcomer must outweigh the lightest, so a flood
- * of one-off names takes no place and makes no series, while a client that comes back gets in. Weights halve every hour.
+ * Each label is a series in the metrics, and clients choose their labels. So only the `limit` busiest get a place. A
+ * label's weight is its number of requests, halved every hour. A newcomer must outweigh the lightest holder, which keeps
+ * a flood of one-off names out.
  */
 export class Places {
   private readonly holders = new Map<string, number>()
-  /** The weights of those without a place, the last seen last. */
+  /**
+   * The weights of the labels that have no place. The one that has been quiet longest comes first, and is dropped
+   * first.
+   */
   private readonly candidates = new Map<string, number>()
   private halvedAt: number | undefined
 

@@ -43,7 +43,7 @@ export class Totals {
   examples: Example[] = []
   /** The last hour, the oldest first. A step with no request is absent. */
   readonly history: Step[] = []
-  /** By process. */
+  /** By process id. */
   readonly usage = new Map<number, Usage>()
   /** When each served certificate expires, in seconds since 1970, by its file. */
   readonly certificates = new Map<string, number>()
@@ -52,9 +52,12 @@ export class Totals {
   readonly health = new Health()
   /** What was repaired or observed. */
   readonly repairs = new FindingTable()
-  /** What was refused or skipped. These have tables of their own, so that scanners push out no repair and no label. */
+  /**
+   * What was refused or skipped. Scanners cause most of it, so it is kept apart, where it cannot displace a real
+   * client's repairs.
+   */
   readonly failures = new FindingTable()
-  /** Is told of each batch, for the state. */
+  /** Lets src/state store each batch too. */
   onBatch: ((batch: Batch) => void) | undefined
   private readonly repairLabels = new BoundedLabels((label, into) => this.mergeClient(label, into))
   private readonly failureLabels = new BoundedLabels((label, into) => this.failures.merge(label, into))
@@ -98,7 +101,8 @@ export class Totals {
     if (counter === undefined) this.failures.add(this.failureLabels.admit(client, count, last), finding)
     else {
       const isTry = kind === 'tried'
-      // A try that worked has its weight as a repair, and those of scanners must push out no label.
+      // A second try does not help its label to a series: one that worked also counts as a repair, and scanners cause
+      // the rest.
       const label = this.repairLabels.admit(client, isTry ? 0 : count, last)
       if (!isTry) this.repairs.add(label, finding)
       if (kind === 'repaired' && needed > 0) this.needed.add(counter, [rule, route, label], 1, needed)
@@ -106,7 +110,9 @@ export class Totals {
     }
   }
 
-  /** The series of a label that has lost its place end, and no sum falls. */
+  /**
+   * Moves a label's counts to `into` when it is no longer among the busiest, so that sums over all labels do not fall.
+   */
   private mergeClient(label: string, into: string): void {
     this.repairs.merge(label, into)
     const counters = Object.values(BY_CLIENT)

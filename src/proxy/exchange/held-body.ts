@@ -2,7 +2,7 @@ import { ByteWriter } from '../../http/byte-writer.js'
 import type { Share } from '../ledger.js'
 import type { Room, Tenant } from './room.js'
 
-/** From this size on, a piece is worth an object of its own. */
+/** Smaller pieces are copied together, since each Buffer costs memory beyond its bytes. */
 const LARGE = 8 * 1024
 
 /**
@@ -52,7 +52,7 @@ export class HeldBody {
 
   /**
    * Takes the next piece, in about as much memory as it has bytes: a large read is kept as it came, and small ones are
-   * joined. `reserve` must follow. It is apart so that the piece that finds no room is not lost.
+   * joined. `reserve` must follow. That is a separate call, so that a body with no room can still be streamed whole.
    */
   add(piece: Buffer): void {
     this.length += piece.length
@@ -80,7 +80,10 @@ export class HeldBody {
     return large.length === 0 ? tail.subarray(0, most) : Buffer.concat([...large, tail], Math.min(most, length))
   }
 
-  /** Counts what a repair made of it. A body that stands alone may pass the total, or it could never be sent. */
+  /**
+   * Counts what a repair made of it. If no other body is held, it may be larger than the total, or it could never be
+   * sent.
+   */
   reserveRewritten(size: number): boolean {
     return this.reserve(size, Math.max(this.total, size))
   }

@@ -182,6 +182,7 @@ export class Call implements Dispatcher.DispatchHandler {
   onError(error: Error): void {
     const { link, socket } = this
     if (link === undefined) return
+    // undici retries nothing, and the upstream may have closed an idle connection just as it was reused.
     if (link.reused && this.canRepeat()) this.retry()
     else if (socket === undefined) this.fail('unreachable', error.message)
     else this.fail(socket.lost || socket.stage !== 'answered' ? 'connection-lost' : 'bad-response', error.message)
