@@ -5,7 +5,6 @@ import { jsonSchema } from '../dist/config/schema.js'
 import { REFUSALS } from '../dist/http/refusal.js'
 import { COUNTERS, HANDSHAKE_FAULTS } from '../dist/observe/record/batch.js'
 import { RULES } from '../dist/repair/catalogue.js'
-import { SKIP_REASONS } from '../dist/repair/intent/skips.js'
 
 const code = (text) => `\`${text}\``
 const prose = (text) => text.replace(/[\\`|<>*]|&(?=\w+;)/g, '\\$&')
@@ -49,10 +48,6 @@ const TABLES = {
         : rule.topLevelOnly
           ? 'top level or overlay'
           : '',
-  ),
-  skips: table(
-    ['Reason', 'Meaning'],
-    Object.entries(SKIP_REASONS).map(([name, text]) => [code(name), text]),
   ),
   refusals: table(
     ['Status', 'Reason', 'Cause'],
