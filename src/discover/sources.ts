@@ -32,8 +32,17 @@ export interface SourceTotal extends Source {
 }
 
 export const emptyTotal = ({ path, method, client, via }: Source): SourceTotal => ({
-  ...{ path, method, client, via },
-  ...{ requests: 0, worked: 0, notFound: 0, signed: 0, formats: { form: 0, json: 0 }, reached: {}, faults: [] },
+  path,
+  method,
+  client,
+  via,
+  requests: 0,
+  worked: 0,
+  notFound: 0,
+  signed: 0,
+  formats: { form: 0, json: 0 },
+  reached: {},
+  faults: [],
 })
 
 /** A source with a fault is forgotten later than one without. */

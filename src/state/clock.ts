@@ -35,9 +35,9 @@ export class StoreClock {
   private codecsNow(): Record<'write' | 'fold' | 'read', Codec> {
     const now = (): number => this.now()
     return {
-      write: new Codec(this.offset, now),
-      fold: new Codec(0, now),
-      read: new Codec(-this.offset, () => Date.now(), true),
+      write: new Codec({ ms: this.offset, now, capped: false }),
+      fold: new Codec({ ms: 0, now, capped: false }),
+      read: new Codec({ ms: -this.offset, now: () => Date.now(), capped: true }),
     }
   }
 }

@@ -5,14 +5,15 @@
 //   again, is not counted twice.
 // - Only one record can have the next sum's name, so of two instances that fold at once, one changes nothing.
 // - An increment is removed only after the newest sum has been seen to hold it, so a kill loses nothing.
-import { inSlices } from '../collections/steps.js'
+import { inSlices, type Steps } from '../collections/steps.js'
 import { nameOf, type RecordName, recordsAmong, SUM } from './names.js'
 import type { Codec, Contents, Decoded, Writer } from './record.js'
 import { type Store, UnreadableRecord } from './store.js'
 import { Summary } from './summary.js'
 
 /** A day has more only while nobody can fold. The rest waits. */
-const MOST_INCREMENTS = 1000
+const MOST_RECORDS = 1000
+const MOST_FETCHED = 32 * 1024 * 1024
 /** A sum lists the writers that may yet write an increment again, and for the page a few that have ended. */
 const MOST_UNENDED = 500
 const MOST_ENDED = 50
@@ -20,7 +21,7 @@ const TRIES = 5
 
 export interface Flaw {
   readonly name: string
-  readonly kind: 'damaged' | 'newer' | 'unreadable'
+  readonly kind: NonNullable<Decoded['flaw']>
 }
 
 export interface StoredDay {
@@ -41,41 +42,46 @@ const fitsName = ({ writers }: Contents, record: RecordName): boolean =>
 const listDay = async (store: Store, day: number): Promise<RecordName[]> =>
   recordsAmong(await store.list()).filter((one) => one.day === day)
 
-/** Returns nothing if a record has gone since it was listed. */
-async function readListed(
-  store: Store,
-  codec: Codec,
-  records: readonly RecordName[],
-  known: StoredDay | undefined,
-): Promise<StoredDay | undefined> {
+/** A record's text, what it is known to hold, or why it cannot be read. */
+type Fetched = ReadonlyMap<RecordName, string | Decoded>
+
+/** Takes the newest sum first. Returns nothing if a record has gone since it was listed. */
+async function fetchAll(store: Store, records: readonly RecordName[], known?: StoredDay): Promise<Fetched | undefined> {
+  const fetched = new Map<RecordName, string | Decoded>()
+  let room = MOST_FETCHED
+  for (const record of [...records.filter(isSum).slice(-2).reverse(), ...records.filter((one) => !isSum(one))]) {
+    const { name } = record
+    const contents = known?.flaws.some((flaw) => flaw.name === name) ? undefined : known?.held.get(name)
+    const one = contents ? { contents } : await store.read(name).catch(unreadable)
+    if (one === undefined) return undefined
+    fetched.set(record, one)
+    room -= typeof one === 'string' ? one.length : 0
+    if (room < 0 || fetched.size >= MOST_RECORDS) break
+  }
+  return fetched
+}
+
+function unreadable(error: unknown): Decoded {
+  if (error instanceof UnreadableRecord) return { flaw: 'unreadable' }
+  throw error
+}
+
+function* decodeAll(fetched: Fetched, codec: Codec): Steps<Omit<StoredDay, 'records'>> {
   const held = new Map<string, Contents>()
   const flaws: Flaw[] = []
-  const read = async (record: RecordName): Promise<Decoded | undefined> => {
-    const { name } = record
-    const contents = known?.held.get(name)
-    if (contents !== undefined && !known?.flaws.some((flaw) => flaw.name === name)) return { contents }
-    const text = await store.read(name)
-    const decoded = text === undefined ? undefined : await inSlices(codec.decode(text))
-    return decoded?.contents === undefined || fitsName(decoded.contents, record) ? decoded : { flaw: 'damaged' }
+  let folded: Map<string, number> | undefined
+  for (const [record, one] of fetched) {
+    const { name, writer, serial } = record
+    if (isSum(record) ? folded !== undefined : serial <= (folded?.get(writer) ?? 0)) continue
+    const decoded = typeof one === 'string' ? yield* codec.decode(one) : one
+    const { contents, flaw }: Decoded =
+      decoded.contents && !fitsName(decoded.contents, record) ? { flaw: 'damaged' } : decoded
+    if (flaw !== undefined) flaws.push({ name, kind: flaw })
+    if (contents === undefined) continue
+    held.set(name, contents)
+    if (isSum(record)) folded = new Map(contents.writers.map((each) => [each.id, each.serial]))
   }
-  const take = async (record: RecordName): Promise<boolean> => {
-    const { name } = record
-    try {
-      const decoded = await read(record)
-      if (decoded?.contents !== undefined) held.set(name, decoded.contents)
-      if (decoded?.flaw !== undefined) flaws.push({ name, kind: decoded.flaw })
-      return decoded !== undefined
-    } catch (error) {
-      if (!(error instanceof UnreadableRecord)) throw error
-      flaws.push({ name, kind: 'unreadable' })
-      return true
-    }
-  }
-  for (const sum of records.filter(isSum).reverse()) if (held.size === 0 && !(await take(sum))) return undefined
-  const folded = new Map([...held.values()][0]?.writers.map(({ id, serial }) => [id, serial]))
-  const increments = records.filter((one) => !isSum(one) && one.serial > (folded.get(one.writer) ?? 0))
-  for (const increment of increments.slice(0, MOST_INCREMENTS)) if (!(await take(increment))) return undefined
-  return { records, held, flaws }
+  return { held, flaws }
 }
 
 /** A listing of a folder that is changing may lack a record. The next one then shows a newer sum, or fills a gap. */
@@ -95,9 +101,11 @@ export async function readDay(
 ): Promise<StoredDay> {
   let records: readonly RecordName[] = listed
   for (let tries = 0; tries < TRIES; tries++) {
-    const read = await readListed(store, codec, records, known)
+    // Decoding takes far longer than fetching, and waits, so that a fold seldom comes in between.
+    const fetched = await fetchAll(store, records, known)
     const again = await listDay(store, listed[0].day)
-    if (read !== undefined && wasComplete(records, again)) return read
+    if (fetched !== undefined && wasComplete(records, again))
+      return { records, ...(await inSlices(decodeAll(fetched, codec))) }
     records = again
   }
   throw new Error('its records change faster than they can be read')

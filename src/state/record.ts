@@ -1,8 +1,9 @@
 // A record as text: a line of JSON for its preface, and one for each row. So damage costs only the lines that it hits.
-import { z } from 'zod'
+
 import type { Steps } from '../collections/steps.js'
+import { amount, arrayOf, type Check, flag, lenient, objectOf, textUpTo } from './checks.js'
 import { FORMAT } from './names.js'
-import { amount, LAST_TIME, type RowSchemas, rowSchemas, type StoredRow, textUpTo, timeBy } from './rows.js'
+import { rowChecks, type Shift, type StoredRow, timeBy } from './rows.js'
 import { RECORD_LIMIT } from './store.js'
 
 const PREFACE_LIMIT = 1024 * 1024
@@ -29,13 +30,16 @@ export interface Preface {
   readonly exact: boolean
 }
 
+/** The number of rows tells a record that was cut off from a whole one. */
+type StoredPreface = Preface & { readonly rows: number }
+
 export interface Contents extends Preface {
   readonly rows: readonly StoredRow[]
 }
 
 export interface Decoded {
   readonly contents?: Contents
-  readonly flaw?: 'damaged' | 'newer' | undefined
+  readonly flaw?: 'damaged' | 'newer' | 'unreadable' | undefined
 }
 
 function parsed(line: string, limit: number): unknown {
@@ -48,19 +52,22 @@ function parsed(line: string, limit: number): unknown {
 
 /** Writes and reads records, and moves their times from one clock to another as it does. */
 export class Codec {
-  private readonly preface
-  private readonly rows: RowSchemas
+  private readonly preface: Check
+  private readonly rows: ReadonlyMap<unknown, Check>
 
-  /** `now` is by the clock that is `shiftMs` ahead. With `capped`, no time comes out later than now. */
-  constructor(shiftMs: number, now: () => number, capped = false) {
-    const shift = { ms: shiftMs, latest: capped ? now : () => LAST_TIME }
+  constructor(shift: Shift) {
     const time = timeBy(shift)
-    const writer = z.object({
-      ...{ id: z.string().regex(/^[\da-f]{16}$/), name: textUpTo(255), version: textUpTo(64) },
-      ...{ started: time, seen: time, ended: z.boolean(), serial: amount },
+    const writer = objectOf<Writer>({
+      ...{ id: textUpTo(16, /^[\da-f]{16}$/), name: textUpTo(255), version: textUpTo(64) },
+      ...{ started: time, seen: time, ended: flag, serial: amount },
     })
-    this.preface = z.object({ writers: z.array(writer), unlisted: amount, exact: z.boolean(), rows: amount })
-    this.rows = rowSchemas(shift, now)
+    this.preface = objectOf<StoredPreface>({
+      writers: arrayOf(writer, 10_000),
+      unlisted: amount,
+      exact: flag,
+      rows: amount,
+    })
+    this.rows = new Map(Array.from(rowChecks(shift), ([kind, check]) => [kind, lenient(check)]))
   }
 
   /** The rows that matter most must come first, since those that do not fit are left out. */
@@ -78,7 +85,7 @@ export class Codec {
       yield
     }
     const exact = preface.exact && lines.length === rows.length
-    const first = { format: FORMAT, ...this.preface.parse({ ...preface, exact, rows: lines.length }) }
+    const first = { format: FORMAT, ...(this.preface({ ...preface, exact, rows: lines.length }) as StoredPreface) }
     return `${JSON.stringify(first)}\n${lines.join('')}`
   }
 
@@ -92,7 +99,7 @@ export class Codec {
     const first = nextLine(PREFACE_LIMIT)
     const format = (first as { format?: unknown } | undefined)?.format
     if (typeof format === 'number' && format > FORMAT) return { flaw: 'newer' }
-    const preface = this.preface.safeParse(first).data
+    const preface = lenient(this.preface)(first) as StoredPreface | undefined
     if (preface === undefined || format !== FORMAT) return { flaw: 'damaged' }
     const rows: StoredRow[] = []
     let sound = 0
@@ -109,7 +116,7 @@ export class Codec {
   }
 
   private checked([kind, value]: readonly unknown[]): StoredRow | undefined {
-    const data = this.rows.get(kind)?.safeParse(value).data
-    return data && ([kind, data] as StoredRow)
+    const data = this.rows.get(kind)?.(value)
+    return data === undefined ? undefined : ([kind, data] as unknown as StoredRow)
   }
 }

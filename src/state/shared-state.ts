@@ -14,7 +14,7 @@ import { FolderStore } from './folder.js'
 import { type Increment, Outbox } from './outbox.js'
 import { inTime, oneAtATime, type Store } from './store.js'
 import { Summary } from './summary.js'
-import { type Survey, survey } from './survey.js'
+import { type Survey, Surveyor } from './survey.js'
 import { tidy } from './tidy.js'
 import { Troubles } from './troubles.js'
 
@@ -48,6 +48,7 @@ function shared<T>(work: () => Promise<T>): () => Promise<T> {
 export class SharedState {
   private readonly store: Store & { close(): void }
   private readonly clock = new StoreClock()
+  private readonly surveyor: Surveyor
   private readonly outbox: Outbox
   private readonly troubles: Troubles
   private readonly born = performance.now()
@@ -67,6 +68,7 @@ export class SharedState {
     private readonly patience = PATIENCE_MS,
   ) {
     this.store = oneAtATime(store, patience.call)
+    this.surveyor = new Surveyor(this.store, this.clock)
     const name = printable(hostname()).slice(0, 255)
     const self = { id: randomBytes(8).toString('hex'), name, version, started: source.totals.since }
     this.outbox = new Outbox(self, source.discoveries)
@@ -76,7 +78,12 @@ export class SharedState {
   }
 
   start(): void {
-    const turn = (): Promise<void> => this.write().then(() => (this.isClosed ? undefined : this.tidy()))
+    const prepare = shared(() => this.troubles.during('read', () => this.surveyor.prepare()))
+    const turn = async (): Promise<void> => {
+      await this.write()
+      if (!this.isClosed) await this.tidy()
+      if (!this.isClosed && this.source.config.admin !== undefined) await prepare()
+    }
     this.timer = setInterval(turn, WRITE_EVERY_MS).unref()
     turn()
   }
@@ -133,6 +140,7 @@ export class SharedState {
     await inTime(finish(), this.patience.stop, () => {
       if (this.outbox.unwritten.length > 1) this.source.log.warn('The state did not take the last findings in time.')
     })
+    this.troubles.isMuted = true
     this.store.close()
   }
 
@@ -173,7 +181,7 @@ export class SharedState {
         // The first write sets the clock.
         if (outbox.written === 0) await this.sending
         const { written } = outbox
-        const found = await survey(this.store, this.clock, this.surveyed?.survey)
+        const found = await this.surveyor.survey(this.surveyed?.survey)
         const { id } = outbox.writer()
         const own = found.parts.flatMap(({ writers }) => writers.filter((writer) => writer.id === id))
         const serial = own.reduce((last, writer) => Math.max(last, writer.serial), written)

@@ -6,7 +6,7 @@ import { DAYS_KEPT, isNewer, recordsAmong, SUM } from './names.js'
 import type { Store } from './store.js'
 
 /** Folding rewrites the day's sum, so it waits for this many records. */
-export const FOLD_AT = 40
+export const FOLD_AT = 24
 
 export const newerAmong = (names: readonly string[]): Flaw[] =>
   names.filter(isNewer).map((name) => ({ name, kind: 'newer' }))

@@ -32,6 +32,8 @@ function sentencesOn(flaws: readonly Flaw[]): [Flaw['kind'], string][] {
 }
 
 export class Troubles {
+  /** What the stop breaks off is no trouble of the store's. */
+  isMuted = false
   private readonly failing = new Map<Task, string>()
   private readonly seen = new Set<string>()
   private readonly loggedAt = new Map<string, number>()
@@ -54,6 +56,7 @@ export class Troubles {
       if (this.failing.delete(task) && this.loggedAt.delete(task))
         this.log.info({ reason: task }, 'the state works again')
     } catch (error) {
+      if (this.isMuted) return
       const sentence = `${TASKS[task]}: ${printable(shorten((error as Error).message, 200)).replace(/\.$/, '')}.`
       this.failing.set(task, sentence)
       this.counts.add(METRIC, [task])

@@ -5,7 +5,7 @@ import { ROOT, run } from '../support/processes.mjs'
 const bench = (name, ...args) => run(process.execPath, [join(ROOT, `bench/${name}.mjs`), ...args])
 
 t.test('each benchmark answers --help', async (t) => {
-  for (const name of ['limits', 'parser', 'proxy', 'scan', 'soak', 'stream']) {
+  for (const name of ['limits', 'parser', 'proxy', 'scan', 'soak', 'state', 'stream']) {
     t.match(await bench(name, '--help'), {
       code: 0,
       stdout: new RegExp(`^Usage: node bench/${name}.mjs`),

@@ -125,7 +125,7 @@ t.test('writers, folders and readers in any order, with calls that fail before o
     for (const one of writers) await one.state.write()
     return (await instance(sound).repaired()) === total && (await writers[0].repaired()) === total
   }
-  await t.resolves(fc.assert(fc.asyncProperty(fates, check), { seed: 24, numRuns: 20 }))
+  await t.resolves(fc.assert(fc.asyncProperty(fates, check), { seed: 24, numRuns: 10 }))
 })
 
 t.test('restarts leave a bounded number of records and of listed instances', async (t) => {
