@@ -82,7 +82,7 @@ export interface Finding extends Seen {
   readonly action: string
   /** What the client should do. */
   readonly fix?: string | undefined
-  readonly example?: Illustration | undefined
+  readonly example?: (Illustration & Partial<Pick<Example, 'rules'>>) | undefined
   /** The second tries: how many were sent, and how many got a status below 400. A suggestion counts its sample. */
   readonly rescues?: { readonly tried: number; readonly accepted: number } | undefined
   /** The rest is a suggestion's alone. Its endpoints, of which `route` is the commonest. */

@@ -8,6 +8,15 @@ export const number = (value: number): string => value.toLocaleString('en-US')
 
 export const counted = (count: number, noun: string): string => `${number(count)} ${noun}${count === 1 ? '' : 's'}`
 
+/** The first few, and how many more there are. */
+export function someOf(names: readonly string[], most: number): string {
+  const rest = names.length - most
+  return `${names.slice(0, most).join(', ')}${rest > 0 ? ` and ${number(rest)} more` : ''}`
+}
+
+export const rescuedText = ({ accepted, tried }: { accepted: number; tried: number }): string =>
+  `rescued ${number(accepted)} of ${number(tried)}`
+
 export function percent(share: number): string {
   if (share > 0.999 && share < 1) return '99.9%'
   return share.toLocaleString('en-US', { style: 'percent', maximumSignificantDigits: share < 0.1 ? 2 : 3 })

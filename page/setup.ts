@@ -1,8 +1,9 @@
 // What this Postel is running with.
 import type { ActiveRule, Status, UpstreamStatus } from './api.js'
-import { byId, html, span, update } from './dom.js'
-import { counted, number } from './format.js'
+import { byId, folded, html, span, update } from './dom.js'
+import { counted, number, someOf } from './format.js'
 
+const LABELS_NAMED = 3
 const TONES: Record<UpstreamStatus['health'], string> = { unknown: 'quiet', up: 'good', failing: 'warn', down: 'bad' }
 
 const item = (name: string, ...notes: (Node | string | false | undefined)[]): HTMLElement =>
@@ -25,12 +26,31 @@ function valueText(value: unknown): string {
   return typeof value === 'object' && value !== null ? `{ ${entriesOf(value).join(', ')} }` : `${value}`
 }
 
-function ruleItem({ rule, mode, route, options }: ActiveRule): HTMLElement {
-  const written = entriesOf(options)
-  return item(rule, span('quiet', [mode, route && `on ${route}`, ...written].filter(Boolean).join(' · ')))
+function placeOf({ route, overlay }: ActiveRule): string | undefined {
+  if (overlay === undefined) return route && `on ${route}`
+  const { methods, labels } = overlay
+  return ['on', methods?.join(', '), route, labels && `for ${someOf(labels, LABELS_NAMED)}`].filter(Boolean).join(' ')
 }
 
-export function showSetup({ version, workers, discover, listeners, upstreams, rules }: Status): void {
+function ruleItem(active: ActiveRule): HTMLElement {
+  const { rule, mode, options } = active
+  return item(rule, span('quiet', [mode, placeOf(active), ...entriesOf(options)].filter(Boolean).join(' · ')))
+}
+
+function rescueText({ rescue: { on, routes, statuses }, rules }: Status): string {
+  const others = routes.filter((route) => route.on !== on).map(({ route }) => route)
+  const hasRules = rules.some(({ mode }) => mode === 'rescue')
+  const places = [
+    others.length > 0 && `on ${someOf(others, LABELS_NAMED)}`,
+    !on && hasRules && 'for the rules in that mode',
+  ]
+  const exceptions = places.filter(Boolean).join(' and ')
+  const state = `${on ? 'On' : 'Off'}${exceptions && `, except ${exceptions}`}.`
+  return on || exceptions ? `${state} A rejection is ${statuses.join(', ')}.` : state
+}
+
+export function showSetup(status: Status): void {
+  const { version, workers, discover, listeners, upstreams, rules } = status
   update(byId('version'), [version])
   update(byId('upstreams'), upstreams.map(upstreamItem))
   update(
@@ -40,7 +60,10 @@ export function showSetup({ version, workers, discover, listeners, upstreams, ru
     ),
   )
   const byDefault = rules.filter(({ isDefault }) => isDefault)
-  update(byId('rules'), rules.filter(({ isDefault }) => !isDefault).map(ruleItem))
+  const overlays = rules.filter(({ overlay }) => overlay !== undefined)
+  update(byId('rescue'), [rescueText(status)])
+  update(byId('rules'), [folded(rules.filter(({ isDefault, overlay }) => !isDefault && !overlay).map(ruleItem))])
+  update(byId('overlays'), [overlays.length > 0 ? folded(overlays.map(ruleItem)) : 'None'])
   update(byId('default-count'), [`${counted(byDefault.length, 'rule')} on by default`])
   update(byId('default-rules'), byDefault.map(ruleItem))
   update(byId('process'), [`${counted(workers, 'worker')}, discovery ${discover ? 'on' : 'off'}`])

@@ -1,8 +1,12 @@
 // The banner: whether Postel is needed, and the next thing to do.
+
+import { adoptionOfAll, leadOf, type Modes } from './advice.js'
 import type { Findings, Report, Status, Verdict } from './api.js'
 import { byId, type Child, html, update } from './dom.js'
-import { ago, counted, since } from './format.js'
-import { configSnippet, type Mode, snippet } from './snippet.js'
+import { ago, counted, rescuedText, since } from './format.js'
+import { nextRow, nextStep } from './next-step.js'
+import { distinct, type PageRow } from './rows.js'
+import { snippet } from './snippet.js'
 
 export interface Figures extends Findings {
   readonly report: Report
@@ -24,6 +28,7 @@ function sampleCommand({ listeners }: Status): Child {
   const flags = `${listener.tls ? ' --insecure --http1.1' : ''}${listener.proxyProtocol ? ' --haproxy-protocol' : ''}`
   return snippet(
     `curl${flags} --request-target '/hello?channel=Google Play' http${listener.tls ? 's' : ''}://${address}`,
+    'command',
   )
 }
 
@@ -52,49 +57,58 @@ function precautionNote({ precautions }: Verdict): Child[] {
     p(
       `That leaves out ${names}. Go, Django and Node take those bytes as they are, while Tomcat does not. To see what your upstream does, forward them unchanged:`,
     ),
-    snippet(`rules:\n${precautions.map((rule) => `  ${rule}: observe\n`).join('')}`),
+    snippet(`rules:\n${precautions.map((rule) => `  ${rule}: observe\n`).join('')}`, 'config'),
   ]
 }
 
-function canGo({ verdict, report, status, findings }: Figures): Banner {
-  const quiet = since(verdict.lastNeeded ?? report.since, report.now) ?? 'under a minute'
+function canGo({ verdict, report, status, findings, fleet }: Figures): Banner {
+  const quiet = since(verdict.lastNeeded ?? fleet?.since ?? report.since, report.now) ?? 'under a minute'
   const text = `No request has needed a repair for ${quiet}. If that holds for as long as your oldest clients stay away, Postel can go.`
   const body = [p(text), ...precautionNote(verdict), ...(findings.length === 0 ? tryIt(status) : [])]
   return { tone: 'good', title: 'No repair is needed', body }
 }
 
 function stillNeeded({ verdict, report, findings }: Figures): Banner {
-  const repaired = findings.filter(({ kind, rule }) => kind === 'repaired' && !verdict.precautions.includes(rule))
-  const clients = counted(new Set(repaired.map(({ client }) => client)).size, 'client version')
+  const needed = findings.filter(
+    ({ kind, rule, lastNeeded }) => kind === 'repaired' && lastNeeded !== null && !verdict.precautions.includes(rule),
+  )
+  const clients = counted(distinct(needed.map(({ client }) => client)).length, 'client version')
   const text = `${clients} needed a repair, the last ${ago(verdict.lastNeeded as string, report.now)}. Open a row for the fix.`
   return { tone: 'plain', title: 'Postel is still needed', body: [p(text)] }
 }
 
-function faultsFound({ findings, failures, config }: Figures, mode: Mode): Banner {
-  const suggested = findings.filter(({ kind }) => kind === 'suggested')
-  if (suggested.length === 0 && failures.length > 0) {
-    const clients = counted(new Set(failures.map(({ client }) => client)).size, 'failing client')
-    return {
-      tone: 'warn',
-      title: `Postel found ${clients}`,
-      body: failures.slice(0, 3).map(({ message }) => p(message)),
-    }
+const ONLY_OBSERVED = 'A fault is observed and not repaired'
+
+function titleFor(next: PageRow, rows: readonly PageRow[]): string {
+  const alike = rows.filter(({ kind }) => kind === next.kind)
+  if (next.kind === 'failing') {
+    return `Postel found ${counted(distinct(alike.map(({ client }) => client)).length, 'failing client')}`
   }
-  if (suggested.length === 0) {
-    const text =
-      'An observing rule sees a fault that it leaves as it is. Set it to repair, or to off if the requests are right.'
-    return { tone: 'warn', title: 'A fault is observed and not repaired', body: [p(text)] }
-  }
-  const faults = new Set(suggested.map(({ rule, route }) => `${rule} ${route}`)).size
-  const title = `Postel found ${counted(faults, 'fault')} that it can repair`
+  const { rescues } = next.findings[0]
+  if (next.kind === 'rescued' && rescues) return `Postel ${rescuedText(rescues)} rejected requests of ${next.client}`
+  if (next.kind === 'observed') return ONLY_OBSERVED
+  const faults = distinct(alike.map(({ rules, places }) => `${rules} ${places[0]}`)).length
+  return `Postel found ${counted(faults, 'fault')} that it ${leadOf(next)?.basis === 'unsure' ? 'might' : 'can'} repair`
+}
+
+/** Undefined if no row has a step to take. */
+function somethingToDo(figures: Figures, modes: Modes): Banner | undefined {
+  const next = nextRow(modes.rows, figures.report.now)
+  if (next === undefined) return undefined
   return {
-    tone: 'warn',
-    title,
-    body: config === undefined ? [p('Open its row for the config.')] : configSnippet(config, mode),
+    tone: next.kind === 'rescued' ? 'good' : 'warn',
+    title: titleFor(next, modes.rows),
+    body: [html('div', { class: 'steps' }, ...nextStep(next, modes)), adoptionOfAll(figures, modes)],
   }
 }
 
-function bannerOf(figures: Figures, mode: Mode): Banner {
+function onlyObserved(): Banner {
+  const text =
+    'An observing rule sees a fault that it leaves as it is. Set it to repair, or to off if the requests are right.'
+  return { tone: 'warn', title: ONLY_OBSERVED, body: [p(text)] }
+}
+
+function bannerOf(figures: Figures, modes: Modes): Banner {
   switch (figures.verdict.state) {
     case 'no-traffic': {
       const text = figures.report.requests.total === 0 ? 'no request has reached it' : 'has forwarded no request'
@@ -107,16 +121,16 @@ function bannerOf(figures: Figures, mode: Mode): Banner {
     case 'upstream-failing':
       return upstreamTrouble(figures.status)
     case 'faults-found':
-      return faultsFound(figures, mode)
+      return somethingToDo(figures, modes) ?? onlyObserved()
     case 'needed':
-      return stillNeeded(figures)
+      return somethingToDo(figures, modes) ?? stillNeeded(figures)
     case 'can-go':
       return canGo(figures)
   }
 }
 
-export function showVerdict(figures: Figures, mode: Mode): void {
-  const { tone, title, body } = bannerOf(figures, mode)
+export function showVerdict(figures: Figures, modes: Modes): void {
+  const { tone, title, body } = bannerOf(figures, modes)
   const banner = byId('verdict')
   banner.hidden = false
   banner.dataset.tone = tone
