@@ -12,7 +12,9 @@ const isChanged = (segments: readonly Segment[]): boolean => segments.some(({ ch
 /** The request in one line: its start, and the first change if that lies elsewhere. */
 export function glimpse(example: Illustration | undefined): Child[] {
   if (example === undefined || example.method === '') return []
-  const other = isChanged(example.before) ? undefined : example.changes.find(({ before }) => before.length > 0)
+  // A field says more than a body, which may be compressed.
+  const sent = example.changes.filter(({ before }) => before.length > 0)
+  const other = isChanged(example.before) ? undefined : (sent.find(({ part }) => part === 'head') ?? sent[0])
   return [...start(example, example.before), other && span('then', ...marked(other.before))]
 }
 

@@ -21,11 +21,11 @@ export function failureDetail(row: FailureRow): Child[] {
   const advice = fix ?? 'Compare the values in these requests with those of a client that succeeds.'
   const action =
     row.suggested.length > 0
-      ? `Suggests ${row.suggested.join(' and ')} for this client, in a row of its own.`
+      ? `Suggests ${row.suggested.join(', ')} for this client. See the rows under Suggested.`
       : 'Has no rule to suggest for it.'
   return [
     ...part(
-      'Typical request',
+      'Example',
       html('pre', {}, example.join('\n')),
       example.some((line) => line.includes('***')) && html('p', { class: 'quiet' }, '*** stands for a value.'),
     ),

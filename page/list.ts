@@ -49,7 +49,8 @@ function showKinds(rows: readonly PageRow[], chosen: string): void {
     const count = rows.filter((one) => kind === '' || one.kind === kind).length
     const attributes = { type: 'button', 'data-kind': kind, 'aria-pressed': String(kind === chosen) }
     return (
-      (count > 0 || kind === chosen || kind === '') && html('button', attributes, name, span('tally', number(count)))
+      (count > 0 || kind === chosen || kind === '') &&
+      html('button', attributes, `${name} `, span('tally', number(count)))
     )
   })
   update(byId('kinds'), buttons)

@@ -12,7 +12,7 @@ import { sendAll, UPLOADS } from './traffic.mjs'
 const MARKUP = '<img><script>alert(1)</script>'
 const APP = 'User-Agent: Game/1.2'
 
-const BROWSER = needs({ chromium: which('chromium') })
+const withBrowser = () => needs({ chromium: which('chromium') })
 
 let browser
 t.teardown(() => browser?.close())
@@ -60,7 +60,7 @@ async function fitsAPhone(t, page) {
   )
 }
 
-t.test('the page', BROWSER, async (t) => {
+t.test('the page', withBrowser(), async (t) => {
   const upstream = await recorder(t)
   const proxy = await postel(t, upstream)
   const { page, faults, rows, rowOf, copied } = await tabOn(t, proxy)
@@ -90,6 +90,8 @@ t.test('the page', BROWSER, async (t) => {
     await rows.locator('summary').click()
     await sendAll(proxy.port, [get('/log?channel=Google Play', APP), get('/log?channel=App Store', APP)])
     await shows(page.getByText('Postel is still needed'))
+    await shows(page.getByText('75% of requests'))
+    await shows(rows.locator('.count', { hasText: '2' }))
     t.match(await page.innerText('#figures'), /Repaired\s+3\s+75% of requests/)
     t.match(await rows.first().innerText(), /target-space\s+Game\/1\.2.*\s2\s+accepted/s)
     t.equal(await page.locator('.finding[open] strong').innerText(), 'target-bracket')
@@ -165,7 +167,7 @@ t.test('the page', BROWSER, async (t) => {
   await shows(page.getByText('Postel is not answering'))
 })
 
-t.test('from a rescue to a repair, by the command that the page gives', BROWSER, async (t) => {
+t.test('from a rescue to a repair, by the command that the page gives', withBrowser(), async (t) => {
   const upstream = await shop(t)
   const folder = scratch(t)
   const proxy = await postelProcess(t, upstream, { rescue: true, include: [join(folder, 'overlays.yaml')] })
@@ -174,10 +176,11 @@ t.test('from a rescue to a repair, by the command that the page gives', BROWSER,
   await page.goto(proxy.admin)
   await shows(verdict.getByText('make it permanent'))
   await shows(verdict.getByText('Postel rescued 37 of 37'))
+  await shows(verdict.getByText('json-syntax: { mode: repair'))
   t.equal(await rows.count(), 1, 'three rules and their suggestions are one row')
   t.match(
     await rows.innerText(),
-    /Rescued\s+content-type \+ decompress \+ json-syntax\s+Till\/2\.4\s+on \/orders.*rescued 37 of 37/s,
+    /Rescued\s+decompress \+ json-content-type \+ json-syntax\s+Till\/2\.4\s+on \/orders.*rescued 37 of 37/s,
   )
   const { routes } = parse(await copied(verdict))
   t.has(routes, [{ path: '/orders', overlay: true, label: 'Till/2.4' }])
@@ -200,7 +203,7 @@ t.test('from a rescue to a repair, by the command that the page gives', BROWSER,
   t.strictSame(faults, [])
 })
 
-t.test('many faults at once', BROWSER, async (t) => {
+t.test('many faults at once', withBrowser(), async (t) => {
   const upstream = await shop(t)
   const proxy = await postel(t, upstream)
   const { page, faults, rows, rowOf, verdict, copied } = await tabOn(t, proxy)
@@ -211,7 +214,8 @@ t.test('many faults at once', BROWSER, async (t) => {
     const client = 'Kiosk/1.1'
     await sendAll(proxy.port, [...times(20, order('Shop/4.2.0')), ...times(15, order(client, '{"sku":"a","qty":0}'))])
     await page.goto(proxy.admin)
-    await shows(verdict.getByText('Postel found 1 failing client'))
+    await shows(verdict.getByText('fails 15 of 15'))
+    t.equal(await verdict.locator('h2').innerText(), 'Postel found 1 failing client')
     t.match(await rows.innerText(), /Failing.*fails 15 of 15 on POST \/orders, where Shop\/4\.2\.0 succeeds/s)
     t.notMatch(await page.innerText('body'), 'No repair is needed')
     await verdict.getByRole('button', { name: 'Report for its developer' }).press('Enter')
@@ -228,6 +232,7 @@ t.test('many faults at once', BROWSER, async (t) => {
     const uploads = paths.map((path) => UPLOADS[0].replace('/avatar', path))
     await sendAll(proxy.port, [...times(15, RENAMED), ...times(3, SIGNED), ...TWO_READINGS, ...uploads])
     await shows(page.getByRole('button', { name: 'Suggested 4' }))
+    await shows(rowOf('Photos', 'and 2 more'))
     t.match(
       await verdict.innerText(),
       /Next: let request-params rescue .* Shop\/3\.4\.0.*also sets 2 other suggestions/s,
@@ -293,4 +298,22 @@ t.test('many faults at once', BROWSER, async (t) => {
 
   await t.test('all of it fits a phone', (t) => fitsAPhone(t, page))
   t.strictSame(faults, [])
+})
+
+t.test('it says which instances it covers', withBrowser(), async (t) => {
+  const upstream = await recorder(t)
+  const state = scratch(t)
+  const ended = await postel(t, upstream, { state })
+  await ask(ended.port, get('/log?channel=Google Play', APP))
+  await ended.proxy.close()
+  const proxy = await postel(t, upstream, { state })
+  const { page, rowOf } = await tabOn(t, proxy)
+  await page.goto(proxy.admin)
+  await shows(page.getByText('Live: 1 running instance and 1 that ended, since'))
+  t.equal(await rowOf('target-space').count(), 1)
+  t.match(
+    await page.innerText('#fleet'),
+    /this one.*started just now.*ended just now.*a folder, under the key default/s,
+  )
+  t.match(await page.innerText('#figures'), /Requests\s+0\s+of this instance/)
 })
