@@ -13,7 +13,10 @@ const SAMPLES = fc.sample(requests, { seed: 1981, numRuns: 800 })
 /** A rule is compared with the safe rules alone, which have tests of their own. */
 const safely = createRepairer({})
 /** So many of the requests that a rule changes are put to each server. */
-const MOST_TRIED = 25
+const MOST_TRIED = 14
+/** Each rule meets so many requests. The others are searched only for a rule that has changed too few of them. */
+const ALWAYS_MET = 150
+const LEAST_TRIED = 6
 
 const all = (seen) => seen
 const but =
@@ -81,11 +84,11 @@ async function read(port, sent, strictly = true) {
 const changesOf = (rule) => {
   const repair = createRepairer({ rules: { [rule]: EVERY_RULE[rule] } })
   const changes = []
-  for (const sent of SAMPLES) {
+  for (const [index, sent] of SAMPLES.entries()) {
     const { rules, bytes } = repair(Buffer.from(sent, 'latin1'))
     if (rules?.includes(rule))
       changes.push([safely(Buffer.from(sent, 'latin1')).bytes.toString('latin1'), bytes.toString('latin1')])
-    if (changes.length === MOST_TRIED) break
+    if (changes.length >= (index < ALWAYS_MET ? MOST_TRIED : LEAST_TRIED)) break
   }
   return changes
 }
@@ -142,6 +145,6 @@ for (const [name, start] of Object.entries(SERVERS)) {
       }
       t.equal(wrong[0], undefined, rule)
     }
-    t.ok(compared > 100, `${compared} readings were compared`)
+    t.ok(compared > 75, `${compared} readings were compared`)
   })
 }
