@@ -60,6 +60,10 @@ const REQUESTS = [
   get('/x', 'X-Token : hunter2', 'X Key: hunter2\x01hunter2', ' hunter2: hunter2', '{"hunter2":1}'),
   get('/x', 'Host: http://hunter2@b.test/hunter2'),
   get('/x', 'Content-Length: hunter2'),
+  // The rest of a body, behind too short a length.
+  'hunter2\r\n\r\n',
+  'hunter hunter2 and more\r\n\r\n',
+  'hunter \0hunter2\r\n\r\n',
   'hunter2=hunter2GET /x HTTP/1.1\r\n\r\n',
   'GET /x?token=hunter2\rhunter2 HTTP/1.1\r\n\r\n',
   'get  /x?token=a hunter2\tHTTP/1.1\nCookie: hunter2\n\n',

@@ -1,5 +1,6 @@
 // One request as the page and the log show it: where it was at fault, and no value.
 import type { Example } from '../../../page/api.js'
+import { STANDARD_METHODS } from '../../http/methods.js'
 import { changesOf } from '../../mask/changes.js'
 import { isShowableName } from '../../mask/showable.js'
 import { markTarget } from '../../mask/target.js'
@@ -9,11 +10,20 @@ import type { RequestRecord } from './record.js'
 
 const REQUEST_LINE = /^[ \t]*([A-Za-z-]{1,32})[ \t]+([^ \t]*)/
 
-/** The method and target of any request, also of one that was refused before they were read. */
-export function startOf({ method, sentTarget, sentHead }: Request): { method: string; sent: string } {
-  if (method !== '') return { method: shorten(method, 32), sent: sentTarget }
-  const [, sentMethod = '', sent = ''] = REQUEST_LINE.exec(sentHead.lines[0] ?? '') ?? []
-  return { method: sentMethod, sent: /^(?:\/|https?:)/i.test(sent) ? sent : '' }
+const TARGET = /^(?:\/|https?:)/i
+
+/**
+ * The method and target of any request, also of one that was refused before they were read. A line with neither a
+ * standard method nor a path gives nothing: it may be the rest of a body whose length was too short.
+ */
+export function startOf({ method, sentTarget, target, sentHead }: Request): { method: string; sent: string } {
+  const [, firstWord = '', secondWord = ''] = method === '' ? (REQUEST_LINE.exec(sentHead.lines[0] ?? '') ?? []) : []
+  const start =
+    method === ''
+      ? { method: firstWord, sent: TARGET.test(secondWord) ? secondWord : '' }
+      : { method: shorten(method, 32), sent: sentTarget }
+  const isRequestLine = target !== '' || TARGET.test(start.sent) || STANDARD_METHODS.has(start.method.toUpperCase())
+  return isRequestLine ? start : { method: '', sent: '' }
 }
 
 export function exampleOf(record: RequestRecord, client: string, showValues: boolean): Example {
