@@ -2,6 +2,7 @@
 
 import type { Basis, SuggestedMode } from '../../page/api.js'
 import { type Group, groupBy, total } from '../collections/lists.js'
+import { groupInSteps, type Steps } from '../collections/steps.js'
 import { RECOGNISING } from '../repair/intent/recognise.js'
 import type { RuleOptions } from '../repair/intent/rule.js'
 import { productIn } from '../repair/routes/label.js'
@@ -26,9 +27,21 @@ export interface Advice {
 
 export const countOf = (aims: readonly Aim[]): number => total(aims, ({ fault }) => fault.count)
 
+const byCount = (groups: readonly Group<Aim>[]): Group<Aim>[] =>
+  groups
+    .map((group) => ({ group, count: countOf(group) }))
+    .sort((a, b) => b.count - a.count)
+    .map(({ group }) => group)
+
 /** The groups with the most requests come first. */
 export const commonest = (aims: readonly Aim[], keyOf: (aim: Aim) => string): Group<Aim>[] =>
-  groupBy(aims, keyOf).sort((a, b) => countOf(b) - countOf(a))
+  byCount(groupBy(aims, keyOf))
+
+function* ofCommonestClients(aims: readonly Aim[]): Steps<Group<Aim>> {
+  const clients = byCount(yield* groupInSteps(aims, ({ client }) => client))
+  yield
+  return clients.slice(0, MOST_CLIENTS).flat() as Group<Aim>
+}
 
 const optionsOf = (aims: readonly Aim[]): RuleOptions => aims.map(({ fault }) => fault.options).reduce(joined)
 
@@ -41,20 +54,19 @@ function topicOf(aim: Aim): string {
 const endpointOf = ({ method, path }: Aim): string => `${method} ${path}`
 
 /** One product's fault is one piece of advice, however many endpoints it calls. The commonest comes first. */
-export function adviceFrom(aims: readonly Aim[]): Advice[] {
-  const places = commonest(aims, (aim) => topicOf(aim) + endpointOf(aim)).map((some) =>
-    commonest(some, ({ client }) => client)
-      .slice(0, MOST_CLIENTS)
-      .flat(),
-  ) as Group<Aim>[]
-  return groupBy(places, ([first]) => topicOf(first) + productIn(first.client))
-    .map((alike) => {
-      const kept = commonest(alike.slice(0, MOST_ENDPOINTS).flat(), ({ client }) => client).slice(0, MOST_CLIENTS)
-      const own = kept.flat().sort((a, b) => b.fault.count - a.fault.count) as Group<Aim>
-      const fault = sumOf(own.map((aim) => aim.fault))
-      return { rule: fault.rule, options: optionsOf(own), basis: basisOf(own[0]), aims: own, fault }
-    })
-    .sort((a, b) => b.fault.count - a.fault.count)
+export function* adviceFrom(aims: readonly Aim[]): Steps<Advice[]> {
+  const places: Group<Aim>[] = []
+  for (const some of byCount(yield* groupInSteps(aims, (aim) => topicOf(aim) + endpointOf(aim)))) {
+    places.push(yield* ofCommonestClients(some))
+  }
+  const all: Advice[] = []
+  for (const alike of yield* groupInSteps(places, ([first]) => topicOf(first) + productIn(first.client))) {
+    const own = yield* ofCommonestClients(alike.slice(0, MOST_ENDPOINTS).flat())
+    own.sort((a, b) => b.fault.count - a.fault.count)
+    const fault = sumOf(own.map((aim) => aim.fault))
+    all.push({ rule: fault.rule, options: optionsOf(own), basis: basisOf(own[0]), aims: own, fault })
+  }
+  return all.sort((a, b) => b.fault.count - a.fault.count)
 }
 
 export const needsEdge = ({ rule }: Advice, policy: Policy): boolean =>
@@ -62,8 +74,8 @@ export const needsEdge = ({ rule }: Advice, policy: Policy): boolean =>
 
 /** Whether a rule in the mode `rescue` would get a second try at any of these requests. */
 function canRescue({ rule, fault }: Advice, policy: Policy): boolean {
-  const triggers = [...policy.rescueOn, 301, 307, 308]
-  return possibleMode(`${rule}`, 'rescue') === 'rescue' && triggers.some((status) => status in fault.failed)
+  const isTriggered = fault.ledToRepair === true || policy.rescueOn.some((status) => status in fault.failed)
+  return possibleMode(`${rule}`, 'rescue') === 'rescue' && isTriggered
 }
 
 /** The mode that is the next safe step. */

@@ -1,16 +1,15 @@
 // Which faults are well enough shown to suggest a rule for, and what that rule would do to the traffic beside them.
 import type { Basis } from '../../page/api.js'
 import { type Group, groupBy, total } from '../collections/lists.js'
-import type { Steps } from '../collections/steps.js'
-import { ANY_SEGMENT } from '../mask/pattern.js'
+import { groupInSteps, type Steps } from '../collections/steps.js'
 import { RECOGNISING } from '../repair/intent/recognise.js'
-import { PathPattern } from '../repair/routes/path-pattern.js'
 import type { Policy } from '../repair/routes/policy.js'
 import type { RuleSetting } from '../repair/routes/rule-set.js'
-import { type Fault, failedIn, kindOf, namesIn, reachKey, sumOf } from './faults.js'
+import { type Fault, type Format, failedIn, kindOf, namesIn, reachKey, sumOf } from './faults.js'
 import { merged } from './paths.js'
-import { routeOf } from './running.js'
+import { choicesIn, commonSetting, routeOf } from './running.js'
 import type { SourceTotal } from './sources.js'
+import { Traffic } from './traffic.js'
 
 /** So many labels must show a fault before it is taken to be every client's. */
 const LABELS_FOR_ALL = 5
@@ -42,31 +41,6 @@ export interface Aim {
 interface Showing {
   readonly source: SourceTotal
   readonly fault: Fault
-}
-
-/** All that was seen, by the method and path of an overlay that would cover it. */
-class Traffic {
-  private readonly byEndpoint: Map<string, Group<SourceTotal>>
-  private readonly covered = new Map<string, SourceTotal[]>()
-
-  constructor(sources: readonly SourceTotal[]) {
-    const keyOf = ({ method, path }: SourceTotal): string => `${method} ${path}`
-    this.byEndpoint = new Map(groupBy(sources, keyOf).map((group) => [keyOf(group[0]), group]))
-  }
-
-  at(method: string, path: string): readonly SourceTotal[] {
-    const key = `${method} ${path}`
-    if (!path.includes(ANY_SEGMENT)) return this.byEndpoint.get(key) ?? []
-    let sources = this.covered.get(key)
-    if (sources === undefined) {
-      const pattern = new PathPattern(path, true)
-      sources = [...this.byEndpoint.values()]
-        .filter(([one]) => one.method === method && pattern.matches(one.path))
-        .flat()
-      this.covered.set(key, sources)
-    }
-    return sources
-  }
 }
 
 const countIn = (showings: readonly Showing[]): number => total(showings, ({ fault }) => fault.count)
@@ -102,17 +76,39 @@ class Weighing {
     return this.kind.rule !== undefined && !RECOGNISING.some(({ name }) => name === this.kind.rule)
   }
 
-  /** The showings by endpoint. Siblings share a pattern, unless the rule would change a working request under it. */
-  private endpoints(): { path: string; showings: Group<Showing> }[] {
-    const patterns = merged(this.showings.map(({ source }) => source.path))
+  private runningFor(sources: readonly SourceTotal[]): ReturnType<typeof commonSetting> {
+    const { rule = '', options } = this.kind
+    return commonSetting(
+      sources.map((source) => routeOf(source, this.policy).rules[rule]),
+      options,
+    )
+  }
+
+  /** Whether one overlay for a pattern would change no working request under it, and undo no setting. */
+  private *canShare(method: string, path: string): Steps<boolean> {
+    const covered = this.traffic.at(method, path)
+    if (this.reachedIn(covered) > 0) return false
+    for (const own of yield* groupInSteps(covered, ({ client }) => client)) {
+      if (this.runningFor(own) === undefined) return false
+      yield
+    }
+    return true
+  }
+
+  /** The showings by endpoint. Siblings share a pattern where they can. */
+  private *endpoints(): Steps<{ path: string; showings: Group<Showing> }[]> {
+    const patterns = yield* merged(this.showings.map(({ source }) => source.path))
     const patternOf = ({ source }: Showing): string => patterns.get(source.path) as string
-    return groupBy(this.showings, (one) => `${one.source.method} ${patternOf(one)}`).flatMap((showings) => {
+    const endpoints: { path: string; showings: Group<Showing> }[] = []
+    for (const showings of yield* groupInSteps(this.showings, (one) => `${one.source.method} ${patternOf(one)}`)) {
       const path = patternOf(showings[0])
       const own = groupBy(showings, ({ source }) => source.path)
       const isWider = own.some(([{ source }]) => source.path !== path)
-      if (!isWider || this.reachedIn(this.traffic.at(showings[0].source.method, path)) === 0) return { path, showings }
-      return own.map((some) => ({ path: some[0].source.path, showings: some }))
-    })
+      if (!isWider || (yield* this.canShare(showings[0].source.method, path))) endpoints.push({ path, showings })
+      else endpoints.push(...own.map((some) => ({ path: some[0].source.path, showings: some })))
+      yield
+    }
+    return endpoints
   }
 
   /** Those of an endpoint's showings that the rest of its traffic bears out. */
@@ -123,7 +119,8 @@ class Weighing {
     const isMissing = !works && others.some(({ notFound }) => notFound > 0)
     const rejected = total(showings, ({ fault }) => (fault.footing === 'shown' ? 0 : fault.weight))
     const isCause = this.isEdit || rejected > this.reachedIn(others)
-    const reads = (format: 'form' | 'json'): boolean => others.some(({ formats }) => formats[format] > 0)
+    const isRead = (format: Format): boolean => others.some(({ formats }) => formats[format] > 0)
+    const reads = { form: isRead('form'), json: isRead('json') }
     return showings.filter(({ fault }) => {
       const { footing, into, failed, tried, rescued } = fault
       if (rescued > 0) return true
@@ -133,14 +130,14 @@ class Weighing {
       // The repair has been tried, and was no cure.
       if (tried >= this.wanted.least) return false
       if (into === undefined) return isCause
-      return !reads(into === 'json' ? 'form' : 'json') && (footing === 'rejected' || reads(into))
+      return !reads[into === 'json' ? 'form' : 'json'] && (footing === 'rejected' || reads[into])
     })
   }
 
   *aims(): Steps<Aim[]> {
     const { least } = this.wanted
     const places: { path: string; showings: Showing[] }[] = []
-    for (const { path, showings } of this.endpoints()) {
+    for (const { path, showings } of yield* this.endpoints()) {
       places.push({ path, showings: this.borneOut(showings, path) })
       yield
     }
@@ -148,13 +145,12 @@ class Weighing {
     const shown = places.flatMap(({ showings }) =>
       showings.filter(({ fault }) => fault.footing === 'shown' || fault.rescued > 0),
     )
-    const byClient = new Map(
-      groupBy(shown, ({ source }) => source.client).map((own) => [own[0].source.client, countIn(own)]),
-    )
+    const clientOf = ({ source }: Showing): string => source.client
+    const byClient = new Map((yield* groupInSteps(shown, clientOf)).map((own) => [clientOf(own[0]), countIn(own)]))
     const aims: Aim[] = []
     for (const { path, showings } of places) {
       const isEnough = countIn(showings) >= least
-      const clients = groupBy(showings, ({ source }) => source.client).filter(
+      const clients = (yield* groupInSteps(showings, clientOf)).filter(
         ([{ source }]) => isEnough || (byClient.get(source.client) ?? 0) >= least,
       )
       if (clients.length > 0) aims.push(...(yield* this.aimsAt(path, clients)))
@@ -164,7 +160,7 @@ class Weighing {
 
   private *aimsAt(path: string, clients: readonly Group<Showing>[]): Steps<Aim[]> {
     const { method } = (clients[0] as Group<Showing>)[0].source
-    const users = groupBy(this.traffic.at(method, path), ({ client }) => client)
+    const users = yield* groupInSteps(this.traffic.at(method, path), ({ client }) => client)
     const covered = new Map(users.map((own) => [own[0].client, own]))
     const aims: Aim[] = []
     for (const showings of clients) {
@@ -173,24 +169,26 @@ class Weighing {
       // Bytes that carry a signature, and that work, are never to be changed.
       if (this.reachedIn(sources.filter(({ signed }) => signed > 0)) > 0) continue
       const fault = sumOf(showings.map((one) => one.fault))
-      const settings = sources.map((source) => routeOf(source, this.policy).rules[fault.rule ?? ''])
-      const doubt = this.doubtAbout(fault, sources, settings)
-      aims.push({ method, path, client, fault, doubt, forAll: false, running: settings[0] })
+      const common = this.runningFor(sources)
+      const doubt = common === undefined ? 'differs-by-route' : this.doubtAbout(fault, sources)
+      const running = (common ?? this.runningFor(sources.slice(0, 1)))?.running
+      aims.push({ method, path, client, fault, doubt, forAll: false, running })
       yield
     }
     const isAlike = ({ doubt, running }: Aim): boolean =>
-      doubt === undefined && JSON.stringify(running) === JSON.stringify(aims[0]?.running)
+      doubt === undefined &&
+      (running === aims[0]?.running || JSON.stringify(running) === JSON.stringify(aims[0]?.running))
     const forAll = this.wanted.exact && aims.length >= Math.max(LABELS_FOR_ALL, users.length) && aims.every(isAlike)
     return forAll ? aims.map((aim) => ({ ...aim, forAll })) : aims
   }
 
-  private doubtAbout(fault: Fault, sources: readonly SourceTotal[], settings: readonly unknown[]): Doubt | undefined {
-    if (new Set(settings.map((setting) => JSON.stringify(setting))).size > 1) return 'differs-by-route'
+  private doubtAbout(fault: Fault, sources: readonly SourceTotal[]): Doubt | undefined {
     if (fault.onlyOdd) return 'only-odd'
     if (this.reachedIn(sources) > 0) return 'changes-working'
     if (namesIn(fault.options).length > 0 || fault.rule === undefined) return undefined
-    const isRival = (one: Fault): boolean =>
-      one.rule === fault.rule && kindOf(one) !== kindOf(fault) && namesIn(one.options).length === 0
+    // Lists add up, so only another choice is a rival.
+    const choiceOf = ({ options }: Fault): string => JSON.stringify(choicesIn(options))
+    const isRival = (one: Fault): boolean => one.rule === fault.rule && choiceOf(one) !== choiceOf(fault)
     const rivals = total(
       sources.flatMap(({ faults }) => faults.filter(isRival)),
       ({ count }) => count,
@@ -207,8 +205,7 @@ export interface Thresholds {
 }
 
 export function* aimsIn(sources: readonly SourceTotal[], policy: Policy, wanted: Thresholds): Steps<Aim[]> {
-  const traffic = new Traffic(sources)
-  yield
+  const traffic = yield* Traffic.of(sources)
   const byKind = new Map<string, Group<Showing>>()
   for (const source of sources) {
     for (const fault of source.faults) {

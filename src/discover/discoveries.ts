@@ -70,7 +70,12 @@ export class Discoveries {
     const aims = yield* aimsIn(withProposals(this.sources.all(), proposals), policy, { least, exact: this.exact })
     const hasRule = ({ fault: { rule } }: Aim): boolean =>
       rule === undefined ? ruleless === true : policy.ruleInfo(rule) !== undefined
-    return adviceFrom(aims.filter((aim) => isOpen(aim, mode) && hasRule(aim))).slice(0, most)
+    const open: Aim[] = []
+    for (const aim of aims) {
+      if (isOpen(aim, mode) && hasRule(aim)) open.push(aim)
+      yield
+    }
+    return (yield* adviceFrom(open)).slice(0, most)
   }
 
   *report(policy: Policy, asked: Asked = {}): Steps<Suggestions> {

@@ -25,6 +25,8 @@ export interface Fault {
   readonly message: string
   /** Nothing shows that its requests are misread: they only differ from those of all other clients. */
   readonly onlyOdd?: true | undefined
+  /** A redirect led to the target as its rule would leave it. */
+  ledToRepair?: boolean | undefined
   loses?: string | undefined
   example?: Illustration | undefined
   /** The requests in the sample, and how many they stand for. */
@@ -58,19 +60,33 @@ export function addFault(fault: Fault, more: Fault): void {
   fault.last = Math.max(fault.last, more.last)
   // What a repair loses is best seen in a request that loses it.
   if (more.loses !== undefined && fault.loses === undefined) fault.example = more.example
+  fault.ledToRepair ||= more.ledToRepair
   fault.loses ??= more.loses
   fault.example ??= more.example
+}
+
+const LARGEST_INDEX = 2 ** 32 - 2
+
+/** V8 keeps `{ 400: 1 }` as an array of 600 places, unless the object has once had an index too large for any array. */
+export function compactCopy(byStatus: Readonly<Record<number, number>>): Record<number, number> {
+  const copy: Record<number, number> = {}
+  copy[LARGEST_INDEX] = 0
+  delete copy[LARGEST_INDEX]
+  return Object.assign(copy, byStatus)
 }
 
 /** There must be at least one. */
 export function sumOf(faults: readonly Fault[]): Fault {
   const [first, ...others] = faults as [Fault, ...Fault[]]
-  const sum = { ...first, failed: { ...first.failed }, trend: { ...first.trend } }
+  const sum = { ...first, failed: compactCopy(first.failed), trend: { ...first.trend } }
   for (const fault of others) addFault(sum, fault)
   return sum
 }
 
 export const failedIn = ({ failed }: Fault): number => Object.values(failed).reduce((sum, count) => sum + count, 0)
+
+/** The options that are lists, which add up. */
+export const NAME_LISTS = ['params', 'names', 'after'] as const
 
 export const namesIn = ({ params, names }: RuleOptions): string[] => [params ?? [], names ?? []].flat()
 

@@ -1,14 +1,18 @@
 // The overlays that act on aims, to be added to the running routes.
 import type { SuggestedMode } from '../../page/api.js'
-import { groupBy } from '../collections/lists.js'
+import { type Group, groupBy } from '../collections/lists.js'
+import { groupInSteps, type Steps } from '../collections/steps.js'
 import { ANY_SEGMENT } from '../mask/pattern.js'
 import { allowedModes, BUILT_IN, type RuleName } from '../repair/catalogue.js'
-import { isListed } from '../repair/intent/params.js'
 import type { RuleOptions } from '../repair/intent/rule.js'
+import { PathPattern } from '../repair/routes/path-pattern.js'
+import { PathTree } from '../repair/routes/path-tree.js'
 import type { Policy, RouteChoice } from '../repair/routes/policy.js'
 import type { RuleChoices, RuleSetting } from '../repair/routes/rule-set.js'
 import { strengthOf } from '../repair/rule-info.js'
 import type { Aim } from './aims.js'
+import { NAME_LISTS } from './faults.js'
+import { choicesIn, listsAll } from './running.js'
 
 /** From the least that a rule can do to the most. */
 export const SUGGESTED_MODES = ['observe', 'rescue', 'repair'] as const satisfies SuggestedMode[]
@@ -19,19 +23,13 @@ export interface SuggestedConfig {
   readonly routes: readonly RouteChoice[]
 }
 
-const NAME_LISTS = ['params', 'names', 'after'] as const
-
 /** The mode, or `observe` for a rule that cannot be in it. */
 export const possibleMode = (rule: string, mode: SuggestedMode): SuggestedMode =>
   !BUILT_IN.has(rule) || allowedModes(rule as RuleName).includes(mode) ? mode : 'observe'
 
 /** The mode in which the running config deals with an aim's fault. */
-export function runningMode({ running, fault: { options } }: Aim): string {
-  const isCovered = NAME_LISTS.every((key) =>
-    [options[key] ?? []].flat().every((name) => isListed(running?.[key], name)),
-  )
-  return running !== undefined && isCovered ? running.mode : 'off'
-}
+export const runningMode = ({ running, fault }: Aim): string =>
+  running !== undefined && listsAll(running, fault.options) ? running.mode : 'off'
 
 /** Lays options over others. Lists of names add up. */
 export function joined(options: RuleOptions, more: RuleOptions): RuleOptions {
@@ -50,8 +48,7 @@ function settingOf({ fault, running }: Aim, wanted: SuggestedMode): RuleSetting 
   // An edit's options may hold a secret, and a mode alone keeps them.
   if (Object.keys(fault.options).length === 0) return { mode: strengthOf(now) > strengthOf(mode) ? now : mode }
   if (strengthOf(now) >= strengthOf(mode)) return { mode: now, ...joined(fault.options, options) }
-  const chosen = Object.entries(options).filter(([key]) => !(NAME_LISTS as readonly string[]).includes(key))
-  return { mode, ...fault.options, ...Object.fromEntries(chosen) }
+  return { mode, ...fault.options, ...choicesIn(options) }
 }
 
 /** A rule has one mode in one place. Where they differ, the names that may only be observed are left out. */
@@ -90,11 +87,35 @@ function overlaysAt(aims: readonly Aim[], policy: Policy, modeOf: (aim: Aim) => 
   return forAll.length === 0 ? labelled : [{ ...scope, rules: rulesOf(forAll, modeOf) }, ...labelled]
 }
 
+/** An endpoint's overlay replaces what that of a wider pattern sets for the same rule, so it takes on those names. */
+function namesToKeep(own: readonly Aim[], wider: readonly Aim[]): Aim[] {
+  const isReplaced = ({ fault, client, forAll }: Aim): boolean =>
+    NAME_LISTS.some((key) => key in fault.options) &&
+    own.some((one) => one.fault.rule === fault.rule && (one.client === client || one.forAll || forAll))
+  return wider.filter(isReplaced)
+}
+
 /** The aims must have rules, and the commonest must come first. */
-export function configFor(aims: readonly Aim[], policy: Policy, modeOf: (aim: Aim) => SuggestedMode): SuggestedConfig {
-  const wildcards = ({ path }: RouteChoice): number => path.split(ANY_SEGMENT).length
-  const endpoints = groupBy(aims, ({ method, path }) => `${method} ${path}`)
-  const routes = endpoints.flatMap((some) => overlaysAt(some, policy, modeOf))
+export function* configFor(
+  aims: readonly Aim[],
+  policy: Policy,
+  modeOf: (aim: Aim) => SuggestedMode,
+): Steps<SuggestedConfig> {
+  const endpoints = yield* groupInSteps(aims, ({ method, path }) => `${method} ${path}`)
+  const patterns = new PathTree<{ path: PathPattern; aims: Group<Aim> }>()
+  for (const some of endpoints.filter(([{ path }]) => path.includes(ANY_SEGMENT))) {
+    patterns.add({ path: new PathPattern(some[0].path, true), aims: some })
+    yield
+  }
+  const byWildcards: RouteChoice[][] = []
+  for (const own of endpoints) {
+    const { method, path } = own[0]
+    const wider = patterns.matching(path).flatMap(({ aims }) => (aims !== own && aims[0].method === method ? aims : []))
+    const wildcards = path.split(ANY_SEGMENT).length
+    byWildcards[wildcards] ??= []
+    byWildcards[wildcards].push(...overlaysAt([...own, ...namesToKeep(own, wider)], policy, modeOf))
+    yield
+  }
   // A later overlay wins, so the one for `/user/me` comes after the one for `/user/{id}`.
-  return { rules: {}, routes: routes.sort((a, b) => wildcards(b) - wildcards(a)) }
+  return { rules: {}, routes: byWildcards.reverse().flat() }
 }

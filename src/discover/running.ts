@@ -1,9 +1,12 @@
 // What the running config does with a source's requests. It may have been reloaded since they came.
 import { utf8Bytes } from '../http/bytes.js'
 import { field } from '../http/fields.js'
+import { isListed } from '../repair/intent/params.js'
+import type { RuleOptions } from '../repair/intent/rule.js'
 import { listOf } from '../repair/routes/conditions.js'
 import type { Policy, Route } from '../repair/routes/policy.js'
-import { digestOf } from './faults.js'
+import type { RuleSetting } from '../repair/routes/rule-set.js'
+import { digestOf, NAME_LISTS } from './faults.js'
 import type { Source } from './sources.js'
 
 const vias = new WeakMap<Route['choice'], string>()
@@ -23,4 +26,27 @@ export function routeOf({ path, method, client, via }: Source, policy: Policy): 
   const asked = Object.entries(taken?.headers ?? {}).map(([name, value]) => field(name, utf8Bytes(`${value}`)))
   const host = listOf(taken?.host)?.[0]?.replace('*', 'a') ?? ''
   return policy.routeFor(path, { method, host, fields: [...asked, field('Host', host)], label: client })
+}
+
+export const listsAll = (setting: RuleSetting | undefined, options: RuleOptions): boolean =>
+  NAME_LISTS.every((key) => [options[key] ?? []].flat().every((name) => isListed(setting?.[key], name)))
+
+/** A setting's mode and options, without its lists of names. */
+export const choicesIn = (setting: RuleOptions): RuleOptions =>
+  Object.fromEntries(Object.entries(setting).filter(([key]) => !(NAME_LISTS as readonly string[]).includes(key)))
+
+/**
+ * The one among a rule's running settings that a single overlay can build on, if it would undo none of the others.
+ * They differ where some paths of a pattern have an overlay already. Of those that at most observe it is the least.
+ */
+export function commonSetting(
+  settings: readonly (RuleSetting | undefined)[],
+  options: RuleOptions,
+): { readonly running: RuleSetting | undefined } | undefined {
+  const areAlike = (all: readonly unknown[]): boolean => new Set(all.map((one) => JSON.stringify(one))).size <= 1
+  const distinct = [...new Set(settings)]
+  if (areAlike(distinct)) return { running: distinct[0] }
+  const on = distinct.filter((one): one is RuleSetting => one !== undefined && one.mode !== 'off')
+  if (on.some(({ mode }) => mode !== 'observe') || !areAlike(on.map(choicesIn))) return undefined
+  return { running: on.length < distinct.length ? undefined : (on.find((one) => !listsAll(one, options)) ?? on[0]) }
 }

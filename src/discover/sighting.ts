@@ -2,7 +2,7 @@
 import { atOnce, type Steps } from '../collections/steps.js'
 import { trendOf } from '../collections/trend.js'
 import { wasAccepted } from '../http/response.js'
-import { patternOf } from '../mask/pattern.js'
+import { ANY_SEGMENT, patternOf } from '../mask/pattern.js'
 import { bodyTypeOf } from '../repair/formats/media-type.js'
 import { decode } from '../repair/formats/pairs.js'
 import { INTENT_RULES } from '../repair/intent/list.js'
@@ -18,6 +18,7 @@ import {
 import type { IntentRule, Sample } from '../repair/intent/rule.js'
 import { looksSigned } from '../repair/intent/signature.js'
 import type { Request } from '../repair/request.js'
+import { REDIRECTS } from '../repair/rescue/rejection.js'
 import { detach } from '../text/printable.js'
 import { withChunkedLoss } from './failures/chunked.js'
 import { type Trait, traitsOf } from './failures/shape.js'
@@ -74,6 +75,16 @@ function footingOf({ rule, strength = 'evident' }: Evidence, { method, status = 
   return strength === 'evident' ? 'shown' : 'rejected'
 }
 
+/** The repair would name a path with an id or a person's name in it, which no suggestion may hold. */
+const namesValue = ({ options }: Evidence, { route }: Request): boolean =>
+  options?.after?.some((path) => patternOf(path, route.path)?.includes(ANY_SEGMENT) !== false) === true
+
+/** What lies beneath a fault that can get no suggestion is out of reach too. */
+function suggestable(evidence: readonly Evidence[], request: Request): readonly Evidence[] {
+  const at = evidence.findIndex((one) => namesValue(one, request))
+  return at === -1 ? evidence : evidence.slice(0, at)
+}
+
 /** Sorts what the rules found in one request into faults, and into changes to a request that works. */
 class Look {
   private readonly totals = new Map<string, SourceTotal>()
@@ -95,7 +106,7 @@ class Look {
     this.signed = looksSigned(sample)
     // The upstream has checked the signature against these very bytes, so they are right as they are.
     const isRight = this.signed && this.works
-    this.evidence = [...found.evidence, ...this.usedByRescue()].map((one) => {
+    this.evidence = [...suggestable(found.evidence, request), ...this.usedByRescue()].map((one) => {
       const counts = (one.counts || this.wasTried(one)) && !(isRight && one.rule !== undefined)
       return { ...one, counts }
     })
@@ -148,6 +159,14 @@ class Look {
     if (works && format !== undefined && !this.evidence.some(({ counts }) => counts)) total.formats[format] = 1
   }
 
+  /** A rescue follows a redirect only to the mended target. A log does not say where one led. */
+  private ledToRepair({ trial }: Evidence): boolean {
+    const { status = 0, location } = this.sample
+    if (!REDIRECTS.includes(status) || trial === undefined || trial.after.target === trial.before.target) return false
+    const target = location?.replace(/^https?:\/\/[^/?#]*/i, '')
+    return target === undefined || this.evidence.some((one) => one.trial?.after.target === target)
+  }
+
   private faultOf(evidence: Evidence, path: string): Fault {
     const { rule, options = {}, message, loses, strength, trial } = evidence
     const { status = 0, weight, time } = this.sighting
@@ -158,6 +177,7 @@ class Look {
       ...{ rule, options, message, loses },
       footing: rescued && footing !== 'shown' ? 'rejected' : footing,
       into: strength === 'last-resort' && trial !== undefined ? formatOf(trial.after) : undefined,
+      ledToRepair: this.ledToRepair(evidence),
       example: trial && illustrate(trial, path),
       ...{ count: 1, weight, failed: this.works ? {} : { [status]: 1 } },
       ...{ tried: Number(tried), rescued: Number(rescued), signed: Number(this.signed) },
@@ -175,10 +195,14 @@ class Look {
       const names = namesIn(one.options ?? {})
       if (!one.counts) note(one, names.length > 0 ? names : [undefined])
     }
+    for (const rule of this.found.untried) {
+      if (!this.evidence.some((one) => one.rule === rule)) note({ rule }, [undefined, '*'])
+    }
     for (const [rule, trial] of this.found.reached) {
       const signs = this.evidence.filter((one) => one.rule === rule)
       if (BY_NAME.get(rule)?.options?.params !== undefined) {
-        const faulty = signs.flatMap(({ options = {} }) => namesIn(options))
+        const slight = this.signed ? [] : (BY_NAME.get(rule)?.mayShow?.(trial.before) ?? [])
+        const faulty = [...signs.flatMap(({ options = {} }) => namesIn(options)), ...slight]
         const names = trial.params.map((name) => decode(Buffer.from(name, 'latin1')).toString())
         note({ rule, trial }, names.length >= NAMES_NOTED ? ['*'] : names.filter((name) => !faulty.includes(name)))
         // What a rule makes of a body that was cut off says nothing of the whole.

@@ -1,6 +1,6 @@
 // The sum of all sightings. Everything in it is bounded.
 import { Ranking } from '../collections/ranking.js'
-import { addCounts, addFault, type Fault, type Format, kindOf } from './faults.js'
+import { addCounts, addFault, compactCopy, type Fault, type Format, kindOf } from './faults.js'
 
 const MOST_SOURCES = 3000
 const MOST_FAULTS = 16
@@ -58,6 +58,9 @@ function addReached({ reached }: SourceTotal, more: SourceTotal['reached']): voi
   }
 }
 
+/** A deep copy, since a name may be a slice that keeps its request alive. */
+const copyOf = (fault: Fault): Fault => ({ ...structuredClone(fault), failed: compactCopy(fault.failed) })
+
 export class Sources {
   private readonly totals = new Ranking<SourceTotal>(MOST_SOURCES, worthOf)
 
@@ -78,10 +81,10 @@ export class Sources {
     addCounts(total.formats, more.formats)
     addReached(total, more.reached)
     return more.faults.flatMap((fault) => {
-      const known = total.faults.find((one) => one.footing === fault.footing && kindOf(one) === kindOf(fault))
+      const isSame = (one: Fault): boolean => one.rule === fault.rule && kindOf(one) === kindOf(fault)
+      const known = total.faults.find((one) => one.footing === fault.footing && isSame(one))
       if (known !== undefined) addFault(known, fault)
-      // A deep copy, since a name may be a slice that keeps its request alive.
-      else if (total.faults.length < MOST_FAULTS) total.faults.push(structuredClone(fault))
+      else if (total.faults.length < MOST_FAULTS) total.faults.push(copyOf(fault))
       return known ?? fault
     })
   }

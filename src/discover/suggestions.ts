@@ -8,7 +8,7 @@ import { type Advice, commonest, evidenceFor, lossesOf, needsEdge, offerOf, warn
 import type { Aim } from './aims.js'
 import { type Fault, failedIn, sumOf } from './faults.js'
 import { configFor, type SuggestedConfig } from './overlays.js'
-import { yamlOf } from './yaml.js'
+import { yamlInSteps } from './yaml.js'
 
 export interface Requests {
   readonly count: number
@@ -57,8 +57,8 @@ export const requestsOf = (fault: Fault): Requests => ({
 export const pathsOf = (aims: readonly Aim[]): string[] => commonest(aims, ({ path }) => path).map(([{ path }]) => path)
 
 /** The overlays for one piece of advice, as YAML. */
-export function ownConfig(advice: Advice, policy: Policy, mode: SuggestedMode): string {
-  const yaml = advice.rule === undefined ? '' : yamlOf(configFor(advice.aims, policy, () => mode))
+export function* ownConfig(advice: Advice, policy: Policy, mode: SuggestedMode): Steps<string> {
+  const yaml = advice.rule === undefined ? '' : yield* yamlInSteps(yield* configFor(advice.aims, policy, () => mode))
   return needsEdge(advice, policy) ? `edge: true # only with no HTTP proxy in front\n${yaml}` : yaml
 }
 
@@ -66,11 +66,11 @@ export function ownConfig(advice: Advice, policy: Policy, mode: SuggestedMode): 
  * The overlays for all the advice together, which must be safe to adopt unread. So what is unsure only observes, and
  * is left out where it could not: in the config that repairs, and where the running rule does more than observe.
  */
-export function wholeConfig(
+export function* wholeConfig(
   all: readonly Advice[],
   policy: Policy,
   modeOf: (advice: Advice) => SuggestedMode,
-): SuggestedConfig {
+): Steps<SuggestedConfig> {
   const modes = new Map<Aim, SuggestedMode>()
   for (const advice of all.filter((one) => one.rule !== undefined && !needsEdge(one, policy))) {
     const mode = modeOf(advice)
@@ -79,11 +79,12 @@ export function wholeConfig(
       if (aim.doubt === undefined) modes.set(aim, mode)
       else if (mode !== 'repair' && canObserve) modes.set(aim, 'observe')
     }
+    yield
   }
-  return configFor([...modes.keys()], policy, (aim) => modes.get(aim) as SuggestedMode)
+  return yield* configFor([...modes.keys()], policy, (aim) => modes.get(aim) as SuggestedMode)
 }
 
-export function suggestionOf(advice: Advice, policy: Policy, mode: SuggestedMode): Suggestion {
+function* suggestionOf(advice: Advice, policy: Policy, mode: SuggestedMode): Steps<Suggestion> {
   const { rule, options, basis, aims, fault } = advice
   const byClient = commonest(aims, ({ client }) => client).map((own) => ({
     client: own[0].client,
@@ -106,15 +107,15 @@ export function suggestionOf(advice: Advice, policy: Policy, mode: SuggestedMode
     byClient,
     example: `${aims.find((aim) => aim.path === path)?.method} ${path}`,
     illustration: fault.example,
-    config: ownConfig(advice, policy, mode),
+    config: yield* ownConfig(advice, policy, mode),
   }
 }
 
 export function* suggestionsOf(all: readonly Advice[], policy: Policy, mode: SuggestedMode): Steps<Suggestions> {
   const suggestions: Suggestion[] = []
   for (const advice of all) {
-    suggestions.push(suggestionOf(advice, policy, mode))
+    suggestions.push(yield* suggestionOf(advice, policy, mode))
     yield
   }
-  return { suggestions, config: wholeConfig(all, policy, () => mode) }
+  return { suggestions, config: yield* wholeConfig(all, policy, () => mode) }
 }

@@ -7,7 +7,7 @@ import { isOrdinary } from '../../dist/discover/sighting.js'
 import { yamlOf } from '../../dist/discover/yaml.js'
 import { randomness } from '../support/mutate.mjs'
 import { CHUNKED, chunks, FORM, framed, get, JSON_TYPE, post } from '../support/wire.mjs'
-import { agent, from, PLUS, TWICE, times, watch } from './support.mjs'
+import { agent, from, PLUS, sighting, TWICE, times, watch } from './support.mjs'
 
 t.test('three requests with the same fault are enough, and each name needs three of its own', async (t) => {
   t.strictSame(watch(times(2, get(`/up?${PLUS}`))).suggestions, [])
@@ -158,7 +158,10 @@ t.test('a fault adds up over paths, and a rule that needs edge stays out of the 
 
 t.test('endless paths and clients are forgotten, and a real fault among them is not', async (t) => {
   const word = (n) => n.toString(26).replace(/\d/g, (digit) => 'qrstuvwxyz'[digit])
-  const flood = (offset) => times(4000, (n) => from(`${word(n + offset)}/1`, `/${word(n + offset)}/${word(n)}?a=;`))
+  const one = sighting(get('/x?a=;'))
+  const moved = (source) => ({ ...one, ...source, totals: one.totals.map((total) => ({ ...total, ...source })) })
+  const flood = (offset) =>
+    times(4000, (n) => moved({ client: `${word(n + offset)}/1`, path: `/${word(n + offset)}/${word(n)}` }))
   const { discoveries, found } = watch([...flood(0), ...times(3, get(`/up?${PLUS}`)), ...flood(4000)])
   t.ok(found.includes('literal-plus /up'))
   t.ok(discoveries.sources.all().length <= 3000)
@@ -178,9 +181,9 @@ t.test('no rule recognises a fault in a target that the quick test passes', asyn
     20_000,
     () => `/${some(6, () => pick([...'/?&=+;#%.:,-', 'a', 'a=1', '?a=1', '&b=', 'amp;'])).join('')}`,
   )
-  const ordinary = targets.filter(isOrdinary)
+  const ordinary = [...new Set(targets)].filter(isOrdinary)
   const { discoveries } = watch(ordinary.map((target) => [get(target), 400]))
-  t.ok(ordinary.length > 1000)
+  t.ok(ordinary.length > 500, `${ordinary.length} different targets`)
   t.strictSame(
     discoveries.sources.all().filter(({ faults }) => faults.length > 0),
     [],
@@ -192,12 +195,13 @@ t.test(
   async (t) => {
     function taken(perSecond, failed, bytes = 0) {
       const sampler = new Sampler()
-      const weights = times(perSecond * 100, (n) => [
-        failed(n),
-        sampler.weigh(failed(n), bytes, (n * 1000) / perSecond),
-      ])
-      const count = (wanted) => weights.filter(([isFailed, weight]) => isFailed === wanted && weight > 0).length
-      return { failed: count(true), others: count(false), weight: weights.reduce((sum, [, weight]) => sum + weight, 0) }
+      const sums = { failed: 0, others: 0, weight: 0 }
+      for (let n = 0; n < perSecond * 100; n++) {
+        const weight = sampler.weigh(failed(n), bytes, (n * 1000) / perSecond)
+        if (weight > 0) sums[failed(n) ? 'failed' : 'others']++
+        sums.weight += weight
+      }
+      return sums
     }
     t.equal(taken(19, () => false, 65_536).others, 1900)
     const flood = taken(5000, (n) => n % 1000 === 999)

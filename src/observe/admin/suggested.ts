@@ -5,18 +5,22 @@ import { lastHour } from '../../collections/trend.js'
 import { type Advice, adviceFrom, commonest, evidenceFor, lossesOf, offerOf, warningOf } from '../../discover/advice.js'
 import type { Discoveries } from '../../discover/discoveries.js'
 import { sumOf } from '../../discover/faults.js'
-import { configFor, runningMode, SUGGESTED_MODES } from '../../discover/overlays.js'
+import { configFor, runningMode, SUGGESTED_MODES, type SuggestedConfig } from '../../discover/overlays.js'
 import { ownConfig, pathsOf, requestsOf, wholeConfig } from '../../discover/suggestions.js'
-import { yamlOf } from '../../discover/yaml.js'
+import { yamlInSteps } from '../../discover/yaml.js'
 import type { Policy } from '../../repair/routes/policy.js'
 
 const CLIENTS_LISTED = 20
 const MOST_RESCUED = 100
 
-function* inEachMode(textOf: (mode: SuggestedMode) => string): Steps<ModeTexts> {
+function* asYaml(config: Steps<SuggestedConfig>): Steps<string> {
+  return yield* yamlInSteps(yield* config)
+}
+
+function* inEachMode(textOf: (mode: SuggestedMode) => Steps<string>): Steps<ModeTexts> {
   const texts: Partial<ModeTexts> = {}
   for (const mode of SUGGESTED_MODES) {
-    texts[mode] = textOf(mode)
+    texts[mode] = yield* textOf(mode)
     yield
   }
   return texts as ModeTexts
@@ -54,7 +58,7 @@ function* configsOfRescued(all: readonly Advice[], policy: Policy): Steps<Map<st
   const aims = all.filter(({ basis }) => basis === 'rescued').flatMap((advice) => advice.aims)
   const configs = new Map<string, ModeTexts>()
   for (const own of commonest(aims, ({ client }) => client).slice(0, MOST_RESCUED)) {
-    configs.set(own[0].client, yield* inEachMode((mode) => yamlOf(configFor(own, policy, () => mode))))
+    configs.set(own[0].client, yield* inEachMode((mode) => asYaml(configFor(own, policy, () => mode))))
   }
   return configs
 }
@@ -67,7 +71,9 @@ function* adoptedRows(discoveries: Discoveries, policy: Policy, now: number): St
   if (!observes(policy)) return []
   const open = (yield* discoveries.advice(policy, { mode: 'repair' })).filter(({ basis }) => basis !== 'rescued')
   const rows: Finding[] = []
-  for (const advice of adviceFrom(open.flatMap(({ aims }) => aims.filter((aim) => runningMode(aim) === 'observe')))) {
+  for (const advice of yield* adviceFrom(
+    open.flatMap(({ aims }) => aims.filter((aim) => runningMode(aim) === 'observe')),
+  )) {
     const first = offerOf(advice, policy)
     const offer = first === 'observe' && advice.basis !== 'unsure' ? 'repair' : first
     const config = yield* inEachMode((mode) => ownConfig(advice, policy, mode))
@@ -90,7 +96,12 @@ export function* suggestedRows(
     }
   }
   const adopted = yield* adoptedRows(discoveries, policy, now)
-  const config = yield* inEachMode((mode) => yamlOf(wholeConfig(all, policy, () => mode)))
+  const config = yield* inEachMode((mode) => asYaml(wholeConfig(all, policy, () => mode)))
   if (config.observe === '') return { findings, adopted }
-  return { findings, adopted, config, offered: yamlOf(wholeConfig(all, policy, (advice) => offerOf(advice, policy))) }
+  return {
+    findings,
+    adopted,
+    config,
+    offered: yield* asYaml(wholeConfig(all, policy, (advice) => offerOf(advice, policy))),
+  }
 }

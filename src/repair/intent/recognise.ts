@@ -31,7 +31,9 @@ export interface Evidence extends Sign {
 export interface Examination {
   readonly evidence: Evidence[]
   /** With `reach`: the rules that would change the request if they covered every name, whatever they recognise. */
-  readonly reached: Map<RuleName, Trial>
+  readonly reached: [RuleName, Trial][]
+  /** With `reach`: the rules that the budget did not last for, and that may change it. */
+  readonly untried: Set<RuleName>
   /** False if the budget ran out, so that later rules were not asked. */
   complete: boolean
 }
@@ -60,11 +62,18 @@ const ALL_ON: RuleSet = ruleSet(
   Object.fromEntries(RECOGNISING.map(({ name }) => [name, { from: 'windows-1252' }])),
 )
 
-/** The options with which a rule changes the most: every name, and each of its readings. */
-function widest({ options }: IntentRule): RuleOptions[] {
-  const readings = options?.as?.type === 'choice' ? options.as.values : [undefined]
-  return readings.map((as) => ({ params: '*', names: '*', as }) as RuleOptions)
-}
+const withOptions = ({ name }: IntentRule, options: RuleOptions | undefined): RuleSet => ({
+  ...ALL_ON,
+  [name]: { ...ALL_ON[name], ...options, mode: 'repair' },
+})
+
+/** The rules under which each changes the most: with every name, in each of its readings. Every look needs them all. */
+const WIDEST = new Map<IntentRule, RuleSet[]>(
+  RECOGNISING.map((rule: IntentRule) => {
+    const readings = rule.options?.as?.type === 'choice' ? rule.options.as.values : [undefined]
+    return [rule, readings.map((as) => withOptions(rule, { params: '*', names: '*', as } as RuleOptions))]
+  }),
+)
 
 /** A run that notes more names than a request's own does. */
 class TrialRun extends Run {
@@ -102,8 +111,16 @@ class Trials {
     return this.within(rulings, (run) => [rule.recognise?.(sample, run.of(rule)) ?? []].flat())
   }
 
-  attempt(rule: IntentRule, options: RuleOptions | undefined, before: Sample): Trial {
-    const rulings = new Rulings({ ...ALL_ON, [rule.name]: { ...ALL_ON[rule.name], ...options, mode: 'repair' } })
+  *reach(rule: (typeof RECOGNISING)[number], before: Sample, { reached }: Examination): Steps<void> {
+    for (const rules of WIDEST.get(rule) ?? []) {
+      const trial = this.attempt(rule, rules, before)
+      if (trial.after !== before) reached.push([rule.name, trial])
+      yield
+    }
+  }
+
+  attempt(rule: IntentRule, rules: RuleSet, before: Sample): Trial {
+    const rulings = new Rulings(rules)
     return this.within(rulings, (run) => {
       const after = repaired(rule, before, run, rulings.rules[rule.name] ?? {})
       if (after.body !== before.body && after.body.length > this.effort.largestBody) throw new OverBudget()
@@ -133,7 +150,7 @@ function repaired(rule: IntentRule, sample: Sample, run: Run, options: RuleOptio
 export function isCovered(rule: string, options: RuleOptions | undefined, rules: RuleSet): boolean {
   const setting = rules[rule]
   if (setting === undefined || setting.mode === 'off') return false
-  return (['params', 'names'] as const).every((key) =>
+  return (['params', 'names', 'after'] as const).every((key) =>
     [...(options?.[key] ?? [])].every((name) => isListed(setting[key], name)),
   )
 }
@@ -154,17 +171,14 @@ export function* examine(
   effort: Effort,
 ): Steps<Examination> {
   const trials = new Trials(request, effort)
-  const found: Examination = { evidence: [], reached: new Map(), complete: true }
+  const reaching = effort.reach ? RECOGNISING.filter(({ needs }) => needs !== 'length') : []
+  const untried = new Set(reaching.map(({ name }) => name))
+  const found: Examination = { evidence: [], reached: [], untried, complete: true }
   let sample = first
   try {
     for (const rule of RECOGNISING) {
-      if (effort.reach && rule.needs !== 'length') {
-        for (const options of widest(rule)) {
-          const trial = trials.attempt(rule, options, sample)
-          if (trial.after !== sample) found.reached.set(rule.name, trial)
-          yield
-        }
-      }
+      if (untried.has(rule.name)) yield* trials.reach(rule, sample, found)
+      if (sample === first) untried.delete(rule.name)
       for (const sign of trials.signs(rule, sample)) {
         const { strength = 'evident', rejectedBy = REJECTIONS } = sign
         const counts = strength === 'evident' || rejectedBy.includes(sample.status ?? 0)
@@ -172,11 +186,16 @@ export function* examine(
         // What the upstream has no quarrel with will not be repaired, so what lies beneath it is out of reach.
         if (!counts && sample.status !== undefined) continue
         yield
-        const trial = trials.attempt(rule, sign.options, sample)
+        const trial = trials.attempt(rule, withOptions(rule, sign.options), sample)
         found.evidence[at] = { ...sign, rule: rule.name, counts, trial }
         if (strength !== 'last-resort') sample = trial.after
       }
       yield
+    }
+    // The repairs before a rule may not be adopted, and then it meets the request as that was sent.
+    for (const rule of reaching.filter(({ name }) => untried.has(name))) {
+      yield* trials.reach(rule, first, found)
+      untried.delete(rule.name)
     }
   } catch (thrown) {
     if (!(thrown instanceof OverBudget || thrown instanceof Refusal)) throw thrown

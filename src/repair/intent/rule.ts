@@ -139,6 +139,8 @@ interface Described {
   editFaults?(options: RuleOptions): OptionFault[]
   /** Finds the fault in a request for which the rule is not on. In `context`, every rule is set to repair. */
   recognise?(sample: Sample, context: Context): Sign | readonly Sign[] | undefined
+  /** The params whose values are too slight to show the fault, but have no other likely reading. */
+  mayShow?(sample: Sample): readonly string[]
 }
 
 /** Runs on the target as it was sent, before the route is chosen. It returns the target, changed or not. */

@@ -4,7 +4,7 @@ import type { ResponseHead } from '../../http/response.js'
 import type { Request } from '../request.js'
 
 /** 302 and 303 are how a handler says that it is done. */
-const REDIRECTS = [301, 307, 308]
+export const REDIRECTS = [301, 307, 308]
 const LOCATION = /^(?:(?:https?:)?\/\/([^/?#]*))?(\/.*)$/is
 
 const withoutUsualPort = (authority: string): string => authority.toLowerCase().replace(/:(?:80|443)$/, '')

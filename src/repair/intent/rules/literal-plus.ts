@@ -1,12 +1,15 @@
 import { PLUS } from '../../formats/pairs.js'
 import { covers, inQueryAndForm, PARAMS } from '../params.js'
 import { defineRule } from '../rule.js'
-import { type Param, paramSigns } from '../samples.js'
+import { type Param, paramSigns, sampledParams } from '../samples.js'
 
 const PHONE = /^\+\d{7,15}$/
 const TIME_OFFSET = /(?:T|%20)\d\d(?:(?::|%3A)\d\d){1,2}(?:\.\d{1,9})?\+\d\d(?::|%3A)?\d\d$/i
 const TAGGED_ADDRESS = /^[\w.-]{1,64}\+[\w.-]{1,64}@[\w-]{1,63}\.[a-z.]{2,63}$/i
 const DATA_URL = /^data(?::|%3A)[^,]{0,80}?base64(?:,|%2C)/i
+/** As `red`, `USB`, `iPad`, `McQueen`, `RTX4090` and `5G` are. */
+const WORD = /^(?:[a-z]*|[A-Z]+|[A-Za-z]?(?:[A-Z][a-z]+){1,2})(?:\d+(?:[a-z]{1,2}|[A-Z]{1,2})?)?$/
+const LONGEST_WORD = 24
 
 const count = (text: string, pattern: RegExp): number => text.match(pattern)?.length ?? 0
 
@@ -18,15 +21,30 @@ function readsAsNoWords(text: string): boolean {
   return mixed || text.includes('AAAAAA')
 }
 
-/** Words joined by `+` use base64's letters too, so this wants its padding, or runs that read as no words do. */
-function looksLikeBase64(value: string): boolean {
+/** The value with no escapes and line ends, if it has only base64's letters. */
+function asBase64(value: string): string | undefined {
   const text = value
     .replace(/%2F/gi, '/')
     .replace(/%3D/gi, '=')
     .replace(/%0[AD]|[\r\n]/gi, '')
-  if (!/^[A-Za-z\d+/]+={0,2}$/.test(text)) return false
+  return /^[A-Za-z\d+/]+={0,2}$/.test(text) ? text : undefined
+}
+
+/** Words joined by `+` use base64's letters too, so this wants its padding, or runs that read as no words do. */
+function looksLikeBase64(value: string): boolean {
+  const text = asBase64(value)
+  if (text === undefined) return false
   const padded = text.endsWith('=') && text.length % 4 === 0 && text.length >= 8
   return (padded && !/^[A-Z]?[a-z\d+/]+=$|\+=$/.test(text)) || readsAsNoWords(text)
+}
+
+/** Base64 that `looksLikeBase64` may miss: it comes in fours, and has its padding or a piece that is no word. */
+function mayBeBase64(value: string): boolean {
+  const text = asBase64(value)
+  if (text === undefined || text.length % 4 !== 0) return false
+  if (text.endsWith('=')) return /[A-Z]/.test(text.slice(1))
+  const isMixed = /[A-Z]/.test(text) && /[a-z]/.test(text)
+  return isMixed && !text.split(/[+/]/).every((piece) => piece.length <= LONGEST_WORD && WORD.test(piece))
 }
 
 function showsFault({ value }: Param): boolean {
@@ -53,4 +71,9 @@ export default defineRule({
       showsFault,
       'looks like base64, a phone number, an address or a time offset. The server reads its + as a space.',
     ),
+  mayShow(sample) {
+    const values = sampledParams(sample).filter(({ value }) => value.includes('+'))
+    const worded = new Set(values.filter(({ value }) => !mayBeBase64(value)).map(({ name }) => name))
+    return values.flatMap(({ name }) => (name === undefined || worded.has(name) ? [] : name))
+  },
 })
