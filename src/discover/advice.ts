@@ -5,6 +5,7 @@ import { type Group, groupBy, total } from '../collections/lists.js'
 import { groupInSteps, type Steps } from '../collections/steps.js'
 import { RECOGNISING } from '../repair/intent/recognise.js'
 import type { RuleOptions } from '../repair/intent/rule.js'
+import { REDIRECTS } from '../repair/rescue/rejection.js'
 import { productIn } from '../repair/routes/label.js'
 import type { Policy } from '../repair/routes/policy.js'
 import { type Aim, basisOf, DOUBTS } from './aims.js'
@@ -14,6 +15,7 @@ import { joined, possibleMode } from './overlays.js'
 /** A flood of made-up clients or paths must not make a suggestion long or slow. */
 const MOST_CLIENTS = 50
 const MOST_ENDPOINTS = 50
+const MOVE_THE_PATH = ['merge-slashes', 'missing-question-mark', 'trailing-slash']
 
 /** One rule with its options, for the clients and endpoints that need it on the same basis. */
 export interface Advice {
@@ -74,8 +76,9 @@ export const needsEdge = ({ rule }: Advice, policy: Policy): boolean =>
 
 /** Whether a rule in the mode `rescue` would get a second try at any of these requests. */
 function canRescue({ rule, fault }: Advice, policy: Policy): boolean {
-  const isTriggered = fault.ledToRepair === true || policy.rescueOn.some((status) => status in fault.failed)
-  return possibleMode(`${rule}`, 'rescue') === 'rescue' && isTriggered
+  // It follows a redirect only to the mended target, so only for a rule that mends the path.
+  const triggers = [...policy.rescueOn, ...(MOVE_THE_PATH.includes(`${rule}`) ? REDIRECTS : [])]
+  return possibleMode(`${rule}`, 'rescue') === 'rescue' && triggers.some((status) => status in fault.failed)
 }
 
 /** The mode that is the next safe step. */

@@ -25,8 +25,6 @@ export interface Fault {
   readonly message: string
   /** Nothing shows that its requests are misread: they only differ from those of all other clients. */
   readonly onlyOdd?: true | undefined
-  /** A redirect led to the target as its rule would leave it. */
-  ledToRepair?: boolean | undefined
   loses?: string | undefined
   example?: Illustration | undefined
   /** The requests in the sample, and how many they stand for. */
@@ -60,7 +58,6 @@ export function addFault(fault: Fault, more: Fault): void {
   fault.last = Math.max(fault.last, more.last)
   // What a repair loses is best seen in a request that loses it.
   if (more.loses !== undefined && fault.loses === undefined) fault.example = more.example
-  fault.ledToRepair ||= more.ledToRepair
   fault.loses ??= more.loses
   fault.example ??= more.example
 }

@@ -18,7 +18,6 @@ import {
 import type { IntentRule, Sample } from '../repair/intent/rule.js'
 import { looksSigned } from '../repair/intent/signature.js'
 import type { Request } from '../repair/request.js'
-import { REDIRECTS } from '../repair/rescue/rejection.js'
 import { detach } from '../text/printable.js'
 import { withChunkedLoss } from './failures/chunked.js'
 import { type Trait, traitsOf } from './failures/shape.js'
@@ -159,14 +158,6 @@ class Look {
     if (works && format !== undefined && !this.evidence.some(({ counts }) => counts)) total.formats[format] = 1
   }
 
-  /** A rescue follows a redirect only to the mended target. A log does not say where one led. */
-  private ledToRepair({ trial }: Evidence): boolean {
-    const { status = 0, location } = this.sample
-    if (!REDIRECTS.includes(status) || trial === undefined || trial.after.target === trial.before.target) return false
-    const target = location?.replace(/^https?:\/\/[^/?#]*/i, '')
-    return target === undefined || this.evidence.some((one) => one.trial?.after.target === target)
-  }
-
   private faultOf(evidence: Evidence, path: string): Fault {
     const { rule, options = {}, message, loses, strength, trial } = evidence
     const { status = 0, weight, time } = this.sighting
@@ -177,7 +168,6 @@ class Look {
       ...{ rule, options, message, loses },
       footing: rescued && footing !== 'shown' ? 'rejected' : footing,
       into: strength === 'last-resort' && trial !== undefined ? formatOf(trial.after) : undefined,
-      ledToRepair: this.ledToRepair(evidence),
       example: trial && illustrate(trial, path),
       ...{ count: 1, weight, failed: this.works ? {} : { [status]: 1 } },
       ...{ tried: Number(tried), rescued: Number(rescued), signed: Number(this.signed) },

@@ -79,10 +79,9 @@ t.test('a pattern can grow round a path that has an overlay already', async (t) 
   t.strictSame(modesIn(repaired.config), ['/shop/bo/find observe', '/shop/cy/find observe'], 'and weakens none')
 })
 
-t.test('a rescue is offered after a redirect only where it would follow it', async (t) => {
+t.test('a rescue is offered after a redirect only for a rule that mends the path', async (t) => {
   const offer = (sent, location) => watch(times(3, [sent, 301, { location }])).suggestions[0].offer
   t.equal(offer(post('//a', ''), '/a'), 'rescue')
-  t.equal(offer(post('//a', ''), '/login'), 'observe')
   t.equal(offer(post('/a', '{a:1}', JSON_TYPE), '/b'), 'observe')
 })
 

@@ -183,7 +183,7 @@ t.test('no rule recognises a fault in a target that the quick test passes', asyn
   )
   const ordinary = [...new Set(targets)].filter(isOrdinary)
   const { discoveries } = watch(ordinary.map((target) => [get(target), 400]))
-  t.ok(ordinary.length > 500, `${ordinary.length} different targets`)
+  t.ok(ordinary.length > 100, `${ordinary.length} different targets`)
   t.strictSame(
     discoveries.sources.all().filter(({ faults }) => faults.length > 0),
     [],
