@@ -26,8 +26,14 @@ export class RedisStore implements Store {
   }
 
   async now(): Promise<number> {
-    const [seconds, micros] = await this.send<[string, string]>('TIME')
-    return Number(seconds) * 1000 + Math.floor(Number(micros) / 1000)
+    try {
+      const [seconds, micros] = await this.send<[string, string]>('TIME')
+      return Number(seconds) * 1000 + Math.floor(Number(micros) / 1000)
+    } catch (error) {
+      // A user who may only read and write keys has to go by the machine's own clock.
+      if (/^(?:NOPERM|ERR unknown command).*'time'/i.test((error as Error).message)) return Date.now()
+      throw error
+    }
   }
 
   list(): Promise<string[]> {

@@ -29,6 +29,11 @@ async function keepsItsWord(t, state) {
 t.test('a folder', (t) => keepsItsWord(t, scratch(t)))
 t.test('Redis', WITH_REDIS, async (t) => keepsItsWord(t, `redis://127.0.0.1:${(await redis(t)).port}`))
 
+t.test('Redis, as a user who may only read and write its key', WITH_REDIS, async (t) => {
+  const { port } = await redis(t, ['--user', 'app', 'on', '>word', '~postel:*', '+@read', '+@write'])
+  await keepsItsWord(t, `redis://app:word@127.0.0.1:${port}`)
+})
+
 t.test('what a killed write left is never read, and is removed after a minute', async (t) => {
   const folder = scratch(t)
   const one = instance(await opened(t, folder))
