@@ -7,7 +7,7 @@ import { distinct, type FindingRow, type PageRow } from './rows.js'
 import { snippet } from './snippet.js'
 
 const FILE = 'overlays.yaml'
-const INCLUDE = `Add \`include: [${FILE}]\` to your config once, and reload with SIGHUP.`
+const INCLUDE = `Add \`include: [${FILE}]\` once to the file that \`--config\` names, and reload with SIGHUP.`
 /** Stands for the config of all suggestions, where a row's id stands for that row's. */
 const TOGETHER = 'together'
 
@@ -70,7 +70,7 @@ function howToAdopt(lead: Finding, mode: SuggestedMode, { rows }: Modes): Child[
   const others = sureRows(rows).filter(isMoved)
   const reach =
     others.length === 0
-      ? 'The command adds it to that file.'
+      ? 'The command writes it to a file.'
       : `The command also sets ${counted(others.length, 'other suggestion')} to ${mode}. For this one alone, add it to the routes in ${FILE} yourself.`
   return [command(mode), note(`${reach} ${INCLUDE}`)]
 }

@@ -5,7 +5,7 @@ import { sparkline } from './chart.js'
 import { reportButton } from './client-report.js'
 import { type Child, folded, html, prose, span } from './dom.js'
 import { glimpse, wholeExample } from './example.js'
-import { number, percent, rescuedText } from './format.js'
+import { number, percent, quoted, rescuedText } from './format.js'
 import { part, seenPart, summary } from './row-parts.js'
 import { distinct, type FindingRow } from './rows.js'
 
@@ -62,10 +62,10 @@ function said(findings: readonly Finding[], key: 'fault' | 'fix' | 'loses'): Chi
   return distinct(findings.flatMap((one) => one[key] ?? [])).map((text) => html('p', {}, ...prose(text)))
 }
 
-function actions({ kind, findings }: FindingRow): Child[] {
+function actions({ kind, findings, rules }: FindingRow): Child[] {
   const [{ action, basis }] = findings
   if (kind === 'observed' && basis !== undefined) return ['Forwards it as it is, because the rule only observes.']
-  return findings.length === 1 ? [action] : ['Sends it once more when it is rejected, with all of that mended.']
+  return findings.length === 1 ? [action] : prose(`Sends it once more when it is rejected, mended by ${quoted(rules)}.`)
 }
 
 export function findingDetail(row: FindingRow, modes: Modes): Child[] {

@@ -14,6 +14,10 @@ export function someOf(names: readonly string[], most: number): string {
   return `${names.slice(0, most).join(', ')}${rest > 0 ? ` and ${number(rest)} more` : ''}`
 }
 
+/** Names for a sentence, each between backticks. */
+export const quoted = (names: readonly string[]): string =>
+  new Intl.ListFormat('en-GB').format(names.map((name) => `\`${name}\``))
+
 export const rescuedText = ({ accepted, tried }: { accepted: number; tried: number }): string =>
   `rescued ${number(accepted)} of ${number(tried)}`
 

@@ -3,7 +3,7 @@ import { adoption, BASES, cautions, leadOf, type Modes } from './advice.js'
 import type { Finding, SuggestedMode } from './api.js'
 import { reportButton } from './client-report.js'
 import { type Child, html, prose } from './dom.js'
-import { someOf } from './format.js'
+import { quoted, someOf } from './format.js'
 import { distinct, type FailureRow, type FindingRow, type PageRow } from './rows.js'
 
 const DAY_MS = 86_400_000
@@ -42,7 +42,7 @@ const failureStep = (row: FailureRow): Child[] => [
 
 function findingStep(row: FindingRow, modes: Modes): Child[] {
   const { basis = 'unsure', offer = 'observe', fault } = leadOf(row) as Finding
-  const rules = row.rules.map((rule) => `\`${rule}\``).join(', ')
+  const rules = quoted(row.rules)
   const whom = `${row.client} on ${someOf(row.places, 1)}`
   const steps: Record<SuggestedMode, string> = {
     observe:

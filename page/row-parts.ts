@@ -18,7 +18,7 @@ export function summary(row: PageRow, now: string, { glimpse, flag, trend, answe
   const title = span(
     'title',
     span(`badge ${kind}`, KINDS[kind]),
-    rules.length > 0 && html('strong', {}, rules.join(' + ')),
+    rules.length > 0 && html('strong', {}, rules.length > 2 ? `${rules.length} rules` : rules.join(' + ')),
     span('client', client),
     places.length > 0 && span('client quiet', `on ${someOf(places, 1)}`),
     flag,

@@ -178,10 +178,7 @@ t.test('from a rescue to a repair, by the command that the page gives', withBrow
   await shows(verdict.getByText('Postel rescued 37 of 37'))
   await shows(verdict.getByText('json-syntax: { mode: repair'))
   t.equal(await rows.count(), 1, 'three rules and their suggestions are one row')
-  t.match(
-    await rows.innerText(),
-    /Rescued\s+decompress \+ json-content-type \+ json-syntax\s+Till\/2\.4\s+on \/orders.*rescued 37 of 37/s,
-  )
+  t.match(await rows.innerText(), /Rescued\s+3 rules\s+Till\/2\.4\s+on \/orders.*rescued 37 of 37/s)
   const { routes } = parse(await copied(verdict))
   t.has(routes, [{ path: '/orders', overlay: true, label: 'Till/2.4' }])
   t.strictSame(
