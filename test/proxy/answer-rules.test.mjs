@@ -1,4 +1,5 @@
 // answer-headers, plugins that need the answer, and buffer-response for a HEAD.
+import { writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { gzipSync } from 'node:zlib'
 import t from 'tap'
@@ -34,6 +35,10 @@ const RESULTS = {
   interim: () => ({ status: 101 }),
   text: () => ({ body: 'text' }),
   exit: () => process.exit(),
+  gated() {
+    while (!require('node:fs').existsSync(__filename + '.open')) Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 10)
+    return { status: 201 }
+  },
 }
 module.exports = {
   name: 'own', input: 'a test', repair: 'as told', needs: 'answer',
@@ -50,6 +55,8 @@ const ROUTES = {
   head: { 'buffer-response': { head: true } },
   plain: { 'buffer-response': 'repair' },
   own: { own: 'repair' },
+  measured: { own: 'repair', 'buffer-response': { head: true } },
+  'watched-whole': { own: 'observe', 'buffer-response': 'repair' },
   all: { own: 'repair', 'answer-headers': { case: 'lower' } },
   ascii: { 'ascii-json': 'repair' },
 }
@@ -178,6 +185,55 @@ t.test('observing changes neither the request nor the answer', async (t) => {
   t.equal(await fetched('/watched?ok', answer, { fields: ['Accept-Encoding: br'] }), answer)
   t.match(upstream.heads[0], /Accept-Encoding: br/)
   for (const rule of ['own', 'answer-headers']) t.equal(await proxy.metric('postel_observed_total', { rule }), 1)
+})
+
+t.test('no answer, and no next request, waits for a plugin that observes', async (t) => {
+  const observed = () => proxy.metric('postel_observed_total', { rule: 'own' })
+  const before = await observed()
+  const client = new Client(proxy.port)
+  answers = { GET: chunked([], 'x'.repeat(100_000)) }
+  for (const route of ['/watched', '/watched-whole']) {
+    const { status, body } = await client.send(get(`${route}?gated`)).response()
+    t.strictSame([status, body.length], [200, 100_000])
+  }
+  client.close()
+  t.equal(await observed(), before)
+  writeFileSync(join(folder, 'own.cjs.open'), '')
+  await eventually(async () => (await observed()) === before + 2)
+  t.equal(await repairs('/watched-whole'), 1)
+})
+
+t.test("a HEAD's length is that of the body which a plugin makes", async (t) => {
+  const head = (result, HEAD, GET) => fetched(`/measured?${result}`, { HEAD, GET }, { method: 'HEAD' })
+  const stating = (length) => message(OK, [`Content-Length: ${length}`])
+  t.equal(await head('grow', message(OK, []), chunked([], 'whole')), stating(15))
+  t.equal(await head('grow', stating(100_000), sized(OK, [], 'x'.repeat(100_000))), stating(300_000))
+  t.equal(await head('same', stating(5), sized(OK, [], 'whole')), stating(5))
+  t.equal(await head('grow', message(OK, []), sized(OK, [], 'x'.repeat(300_001))), stating(300_001), 'not given to it')
+  t.equal(await head('ok', message('HTTP/1.1 404 No', []), sized('HTTP/1.1 404 No', [], 'no such')), stating(2))
+  t.equal(await head('grow', message(OK, []), undefined), message(OK, []))
+  t.equal(await proxy.metric('postel_repairs_total', { route: '/measured', rule: 'buffer-response' }), 4)
+})
+
+t.test('framing holds on one connection, in HTTP/1.0 too, whatever a plugin makes of the status', async (t) => {
+  for (const version of ['HTTP/1.1', 'HTTP/1.0']) {
+    const client = new Client(proxy.port)
+    for (const [line, answer, status, body] of [
+      ['GET /all?ok', message('HTTP/1.1 304 Not Modified', ['Content-Length: 9']), 200, 'OK'],
+      ['GET /all?grow', message('HTTP/1.1 304 Not Modified', ['Content-Length: 9']), 304, ''],
+      ['GET /all?empty', chunked([], 'body'), 204, ''],
+      ['HEAD /all?ok', message('HTTP/1.1 204 No Content', []), 200, ''],
+      ['GET /all?grow', chunked([], 'a'), 200, 'aaa'],
+      ['GET /title', chunked([], ''), 200, ''],
+      ['GET /lower', sized(OK, [], 'last'), 200, 'last'],
+    ]) {
+      answers = { GET: answer, HEAD: answer }
+      client.send(message(`${line} ${version}`, ['Host: app.test', 'Connection: keep-alive']))
+      const response = await client.response({ head: line.startsWith('HEAD') })
+      t.strictSame([response.status, response.body, client.text], [status, body, ''], line)
+    }
+    client.close()
+  }
 })
 
 t.test('an edited answer counts for the upstream that gave it', async (t) => {

@@ -9,6 +9,7 @@ import type { Ticket } from '../rewrite/rule-thread.js'
 import type { Runtime } from '../runtime.js'
 import { Call, type Outbound, type ResponseSink } from '../upstream/call.js'
 import type { Upstream } from '../upstream/upstream.js'
+import { AnswerWatch } from './answer-watch.js'
 import type { ClientSide, Switched } from './client-side.js'
 import { HeadMeasure } from './head-measure.js'
 import { HeldBody } from './held-body.js'
@@ -21,7 +22,7 @@ const WRITE_SIZE = 256 * 1024
  * - `passing`: what comes goes on to the client, behind the backlog.
  * - `holding`: the head waits until the body is whole.
  * - `copying`: the answer goes on as it comes, and a copy is kept for a plugin that observes.
- * - `finishing`: the answer is whole, and waits for the plugins, or for the GET that measures a HEAD.
+ * - `finishing`: the answer is whole, and waits for a plugin that repairs, or for the GET that measures a HEAD.
  */
 type Phase = 'passing' | 'holding' | 'copying' | 'finishing'
 
@@ -33,6 +34,8 @@ const withLength = (head: ResponseHead, length: number): ResponseHead => ({
 
 /** Stands between the upstream and an exchange whose route has answer rules, and holds the answer if one needs it whole. */
 export class AnswerBuffer implements ResponseSink {
+  /** Set when the answer has ended, if plugins only observe it. */
+  watch: AnswerWatch | undefined
   private phase: Phase = 'passing'
   private readonly rules: readonly AnswerRule[]
   /** The rules for which this answer's body is kept. */
@@ -57,8 +60,7 @@ export class AnswerBuffer implements ResponseSink {
 
   /** The request as these rules need it sent: a plugin gets its answer uncompressed. */
   prepare(upstream: Upstream, outbound: Outbound): Outbound {
-    const wantsPlain = this.rules.some((rule) => rule.rewrite !== undefined && this.repairs(rule))
-    const fields = wantsPlain ? askingForIdentity(outbound.fields) : outbound.fields
+    const fields = this.rewrites(this.rules) ? askingForIdentity(outbound.fields) : outbound.fields
     if (outbound.method === 'HEAD' && this.sink.request.framing === 0) {
       const get = { ...outbound, method: 'GET', fields, body: null, upgrade: undefined }
       this.callWithGet = (sink) => new Call(upstream, get, sink)
@@ -89,6 +91,10 @@ export class AnswerBuffer implements ResponseSink {
     return this.sink.request.rulings.rules[name]?.mode === 'repair'
   }
 
+  private rewrites(rules: readonly AnswerRule[]): boolean {
+    return rules.some((rule) => rule.rewrite !== undefined && this.repairs(rule))
+  }
+
   /** Whether the rule needs this answer whole. Where it would and cannot have it, that is counted. */
   private reads(rule: AnswerRule, head: ResponseHead): boolean {
     const { method, rulings } = this.sink.request
@@ -105,10 +111,10 @@ export class AnswerBuffer implements ResponseSink {
     return false
   }
 
-  /** Whether this is the answer to a HEAD that `buffer-response` is to measure. */
+  /** Whether this is the answer to a HEAD that `buffer-response` is to measure. A plugin may change any length. */
   private lacksLength({ status, length }: ResponseHead): boolean {
     const isAsked = this.callWithGet !== undefined && this.sink.request.rulings.rules[BUFFER_RESPONSE].head === true
-    return isAsked && length === undefined && !isBodiless(status)
+    return isAsked && (length === undefined || this.rewrites(this.rules)) && !isBodiless(status)
   }
 
   onData(chunk: Buffer): boolean {
@@ -136,33 +142,33 @@ export class AnswerBuffer implements ResponseSink {
       if (this.backlog.length === 0) this.drain()
       return
     }
-    this.phase = 'finishing'
-    this.rewrite({ head: this.head as ResponseHead, body: this.body.take() }, (answer) => {
-      if (phase === 'holding') this.sendSized(answer)
-      else {
-        this.phase = 'passing'
-        this.drain()
-      }
-    })
+    const answer = { head: this.head as ResponseHead, body: this.body.take() }
+    const plugins = this.readers.filter((rule) => rule.rewrite !== undefined)
+    this.phase = phase === 'holding' ? 'finishing' : 'passing'
+    if (this.rewrites(plugins)) {
+      this.rewrite(answer, plugins)
+      return
+    }
+    if (phase === 'copying') this.body.release()
+    if (plugins.length > 0)
+      this.watch = new AnswerWatch(this.sink.request, plugins, this.client, this.runtime).start(answer)
+    if (phase === 'holding') this.sendSized(answer)
+    else this.drain()
   }
 
   /** Runs the plugins. Whatever goes wrong with them, the client gets the upstream's answer. */
-  private rewrite(answer: WholeAnswer, done: (answer: WholeAnswer) => void): void {
+  private rewrite(answer: WholeAnswer, plugins: readonly AnswerRule[]): void {
     const { request } = this.sink
     const { rulings } = request
-    const plugins = this.readers.filter((rule) => rule.rewrite !== undefined)
     const adopt = (result: AnswerResult | undefined): void => {
       const made = result?.answer ?? answer
       const fits = this.body.reserveRewritten(made.body.length)
       if (result !== undefined && fits) Object.assign(rulings, result.rulings, { rules: rulings.rules })
       else for (const { name } of plugins) rulings.skip(name, fits ? 'plugin-failed' : 'too-large')
-      done(fits ? made : answer)
+      this.sendSized(fits ? made : answer)
     }
-    if (plugins.length === 0) done(answer)
-    else {
-      const ticket = this.client.shared.rewriter.rewriteAnswer(request, answer, this.client.peer.address, adopt)
-      if (ticket !== undefined) this.pending = ticket
-    }
+    const ticket = this.client.shared.rewriter.rewriteAnswer(request, answer, this.client.peer.address, adopt)
+    if (ticket !== undefined) this.pending = ticket
   }
 
   /** Releases a whole answer, with a length if `buffer-response` wants one. */
@@ -175,11 +181,18 @@ export class AnswerBuffer implements ResponseSink {
     }
     if (!this.readers.some(({ name }) => name === BUFFER_RESPONSE) || isBodiless(head.status)) send()
     else if (method !== 'HEAD') send(body.length)
-    else {
-      this.pending = new HeadMeasure(this.head as ResponseHead, this.runtime.limits.bufferedBody, send).start(
-        this.callWithGet as (sink: ResponseSink) => Call,
-      )
-    }
+    else this.measure(head, (outcome) => send(outcome === head.length ? undefined : outcome))
+  }
+
+  /** Where a plugin repairs, the GET's answer goes through the rules as a client's would, but is not counted. */
+  private measure(head: ResponseHead, done: (outcome: number | SkipReason) => void): void {
+    const { rules, client, runtime } = this
+    const request = { ...this.sink.request, method: 'GET', rulings: this.sink.request.rulings.blank() }
+    const rewrites = this.rewrites(rules)
+    const expected = rewrites ? editedHead(rules, head, request.rulings) : head
+    const measure = new HeadMeasure(request, expected, runtime.limits.bufferedBody, done)
+    const through = rewrites ? new AnswerBuffer(measure, client, runtime) : undefined
+    this.pending = measure.start(this.callWithGet as (sink: ResponseSink) => Call, through)
   }
 
   onUpgrade(head: ResponseHead, upstream: Switched): void {

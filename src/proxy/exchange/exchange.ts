@@ -11,7 +11,7 @@ import {
   refusalResponse,
   responseFraming,
 } from '../../http/response.js'
-import { CLIENT_LEFT, type UpstreamFault } from '../../observe/record/record.js'
+import { CLIENT_LEFT, type RequestRecord, type UpstreamFault } from '../../observe/record/record.js'
 import { type Request, upstreamOf } from '../../repair/request.js'
 import { Rescue, type RescueOwner } from '../rescue/rescue.js'
 import type { Runtime } from '../runtime.js'
@@ -298,7 +298,7 @@ export class Exchange implements ResponseSink, UploadOwner, RescueOwner {
     this.buffer?.close()
     const { request, client, trace, refusal } = this
     const head = this.delivered(ending)
-    client.shared.recorder.request({
+    const record: RequestRecord = {
       request,
       refusal,
       status: head?.status ?? this.cutBy ?? CLIENT_LEFT,
@@ -313,7 +313,10 @@ export class Exchange implements ResponseSink, UploadOwner, RescueOwner {
       body: trace.bodyStart,
       bodyWhole: trace.bodyWhole,
       behind: this.bodyPending || refusal !== undefined ? undefined : trace.behind(client.input.waiting),
-    })
+    }
+    const watch = this.buffer?.watch
+    if (watch === undefined) client.shared.recorder.request(record)
+    else watch.whenOver(() => client.shared.recorder.request(record))
     client.onExchangeEnd(ending, request.rulings.closes)
   }
 }

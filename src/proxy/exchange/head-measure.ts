@@ -1,6 +1,7 @@
 import { firstValue } from '../../http/fields.js'
 import { isEventStream, type ResponseHead } from '../../http/response.js'
 import type { SkipReason } from '../../repair/intent/skips.js'
+import type { Request } from '../../repair/request.js'
 import type { Call, ResponseSink } from '../upstream/call.js'
 
 const codingOf = ({ fields }: ResponseHead): string | undefined => firstValue(fields, 'content-encoding')
@@ -9,26 +10,33 @@ const codingOf = ({ fields }: ResponseHead): string | undefined => firstValue(fi
 export class HeadMeasure implements ResponseSink {
   readonly holdsData = false
   private call: Call | undefined
+  private through: { close(): void } | undefined
   private length = 0
   private open = true
 
   constructor(
+    /** The GET. */
+    readonly request: Request,
     private readonly head: ResponseHead,
     private readonly most: number,
     private readonly done: (outcome: number | SkipReason) => void,
   ) {}
 
-  start(callWithGet: (sink: ResponseSink) => Call): this {
+  /** `through` stands between the GET and this, if a rule may change its answer. */
+  start(callWithGet: (sink: ResponseSink) => Call, through?: ResponseSink & { close(): void }): this {
+    this.through = through
     // The HEAD has ended in a callback of undici's parser, which is not re-entrant.
     queueMicrotask(() => {
       if (!this.open) return
-      this.call = callWithGet(this)
+      this.call = callWithGet(through ?? this)
       this.call.start()
     })
     return this
   }
 
   onInterim(): void {}
+
+  onProgress(): void {}
 
   onHead(head: ResponseHead): void {
     if (head.status !== this.head.status || codingOf(head) !== codingOf(this.head)) this.end('unmeasured')
@@ -56,6 +64,7 @@ export class HeadMeasure implements ResponseSink {
   cancel(): void {
     this.open = false
     this.call?.abort()
+    this.through?.close()
   }
 
   private end(outcome: number | SkipReason): void {
