@@ -1,5 +1,8 @@
 // length-mismatch over a socket, where time and the way that bytes are split come into it.
 import t from 'tap'
+import { HeldBody } from '../../dist/proxy/exchange/held-body.js'
+import { Room } from '../../dist/proxy/exchange/room.js'
+import { DocumentCheck } from '../../dist/proxy/rewrite/document-check.js'
 import { postel } from '../support/postel.mjs'
 import { recorder } from '../support/upstreams.mjs'
 import { ask, bytesOf, Client, FORM, framed, get, JSON_TYPE, post } from '../support/wire.mjs'
@@ -119,6 +122,21 @@ t.test('reading on ends at the limits, and the stated length stands', async (t) 
     const client = connect().send(stating(6, JSON_TYPE, `{"a":"${'1,'.repeat(100)}`))
     t.match(await client.response(), { status: 200, body: '{"a":"' })
   }
+})
+
+t.test('the copy of a large JSON body takes room while the thread has it, or else waits uncopied', async (t) => {
+  const text = JSON.stringify(['x'.repeat(100_000)])
+  const room = new Room()
+  const jobs = []
+  const thread = { submit: (_address, _job, moved, done) => void jobs.push({ moved, done }) }
+  const checks = [1, 2].map(() => new DocumentCheck({ thread }, '', new HeldBody(room, 150_000), () => {}))
+  for (const check of checks) check.isWhole(Buffer.from(text), false)
+  t.strictSame([room.used, jobs.map(({ moved }) => moved.length)], [text.length, [1, 0]])
+  jobs[0].done(true)
+  t.equal(room.used, 0)
+
+  const { port } = await start(t, { wait: '30ms', limits: { bufferedTotal: 150_000 } })
+  t.ok((await ask(port, stating(text.length + 1, JSON_TYPE, text))).body === text)
 })
 
 t.test('observing changes and delays nothing, and rejecting forwards nothing', async (t) => {

@@ -5,6 +5,7 @@ import type { Request } from '../../repair/request.js'
 import { DocumentCheck } from '../rewrite/document-check.js'
 import { Silence } from '../silence.js'
 import type { ClientSide } from './client-side.js'
+import { HeldBody } from './held-body.js'
 
 /** The upload that a measured body counts against. */
 interface Holding {
@@ -28,8 +29,10 @@ export class Measuring {
     private readonly request: Request,
     private readonly client: Pick<ClientSide, 'input' | 'ended' | 'wake' | 'shared' | 'peer'>,
     private readonly upload: Holding,
+    total: number,
   ) {
-    this.check = new DocumentCheck(client.shared.rewriter, client.peer.address, () => client.wake())
+    const { rewriter, room } = client.shared
+    this.check = new DocumentCheck(rewriter, client.peer.address, new HeldBody(room, total), () => client.wake())
   }
 
   /** Whether the client's silence, or the thread, may yet settle the length. */

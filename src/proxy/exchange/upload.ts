@@ -130,7 +130,7 @@ export class Upload implements Tenant {
     if (request.measurement === undefined) this.beginReading()
     else {
       this.phase = 'measuring'
-      this.measuring = new Measuring(request, this.client, this)
+      this.measuring = new Measuring(request, this.client, this, this.owner.runtime.limits.bufferedTotal)
     }
   }
 

@@ -11,6 +11,12 @@ export interface DocumentJob {
   readonly lenient: boolean
 }
 
+/** The part of `limits.bufferedTotal` that the copy for the thread takes. */
+interface Counted {
+  reserve(size: number): boolean
+  release(): void
+}
+
 /** Checks one body's JSON for `length-mismatch`: a small one here, and a large one on the thread. */
 export class DocumentCheck {
   /** Whether the answer is on its way. */
@@ -21,6 +27,7 @@ export class DocumentCheck {
   constructor(
     private readonly rewriter: Rewriter,
     private readonly address: string,
+    private readonly room: Counted,
     private readonly onAnswer: () => void,
   ) {}
 
@@ -29,7 +36,9 @@ export class DocumentCheck {
     if (json.length <= INLINE) return isWholeDocument(json, lenient)
     if (this.valid === undefined && !this.running) {
       this.running = true
-      this.copy(json, { json: Buffer.allocUnsafeSlow(json.length), lenient }, 0)
+      if (this.room.reserve(json.length)) this.copy(json, { json: Buffer.allocUnsafeSlow(json.length), lenient }, 0)
+      // With no room it is copied only when its turn comes, so one such copy exists at a time.
+      else this.submit({ json, lenient }, [])
     }
     return this.valid
   }
@@ -37,6 +46,7 @@ export class DocumentCheck {
   cancel(): void {
     this.running = false
     this.ticket?.cancel()
+    this.room.release()
   }
 
   /** The bytes are still needed here, and even copying all of them at once would hold up other clients. */
@@ -44,12 +54,13 @@ export class DocumentCheck {
     if (!this.running) return
     const end = from + json.copy(job.json, from, from, from + COPIED_IN_A_TURN)
     if (end < json.length) setImmediate(() => this.copy(json, job, end))
-    else this.submit(job)
+    else this.submit(job, [job.json.buffer as ArrayBuffer])
   }
 
   /** A thread that fails proves nothing. */
-  private submit(job: DocumentJob): void {
-    this.ticket = this.rewriter.thread.submit<boolean>(this.address, job, [job.json.buffer as ArrayBuffer], (valid) => {
+  private submit(job: DocumentJob, moved: ArrayBuffer[]): void {
+    this.ticket = this.rewriter.thread.submit<boolean>(this.address, job, moved, (valid) => {
+      this.room.release()
       this.running = false
       this.valid = valid ?? false
       this.onAnswer()

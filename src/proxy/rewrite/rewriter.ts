@@ -24,9 +24,10 @@ export type ThreadJob = (BodyJob | AnswerJob) & { readonly plugins: readonly str
 type Done = (outcome: Buffer | Refusal) => void
 
 /** What crosses between threads loses its class. */
+export const asBuffer = ({ buffer, byteOffset, length }: Uint8Array): Buffer => Buffer.from(buffer, byteOffset, length)
+
 export function arrived<Carrier extends Message | WholeAnswer>(message: Carrier): Carrier {
-  const { buffer, byteOffset, length } = message.body as Uint8Array
-  return { ...message, body: Buffer.from(buffer, byteOffset, length) }
+  return { ...message, body: asBuffer(message.body as Uint8Array) }
 }
 
 export const movable = ({ body }: Message | WholeAnswer): ArrayBuffer[] =>

@@ -7,11 +7,11 @@ import { intentRules } from '../../repair/intent/plugin-files.js'
 import { stagesOf } from '../../repair/intent/stages.js'
 import { fullEffort, type RemedyJob, remediesFor } from '../../repair/rescue/remedies.js'
 import type { DocumentJob } from './document-check.js'
-import { arrived, movable, type ThreadJob } from './rewriter.js'
+import { arrived, asBuffer, movable, type ThreadJob } from './rewriter.js'
 
 parentPort?.on('message', (task: ThreadJob | RemedyJob | DocumentJob) => {
   if ('sample' in task) findRemedies(task)
-  else if ('json' in task) parentPort?.postMessage(isWholeDocument(Buffer.from(task.json.buffer), task.lenient))
+  else if ('json' in task) parentPort?.postMessage(isWholeDocument(asBuffer(task.json), task.lenient))
   else runRules(task)
 })
 
