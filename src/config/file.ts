@@ -6,6 +6,7 @@ import { shorten } from '../text/printable.js'
 import { yaml } from '../text/yaml.js'
 import { ConfigError, fileFault, type SettingPath, shown } from './problems.js'
 import { withoutPassword } from './state.js'
+import { causeOf, misreadValues } from './yaml-faults.js'
 
 export type Mapping = Record<string, unknown>
 
@@ -62,16 +63,22 @@ export function parseConfig(file: string, text: string): ConfigFile {
   const { LineCounter, parseDocument } = yaml()
   const lineCounter = new LineCounter()
   const document = parseDocument(text, { lineCounter, prettyErrors: false, merge: true })
+  // A failed reload is logged, and where an edit writes values, any line may hold a secret.
+  const hasValues = /\b(?:set|default)["']?\s*:/.test(text)
   const [fault] = [...document.errors, ...document.warnings]
   if (fault !== undefined) {
-    const cause = fault.code === 'MULTIPLE_DOCS' ? 'the file holds more than one YAML document' : fault.message
+    const cause =
+      fault.code === 'MULTIPLE_DOCS' ? 'the file holds more than one YAML document' : causeOf(fault, hasValues)
     const { line } = lineCounter.linePos(fault.pos[0])
     // Spaces that are none, pasted from a web page, are a common cause and cannot be seen.
     const source = (text.split('\n')[line - 1] ?? '').replace(/[\xa0\u2000-\u200b\u3000]/g, '<special space>')
-    // A failed reload is logged, and where an edit writes values, any line may hold a secret.
-    const quote = /\b(?:set|default)["']?\s*:/.test(text) ? '' : `, in: ${shorten(withoutPassword(source), 80)}`
+    const quote = hasValues ? '' : `, in: ${shorten(withoutPassword(source), 80)}`
     throw new ConfigError([`${file} line ${line}: ${cause}${quote}`])
   }
+  const misread = misreadValues(document).map(
+    ({ at, cause }) => `${file} line ${lineCounter.linePos(at).line}: ${cause}`,
+  )
+  if (misread.length > 0) throw new ConfigError(misread)
   let values: unknown
   try {
     values = document.toJS() ?? {}

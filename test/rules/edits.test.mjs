@@ -72,8 +72,20 @@ t.test('a wrong edit is a config error that names the cause, and no value', asyn
 })
 
 t.test('a broken file with an edit is not quoted', async (t) => {
-  const text = 'rules:\n  request-headers:\n    set:\n      X-Key: secret: 1\n'
-  t.throws(() => parseConfig('a.yaml', text), { message: /^a.yaml line 4: (?!.*secret)/ })
+  for (const value of ['secret: 1', '*secret', '*/*', '!secret', '!a!secret', '|secret', '"\\xsecret"', '[a] secret']) {
+    const text = `rules:\n  request-headers:\n    set:\n      X-Key: ${value}\n`
+    t.throws(() => parseConfig('a.yaml', text), { message: /^a.yaml line 4: (?!.*(?:secret|xse))/ })
+  }
+})
+
+t.test('a number that YAML would respell is an error in an edit, and only there', async (t) => {
+  const read = (value) => parseConfig('a.yaml', `workers: 02\nrules:\n  request-params: { default: { a: ${value} } }`)
+  for (const value of ['01234', '1.10', '1.0', '0x1F', '1e3', '[1, 007]']) {
+    t.throws(() => read(value), { message: /^a.yaml line 3: .*put it in quotes/ })
+  }
+  for (const value of [0, -1.5, '01234']) {
+    t.equal(read(JSON.stringify(value)).values.rules['request-params'].default.a, value)
+  }
 })
 
 t.test('{name} comes from where the edit is set, and a later setting replaces all of an earlier one', async (t) => {
