@@ -12,6 +12,13 @@ const lines = [
   repaired('a HEAD stays one', asked('HEAD /user/7'), asked('HEAD /v2/users/7'), 'request-line', {
     ...skips(USERS, 'request-line head-request'),
   }),
+  repaired(
+    'a preflight stays one',
+    asked('OPTIONS /user/7', 'Access-Control-Request-Method: PUT'),
+    asked('OPTIONS /v2/users/7', 'Access-Control-Request-Method: PUT'),
+    'request-line',
+    skips(USERS, 'request-line preflight'),
+  ),
   untouched('the method is right', asked('POST /x'), on({ 'request-line': { method: 'POST' } })),
   untouched('the server as a whole', asked('OPTIONS *'), on({ 'request-line': { method: 'GET', path: '/v2' } })),
   moved('/u/:a/<int:b>', '/{b}/{a}.json', '/u/x%2fy%3F/7', '/7/x%2fy%3F.json'),
@@ -50,6 +57,10 @@ const fields = [
     ['X-Api-Key: 1', 'A: 1', 'X-Api-Key: 2'],
   ),
   headers({ rename: { 'X-Key': 'X-Api-Key' } }, ['X-Key: 1', 'x-api-key: 2'], undefined, 'request-headers name-taken'),
+  // gunicorn would join the two values.
+  headers({ rename: { 'X-Key': 'X-Api-Key' } }, ['X-Key: 1', 'X_Api_Key: 2'], undefined, 'request-headers name-taken'),
+  headers({ default: { 'X-Lang': 'en' } }, ['X_Lang: de']),
+  headers({ rename: { X_Key: 'X-Key' } }, ['X_Key: 1'], ['X-Key: 1']),
   headers({ rename: { A: 'C', B: 'C' } }, ['A: 1', 'B: 2'], ['C: 1', 'B: 2'], 'request-headers name-taken'),
   headers({ rename: { A: 'B', B: 'C' } }, ['A: 1'], ['B: 1']),
   headers({ rename: { soapaction: 'SOAPAction' } }, ['soapaction: a'], ['SOAPAction: a']),
@@ -168,6 +179,7 @@ const documents = [
   typed('array', '2', '[2]'),
   typed('array', '[2]'),
   typed('array', 'null'),
+  json({ types: { tags: 'array' } }, '{"tags":""}', undefined, 'other-type'),
   bodies(on('form-to-json', { [RULE]: { types: { qty: 'number', tags: 'array' } } })).becomes(
     ['qty=2&tags=a', FORM],
     ['{"qty":2,"tags":["a"]}', JSON_TYPE],

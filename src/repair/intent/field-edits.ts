@@ -79,8 +79,8 @@ const planOf = perSetting((options) => ({
   removed: (options.remove ?? []).map((name) => name.toLowerCase()),
 }))
 
-/** A field with `_` for `-` would get past `set` and `remove`, and reach a WSGI application under the same name. */
-const goesBy = (one: Field, key: string): boolean =>
+/** A field with `_` for `-` reaches a WSGI application under the same name, joined to the value that an edit writes. */
+export const goesBy = (one: Field, key: string): boolean =>
   one.key === key || (one.key.includes('_') && hyphenated(one.key) === key)
 
 function withSet(fields: readonly Field[], wanted: Field): Field[] {
@@ -97,7 +97,7 @@ export function editFields(sent: readonly Field[], options: EditOptions): Field[
   const { set, defaults, removed } = planOf(options)
   const kept = sent.filter((one) => !removed.some((key) => goesBy(one, key)))
   const fields = set.reduce(withSet, kept)
-  return [...fields, ...defaults.filter(({ key }) => !fields.some((one) => one.key === key))]
+  return [...fields, ...defaults.filter(({ key }) => !fields.some((one) => goesBy(one, key)))]
 }
 
 export const areSameFields = (a: readonly Field[], b: readonly Field[]): boolean =>

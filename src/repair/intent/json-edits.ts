@@ -2,7 +2,7 @@
 // depth of the calls and how often a byte is read.
 import { utf8Bytes } from '../../http/bytes.js'
 import { Edits } from '../formats/edits.js'
-import { firstToken, OPEN_ARRAY, OPEN_OBJECT, STRICT, skipWhitespace } from '../formats/json.js'
+import { firstToken, OPEN_ARRAY, OPEN_OBJECT, QUOTE, STRICT, skipWhitespace } from '../formats/json.js'
 import { closesNesting, keyText, nextToken, opensNesting, scalarAs, skipValue } from '../formats/json-values.js'
 import { type EditOptions, type JsonType, perSetting } from './edit-options.js'
 import type { Context } from './rule.js'
@@ -73,7 +73,9 @@ class JsonEdit {
     if (!plan.visited.has(place) && !plan.visited.has(sent)) return skipValue(json, start)
     // null is a value of every type.
     const type = json[start] === NULL_START ? undefined : plan.types.get(place)
-    if (type === 'array' && json[start] !== OPEN_ARRAY) {
+    // An empty text may mean no item, or one that is empty.
+    if (type === 'array' && json[start] === QUOTE && json[start + 1] === QUOTE) this.context.skip('other-type')
+    else if (type === 'array' && json[start] !== OPEN_ARRAY) {
       this.write(start, start, '[', place)
       const end = this.value(start, `${place}[]`, `${sent}[]`)
       this.write(end, end, ']', place)

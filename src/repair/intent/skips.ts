@@ -21,6 +21,7 @@ export const SKIP_REASONS = {
   'other-object': 'the new name lies in another JSON object',
   'unread-body': 'a default might override a param of a body that is not read, such as a multipart one',
   'head-request': 'the request is a HEAD, and keeps that method',
+  preflight: "the request is a browser's CORS preflight, and stays an OPTIONS",
   'too-many-names': 'the form has more than 10,000 different names',
   'too-long': 'the request line would pass limits.requestLine',
   'too-large': 'the body is past a buffer limit, and streams',

@@ -1,7 +1,7 @@
 import { isAuthority } from '../../../http/authority.js'
 import { type Field, field, members, withField, without } from '../../../http/fields.js'
 import { type EditOptions, faultAt, type OptionFault, perSetting } from '../edit-options.js'
-import { areSameFields, editFields, FIELD_OPTIONS, fieldEditFaults, namedFields } from '../field-edits.js'
+import { areSameFields, editFields, FIELD_OPTIONS, fieldEditFaults, goesBy, namedFields } from '../field-edits.js'
 import { type Context, defineRule } from '../rule.js'
 
 function hostFaults(options: EditOptions): OptionFault[] {
@@ -36,7 +36,7 @@ function renamed(sent: readonly Field[], { rename = {} }: EditOptions, context: 
   for (const [old, name] of Object.entries(rename)) {
     const [from, to] = [old.toLowerCase(), name.toLowerCase()]
     if (!sent.some(({ key }) => key === from)) continue
-    if (from !== to && [...sent, ...fields].some(({ key }) => key === to)) context.skip('name-taken')
+    if ([...sent, ...fields].some((one) => one.key !== from && goesBy(one, to))) context.skip('name-taken')
     else for (const [index, { key, value }] of sent.entries()) if (key === from) fields[index] = field(name, value)
   }
   return fields

@@ -1,9 +1,11 @@
 import { isToken } from '../../../http/bytes.js'
+import { firstValue } from '../../../http/fields.js'
 import { pathOf } from '../../../http/target.js'
 import { capitalEscapes, comparable, isParameter, PathPattern, segmentsOf } from '../../routes/path-pattern.js'
 import { escapeTarget } from '../../syntax/target-bytes.js'
 import { type EditOptions, faultAt, perSetting } from '../edit-options.js'
-import { defineRule } from '../rule.js'
+import { defineRule, type Message } from '../rule.js'
+import type { SkipReason } from '../skips.js'
 
 const PLACEHOLDER = /\{([^{}]*)\}/
 /** Also as the servers read it that decode a path first, take `\` for `/`, or drop what follows a `;`. */
@@ -59,6 +61,14 @@ function moved(path: string, options: EditOptions): string {
   return start.replace(/\/$/, '') + rest
 }
 
+/** Neither asks for anything to be done. A preflight that became a POST would act for a page that was not yet let in. */
+function whyMethodStays({ method, fields }: Message): SkipReason | undefined {
+  if (method === 'HEAD') return 'head-request'
+  return method === 'OPTIONS' && firstValue(fields, 'access-control-request-method') !== undefined
+    ? 'preflight'
+    : undefined
+}
+
 export default defineRule({
   name: 'request-line',
   input: 'a method or path that the server does not serve',
@@ -92,9 +102,9 @@ export default defineRule({
     const sent = pathOf(message.target)
     const path = options.path === undefined ? sent : moved(sent, options)
     const target = path + message.target.slice(sent.length)
-    // A HEAD asks for nothing to be done, and its answer has no body.
-    const method = message.method === 'HEAD' ? 'HEAD' : (options.method ?? message.method)
-    if (method !== (options.method ?? method)) context.skip('head-request')
+    const kept = whyMethodStays(message)
+    const method = kept === undefined ? (options.method ?? message.method) : message.method
+    if (kept !== undefined && method !== (options.method ?? method)) context.skip(kept)
     if (path === sent) return { method }
     if (DOT_SEGMENT.test(path)) return context.skip('dot-segment')
     if (`${method} ${target} HTTP/1.1`.length > context.limits.requestLine) return context.skip('too-long')
