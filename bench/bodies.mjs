@@ -15,6 +15,9 @@ const head = (boundary) => `--${boundary}\nContent-Disposition: form-data; name=
 const DASHES = '-'.repeat(200)
 const on = (rule) => ({ [rule]: 'repair' })
 export const PLUS = { 'literal-plus': { params: ['a'] } }
+const PARAMS = {
+  'request-params': { rename: { a: 'b' }, remove: ['c'], types: { 'b[].n': 'number' }, default: { d: 1 } },
+}
 const TO_FORM = { 'json-to-form': 'repair' }
 export const BUFFER = { 'buffer-chunked': 'repair' }
 
@@ -48,6 +51,9 @@ export const BODIES = {
   'form-percent-u, only escapes': [on('form-percent-u'), form('%u4F60')],
   'html-ampersand, only entities': [on('html-ampersand'), form('&amp;')],
   'literal-ampersand, only ampersands': [{ 'literal-ampersand': { params: ['a'] } }, form('&b', 'a=')],
+  'request-params, only tiny pairs': [PARAMS, form('a&c&')],
+  'request-params, only tiny items': [PARAMS, json('{"n":"1"},')],
+  'request-params, only keys': [PARAMS, (bytes) => post('/', `{${fill('"a":1,"c":1,', bytes - 7)}"e":1}`, JSON_TYPE)],
   'multipart-syntax, one file': [on('multipart-syntax'), multipart('b', head('b'), 'a line\n')],
   'multipart-syntax, only tiny parts': [on('multipart-syntax'), multipart('b', '', `${head('b')}1\n`)],
   'multipart-syntax, only boundaries': [on('multipart-syntax'), multipart(DASHES, head(DASHES), '-')],

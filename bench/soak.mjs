@@ -35,7 +35,16 @@ const REPAIRING = [
   'html-ampersand',
 ]
 const RULES = { 'literal-plus': { params: ['d'] }, ...Object.fromEntries(REPAIRING.map((name) => [name, 'repair'])) }
-const ROUTES = [{ path: '/form', rules: RULES }]
+const EDITS = {
+  'request-line': { method: 'PUT', path: '/v2' },
+  'request-headers': { set: { Accept: '*/*' } },
+  'request-params': { rename: { id: 'n' }, types: { n: 'number' }, remove: ['debug'] },
+  'answer-headers': { set: { 'Cache-Control': 'no-store' } },
+}
+const ROUTES = [
+  { path: '/form', rules: RULES },
+  { path: '/edit', rules: EDITS },
+]
 const PADDING = 'x'.repeat(100_000)
 
 /** `arrives` is the body that the upstream must get, and answer with. */
@@ -61,7 +70,14 @@ const KINDS = [
   [3, (n) => ({ ...sending('repaired', `{'n':${n},}`, STRICT, `{"n":${n}}`), rules: 2, rescued: true })],
   [1, (n) => ({ ...sending('repaired', `{"n":${n},}`, strictInChunks, `{"n":${n}}`), rules: 2, rescued: true })],
   [1, (n) => ({ ...sending('clean', `{"n":${n},}`, withField(JSON_TYPE, '/never')), rejected: true })],
-  [35, (n) => sending('clean', `n=${n}`)],
+  [
+    3,
+    (n) => ({
+      ...sending('repaired', `{"id":"${n}","debug":1}`, withField(JSON_TYPE, '/edit'), `{"n":${n}}`),
+      rules: 4,
+    }),
+  ],
+  [32, (n) => sending('clean', `n=${n}`)],
   [20, (n) => sending('repaired', `n=${n}`, (path, ...rest) => post(`${path}?c=Google Play`, ...rest))],
   [
     10,

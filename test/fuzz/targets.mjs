@@ -9,6 +9,7 @@ import { FRAGMENTS } from '../support/fragments.mjs'
 import { mutate, SEEDS } from '../support/mutate.mjs'
 import { pieces, readInPieces, setUp } from '../support/read.mjs'
 import { CHUNKED, chunks, FORM, framed, JSON_TYPE, post } from '../support/wire.mjs'
+import * as edits from './edits.mjs'
 import * as ends from './ends.mjs'
 import * as length from './length.mjs'
 import * as lenientJson from './lenient-json.mjs'
@@ -157,6 +158,7 @@ export const TARGETS = {
   multipart,
   length,
   ends,
+  edits,
   rules: allRules,
   log,
   packets,

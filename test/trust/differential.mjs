@@ -5,11 +5,28 @@ import { GREETING, MOVING } from '../support/ends.mjs'
 import { mutate, randomness, SEEDS } from '../support/mutate.mjs'
 import { bytesOf, Client, FORM, framed, get, JSON_TYPE, post } from '../support/wire.mjs'
 
+const EDITS = {
+  'request-line': { path: '/v2' },
+  'request-headers': { set: { Accept: '*/*' }, remove: ['Range'] },
+  'request-params': { rename: { n: 'name' }, remove: ['amount'], types: { a: 'array' }, default: { via: 'a&"b' } },
+}
+
 export const SETTINGS = { edge: true }
 /** Each pipeline ends with a half-close, so nothing here depends on the wait. */
-export const WITH_LENGTHS = { edge: true, rules: { 'length-mismatch': { wait: '10s' } } }
-export const WITH_ENDS = { ...MOVING, rules: { ...MOVING.rules, 'length-mismatch': { wait: '10s', until: 'quiet' } } }
-export const COUNTED = ['identity-coding', 'leading-junk', 'length-mismatch', 'unfinished-request', 'modem-greeting']
+export const WITH_LENGTHS = { edge: true, rescue: true, rules: { ...EDITS, 'length-mismatch': { wait: '10s' } } }
+export const WITH_ENDS = {
+  ...MOVING,
+  rescue: true,
+  rules: { ...MOVING.rules, ...EDITS, 'length-mismatch': { wait: '10s', until: 'quiet' } },
+}
+export const COUNTED = [
+  'identity-coding',
+  'leading-junk',
+  'length-mismatch',
+  'unfinished-request',
+  'modem-greeting',
+  ...Object.keys(EDITS),
+]
 
 const counted = (text, type) => framed('/counted', [type, `Content-Length: ${text.length}`], bytesOf(text))
 /** Requests whose end is in doubt, some with a request where a careless reader would find one. */
