@@ -47,6 +47,8 @@ export interface Sighting extends Source {
   readonly weight: number
   readonly time: number
   readonly shape: readonly Trait[]
+  /** Whether a second try worked. */
+  readonly rescued: boolean
   /** What it adds to its own source and, where a rule would mend its path, to the source with the mended path. */
   readonly totals: readonly SourceTotal[]
 }
@@ -214,7 +216,8 @@ export function* look(request: Request, ended: Ended, client: string, weight: nu
   const found = { ...examined, evidence: withChunkedLoss(examined.evidence, ended.server) }
   yield
   const source = { path, method: detach(request.method), client, via: viaOf(request.route) }
-  const sighting = { ...source, status: ended.status, weight, time, shape: traitsOf(sample) }
+  const rescued = ended.rescue?.accepted === true
+  const sighting = { ...source, status: ended.status, weight, time, shape: traitsOf(sample), rescued }
   return { ...sighting, totals: yield* new Look(request, sample, found, sighting, ended.rescue).sort() }
 }
 

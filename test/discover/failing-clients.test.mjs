@@ -15,7 +15,7 @@ const times = (count, request) => Array(count).fill(request)
 const RENAMED = order('Shop/3.4.0', { product_id: 'hunter2', qty: '2' })
 
 const shop = await recorder(t, ({ method, target, body }, response) => {
-  const isRight = target !== '/orders' || /^\{"sku":"\w+","qty":\d\}$/.test(body)
+  const isRight = !target.endsWith('/orders') || /^\{"sku":"\w+","qty":\d\}$/.test(body)
   response.writeHead(method === 'PUT' ? 405 : isRight ? 200 : 422).end()
 })
 
@@ -64,6 +64,29 @@ t.test('a renamed param and another method', async (t) => {
   await proxy.reload({ routes: config.routes })
   for (const request of [...times(5, RENAMED), ...times(5, put)]) t.equal((await ask(proxy.port, request)).status, 200)
   t.notMatch((await api(proxy, 'failures')).failures, [{ client: 'Shop/3.4.0' }], 'the suggested edit cures it')
+})
+
+t.test('the suggested edit is proved by a rescue, and its client no longer fails', async (t) => {
+  const right = order('Shop/4.2.0', { sku: 'a', qty: 2 })
+  for (const broken of [RENAMED, right.replace('POST', 'PUT').replace('4.2.0', '3.4.0')]) {
+    const proxy = await postel(t, shop)
+    const adopt = async (mode) => proxy.reload({ routes: (await api(proxy, `suggestions?mode=${mode}`)).config.routes })
+    await sendAll(proxy.port, [...times(3, right), ...times(15, broken)])
+    await adopt('rescue')
+    for (const request of times(5, broken)) t.equal((await ask(proxy.port, request)).status, 200)
+    t.has(await api(proxy, 'findings'), { verdict: { state: 'needed' }, failures: { length: 0 } })
+    t.has((await api(proxy, 'suggestions')).suggestions, { length: 1, 0: { basis: 'rescued', offer: 'repair' } })
+  }
+})
+
+t.test('paths that differ in a name are judged together', async (t) => {
+  const proxy = await postel(t, shop)
+  const at = (request) => (name) => request.replace('/orders', `/shops/${name}/orders`)
+  const right = order('Shop/4.2.0', { sku: 'a', qty: 2 })
+  await sendAll(proxy.port, [...['ash', 'elm', 'fir'].map(at(right)), ...['oak', 'pine', 'yew'].map(at(RENAMED))])
+  t.has((await api(proxy, 'failures')).failures, { length: 1, 0: { path: '/shops/{id}/orders', failed: 3 } })
+  await proxy.reload({ routes: (await api(proxy, 'suggestions?mode=rescue')).config.routes })
+  t.equal((await ask(proxy.port, at(RENAMED)('larch'))).status, 200)
 })
 
 t.test('the verdict heeds a failing client for which no rule is suggested', async (t) => {

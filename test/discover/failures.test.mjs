@@ -14,6 +14,7 @@ const [OLD, NEW] = ['Shop/3.4.0', 'Shop/4.2.0']
 const FORM = 'application/x-www-form-urlencoded'
 const START = Date.UTC(2026, 0, 1)
 const MINUTE = 60_000
+const WORDS = 'ash birch cedar elm fir hazel larch maple oak pine rowan yew'.split(' ')
 
 /** A request, as a sighting without its client and answer. A body that is no string is sent as JSON. */
 function sent(body = { sku: 'a', qty: 1 }, { method = 'POST', path = '/orders', query = '', headers = {} } = {}) {
@@ -104,6 +105,26 @@ t.test('each kind of difference gets its sentence, and an edit where one is safe
       sent({ items: [{ qty: 1 }] }),
     ],
     [sent('p=a'), 400, 'It sends `p` where they send `sku`.', { rename: { p: 'sku' } }, sent('sku=a')],
+    [
+      sent({ productId: 'a', unitPrice: '1' }),
+      422,
+      /^It sends `productId` where they send `product_id`. It sends `unitPrice` where/,
+      { rename: { productId: 'product_id', unitPrice: 'unit_price' }, types: { unit_price: 'number' } },
+      sent({ product_id: 'a', unit_price: 1 }),
+    ],
+    [
+      sent('tags=a'),
+      400,
+      'It sends `tags` where they send `tags[]`.',
+      { rename: { tags: 'tags[]' } },
+      sent('tags[]=a'),
+    ],
+    [sent('a[0][n]=1'), 400, 'It sends `a[][n]` where they send `a[][qty]`.', undefined, sent('a[0][qty]=1')],
+    [sent({ scores: { ann: '1' } }), 422, /`scores.\*` as a string/, undefined, sent({ scores: { bo: 1 } })],
+    [sent({ sku: null, qty: 1 }), 422, 'It sends `sku` as null where they send a string.'],
+    [sent(), 401, 'It does not send the header `X-Tenant`, and they do.', undefined, key('X-Tenant')],
+    [key('Authorization'), 403, /not send the header `X-Tenant`/, undefined, key('X-Tenant')],
+    [sent(), 400, 'It does not send the header `X-Request-Id`, and they do.', undefined, key('X-Request-Id')],
     [sent(), 422, 'No difference was found in their names and types.'],
   ]
   for (const [request, status, sentence, options, healthy] of rows) {
@@ -130,7 +151,19 @@ t.test('what makes no row', async (t) => {
     'a followed link': [healthy, times(15, 'Firefox/120', 405, sent('', { method: 'GET' }))],
     'a 404 for all': [times(15, OLD, 404), times(15, NEW, 404)],
     'deleted records': [healthy, times(15, OLD, 404)],
-    'wrong passwords': [times(50, NEW, 200, sent(undefined, { headers: { 'X-Build': '1' } })), times(15, OLD, 401)],
+    'wrong passwords': [
+      times(50, NEW, 200, sent('password=a', { headers: { 'X-Device-Token': '1' } })),
+      times(15, OLD, 401, sent('password=b')),
+    ],
+    'an expired token': [
+      times(50, NEW, 200, sent(undefined, { headers: { Authorization: 'a', 'X-Build': '1' } })),
+      times(15, OLD, 401, sent(undefined, { headers: { Authorization: 'b' } })),
+    ],
+    'three mistakes where others make some too': [times(2, NEW, 422), healthy, times(3, OLD, 422, sent('sku=a'))],
+    'endpoints that only look like siblings': [
+      times(60, NEW, 200, (n) => sent({ [`${WORDS[n % 12]}Name`]: 1 }, { path: `/api/${WORDS[n % 12]}` })),
+      times(12, OLD, 422, (n) => sent({ [`${WORDS[n]}Name`]: 1 }, { path: `/api/${WORDS[n]}` })),
+    ],
     'a stranger with no key': [
       times(50, NEW, 200, sent(undefined, { headers: { Authorization: 'a' } })),
       times(15, 'curl/8', 401),
@@ -154,6 +187,17 @@ t.test('what makes no row', async (t) => {
     ['Probe/1'],
     'and so does a client that does not scan',
   )
+})
+
+t.test('few requests will do, and fewer where a difference explains them', async (t) => {
+  const keyed = sent(undefined, { headers: { 'X-Api-Key': 'k' } })
+  const rows = {
+    'a renamed param': [times(3, NEW, 200), times(3, OLD, 422, sent({ product_id: 'a', qty: 1 }))],
+    'a missing header': [times(5, NEW, 200, keyed), times(5, OLD, 400)],
+    "another application's missing key": [times(3, 'Till/1', 200, keyed), times(15, OLD, 401)],
+    'no difference': [times(3, NEW, 200), times(15, OLD, 422)],
+  }
+  for (const [name, sightings] of Object.entries(rows)) t.strictSame(named(...sightings), [OLD], name)
 })
 
 t.test('a client that the server breaks after weeks is named within the hour', async (t) => {
@@ -184,7 +228,7 @@ t.test('keys that are data are neither kept nor shown', async (t) => {
     const failures = failingIn(table).map(failureOf)
     t.equal(failures.length, 1)
     t.notMatch(
-      JSON.stringify([table.snapshot(), failures]),
+      JSON.stringify([table.all(), failures]),
       /alice|bruno|carla|dmitri|elena|\b4711|_4711|example\.test/,
       `${body}`,
     )
@@ -197,7 +241,7 @@ t.test('tables add up before any threshold, in any order', async (t) => {
   for (let replica = 0; replica < 3; replica++) {
     const table = tableOf(...part())
     t.strictSame(failingIn(table), [])
-    sum.absorb(JSON.parse(JSON.stringify(table.snapshot())))
+    sum.absorb(JSON.parse(JSON.stringify(table.all())))
   }
   t.has(failingIn(sum).map(failureOf), [
     { count: 6, failed: 6, statuses: { 422: 6 }, differences: [{ name: 'product_id', healthy: 'sku' }] },
@@ -209,7 +253,7 @@ t.test('a flood leaves the table small, and a failing client in it', async (t) =
     sent(Object.fromEntries(Array.from({ length: 60 }, (_, key) => [`k${n % 90}x${'abcdef'[key % 6]}${key % 10}`, 1])))
   const flood = times(3000, '', 200, (n) => ({ ...wide(n), client: `Made/${n}`, path: '/other' }))
   const table = tableOf(times(15, OLD, 422, sent({ product_id: 'a', qty: 1 })), times(15, NEW, 200), flood)
-  t.ok(JSON.stringify(table.snapshot()).length < 1_500_000)
+  t.ok(JSON.stringify(table.all()).length < 1_500_000)
   t.match(failingIn(table).map(failureOf), [{ client: OLD, message: /product_id/ }])
 })
 

@@ -1,9 +1,10 @@
 // What a failing client's requests usually have, set against those that work.
 import type { Difference } from '../../../page/api.js'
+import { groupBy } from '../../collections/lists.js'
 import { ANY_KEY, type Trait, type TraitKind, type ValueType } from './shape.js'
 import { isRare, isUsual, pooled, type TraitCounts, usualNames } from './traits.js'
 
-const VALUE_TYPES: readonly ValueType[] = ['string', 'number', 'boolean', 'array', 'object']
+const VALUE_TYPES: readonly ValueType[] = ['string', 'number', 'boolean', 'array', 'object', 'null']
 /** So many requests of one healthy client show that it does without a trait, or gets by with one. */
 const ENOUGH = 2
 
@@ -12,6 +13,9 @@ const STANDARD_FIELD = /^(?:Accept|Authorization|Cookie|Origin|Referer|Range|Dat
 
 /** `a.b` for `a.b.c`, `a.b[]` and `a.b[c]`. A name at the top has none. */
 const parentOf = (name: string): string => name.slice(0, Math.max(0, name.search(/(?:\.[^.[]*|\[[^[]*)$/)))
+
+/** What `unitPrice`, `unit_price` and a form's `unit_price[]` share. */
+const spellingOf = (name: string): string => name.toLowerCase().replace(/[_-]|\[\]$/g, '')
 
 export const typeOf = (own: TraitCounts, name: string): ValueType | undefined =>
   VALUE_TYPES.find((type) => isUsual(own, `${type} ${name}`))
@@ -76,25 +80,37 @@ class Contrast {
     // Where the keys of an object keep changing on one side, those that stay the same on the other are data too.
     const hasFixedKeys = (side: TraitCounts, parent: string): boolean =>
       usualNames(side, place).some((name) => parentOf(name) === parent && !name.endsWith(ANY_KEY))
+    const outermost = (names: string[]): string[] =>
+      names.filter((name) => !name.includes(ANY_KEY) && !names.includes(parentOf(name)))
+    const [extra, missing] = [outermost(this.extra(place)), outermost(this.missing(place))]
+    const respelled = groupBy([...extra, ...missing], spellingOf).filter(
+      ([name, healthy = '', third]) => extra.includes(name) && missing.includes(healthy) && third === undefined,
+    )
     const telling = (names: string[], other: TraitCounts): string[] =>
       names.filter((name) => {
         const parent = parentOf(name)
-        if (name.includes(ANY_KEY) || names.includes(parent)) return false
+        if (respelled.some((pair) => pair.includes(name))) return false
         // Nor is it news that a string has none of the members of an object.
         return parent === '' || !isUsual(other, `${place} ${parent}`) || hasFixedKeys(other, parent)
       })
-    return this.paired(
-      { kind: 'param-name', in: place },
-      [telling(this.extra(place), pool), telling(this.missing(place), own)],
-      (name, healthy) => parentOf(name) === parentOf(healthy),
-    )
+    const base = { kind: 'param-name', in: place } as const
+    return [
+      ...respelled.map(([name, healthy]) => ({ ...base, name, healthy: healthy as string })),
+      ...this.paired(
+        base,
+        [telling(extra, pool), telling(missing, own)],
+        (name, healthy) => parentOf(name) === parentOf(healthy),
+      ),
+    ]
   }
 
-  /** `renamed` has the healthy name of a param that the client calls otherwise. */
-  types(renamed: Difference | undefined): Difference[] {
+  /** `renames` have the healthy names of the params that the client calls otherwise. */
+  types(renames: readonly Difference[]): Difference[] {
     return usualNames(this.own, 'body').flatMap((name): Difference[] => {
-      const theirs = name === renamed?.name ? (renamed.healthy as string) : name
+      const theirs = renames.find((one) => one.name === name)?.healthy ?? name
       const [type, healthy] = [typeOf(this.own, name), typeOf(this.pool, theirs)]
+      // A null may stand in for a value of any type, so theirs says nothing.
+      if (healthy === 'null') return []
       const differs = type && healthy && type !== healthy && !this.each.some((one) => isUsual(one, `${type} ${theirs}`))
       return differs ? [{ kind: 'param-type', in: 'body', name, type, healthy }] : []
     })
@@ -104,6 +120,8 @@ class Contrast {
 /** Whether the client sends one thing where the healthy ones send another, which is seldom an accident. */
 export const isSwap = ({ healthy, missing }: Difference): boolean => healthy !== undefined && !missing
 
+export const isRespelling = ({ name, healthy = '' }: Difference): boolean => spellingOf(name) === spellingOf(healthy)
+
 /** The most telling come first. */
 export function differencesOf(own: TraitCounts, healthy: readonly TraitCounts[]): Difference[] {
   const contrast = new Contrast(own, healthy)
@@ -112,7 +130,7 @@ export function differencesOf(own: TraitCounts, healthy: readonly TraitCounts[])
     ...contrast.labels('content-type'),
     ...contrast.labels('coding'),
     ...inBody,
-    ...contrast.types(inBody.find(isSwap)),
+    ...contrast.types(inBody.filter(isSwap)),
     ...contrast.names('query'),
     ...contrast.fields(),
   ]

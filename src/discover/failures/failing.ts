@@ -2,7 +2,8 @@
 import type { Difference } from '../../../page/api.js'
 import { groupBy, total } from '../../collections/lists.js'
 import type { Steps } from '../../collections/steps.js'
-import { productIn } from '../../repair/routes/label.js'
+import { isApplication, productIn } from '../../repair/routes/label.js'
+import { merged } from '../paths.js'
 import {
   type AnswerCount,
   failuresIn,
@@ -18,16 +19,25 @@ import {
 } from './answers.js'
 import { differencesOf, isSwap } from './differences.js'
 import { chanceOf } from './fisher.js'
-import { type Caller, UNKNOWN_PATHS } from './table.js'
+import { addCaller, type Caller, callerKey, newCaller, UNKNOWN_PATHS } from './table.js'
 import { usualNames } from './traits.js'
 
 const MOSTLY = 0.8
 /** Healthy clients have their users' mistakes too. */
 const HEALTHY = 2 / 3
 const LEAST_LOOKS = 5
-/** The chance below which the counts name a client, and the same where a swap in its requests explains them. */
-const BY_COUNTS = 1e-4
-const WITH_A_SWAP = 1e-2
+/** So many rejections name a client, if chance would give them no more often than this. */
+const BARS = {
+  /** With nothing to explain them, they must be very unlikely, or more than one user's retries. */
+  counts: [
+    { looks: LEAST_LOOKS, chance: 1e-4 },
+    { looks: 10, chance: 0.01 },
+  ],
+  explained: [{ looks: LEAST_LOOKS, chance: 0.01 }],
+  /** It sends one thing in place of another, and nobody else is rejected there. Three beside three will do. */
+  swapped: [{ looks: 3, chance: 0.051 }],
+}
+const FEWEST_LOOKS = Math.min(...BARS.swapped.map(({ looks }) => looks))
 /** A client that used to work is named only after so many failures, over so long. One user's retries are neither. */
 const TURNED = { looks: 20, ms: 30 * 60_000 }
 /** How far an outage is taken to reach beyond the failures that show it. */
@@ -38,7 +48,8 @@ const MOST_PEERS = 20
 /** These are about the user, or the thing that was asked for. They name a client only if its requests explain them. */
 const ABOUT_VALUES = [401, 402, 403, 404, 407, 409, 410, 412, 416, 423, 451]
 const NO_SUCH_METHOD = [404, 405, 501]
-const CREDENTIAL = /auth|key|token|signature|secret/i
+const CREDENTIAL = /auth|key|token|signature|secret|cookie|session/i
+const PASSWORD = /pass(?:word|wd|code|phrase)?\b|pwd|secret|token|otp|\bpin\b|\bcode\b|api[_-]?key/i
 const ROBOT = /(?<!ro)bot\b|crawler|spider|masscan|sqlmap|nikto|nuclei|nmap|zgrab|wfuzz|ffuf|buster/i
 /** A client is a scanner if it asks for so many paths that are not there, and for more of them than it is served. */
 const PROBES = 5
@@ -58,13 +69,13 @@ export const areOneProduct = (a: Caller, b: Caller): boolean => productIn(a.clie
 
 /** The longest run of hours, up to the last, in which these answers are mostly failures. */
 function failingHours(counts: readonly AnswerCount[]): AnswerCount[] | undefined {
-  if (looksIn(failuresIn(counts)) < LEAST_LOOKS) return undefined
+  if (looksIn(failuresIn(counts)) < FEWEST_LOOKS) return undefined
   const starts = [...new Set(counts.map(hourOf))]
   return starts
     .map((start) => counts.filter((one) => hourOf(one) >= start))
     .find((since, index) => {
       const failures = failuresIn(since)
-      if (looksIn(failures) < (index === 0 ? LEAST_LOOKS : TURNED.looks) || failingShare(since) < MOSTLY) return false
+      if (looksIn(failures) < (index === 0 ? FEWEST_LOOKS : TURNED.looks) || failingShare(since) < MOSTLY) return false
       return index === 0 || lastIn(failures) - firstIn(failures) >= TURNED.ms
     })
 }
@@ -91,11 +102,29 @@ function commonestStatus(failures: readonly AnswerCount[]): number {
   return byStatus[0]?.[0].status ?? 0
 }
 
+/** Whether it is likelier that the client is turned away for the header that it lacks than for a wrong password. */
+function explainsDenial(difference: Difference, status: number, { caller, healthy }: FailingCaller): boolean {
+  if (difference.healthy === undefined || paramsOf(caller.failed).some((name) => PASSWORD.test(name))) return false
+  const isKnown = healthy.some((peer) => areOneProduct(peer, caller))
+  // Any stranger with a library or a browser lacks the key.
+  const isApp = caller.client.includes('/') && isApplication(productIn(caller.client))
+  if (CREDENTIAL.test(difference.healthy)) return isSwap(difference) || isKnown || isApp
+  const hasCredential = usualNames(caller.failed, 'header').some((name) => CREDENTIAL.test(name))
+  return isKnown && (status === 403 || !hasCredential)
+}
+
 /** Whether a difference is a likelier cause of this status than a wrong password or a deleted record. */
-function explains(difference: Difference, status: number, isKnownProduct: boolean): boolean {
-  if (difference.kind !== 'header') return isSwap(difference) && (status !== 404 || difference.kind !== 'content-type')
-  const lacksCredential = CREDENTIAL.test(difference.healthy ?? '') && (status === 401 || status === 403)
-  return lacksCredential && (isSwap(difference) || isKnownProduct)
+function explains(difference: Difference, status: number, failing: FailingCaller): boolean {
+  if (difference.kind === 'header') return [401, 403].includes(status) && explainsDenial(difference, status, failing)
+  return isSwap(difference) && (status !== 404 || difference.kind !== 'content-type')
+}
+
+/** The bars of which the client's rejections must pass one. */
+function barsFor(failing: FailingCaller, status: number, failsAlone: boolean): typeof BARS.counts {
+  const isExplained = failing.differences.some((one) => explains(one, status, failing))
+  if (ABOUT_VALUES.includes(status)) return isExplained ? BARS.explained : []
+  if (isExplained) return status < 500 && failsAlone ? BARS.swapped : BARS.explained
+  return status < 500 && failing.differences.some(({ missing }) => missing) ? BARS.explained : BARS.counts
 }
 
 /** `peers` are other clients on the path, all with one method, that do not fail themselves. */
@@ -115,7 +144,8 @@ function judged(caller: Caller, peers: readonly Caller[]): FailingCaller | undef
     { failed: looksIn(failures), worked: looksIn(successesIn(counts)) },
     { failed: looksIn(failuresIn(theirs)), worked: looksIn(successes) },
   )
-  if (chance >= WITH_A_SWAP) return undefined
+  const passes = (bar: (typeof BARS.counts)[number]): boolean => looksIn(failures) >= bar.looks && chance < bar.chance
+  if (!BARS.swapped.some(passes)) return undefined
 
   const differences = differencesOf(
     caller.failed,
@@ -124,12 +154,11 @@ function judged(caller: Caller, peers: readonly Caller[]): FailingCaller | undef
   const { method } = healthy[0]
   if (method !== caller.method) differences.unshift({ kind: 'method', name: caller.method, healthy: method })
   const status = commonestStatus(failures)
-  const isKnownProduct = healthy.some((peer) => areOneProduct(peer, caller))
-  const isExplained = differences.some((one) => explains(one, status, isKnownProduct))
-  if (!isExplained && (chance >= BY_COUNTS || ABOUT_VALUES.includes(status))) return undefined
+  const failing = { caller, counts, healthy, differences }
+  const bars = barsFor(failing, status, failuresIn(theirs).length === 0)
   // A server that has served nobody since may be broken for all.
-  if (!isExplained && status >= 500 && lastIn(successes) < firstIn(failures)) return undefined
-  return { caller, counts, healthy, differences }
+  if (bars === BARS.counts && status >= 500 && lastIn(successes) < firstIn(failures)) return undefined
+  return bars.some(passes) ? failing : undefined
 }
 
 export const paramsOf = (traits: Caller['worked']): string[] => [
@@ -172,17 +201,10 @@ function isScanner(own: readonly Caller[]): boolean {
   return looksIn(probes) >= PROBES && weightIn(probes) > total(own, served)
 }
 
-/** The callers that are mostly rejected where others mostly succeed, those with the most failures first. */
-export function* failingAmong(all: readonly Caller[], now: number): Steps<FailingCaller[]> {
-  const recent = all.filter(({ answers }) => lastIn(answers.counts) > now - FORGOTTEN_MS)
-  const paths = groupBy(recent, ({ path }) => path)
-  const scanners = new Set(
-    groupBy(recent, ({ client }) => client)
-      .filter(isScanner)
-      .map(([{ client }]) => client),
-  )
+function* failingByPath(callers: readonly Caller[], scanners: ReadonlySet<string>): Steps<FailingCaller[]> {
+  const paths = groupBy(callers, ({ path }) => path)
   const found: FailingCaller[] = []
-  for (const onPath of paths.filter((callers) => callers.length > 1)) {
+  for (const onPath of paths.filter(({ length }) => length > 1)) {
     const suspects = new Set(onPath.filter(({ answers }) => failingHours(answers.counts)))
     yield
     if (suspects.size === 0) continue
@@ -201,5 +223,60 @@ export function* failingAmong(all: readonly Caller[], now: number): Steps<Failin
       yield
     }
   }
+  return found
+}
+
+/**
+ * Where paths differ in a name, as `/shops/acme/orders` does from its siblings, each may have too few requests to
+ * judge. They may also be unrelated endpoints, so their sum names only a client whose params differ.
+ */
+function* failingOnSiblings(
+  callers: readonly Caller[],
+  named: readonly FailingCaller[],
+  scanners: ReadonlySet<string>,
+): Steps<FailingCaller[]> {
+  const patterns = merged(new Set(callers.map(({ path }) => path)))
+  const general = (caller: Caller): Caller => ({ ...caller, path: patterns.get(caller.path) as string })
+  const siblings = callers.filter(({ path }) => patterns.get(path) !== path).map(general)
+  const failedOn = new Set(siblings.filter(({ failed }) => failed.shapes > 0).map(({ path }) => path))
+  const sums: Caller[] = []
+  for (const alike of groupBy(
+    siblings.filter(({ path }) => failedOn.has(path)),
+    callerKey,
+  )) {
+    const sum = newCaller(alike[0])
+    for (const one of alike) {
+      addCaller(sum, one)
+      yield
+    }
+    sums.push(sum)
+  }
+  const known = new Set(named.map(({ caller }) => callerKey(general(caller))))
+  const spread = new Set(
+    groupBy(
+      siblings.filter(({ failed }) => failed.shapes > 0),
+      callerKey,
+    )
+      .filter(({ length }) => length >= FEWEST_LOOKS)
+      .map(([one]) => callerKey(one)),
+  )
+  return (yield* failingByPath(sums, scanners)).filter(
+    ({ caller, differences }) =>
+      differences.some((one) => one.in !== undefined && isSwap(one)) &&
+      spread.has(callerKey(caller)) &&
+      !known.has(callerKey(caller)),
+  )
+}
+
+/** The callers that are mostly rejected where others mostly succeed, those with the most failures first. */
+export function* failingAmong(all: readonly Caller[], now: number): Steps<FailingCaller[]> {
+  const recent = all.filter(({ answers }) => lastIn(answers.counts) > now - FORGOTTEN_MS)
+  const scanners = new Set(
+    groupBy(recent, ({ client }) => client)
+      .filter(isScanner)
+      .map(([{ client }]) => client),
+  )
+  const named = yield* failingByPath(recent, scanners)
+  const found = [...named, ...(yield* failingOnSiblings(recent, named, scanners))]
   return found.sort((a, b) => weightIn(failuresIn(b.counts)) - weightIn(failuresIn(a.counts)))
 }

@@ -5,11 +5,12 @@ import type { EditOptions, JsonType } from '../../repair/intent/edit-options.js'
 import { fieldEditFaults } from '../../repair/intent/field-edits.js'
 import { isSignature } from '../../repair/intent/signature.js'
 import type { Fault } from '../faults.js'
-import type { SourceTotal } from '../sources.js'
+import { emptyTotal, type SourceTotal } from '../sources.js'
 import { failuresIn, firstIn, lastIn, looksIn, successesIn, weightIn } from './answers.js'
-import { isSwap, typeOf } from './differences.js'
+import { isRespelling, isSwap, typeOf } from './differences.js'
 import { areOneProduct, type FailingCaller, paramsOf } from './failing.js'
-import type { Caller } from './table.js'
+import { ANY_KEY } from './shape.js'
+import { type Caller, callerKey } from './table.js'
 import { isRare, isUsual, usualNames } from './traits.js'
 import { faultOf } from './wording.js'
 
@@ -56,26 +57,35 @@ function methodEdit({ caller, healthy, differences }: FailingCaller): Edit[] {
   return [['request-line', { method: change.healthy as string }, [change]]]
 }
 
-function paramEdit({ caller, healthy, differences }: FailingCaller): Edit[] {
-  const theirType = (name = ''): unknown => healthy.map(({ worked }) => typeOf(worked, name)).find(Boolean)
-  const [only, ...others] = differences.filter(({ kind }) => kind === 'param-name')
-  const isMultipart = usualNames(caller.failed, 'content-type').some((type) => type.startsWith('multipart/'))
-  const isRename =
-    only !== undefined &&
-    others.length === 0 &&
-    isSwap(only) &&
-    (only.in === 'query' || (!isMultipart && typeOf(caller.failed, only.name) === theirType(only.healthy)))
-  const retyped = differences.filter(
-    ({ kind, name, type = '', healthy = '' }) =>
-      kind === 'param-type' && CONVERSIONS[type]?.includes(healthy) && !(name === only?.name && !only.missing),
-  )
-  const options = {
-    ...(isRename && { rename: { [only.name]: only.healthy as string } }),
+function paramEdit({ caller: { failed }, differences }: FailingCaller): Edit[] {
+  const isMultipart = usualNames(failed, 'content-type').some((type) => type.startsWith('multipart/'))
+  // The edit takes the names of a form letter for letter, and `items[][qty]` stands for any index.
+  const isEditable = ({ name, in: place }: Difference): boolean =>
+    (place === 'body' && typeOf(failed, name) !== undefined) ||
+    (!name.includes('[]') && (place === 'query' || !isMultipart))
+  const names = differences.filter(({ kind }) => kind === 'param-name')
+  const types = differences.filter(({ kind, name }) => kind === 'param-type' && !name.includes(ANY_KEY))
+  const isConvertible = ({ type = '', healthy = '' }: Difference): boolean =>
+    CONVERSIONS[type]?.includes(healthy) === true
+  // Two names that are not alike, for values that are not alike either, may well be two things.
+  const isRename = (one: Difference): boolean =>
+    isSwap(one) &&
+    isEditable(one) &&
+    types.every((other) => other.name !== one.name || (isRespelling(one) && isConvertible(other)))
+  const renames = names.every(isRename) ? names : []
+  const newName = (name: string): string | undefined =>
+    names.some((one) => one.name === name) ? renames.find((one) => one.name === name)?.healthy : name
+  const retyped = types.filter((one) => isConvertible(one) && newName(one.name) !== undefined)
+  const options: EditOptions = {
+    ...(renames.length > 0 && {
+      rename: Object.fromEntries(renames.map(({ name, healthy }) => [name, healthy as string])),
+    }),
     ...(retyped.length > 0 && {
-      types: Object.fromEntries(retyped.map(({ name, healthy }) => [name, healthy as JsonType])),
+      types: Object.fromEntries(retyped.map(({ name, healthy }) => [newName(name), healthy as JsonType])),
     }),
   }
-  return isRename || retyped.length > 0 ? [['request-params', options, [...(isRename ? [only] : []), ...retyped]]] : []
+  const removes = [...renames, ...retyped]
+  return removes.length > 0 ? [['request-params', options, removes]] : []
 }
 
 /** Versions differ in their fields for many reasons, so those are blamed only when nothing likelier differs. */
@@ -144,13 +154,15 @@ export function oddFormatsAmong(callers: readonly Caller[]): Proposal[] {
 /** The sources with the proposals among their faults, so that those are weighed as any other. Nothing is changed. */
 export function withProposals(sources: readonly SourceTotal[], proposals: readonly Proposal[]): readonly SourceTotal[] {
   if (proposals.length === 0) return sources
-  const keyOf = ({ method, path, client }: Proposal | SourceTotal): string => `${method} ${path} ${client}`
-  const open = new Map(groupBy(proposals, keyOf).map((own) => [keyOf(own[0]), own]))
-  return sources.map((source) => {
+  const open = new Map(groupBy(proposals, callerKey).map((own) => [callerKey(own[0]), own]))
+  // A pattern for sibling paths is no request's source.
+  const known = new Set(sources.map(callerKey))
+  const patterns = [...open].flatMap(([key, [one]]) => (known.has(key) ? [] : emptyTotal({ ...one, via: '' })))
+  return [...sources, ...patterns].map((source) => {
     // Where the requests themselves, or a rescue, have spoken for a rule, a guess adds nothing.
-    const own = open.get(keyOf(source))?.filter(({ rule }) => !source.faults.some((fault) => fault.rule === rule))
+    const own = open.get(callerKey(source))?.filter(({ rule }) => !source.faults.some((fault) => fault.rule === rule))
     if (own === undefined) return source
-    open.delete(keyOf(source))
+    open.delete(callerKey(source))
     const faults = own.map(({ client: _, method: __, path: ___, ...fault }): Fault => {
       return { ...fault, footing: fault.onlyOdd ? 'shown' : 'rejected', tried: 0, rescued: 0, trend: {} }
     })

@@ -8,7 +8,7 @@ import { queryBytes } from '../../repair/intent/params.js'
 import type { Sample } from '../../repair/intent/rule.js'
 import { detach } from '../../text/printable.js'
 
-export type ValueType = 'string' | 'number' | 'boolean' | 'array' | 'object'
+export type ValueType = 'string' | 'number' | 'boolean' | 'array' | 'object' | 'null'
 
 /**
  * One thing that a request has, as its kind and a name: `header X-Api-Key`, `body items[].qty`. A param of a JSON
@@ -32,7 +32,7 @@ const MOST_MARKS = 1000
 
 /** Fields that every request has, or that say what its library, its browser or a proxy on its way is like. */
 const INCIDENTAL =
-  /^(?:host|user-agent|content-(?:type|length|encoding)|accept-(?:encoding|language|charset)|cache-control|pragma|dnt|priority|expect|upgrade-insecure-requests|via|forwarded|x-real-ip|x-request-id|baggage|trace(?:parent|state)|sentry-trace|(?:sec|cf|postel|x-forwarded|x-b3|x-amzn|x-envoy|x-datadog)-.*)$/
+  /^(?:host|user-agent|content-(?:type|length|encoding)|accept-(?:encoding|language|charset)|cache-control|pragma|dnt|priority|expect|upgrade-insecure-requests|via|forwarded|x-real-ip|baggage|trace(?:parent|state)|sentry-trace|(?:sec|cf|postel|x-forwarded|x-b3|x-amzn|x-envoy|x-datadog)-.*)$/
 const MEDIA_TYPE = /^[a-z]{1,16}\/[a-z\d.+-]{1,64}$/
 const CODING = /^(?:(?:x-)?gzip|deflate|br|zstd|compress)$/
 const PART_NAME = /\ncontent-disposition: ?form-data; ?name="([^"\r\n]{0,100})"/gi
@@ -99,7 +99,8 @@ class ShapeReader {
   json(value: unknown, name: string, key: string, depth: number): void {
     if (!this.hasTime('body', this.values++)) return
     if (name !== '' && !this.addName('body', name)) return
-    if (name !== '' && value !== null) this.add(Array.isArray(value) ? 'array' : (typeof value as ValueType), name)
+    if (name !== '')
+      this.add(value === null ? 'null' : Array.isArray(value) ? 'array' : (typeof value as ValueType), name)
     if (depth === MOST_DEPTH) return
     if (Array.isArray(value)) {
       for (const item of value.slice(0, ITEMS_READ)) this.json(item, `${name}[]`, '', depth + 1)

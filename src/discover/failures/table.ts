@@ -28,12 +28,29 @@ export interface Caller {
   failed: TraitCounts
 }
 
+type Calling = Pick<Caller, 'client' | 'method' | 'path'>
+
+export const callerKey = ({ client, method, path }: Calling): string => `${method} ${path} ${client}`
+
+export const newCaller = ({ client, method, path }: Calling): Caller => ({
+  ...{ client, method, path, answers: { counts: [], lapses: [] } },
+  ...{ worked: noTraits(), failed: noTraits() },
+})
+
+export function addCaller(caller: Caller, more: Caller): void {
+  addAnswers(caller.answers, more.answers)
+  addTraits(caller.worked, more.worked)
+  addTraits(caller.failed, more.failed)
+}
+
 /** The part of a sighting that the table takes. */
-export interface Answered extends Pick<Caller, 'client' | 'method' | 'path'> {
+export interface Answered extends Calling {
   readonly status: number | undefined
   readonly weight: number
   readonly time: number
   readonly shape: readonly Trait[]
+  /** Whether a second try worked. The client has not failed then, but its shape is none that the upstream takes. */
+  readonly rescued?: boolean
 }
 
 /** A scanner's 404s are forgotten first, and a rejection last. Past a few looks, more tell nothing new. */
@@ -57,7 +74,11 @@ export class CallerTable {
 
   /** Returns how many such answers, worked or failed, the caller has now. An answer that says nothing is not counted. */
   add(answered: Answered): number {
-    const { client, method, status = 0, weight, time, shape } = answered
+    const { client, method, status = 0, weight, time, shape, rescued } = answered
+    if (rescued) {
+      addAnswer(this.callerOf(answered).answers, WORKED, weight, time)
+      return 0
+    }
     if (status < 200 || status > 599 || NO_ANSWER.includes(status) || (status < 400 && !wasAccepted(method, status)))
       return 0
     const caller = this.callerOf(answered)
@@ -69,26 +90,13 @@ export class CallerTable {
     return traits.shapes
   }
 
-  /** A copy as plain JSON data, for `absorb`. */
-  snapshot(): Caller[] {
-    return structuredClone(this.all())
+  absorb(others: readonly Caller[]): void {
+    for (const other of others) addCaller(this.callerOf(other), other)
   }
 
-  absorb(snapshot: readonly Caller[]): void {
-    for (const other of snapshot) {
-      const caller = this.callerOf(other)
-      addAnswers(caller.answers, other.answers)
-      addTraits(caller.worked, other.worked)
-      addTraits(caller.failed, other.failed)
-    }
-  }
-
-  private callerOf({ client, method, path }: Pick<Caller, 'client' | 'method' | 'path'>): Caller {
+  private callerOf(call: Calling): Caller {
     if (++this.changes % CHANGES_UNCHECKED === 0) this.trim()
-    return this.callers.rowOf(`${method} ${path} ${client}`, () => ({
-      ...{ client, method, path, answers: { counts: [], lapses: [] } },
-      ...{ worked: noTraits(), failed: noTraits() },
-    }))
+    return this.callers.rowOf(callerKey(call), () => newCaller(call))
   }
 
   /** Past the limit, the callers that are worth least keep their answers and lose their traits. */

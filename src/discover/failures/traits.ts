@@ -6,6 +6,8 @@ import type { Trait, TraitKind } from './shape.js'
 const USUAL = 0.8
 const RARE = 0.1
 const MOST_TRAITS = 200
+/** One request cannot show that a name stays the same. */
+const LEAST_SHOWN = 2
 
 /**
  * A key that is data, such as a user's name in a map, looks like any other in one request. It gives itself away by
@@ -15,6 +17,8 @@ export interface TraitCounts {
   shapes: number
   counts: Record<string, number>
   spelled: Record<string, Trait>
+  /** The traits of the only request so far, until other paths or instances bear them out. They are never stored. */
+  only?: readonly Trait[] | undefined
 }
 
 export const noTraits = (): TraitCounts => ({ shapes: 0, counts: {}, spelled: {} })
@@ -36,16 +40,18 @@ function forgetRarest(own: TraitCounts): void {
   }
 }
 
-export function addTraits(own: TraitCounts, { shapes, counts, spelled }: TraitCounts): void {
+export function addTraits(own: TraitCounts, { shapes, counts, spelled, only = [] }: TraitCounts): void {
   own.shapes += shapes
   addCounts(own.counts, counts)
   Object.assign(own.spelled, spelled)
+  for (const trait of only) if (keyOf(trait) in own.counts) own.spelled[keyOf(trait)] = trait
   forgetRarest(own)
 }
 
 export function addShape(own: TraitCounts, shape: readonly Trait[]): void {
   const { counts, spelled } = own
-  const least = Math.max(2, USUAL * ++own.shapes)
+  const least = Math.max(LEAST_SHOWN, USUAL * ++own.shapes)
+  own.only = own.shapes === 1 ? shape : undefined
   for (const trait of shape) {
     const key = keyOf(trait)
     counts[key] = (counts[key] ?? 0) + 1
@@ -69,7 +75,7 @@ export const isRare = (own: TraitCounts, trait: Trait): boolean => shareOf(own, 
 
 /** The names in the usual traits of one kind, in order. */
 export const usualNames = (own: TraitCounts, kind: TraitKind): string[] =>
-  Object.values(own.spelled)
+  Object.values(own.shapes < LEAST_SHOWN ? {} : own.spelled)
     .filter((trait) => trait.startsWith(`${kind} `) && isUsual(own, trait))
     .map((trait) => trait.slice(kind.length + 1))
     .sort()

@@ -12,13 +12,14 @@ const MOST_DIFFERENCES = 10
 const DIFFERENCES_SAID = 3
 const HEALTHY_SAID = 2
 
-const withArticle = (type = ''): string => `${/^[ao]/.test(type) ? 'an' : 'a'} ${type}`
+const withArticle = (type = ''): string => (type === 'null' ? type : `${/^[ao]/.test(type) ? 'an' : 'a'} ${type}`)
 
 /** What is sent, worded to follow "sends". */
 function thing({ kind, in: place }: Difference, name: string): string {
   if (kind === 'method') return name
   if (kind === 'header') return `the header \`${name}\``
   if (kind === 'coding') return `a body that is ${name === 'chunked' ? name : `compressed with ${name}`}`
+  if (name === '[]') return 'an array as the whole body'
   if (kind !== 'content-type') return `\`${name}\`${place === 'query' ? ' in the query' : ''}`
   return { none: 'a body with no Content-Type', invalid: 'an invalid Content-Type' }[name] ?? `\`${name}\``
 }
@@ -49,6 +50,7 @@ function sentenceOf({ caller, counts, healthy, differences }: FailingCaller): st
   return [
     `${client} fails ${share} on ${method} ${path}, where ${others} ${healthy.length === 1 ? 'succeeds' : 'succeed'}.`,
     ...differences.slice(0, DIFFERENCES_SAID).map((one) => wordsFor(one)[0]),
+    ...(differences.length > DIFFERENCES_SAID ? [`There are ${differences.length} differences in all.`] : []),
     ...(differences.length === 0 ? ['No difference was found in their names and types.'] : []),
   ].join(' ')
 }
@@ -82,10 +84,7 @@ export function failureOf(failing: FailingCaller): Failure {
   const { client, method, path } = caller
   const failures = failuresIn(counts)
   const differences = failing.differences.slice(0, MOST_DIFFERENCES)
-  const fix = differences
-    .slice(0, DIFFERENCES_SAID)
-    .map((one) => wordsFor(one)[1])
-    .join(' ')
+  const fix = differences.map((one) => wordsFor(one)[1]).join(' ')
   return {
     ...{ client, method, path, count: weightIn(counts), failed: weightIn(failures) },
     statuses: Object.fromEntries(
