@@ -3,7 +3,7 @@ import type { Fleet } from '../../page/api.js'
 import type { Steps } from '../collections/steps.js'
 import type { Fault } from '../discover/faults.js'
 import { iso } from '../observe/admin/report.js'
-import type { Totals } from '../observe/totals/totals.js'
+import type { AdminSource } from '../observe/admin/source.js'
 import { INTENT_RULES } from '../repair/intent/list.js'
 import { DAY_MS, DAYS_KEPT, dayOf } from './names.js'
 import type { Contents, Writer } from './record.js'
@@ -25,14 +25,15 @@ const usable = (row: StoredRow): StoredRow =>
     ? ['source', { ...row[1], faults: row[1].faults.filter(isUsable) }]
     : row
 
-/** `own` has the examples that are never stored, because they show values. */
-export function* addedUp(parts: readonly Contents[], own: Totals): Steps<Summary> {
+/** `own` has what is never stored: the examples that show values, and the names that it has seen only once. */
+export function* addedUp(parts: readonly Contents[], own: Pick<AdminSource, 'totals' | 'discoveries'>): Steps<Summary> {
   const summary = new Summary()
   for (const part of parts) yield* summary.absorb({ ...part, rows: part.rows.map(usable) })
   for (const table of ['repairs', 'failures'] as const) {
-    const examples = new Map(own[table].all().map(({ id, example }) => [id, example]))
+    const examples = new Map(own.totals[table].all().map(({ id, example }) => [id, example]))
     for (const finding of summary.totals[table].all()) finding.example = examples.get(finding.id) ?? finding.example
   }
+  summary.discoveries.callers.spellFrom(own.discoveries.callers)
   return summary
 }
 

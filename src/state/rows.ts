@@ -102,7 +102,7 @@ function options(value: unknown): unknown {
 }
 
 const TRAIT_KEY = /^t[\da-z]{1,8}$/
-const traits = objectOf<TraitCounts>({
+const traits = objectOf<Omit<TraitCounts, 'only'>>({
   shapes: amount,
   counts: mapOf(TRAIT_KEY, amount, 400),
   spelled: mapOf(TRAIT_KEY, word, 400),
@@ -143,6 +143,7 @@ export function rowChecks(shift: Shift): ReadonlyMap<unknown, Check> {
       counts: arrayOf(objectOf<AnswerCount>({ status, looks, weight: amount, ...span }), 200),
       latest: optional(streak),
       lapses: arrayOf(streak, 16),
+      trend: optional(trend),
     }),
   })
   return new Map(Object.entries({ responses, finding, caller, source }))

@@ -116,7 +116,7 @@ export class SharedState {
     const increments = [...this.unsurveyed, ...outbox.unwritten].filter((one) => one.serial > serial)
     const parts = [...(survey?.parts ?? [])]
     for (const { summary } of increments) parts.push(await inSlices(summary.contents()))
-    const summary = survey === undefined ? undefined : await inSlices(addedUp(parts, source.totals))
+    const summary = survey === undefined ? undefined : await inSlices(addedUp(parts, source))
     const { totals, discoveries } = summary ?? source
     const warnings = [...this.troubles.warnings(survey?.flaws ?? []), ...(isLate ? [SLOW] : [])]
     const instances = instancesIn(summary ?? new Summary(), outbox.writer())

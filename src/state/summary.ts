@@ -2,7 +2,7 @@
 import { total } from '../collections/lists.js'
 import type { Steps } from '../collections/steps.js'
 import { Discoveries } from '../discover/discoveries.js'
-import type { Caller } from '../discover/failures/table.js'
+import { type Caller, callerKey } from '../discover/failures/table.js'
 import { isUsual, type TraitCounts } from '../discover/failures/traits.js'
 import type { SourceTotal } from '../discover/sources.js'
 import type { Batch } from '../observe/record/batch.js'
@@ -26,13 +26,12 @@ function completed(caller: Caller, known = caller): Caller {
   const { answers, worked, failed } = caller
   return {
     ...caller,
-    answers: { ...known.answers, counts: answers.counts },
+    answers: { ...known.answers, counts: answers.counts, trend: answers.trend },
     worked: withUsualNames(worked, known.worked),
     failed: withUsualNames(failed, known.failed),
   }
 }
 
-const keyOf = ({ client, method, path }: Caller): string => `${method} ${path} ${client}`
 const faultsIn = ({ faults }: SourceTotal): number => total(faults, ({ count }) => count)
 
 export class Summary {
@@ -93,9 +92,9 @@ export class Summary {
     for (const source of sources.filter(faultsIn)) rows.push(['source', source])
     yield
     const callers = discoveries.callers.all()
-    const known = new Map(callers.length === 0 ? [] : this.own?.callers.all().map((one) => [keyOf(one), one]))
+    const known = new Map(callers.length === 0 ? [] : this.own?.callers.all().map((one) => [callerKey(one), one]))
     for (const caller of callers) {
-      rows.push(['caller', completed(caller, known.get(keyOf(caller)))])
+      rows.push(['caller', completed(caller, known.get(callerKey(caller)))])
       yield
     }
     for (const source of sources.filter((one) => !isNearFault(one))) rows.push(['source', source])

@@ -63,6 +63,30 @@ t.test('replicas add up in Redis', WITH_REDIS, async (t) => {
   await addsUp(t, `redis://:p%40ss%2Fword@127.0.0.1:${port}/2`)
 })
 
+t.test('one request on each replica shows how a failing client differs, and stores no name', async (t) => {
+  const state = scratch(t)
+  const replicas = await Promise.all([1, 2, 3].map(() => postel(t, upstream, { state })))
+  const bodies = { 'Shop/3.4.0': '{"product_id":"a"}', 'Shop/4.2.0': '{"sku":"a"}' }
+  for (const { port } of replicas) {
+    for (const [agent, body] of Object.entries(bodies))
+      await ask(port, post('/orders', body, JSON_TYPE, `User-Agent: ${agent}`))
+  }
+  for (const { proxy } of replicas.slice(1)) await proxy.close()
+  const { failures, findings } = await page(replicas[0])
+  t.match(failures, [{ failed: 3, differences: [{ name: 'product_id', healthy: 'sku' }] }])
+  t.equal(
+    findings[0].trend.reduce((sum, count) => sum + count),
+    3,
+  )
+  const folder = join(state, 'default')
+  t.notMatch(
+    readdirSync(folder)
+      .map((name) => readFileSync(join(folder, name), 'utf8'))
+      .join(),
+    'product_id',
+  )
+})
+
 t.test('with no state there is no fleet', async (t) => {
   t.notOk('fleet' in (await api(await postel(t, upstream), 'findings')))
 })

@@ -1,5 +1,6 @@
 // How one client's requests to one endpoint were answered, and when. It is plain data, and adds up.
 import { total } from '../../collections/lists.js'
+import { addTrend, type Trend, trendOf } from '../../collections/trend.js'
 
 /** Stands for every status of a request that worked. */
 export const WORKED = 200
@@ -32,6 +33,8 @@ export interface Answers {
   latest?: Streak
   /** The longest streaks of failures. They tell when an endpoint failed a client that it serves at other times. */
   lapses: Streak[]
+  /** Of the failures that were looked at, if there are any. */
+  trend?: Trend | undefined
 }
 
 export const hourOf = ({ first }: AnswerCount): number => Math.floor(first / HOUR_MS)
@@ -72,9 +75,15 @@ function addLapses(answers: Answers, streaks: readonly Streak[]): void {
   answers.lapses = all.sort((a, b) => b.looks - a.looks || b.last - a.last).slice(0, LAPSES_KEPT)
 }
 
+function addToTrend(answers: Answers, more: Trend): void {
+  answers.trend ??= {}
+  addTrend(answers.trend, more)
+}
+
 export function addAnswer(answers: Answers, status: number, weight: number, time: number): void {
   const look = { status, looks: 1, first: time, last: time }
   addCount(answers, { ...look, weight })
+  if (status !== WORKED) addToTrend(answers, trendOf(time, 1))
   const { latest } = answers
   if (latest?.status === status) {
     latest.looks++
@@ -85,7 +94,8 @@ export function addAnswer(answers: Answers, status: number, weight: number, time
   answers.latest = { ...look, from: latest?.last ?? 0 }
 }
 
-export function addAnswers(answers: Answers, { counts, latest, lapses }: Answers): void {
+export function addAnswers(answers: Answers, { counts, latest, lapses, trend }: Answers): void {
+  if (trend !== undefined) addToTrend(answers, trend)
   for (const count of counts) addCount(answers, count)
   const [newer, ...older] = distinct([answers.latest ?? [], latest ?? []].flat()).sort((a, b) => b.last - a.last)
   addLapses(answers, [...lapses, ...older])

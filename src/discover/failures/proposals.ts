@@ -17,7 +17,10 @@ import { faultOf } from './wording.js'
 /** A fault that no one request shows, and that is found by setting clients side by side. */
 export interface Proposal
   extends Pick<Caller, 'client' | 'method' | 'path'>,
-    Pick<Fault, 'options' | 'message' | 'onlyOdd' | 'count' | 'weight' | 'failed' | 'signed' | 'first' | 'last'> {
+    Pick<
+      Fault,
+      'options' | 'message' | 'onlyOdd' | 'count' | 'weight' | 'failed' | 'signed' | 'first' | 'last' | 'trend'
+    > {
   readonly rule: string
 }
 
@@ -116,6 +119,7 @@ export function editsFor(failing: FailingCaller): Proposal[] {
         signed,
         first: firstIn(failures),
         last: lastIn(failures),
+        trend: { ...failing.caller.answers.trend },
       },
     }))
 }
@@ -145,6 +149,7 @@ export function oddFormatsAmong(callers: readonly Caller[]): Proposal[] {
         signed: 0,
         first: firstIn(own),
         last: lastIn(own),
+        trend: {},
       }
       return { rule, options: {}, client, method, path, message, onlyOdd: true as const, ...seen }
     }),
@@ -164,7 +169,7 @@ export function withProposals(sources: readonly SourceTotal[], proposals: readon
     if (own === undefined) return source
     open.delete(callerKey(source))
     const faults = own.map(({ client: _, method: __, path: ___, ...fault }): Fault => {
-      return { ...fault, footing: fault.onlyOdd ? 'shown' : 'rejected', tried: 0, rescued: 0, trend: {} }
+      return { ...fault, footing: fault.onlyOdd ? 'shown' : 'rejected', tried: 0, rescued: 0 }
     })
     return { ...source, faults: [...source.faults, ...faults] }
   })

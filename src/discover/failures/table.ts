@@ -4,7 +4,7 @@ import { Ranking } from '../../collections/ranking.js'
 import { wasAccepted } from '../../http/response.js'
 import { type Answers, addAnswer, addAnswers, WORKED } from './answers.js'
 import type { Trait } from './shape.js'
-import { addShape, addTraits, noTraits, type TraitCounts } from './traits.js'
+import { addShape, addTraits, noTraits, spell, type TraitCounts } from './traits.js'
 
 const MOST_CALLERS = 1000
 /** In all callers together. It is checked after every so many changes. */
@@ -92,6 +92,15 @@ export class CallerTable {
 
   absorb(others: readonly Caller[]): void {
     for (const other of others) addCaller(this.callerOf(other), other)
+  }
+
+  /** A name that each instance has seen once is counted in their sum, and spelled out only in their own tables. */
+  spellFrom(own: CallerTable): void {
+    const known = new Map(own.all().map((one) => [callerKey(one), one]))
+    for (const caller of this.all()) {
+      const seen = known.get(callerKey(caller))
+      for (const side of ['worked', 'failed'] as const) spell(caller[side], seen?.[side].only)
+    }
   }
 
   private callerOf(call: Calling): Caller {

@@ -40,11 +40,16 @@ function forgetRarest(own: TraitCounts): void {
   }
 }
 
-export function addTraits(own: TraitCounts, { shapes, counts, spelled, only = [] }: TraitCounts): void {
+/** Spells out those of `traits` that have been counted. */
+export function spell(own: TraitCounts, traits: readonly Trait[] = []): void {
+  for (const trait of traits) if (keyOf(trait) in own.counts) own.spelled[keyOf(trait)] = trait
+}
+
+export function addTraits(own: TraitCounts, { shapes, counts, spelled, only }: TraitCounts): void {
   own.shapes += shapes
   addCounts(own.counts, counts)
   Object.assign(own.spelled, spelled)
-  for (const trait of only) if (keyOf(trait) in own.counts) own.spelled[keyOf(trait)] = trait
+  spell(own, only)
   forgetRarest(own)
 }
 
