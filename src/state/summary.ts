@@ -10,6 +10,7 @@ import type { ClientLabel } from '../observe/record/client-labels.js'
 import type { FindingCount } from '../observe/record/finding-counts.js'
 import { productOf } from '../observe/totals/places.js'
 import { Totals } from '../observe/totals/totals.js'
+import { storable } from './examples.js'
 import type { Contents, Writer } from './record.js'
 import type { StoredFinding, StoredRow } from './rows.js'
 
@@ -50,7 +51,8 @@ export class Summary {
       if (counter === RESPONSES) this.totals.counts.add(counter, labels.with(0, ''), value, first, last)
     }
     for (const client of clients) {
-      for (const one of client.findings) this.addFinding(client, withExamples ? one : { ...one, example: undefined })
+      for (const { example, ...one } of client.findings)
+        this.addFinding(client, { ...one, example: withExamples ? example && storable(example) : undefined })
     }
     for (const sighting of sampled) this.discoveries.add(sighting)
   }

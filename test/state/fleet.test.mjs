@@ -109,6 +109,16 @@ t.test('no value is stored, even with showValues', async (t) => {
   t.notMatch(stored, 'hidden')
 })
 
+t.test("an id or a user's name in a path is shown by the instance that saw it, and is not stored", async (t) => {
+  const state = scratch(t)
+  const proxy = await postel(t, upstream, { state })
+  await ask(proxy.port, get('/users/ann/orders/4711/my file?q=a b'))
+  const shown = async (one) => (await page(one)).findings[0].example.before.map(({ text }) => text).join('')
+  t.equal(await shown(proxy), '/users/ann/orders/4711/my file?q=*** ***')
+  await proxy.proxy.close()
+  t.equal(await shown(await postel(t, upstream, { state })), '/users/***/orders/***/*** ***?q=*** ***')
+})
+
 t.test('second tries add up', async (t) => {
   const settings = { state: scratch(t), rescue: true }
   const rescued = async () => {
