@@ -235,7 +235,7 @@ function* failingOnSiblings(
   named: readonly FailingCaller[],
   scanners: ReadonlySet<string>,
 ): Steps<FailingCaller[]> {
-  const patterns = merged(new Set(callers.map(({ path }) => path)))
+  const patterns = yield* merged(callers.map(({ path }) => path))
   const general = (caller: Caller): Caller => ({ ...caller, path: patterns.get(caller.path) as string })
   const siblings = callers.filter(({ path }) => patterns.get(path) !== path).map(general)
   const failedOn = new Set(siblings.filter(({ failed }) => failed.shapes > 0).map(({ path }) => path))
