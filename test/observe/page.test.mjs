@@ -172,7 +172,7 @@ t.test('from a rescue to a repair, by the command that the page gives', withBrow
   const folder = scratch(t)
   const proxy = await postelProcess(t, upstream, { rescue: true, include: [join(folder, 'overlays.yaml')] })
   const { page, faults, rows, verdict, copied } = await tabOn(t, proxy)
-  await sendAll(proxy.port, times(37, DISGUISED))
+  await sendAll(proxy.port, [...times(20, order('Shop/4.2.0')), ...times(37, DISGUISED)])
   await page.goto(proxy.admin)
   await shows(verdict.getByText('make it permanent'))
   await shows(verdict.getByText('Postel rescued 37 of 37'))
