@@ -97,13 +97,36 @@ t.test('how the file was saved changes nothing', async (t) => {
 
 t.test('a fault in the file is named, and what came before it is reported', async (t) => {
   const text = harOf([entry('GET', 'http://a/1'), entry('GET', 'http://a/2')])
-  for (const input of [text.slice(0, -40), text.replace('"http://a/2"', 'oops')]) {
-    const { code, stdout, stderr } = await cli(['scan'], { input })
-    t.match(
-      { code, stdout, stderr },
-      { code: 1, stdout: /^1 request\n.*Format: HAR, 1 entry/s, stderr: /past entry 1: .*JSON/ },
-    )
-  }
+  const cwd = scratch(t, { broken: text.replace('"http://a/2"', 'oops') })
+  t.match(await cli(['scan', '-', 'broken'], { input: text.slice(0, -40), cwd }), {
+    code: 1,
+    stdout: /^2 requests\n.*Format: HAR, 2 entries/s,
+    stderr: /stdin past entry 1: its JSON breaks off\n.*broken past entry 1: it is not valid JSON/,
+  })
+})
+
+t.test("each recorder's own ways are no fault", async (t) => {
+  const BATCH = '--b\r\nContent-Type: application/http\r\nX y: z\r\n\r\nGET /\r\n--b--\r\n'
+  const firefox = entry(
+    'POST',
+    'http://a/',
+    { 'Content-Type': 'multipart/mixed; boundary=b' },
+    { postData: { text: BATCH } },
+  )
+  firefox.request.headers.push({ name: 'Content-Type', value: ' application/http' }, { name: 'X y', value: ' z' })
+  const safari = [
+    { ...entry('GET', 'http://a/a|b'), _fetchType: 'Memory Cache' },
+    { ...entry('GET', 'http://a/'), _fetchType: 'Network Load' },
+    entry('POST', 'http://a/', JSON_TYPE, { httpVersion: '' }, { status: 307 }),
+  ]
+  const mitmproxy = [
+    entry('GET', 'https://bücher.test:8443/', { accept: 'a/b' }, { httpVersion: 'HTTP/2.0' }),
+    // It has read the two bytes of an é as Latin-1.
+    entry('POST', 'http://a/', { 'Content-Type': 'text/plain' }, { bodySize: 2, postData: { text: 'Ã©', params: [] } }),
+  ]
+  const report = await scanHar(harOf([firefox, ...safari, ...mitmproxy]))
+  t.strictSame([report.clean, faultsOf(report), spotsOf(report)], [5, {}, { 'not-sent': 1, 'body-missing': 2 }])
+  t.match(report.sent, { 0: 'boundary=b\r\nContent-Length', 3: 'Host: xn--bcher-kva.test:8443\r\n' })
 })
 
 t.test('a HAR of Chromium', needs({ chromium: which('chromium') }), async (t) => {

@@ -29,6 +29,7 @@ const VALUES = [
   '.response.status',
   '.response.redirectURL',
   '._fromCache',
+  '._fetchType',
 ]
 const FIELD_LISTS = { '.request.headers[]': 'requestFields', '.response.headers[]': 'answerFields' } as const
 const FIELD_PARTS = Object.keys(FIELD_LISTS).flatMap((list) => [`${list}.name`, `${list}.value`])

@@ -1,5 +1,6 @@
 // Writes each entry of a HAR file as the request that it stands for. A HAR holds what a recorder understood, and not
 // the bytes that were sent, so whatever a recorder may have changed is made valid or left out.
+import { domainToASCII } from 'node:url'
 import iconv from 'iconv-lite'
 import { EMPTY, utf8Bytes } from '../../http/bytes.js'
 import { type Field, field, fieldLine, firstValue, isFraming } from '../../http/fields.js'
@@ -10,6 +11,8 @@ import { HarEntries, type HarEntry, type HarField } from './entries.js'
 const URL_PARTS = /^(?:https?|wss?):\/\/(?:[^/?#@]*@)?([^/?#]+)([^#]*)/i
 /** What a recorder puts in place of bytes that it could not decode. */
 const UNDECODED = /[\ufffd\p{Cs}]/u
+/** Safari's names for an answer that came from no server. */
+const NOT_FETCHED = ['Memory Cache', 'Disk Cache', 'Service Worker', 'Inspector Override']
 const METHODS_WITH_BODY = ['POST', 'PUT', 'PATCH']
 
 /** Base64 makes a body longer. */
@@ -20,6 +23,23 @@ const fieldsOf = (list: readonly HarField[]): Field[] =>
   list.flatMap(({ name = '', value = '' }) =>
     /^[^:\r\n]+$/.test(name) ? value.split(/[\r\n]+/).map((one) => field(utf8Bytes(name), utf8Bytes(one))) : [],
   )
+
+/** Firefox takes the lines before a body's first blank line for fields, and lists them behind the real ones. */
+function sentFields({ values, requestFields }: HarEntry): readonly HarField[] {
+  const text = values.get('.request.postData.text') ?? ''
+  const start = text.slice(0, Math.max(0, text.indexOf('\r\n\r\n')))
+  if (start === '') return requestFields
+  const tight = (line: string): string => line.replace(/\s+/g, '')
+  const lines = new Set(start.split('\r\n').map(tight))
+  lines.delete('')
+  const isSent = ({ name = '', value = '' }: HarField): boolean =>
+    !lines.has(tight(`${name}:${value}`)) && !lines.has(tight(value))
+  return requestFields.slice(0, requestFields.findLastIndex(isSent) + 1)
+}
+
+/** mitmproxy writes an international name in its own script, where the client sent Punycode. */
+const asciiHost = (host: string): string =>
+  /[^ -~]/.test(host) ? host.replace(/^[^:]+/, (name) => domainToASCII(name) || name) : host
 
 function answerOf({ values, answerFields }: HarEntry): RecordedAnswer | undefined {
   const status = Number(values.get('.response.status'))
@@ -36,8 +56,12 @@ function answerOf({ values, answerFields }: HarEntry): RecordedAnswer | undefine
 /** The body as it was sent, or undefined if the recorder left it out, decoded it, or kept only a form's params. */
 function bodyOf({ values }: HarEntry, fields: readonly Field[], stated: number): Buffer | undefined {
   const text = values.get('.request.postData.text') ?? ''
+  const size = Number(values.get('.request.bodySize'))
   if (text === '') {
-    const hadOne = stated > 0 || Number(values.get('.request.bodySize')) > 0
+    // With no length and no size, as Safari lists a request that was redirected, only a field tells of a body.
+    const isAnnounced = fields.some(({ key }) => key === 'content-type' || key === 'transfer-encoding')
+    const mayHaveOne = METHODS_WITH_BODY.includes(values.get('.request.method') ?? '') && isAnnounced
+    const hadOne = stated > 0 || size > 0 || (mayHaveOne && stated !== 0 && size !== 0)
     return hadOne || values.has('.request.postData.params[].name') ? undefined : EMPTY
   }
   if (UNDECODED.test(text)) return undefined
@@ -45,18 +69,20 @@ function bodyOf({ values }: HarEntry, fields: readonly Field[], stated: number):
   const body = Buffer.from(text, isBase64 ? 'base64' : 'utf8')
   const coding = firstValue(fields, 'content-encoding')?.toLowerCase() ?? 'identity'
   if (coding !== 'identity' && !(isBase64 && body.length === stated)) return undefined
-  // A recorder that reformats or redacts a body leaves the old length.
-  return Number.isNaN(stated) || body.length === stated ? body : undefined
+  // A recorder that reformats, redacts or decodes a body leaves the old length.
+  const length = Number.isNaN(stated) && size > 0 ? size : stated
+  return Number.isNaN(length) || body.length === length ? body : undefined
 }
 
 function recordedOf(entry: HarEntry, kept: Kept): RecordedRequest | BlindSpot {
   const { values } = entry
   const method = values.get('.request.method') ?? ''
   const [, host, rest = ''] = URL_PARTS.exec(values.get('.request.url') ?? '') ?? []
-  if (host === undefined || method === '' || method === 'CONNECT' || values.get('._fromCache')) return 'not-sent'
+  const isCached = values.get('._fromCache') || NOT_FETCHED.includes(values.get('._fetchType') ?? '')
+  if (host === undefined || method === '' || method === 'CONNECT' || isCached) return 'not-sent'
   if (UNDECODED.test(host + rest)) return 'undecoded'
 
-  const given = fieldsOf(entry.requestFields)
+  const given = fieldsOf(sentFields(entry))
   const stated = Number(/^\s*\d{1,15}\s*$/.exec(firstValue(given, 'content-length') ?? '')?.[0])
   const textLength = values.get('.request.postData.text')?.length ?? 0
   const tooLarge = textLength > longestText(kept)
@@ -64,7 +90,7 @@ function recordedOf(entry: HarEntry, kept: Kept): RecordedRequest | BlindSpot {
   const length = body?.length ?? (stated || textLength || 1)
   const type = values.get('.request.postData.mimeType')
   const fields = given.filter(({ key }) => !isFraming(key))
-  if (firstValue(fields, 'host') === undefined) fields.unshift(field('Host', utf8Bytes(host)))
+  if (firstValue(fields, 'host') === undefined) fields.unshift(field('Host', utf8Bytes(asciiHost(host))))
   // With no field at all the recorder has left them out. Otherwise a missing type is the client's, and mimeType a guess.
   if (given.length === 0 && type && length > 0) fields.push(...fieldsOf([{ name: 'Content-Type', value: type }]))
   if (length > 0 || METHODS_WITH_BODY.includes(method)) fields.push(field('Content-Length', String(length)))
