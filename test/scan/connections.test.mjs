@@ -3,7 +3,7 @@ import t from 'tap'
 import { randomness } from '../support/mutate.mjs'
 import { bytesOf, CHUNKED, chunks, FORM, framed, get, JSON_TYPE, message, post } from '../support/wire.mjs'
 import { answer, captureOf, talk, Wire } from './packets.mjs'
-import { doubtsOf, faultsOf, scanPackets, spotsOf } from './support.mjs'
+import { doubtsOf, faultsOf, judgePackets, scanPackets, spotsOf } from './support.mjs'
 
 function check(t, what, segments, seen, spots = {}, faults = {}) {
   const report = scanPackets(Buffer.isBuffer(segments) ? segments : captureOf(segments.flat()))
@@ -166,6 +166,28 @@ t.test('discovery sees bodies, and the Location and Server of each answer', asyn
   ])
 })
 
+t.test('what only looks like a request is no fault', async (t) => {
+  const joined = (...turns) => talk(turns).slice(3)
+  const spots = { joined: 1, 'head-missing': 1 }
+  const next = [get('/1'), answer(201)]
+  check(
+    t,
+    'joined in the upload of a log',
+    joined('1.2.3.4 GET /a b HTTP/1.1\nmore\n', answer(200), ...next),
+    [ALL[0]],
+    spots,
+  )
+  check(t, 'or in its download', joined('', 'GET /a b HTTP/1.1\nGET /c HTTP/1.1\n', ...next), [ALL[0]], spots)
+  check(t, 'memcached', talk(['get /page/1\r\n', 'END\r\n']), [], { 'not-http': 1 })
+  const socket = talk([
+    get('/ws', 'Connection: Upgrade', 'Upgrade: websocket'),
+    'HTTP/1.1 101 X\r\n\r\n',
+    '\x81\x85frame',
+  ])
+  const report = check(t, 'a lost 101', without(socket, ' 101 '), ['GET /ws ?'], { gap: 1, 'answer-missing': 1 })
+  t.strictSame(doubtsOf(report), {}, 'the frames are no rest of a body')
+})
+
 t.test('a config is tried on the requests that worked', async (t) => {
   const from = (agent, path, body) => post(path, body, FORM, `User-Agent: ${agent}`)
   const turns = [
@@ -217,7 +239,7 @@ t.test('under any loss, copies and disorder, no request gets a fault or a wrong 
       .flatMap((one) => (random.below(100) < loss ? [] : random.some(2, () => one)))
       .map((one, index) => [one.flags.includes('S') ? -1 : index + random.pick([0, 0, 0, 6]), one])
       .sort(([a], [b]) => a - b)
-    const { seen, clean, requests } = scanPackets(captureOf(captured.map(([, one]) => one)))
+    const { seen, clean, requests } = judgePackets(captureOf(captured.map(([, one]) => one)))
     const right = seen.filter((line) => /\/(\d+) \1$/.test(line)).length
     const expected = loss === 0 ? statuses.length : requests - seen.filter((line) => line.endsWith('?')).length
     known += right

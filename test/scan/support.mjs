@@ -3,6 +3,7 @@ import { validate } from '../../dist/config/validate.js'
 import { Policy } from '../../dist/repair/routes/policy.js'
 import { PacketReader } from '../../dist/scan/packets/reader.js'
 import { LogReader } from '../../dist/scan/reader.js'
+import { keptFor, replay } from '../../dist/scan/replay.js'
 import { Scanner } from '../../dist/scan/scanner.js'
 import { pieces } from '../support/read.mjs'
 
@@ -38,20 +39,35 @@ export const doubtsOf = (report) => Object.fromEntries(report.doubts.map(({ doub
 export const faultsOf = ({ rules, refusals }) => ({ ...rules, ...refusals })
 export const spotsOf = (report) => Object.fromEntries(report.blindSpots.map(({ reason, count }) => [reason, count]))
 
+function lineOf({ bytes, answer }) {
+  const [start] = bytes
+    .toString('latin1')
+    .trim()
+    .split(/ HTTP|\r/)
+  return `${start} ${answer?.status ?? '?'}`
+}
+
+/** As `scanPackets`, for a test of many captures: it leaves out discovery, which takes most of the time. */
+export function judgePackets(bytes) {
+  const result = { seen: [], clean: 0, requests: 0 }
+  const request = (one) => {
+    const { request, aftermath } = replay(one, ...DEFAULTS)
+    result.requests = result.seen.push(lineOf(one))
+    result.clean += Number(aftermath.refusal === undefined && request.rulings.repairs.length === 0)
+  }
+  const reader = new PacketReader({ request, missed() {}, unit() {} }, keptFor(DEFAULTS[1], false))
+  reader.write(bytes)
+  reader.end()
+  return result
+}
+
 /** The report on a packet capture, with `seen`: each request's line and status, in order. */
 export function scanPackets(bytes, settings, { memory, sizes = [bytes.length] } = {}) {
   const scanner = scannerFor(settings)
   const sink = scanner.sinkFor('pcap')
   const seen = []
   const request = (one) => {
-    seen.push(
-      `${
-        one.bytes
-          .toString('latin1')
-          .trim()
-          .split(/ HTTP|\r/)[0]
-      } ${one.answer?.status ?? '?'}`,
-    )
+    seen.push(lineOf(one))
     sink.request(one)
   }
   const reader = new PacketReader({ ...sink, request }, scanner.kept, memory)

@@ -49,6 +49,10 @@ export class Conversation implements FlowReader {
     if (this.opening !== undefined && side === this.client) this.readOpening(bytes)
     else {
       this.endOpening()
+      if (this.hasSidesWrong(side, bytes)) {
+        this.dialogue?.finish()
+        this.client = undefined
+      }
       if (this.client === undefined) this.join(side, bytes)
       this.pass(side, bytes)
     }
@@ -83,7 +87,17 @@ export class Conversation implements FlowReader {
     const { dialogue } = this
     if (dialogue === undefined || dialogue.switched) return
     if (side === this.client) dialogue.requests.data(bytes)
-    else dialogue.answers.data(bytes)
+    else {
+      if (dialogue.serverSent === 'nothing') dialogue.serverSent = 'bytes'
+      dialogue.answers.data(bytes)
+    }
+  }
+
+  /** A connection may be joined in a download that holds request lines, and then the server passes for the client. */
+  private hasSidesWrong(side: Side, bytes: Buffer): boolean {
+    const { dialogue } = this
+    const isUnproved = !this.fromStart.requests && dialogue?.serverSent === 'nothing'
+    return isUnproved && side !== this.client && surelyStartsRequest(bytes)
   }
 
   /** The middle of a body may look like TLS by chance, so a request or an answer still decides after that. */

@@ -3,7 +3,7 @@ import { CR, EMPTY, LF } from '../../http/bytes.js'
 import type { Extent, Kept, RecordedAnswer, RecordingSink } from '../recorded.js'
 import { AnswerCutter, type AnswerListener } from './answers.js'
 import { type Draft, RequestCutter, type RequestListener } from './requests.js'
-import { provesHttp } from './starts.js'
+import { provesHttp, startsWholeLine } from './starts.js'
 
 /** A capture of one direction has no answers, so its requests cannot all wait for one. */
 const MOST_UNANSWERED = 1000
@@ -20,6 +20,8 @@ export class Dialogue implements RequestListener, AnswerListener {
   /** After a 101, or a CONNECT that succeeded, the rest is another protocol's. */
   switched = false
   clientClosed = false
+  /** What the server has sent so far. */
+  serverSent: 'nothing' | 'bytes' | 'answers' = 'nothing'
   private readonly unanswered: Draft[] = []
   /** The newest request is kept even with its answer, since more of its bytes may come. */
   private newest: Draft | undefined
@@ -83,6 +85,7 @@ export class Dialogue implements RequestListener, AnswerListener {
 
   onAnswer(answer: RecordedAnswer): string | undefined {
     this.isHttp = true
+    this.serverSent = 'answers'
     this.lostAnswers = false
     const draft = this.outOfStep ? undefined : this.unanswered.shift()
     this.switched ||= answer.status === 101 || (draft?.method === 'CONNECT' && answer.status < 300)
@@ -119,13 +122,17 @@ export class Dialogue implements RequestListener, AnswerListener {
     const { answer, headLength } = draft
     const bytes = draft.bytes.result()
     this.draftBytes -= bytes.length + draft.behind.length
-    this.isHttp ||= provesHttp(bytes)
+    // A command of memcached or Redis may start as a request does, but no blank line ends it before it is answered.
+    const mayBeCommand = this.serverSent === 'bytes' && headLength === undefined && !draft.holed
+    this.isHttp ||= mayBeCommand ? startsWholeLine(bytes) : provesHttp(bytes)
     // Line ends alone begin no request.
     if (!this.isHttp || (!draft.holed && bytes.every((byte) => byte === CR || byte === LF))) return
     const extent = this.extentOf(draft)
     if (extent === undefined) this.sink.missed('head-missing')
     else {
-      const behind = extent === 'whole' && !this.switched ? draft.behind.result() : EMPTY
+      // The capture may lack the answer that agreed to another protocol.
+      const mayHaveSwitched = this.switched || (draft.upgrades && answer === undefined)
+      const behind = extent === 'whole' && !mayHaveSwitched ? draft.behind.result() : EMPTY
       this.sink.request({ bytes: extent === 'head' ? bytes.subarray(0, headLength) : bytes, extent, behind, answer })
     }
   }
@@ -133,6 +140,7 @@ export class Dialogue implements RequestListener, AnswerListener {
   /** A request is the client's own unfinished work only if the capture shows that no more was sent. */
   private extentOf(draft: Draft): Extent | undefined {
     const { ended, holed, tooLarge, headLength, answer } = draft
+    if (draft.guessed) return undefined
     if (holed) return headLength === undefined ? undefined : 'head'
     if (tooLarge) return 'start'
     if (ended) return 'whole'

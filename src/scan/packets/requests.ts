@@ -5,13 +5,15 @@ import { HeadReader } from '../../http/head-reader.js'
 import { Refusal } from '../../http/refusal.js'
 import type { Kept, RecordedAnswer } from '../recorded.js'
 import { startsRequest, surelyStartsRequest } from './starts.js'
-import { StatedBody, statedFraming } from './stated-body.js'
+import { StatedBody, statedFraming, valueIn } from './stated-body.js'
 
 /** A request while its connection is being read. */
 export class Draft {
   readonly bytes = new ByteWriter()
   readonly behind = new ByteWriter()
   method: string | undefined
+  /** It asks for another protocol. */
+  upgrades = false
   /** Undefined until its head has ended. */
   headLength: number | undefined
   /** Its stated end was reached, or a byte at which no reader could go on. */
@@ -19,6 +21,8 @@ export class Draft {
   /** The capture lacks some of its bytes. */
   holed = false
   tooLarge = false
+  /** It was found by its looks where the place was unknown, and no readable head has yet borne that out. */
+  guessed = false
   answer: RecordedAnswer | undefined
 }
 
@@ -112,10 +116,12 @@ export class RequestCutter {
 
   private begin(): void {
     const { head } = this.kept
+    const guessed = this.place === 'adrift'
     this.head = new HeadReader({ requestLine: head, head, fields: head })
     this.body = undefined
     this.place = 'head'
     this.current = new Draft()
+    this.current.guessed = guessed
     this.listener.onRequest(this.current)
   }
 
@@ -142,6 +148,8 @@ export class RequestCutter {
     if (head instanceof Refusal) this.end('behind')
     else {
       draft.method = /^\s*(HEAD|CONNECT)\s/i.exec(head.lines[0] ?? '')?.[1]?.toUpperCase() ?? ''
+      draft.guessed = false
+      draft.upgrades = draft.method === 'CONNECT' || valueIn(head.lines, 'upgrade') !== undefined
       this.head = undefined
       this.body = new StatedBody(statedFraming(head.lines) ?? 0)
       this.place = 'body'

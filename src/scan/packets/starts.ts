@@ -34,6 +34,8 @@ export function provesHttp(bytes: Buffer): boolean {
   return WHOLE_LINE.test(text) || (USUAL_START.test(text) && !OTHER_PROTOCOL.test(text))
 }
 
+export const startsWholeLine = (bytes: Buffer): boolean => WHOLE_LINE.test(textOf(bytes))
+
 export const startsAnswer = (bytes: Buffer): boolean => /^[\r\n]{0,4}HTTP\/1\.\d +\d{3}/.test(textOf(bytes, 24))
 
 /** A record of one of TLS's four kinds, or the hello of SSL 2. */
