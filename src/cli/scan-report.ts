@@ -157,7 +157,14 @@ function suggestionLines({ suggestions, suggestedConfig }: ScanReport): string[]
   const config = suggestedConfig.trimEnd().split('\n')
   return [
     ...(lines.length === 0 ? [] : ['', paint('bold', 'Perhaps misread'), ...lines]),
-    ...(suggestedConfig === '' ? [] : ['', paint('bold', 'A config that observes these:'), '', ...config]),
+    ...(suggestedConfig === ''
+      ? []
+      : [
+          '',
+          paint('bold', '# To observe these, save the rest as a file and name it in "include" or --config.'),
+          '',
+          ...config,
+        ]),
   ]
 }
 

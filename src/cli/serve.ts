@@ -14,7 +14,7 @@ Usage
   postel demo                        try it before a built-in strict server
   postel explain TARGET              show what would be done to one request
   postel check [FILE]                validate a config and print the effective one
-  postel scan FILE...                find repairable requests in access logs
+  postel scan FILE...                find repairable requests in packet captures, HAR files and logs
   postel suggest                     print the config for faults that a running Postel has found
   postel drain                       stop a running Postel once its requests have finished
   postel report CLIENT               print one client's faults as Markdown, for its developer

@@ -1,11 +1,14 @@
-// Hands a scan's requests to discovery. A look costs several times as much as the rest of a log's line, so of those it
-// takes a sample.
+// Hands a scan's requests to discovery. A look costs several times as much as reading a request, so past the first
+// thousands it takes a sample.
+import { hash } from 'node:crypto'
 import type { Failure } from '../../page/api.js'
 import { atOnce } from '../collections/steps.js'
 import { Discoveries } from '../discover/discoveries.js'
-import { type Ended, isOrdinary, sightingOf } from '../discover/sighting.js'
+import { type Ended, isOrdinary, type Sighting, sightingOf } from '../discover/sighting.js'
 import type { Suggestion as Found } from '../discover/suggestions.js'
 import { yamlOf } from '../discover/yaml.js'
+import { firstValue } from '../http/fields.js'
+import { patternOf } from '../mask/pattern.js'
 import type { RuleOptions } from '../repair/intent/rule.js'
 import type { Request } from '../repair/request.js'
 import type { Policy } from '../repair/routes/policy.js'
@@ -39,6 +42,8 @@ const LOOKS_AT_A_NEW_SHAPE = 20
 const LOOKS_AT_FAULTS = 20_000
 /** A prime, so that a log which repeats itself is not always met at the same line. */
 const STRIDE = 509
+/** A recorded request's body may have a fault that its lane does not show, so fewer of those are passed over. */
+const RECORDED_STRIDE = 31
 const SHAPES_KEPT = 2000
 
 /** Requests that are sampled together. */
@@ -46,11 +51,14 @@ class Lane {
   private passedOver = 0
 
   /** `owed` is how many more are looked at before the sampling starts, or starts again. */
-  constructor(public owed: number) {}
+  constructor(
+    public owed: number,
+    private readonly stride = STRIDE,
+  ) {}
 
   /** Returns how many requests this one stands for, or 0 if it is passed over. */
   take(): number {
-    if (this.owed === 0 && ++this.passedOver < STRIDE) return 0
+    if (this.owed === 0 && ++this.passedOver < this.stride) return 0
     const weight = this.owed === 0 ? this.passedOver : this.passedOver + 1
     this.owed = Math.max(0, this.owed - 1)
     this.passedOver = 0
@@ -58,16 +66,44 @@ class Lane {
   }
 }
 
+/** A lane for each of the first keys, and one for all later ones. */
+class Lanes<Key> {
+  private readonly byKey = new Map<Key, Lane>()
+  private readonly others: Lane
+
+  constructor(private readonly stride: number) {
+    this.others = new Lane(0, stride)
+  }
+
+  of(key: Key): Lane {
+    if (!this.byKey.has(key) && this.byKey.size < SHAPES_KEPT) {
+      this.byKey.set(key, new Lane(LOOKS_AT_A_NEW_SHAPE, this.stride))
+    }
+    return this.byKey.get(key) ?? this.others
+  }
+}
+
+/** Recorded requests that share this are likely to show the same faults. A digest, since a key is kept. */
+function likenessOf({ method, target, route, fields, framing }: Request, ended: Ended, client: string): string {
+  const type = firstValue(fields, 'content-type')?.replace(/boundary=.*/i, '')
+  const body = [type, firstValue(fields, 'content-encoding'), framing === 'chunked', ended.body?.[0]]
+  const parts = [client, method, patternOf(target, route.path), shapeOf(target), ended.status, ...body]
+  return hash('sha1', parts.join(' '), 'base64')
+}
+
 export class ScanSampler {
   private readonly discoveries = new Discoveries()
   private readonly ordinary = new Lane(FIRST_ORDINARY_LOOKS)
   /** Failures are sampled apart, so that a client with few requests is not lost among the successes of the others. */
   private readonly ordinaryFailed = new Lane(FIRST_ORDINARY_LOOKS)
-  private readonly byShape = new Map<number, Lane>()
-  private readonly otherShapes = new Lane(0)
+  /** Each shape has a lane of its own, so that millions of harmless `%20` do not hide a rare fault. */
+  private readonly byShape = new Lanes<number>(STRIDE)
+  private readonly recordedWell = new Lanes<string>(RECORDED_STRIDE)
+  private readonly recordedFailed = new Lanes<string>(RECORDED_STRIDE)
   private unusual = 0
   private faults = 0
   private sampled = false
+  private sampledRecorded = false
 
   constructor(private readonly labelOf: (userAgent: string | undefined) => string) {}
 
@@ -82,27 +118,30 @@ export class ScanSampler {
       return
     }
     const aftermath = { status: status === undefined ? undefined : Number(status) }
-    const sighting = sightingOf(request(), aftermath, this.labelOf(userAgent), weight)
+    this.keep(sightingOf(request(), aftermath, this.labelOf(userAgent), weight), lane)
+  }
+
+  /** None is ordinary, since a fault in its fields or body shows in no target. */
+  addRecorded(request: Request, ended: Ended, userAgent: string | undefined): void {
+    if (request.target[0] !== '/') return
+    const client = this.labelOf(userAgent)
+    const isSuspect = (ended.status ?? 0) >= 400 || ended.refusal !== undefined || Boolean(ended.behind?.length)
+    const lanes = isSuspect ? this.recordedFailed : this.recordedWell
+    const lane = ++this.unusual <= FIRST_LOOKS ? undefined : lanes.of(likenessOf(request, ended, client))
+    const weight = lane?.take() ?? 1
+    if (weight === 0) this.sampledRecorded = true
+    else this.keep(sightingOf(request, ended, client, weight), lane)
+  }
+
+  private keep(sighting: Sighting | undefined, lane: Lane | undefined): void {
     if (sighting === undefined) return
     this.discoveries.add(sighting)
     const faulty = lane !== undefined && sighting.totals.some(({ faults }) => faults.length > 0)
     if (faulty && ++this.faults <= LOOKS_AT_FAULTS) lane.owed = LOOKS_AT_A_NEW_SHAPE
   }
 
-  /** Each recorded request is looked at, since a fault in its fields or body shows in no target's shape. */
-  addRecorded(request: Request, ended: Ended, userAgent: string | undefined): void {
-    const sighting = request.target[0] === '/' ? sightingOf(request, ended, this.labelOf(userAgent)) : undefined
-    if (sighting !== undefined) this.discoveries.add(sighting)
-  }
-
-  /** Each shape has a lane of its own, so that millions of harmless `%20` do not hide a rare fault. */
   private laneOf(target: string, status = ''): Lane | undefined {
-    if (++this.unusual <= FIRST_LOOKS) return undefined
-    const shape = shapeOf(target) ^ Number(status >= '400')
-    if (!this.byShape.has(shape) && this.byShape.size < SHAPES_KEPT) {
-      this.byShape.set(shape, new Lane(LOOKS_AT_A_NEW_SHAPE))
-    }
-    return this.byShape.get(shape) ?? this.otherShapes
+    return ++this.unusual <= FIRST_LOOKS ? undefined : this.byShape.of(shapeOf(target) ^ Number(status >= '400'))
   }
 
   report(policy: Policy, top: number): SuggestionsReport {
@@ -126,7 +165,7 @@ export class ScanSampler {
       suggestedConfig: yamlOf(config),
       // The times are those of the scan, and not of the log.
       failures: atOnce(this.discoveries.failures(top)).map(({ firstSeen: _, lastSeen: __, ...failure }) => failure),
-      exact: suggestions.length === 0 || (this.discoveries.exact && !this.sampled),
+      exact: !this.sampledRecorded && (suggestions.length === 0 || (this.discoveries.exact && !this.sampled)),
     }
   }
 }

@@ -1,8 +1,12 @@
+import { join } from 'node:path'
 import t from 'tap'
 import { parse } from 'yaml'
+import { reportLines } from '../../dist/cli/scan-report.js'
+import { loadSettings } from '../../dist/config/load.js'
 import { createRepairer } from '../../dist/index.js'
-import { get } from '../support/wire.mjs'
-import { combined, scan } from './support.mjs'
+import { scratch } from '../support/processes.mjs'
+import { get, JSON_TYPE, post } from '../support/wire.mjs'
+import { combined, scan, scannerFor } from './support.mjs'
 
 const times = (length, make) => Array.from({ length }, (_, index) => make(index))
 const got = (target, status, agent) => combined(`GET ${target} HTTP/1.1`, status, agent)
@@ -59,4 +63,43 @@ t.test('in a long log, harmless escapes do not hide a rare fault', async (t) => 
   const faulty = (index) => got(`/find?q=a%20b+${index}&${BASE64}`)
   const report = scan(times(9000, (index) => (index > 5999 && index % 60 === 0 ? faulty : harmless)(index)))
   t.match(report, { exact: false, suggestions: { length: 1, 0: { rule: 'literal-plus', count: 50 } } })
+})
+
+t.test('the end of the report can be saved as it is printed, and included or used as the config', async (t) => {
+  const log = [
+    got(`/user/17/a?${BASE64}`, 200, 'Old/1.0'),
+    got('/%E5%BC%80/:x?a=1&amp;b=2', 200, '-'),
+    got('/hi?p=\\xC4\\xE3\\xBA\\xC3', 200, '1.0'),
+  ]
+  const [printed] = /^#.*/ms.exec(reportLines(scan(log)).join('\n'))
+  const folder = scratch(t, { 'saved.yaml': printed, 'own.yaml': 'include: [saved.yaml]\nroutes: [{ path: /user }]' })
+  for (const file of ['saved.yaml', 'own.yaml']) {
+    const { settings } = loadSettings({ config: join(folder, file) }, {})
+    const { observed, suggestions } = scan(log, settings)
+    t.strictSame([observed, suggestions], [{ 'literal-plus': 1, 'html-ampersand': 1, charset: 1 }, []], file)
+  }
+})
+
+t.test('a long recording is sampled, which hides no rare client and no rare rejection', async (t) => {
+  const scanner = scannerFor()
+  const sink = scanner.sinkFor('pcap')
+  const add = (text, status) =>
+    sink.request({ bytes: Buffer.from(text), extent: 'whole', behind: Buffer.alloc(0), answer: { status } })
+  const order = (path, body, agent) => post(path, body, JSON_TYPE, `User-Agent: ${agent}`)
+  // The first 5,000 are all looked at. No overlay could name this method, so those looks end at once.
+  for (let count = 0; count < 5000; count++) add(get('/').replace('GET', 'A'.repeat(33)), 200)
+  t.equal(scanner.report(10).exact, true)
+  for (let count = 1; count <= 1000; count++) {
+    for (const path of ['/a', '/b']) add(order(path, '{"n":1}', 'App/2.0'), 200)
+    if (count % 200 > 0) continue
+    add(order('/a', '{"n":1,}', 'App/2.0'), 400)
+    add(order('/b', '{"n":1,}', 'Till/1.0'), 200)
+  }
+  const { requests, exact, suggestions } = scanner.report(10)
+  t.strictSame([requests, exact], [7010, false])
+  t.strictSame(suggestions.flatMap(({ paths }) => paths).sort(), ['/a', '/b'])
+  t.equal(
+    suggestions.reduce((all, { count }) => all + count, 0),
+    10,
+  )
 })
