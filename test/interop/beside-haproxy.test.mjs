@@ -1,8 +1,8 @@
 // Who keeps a connection, who is remembered and what is logged in the shipped HAProxy set-up, and each variant it offers.
 import { join } from 'node:path'
 import t from 'tap'
+import { scan } from '../scan/support.mjs'
 import { connect, front, newClient, overHttp2, withFront } from '../support/fronts.mjs'
-import { cli } from '../support/postel.mjs'
 import { must, which } from '../support/processes.mjs'
 import { recorder } from '../support/upstreams.mjs'
 import { Client, eventually, get, JSON_TYPE, post } from '../support/wire.mjs'
@@ -90,8 +90,7 @@ await t.test('as shipped', options, async (t) => {
       '404 GET /missing HTTP/1.1',
     ])
     t.match(lines.join('\n'), /"<BADREQ>" SSL handshake failure/)
-    const report = JSON.parse((await cli(['scan', '--json', '-'], { input: `${lines.join('\n')}\n` })).stdout)
-    t.has(report, { clean: 7, unlogged: 1, unreadable: 1 }, 'the handshake is no request')
+    t.has(scan(lines), { clean: 7, unlogged: 1, unreadable: 1 }, 'the handshake is no request')
   })
 })
 

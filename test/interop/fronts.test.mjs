@@ -5,11 +5,23 @@ import { recorder, scripted } from '../support/upstreams.mjs'
 import { ask, Client, get, JSON_TYPE, LOOPBACK, message, post } from '../support/wire.mjs'
 
 const EDITS = { nginx: WITHOUT_REDIRECT }
-const FORGED = { 'x-forwarded-for': LOOPBACK, 'x-forwarded-proto': 'gopher', 'postel-repairs': 'forged' }
+const FORGED = {
+  'x-forwarded-for': LOOPBACK,
+  'x-forwarded-proto': 'gopher',
+  'postel-repairs': 'forged',
+  'x-real-ip': '192.0.2.1',
+  forwarded: 'for=192.0.2.1;proto=gopher',
+}
 const FORGED_FIELDS = Object.entries(FORGED).map(([name, value]) => `${name}: ${value}`)
 const CASES = safe.filter(({ settings, rules }) => settings === undefined && rules.length > 0)
 
-const sender = ({ headers }) => ['x-forwarded-for', 'x-forwarded-proto', 'postel-repairs'].map((name) => headers[name])
+/** Who the application is told that the client is. Any forged value that is left comes behind. */
+const sender = ({ headers }) => [
+  ...['x-forwarded-for', 'x-forwarded-proto', 'postel-repairs'].map((name) => headers[name]),
+  ...Object.values(headers).filter((value) => value.includes('192.0.2.1')),
+]
+/** What the application reads from each case's correct form, with no front before it. */
+const readings = new Map()
 
 for (const name of ['haproxy', 'nginx']) {
   await t.test(`the shipped ${name} set-up`, withFront(name), async (t) => {
@@ -23,7 +35,8 @@ for (const name of ['haproxy', 'nginx']) {
     for (const scheme of ['http', 'https']) {
       await t.test(`over ${scheme} every safe case is repaired`, async (t) => {
         for (const { name: title, sent, written, rules } of CASES) {
-          const { method, target, body } = await received(application.port, written)
+          if (!readings.has(written)) readings.set(written, await received(application.port, written))
+          const { method, target, body } = readings.get(written)
           // From an address that HAProxy does not remember, so that its patterns decide.
           const seen = await received(connect(site, scheme, newClient()), sent)
           const label = JSON.stringify(title).replace(/[^ -~]|#/g, '.')
@@ -107,3 +120,16 @@ for (const name of ['haproxy', 'nginx']) {
     }
   })
 }
+
+await t.test(
+  'HTTP/1 from a client that chose HTTP/2 is not taken for a request of Postel',
+  withFront('nginx'),
+  async (t) => {
+    const application = await recorder(t)
+    // From nginx 1.25.1 on, a port for HTTP/2 takes HTTP/1 too.
+    const site = await front(t, 'nginx', application, { edits: [['8082 http2 ', '8082 ']] })
+    const send = (target) => ask(connect(site, 'https', { ALPNProtocols: ['h2'] }), get(target, ...FORGED_FIELDS))
+    t.strictSame([(await send('/internal')).status, (await send('/x')).status], [403, 200])
+    t.strictSame(sender(application.seen.pop()), [CLIENT, 'https', undefined])
+  },
+)
