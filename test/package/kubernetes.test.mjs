@@ -5,6 +5,7 @@ import { Deployment } from 'kubernetes-models/apps/v1'
 import { ConfigMap, Service } from 'kubernetes-models/v1'
 import t from 'tap'
 import { parseAllDocuments } from 'yaml'
+import { z } from 'zod'
 import { loadSettings } from '../../dist/config/load.js'
 import { must, needs, ROOT, scratch, which } from '../support/processes.mjs'
 
@@ -51,6 +52,20 @@ function fitsTogether(t, objects) {
 
 t.test('the manifest agrees with its config, and stops in the right order', async (t) => {
   fitsTogether(t, read(ROOT, 'docker/kubernetes.yaml'))
+})
+
+t.test('the PodMonitor keeps to its schema', async (t) => {
+  // The keys that it uses, as the Prometheus Operator's CRD types them. Look a new one up there before it is added.
+  const schema = z.strictObject({
+    apiVersion: z.literal('monitoring.coreos.com/v1'),
+    kind: z.literal('PodMonitor'),
+    metadata: z.strictObject({ name: z.string().regex(/^[a-z\d]([-a-z\d]*[a-z\d])?$/) }),
+    spec: z.strictObject({
+      selector: z.strictObject({ matchLabels: z.record(z.string(), z.string()) }),
+      podMetricsEndpoints: z.array(z.strictObject({ port: z.string(), path: z.string() })),
+    }),
+  })
+  t.error(schema.safeParse(podMonitor).error)
 })
 
 const OWN_POD = {

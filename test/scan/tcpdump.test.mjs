@@ -4,13 +4,22 @@ import { readFileSync } from 'node:fs'
 import { join } from 'node:path'
 import tls from 'node:tls'
 import t from 'tap'
+import { reportLines } from '../../dist/cli/scan-report.js'
 import { BIN, cli } from '../support/postel.mjs'
 import { launch, must, needs, scratch, which } from '../support/processes.mjs'
 import { handler } from '../support/upstreams.mjs'
 import { ask, Client, eventually, get, JSON_TYPE, LOOPBACK, message, post } from '../support/wire.mjs'
 import { faultsOf, scanPackets, spotsOf } from './support.mjs'
 
-const TOOLS = needs({ 'tcpdump, and root': process.getuid() === 0 && which('tcpdump'), tshark: which('tshark') })
+const CAP_NET_RAW = 1n << 13n
+/** Root in a container may lack that right too. */
+const mayRecord =
+  process.platform === 'linux' &&
+  (BigInt(`0x${/^CapEff:\s*(\w+)/m.exec(readFileSync('/proc/self/status', 'utf8'))[1]}`) & CAP_NET_RAW) !== 0n
+const TOOLS =
+  mayRecord || process.env.REQUIRE_TOOLS
+    ? needs({ tcpdump: which('tcpdump'), tshark: which('tshark') })
+    : { skip: 'tcpdump records only as root, on Linux' }
 const LAST = 'the-last-answer'
 const [OLD, NEW] = ['User-Agent: Shop/3.4.0 okhttp/4.9.0', 'User-Agent: Shop/4.2.0 okhttp/4.9.0']
 
@@ -74,6 +83,8 @@ async function traffic(port) {
   await ask(port, get('/last'))
 }
 
+t.jobs = 2
+
 t.test('captures of one run', TOOLS, async (t) => {
   const { port } = await shop(t)
   const ways = [
@@ -105,7 +116,7 @@ t.test('captures of one run', TOOLS, async (t) => {
     else t.strictSame([got, spotsOf(report)], [statuses, { tls: 1 }])
   }
 
-  const { stdout: plain } = await cli(['scan'], { input: any })
+  const plain = reportLines(scanPackets(any)).join('\n')
   t.match(plain, /Failing clients\n.*Shop\/3\.4\.0.*product_id.*sku/s)
   t.match(plain, /json-syntax on \/orders: 6 requests from Till\/1\.0\n.*Basis: rejected.*json-syntax/s)
 
