@@ -14,6 +14,11 @@ const configOf = (more) => JSON.stringify({ listen: 0, admin: 0, upstream: upstr
 const overlayOf = (rules) => JSON.stringify({ routes: [{ path: '/', overlay: true, rules }] })
 const seen = async ({ port }, bytes = HOSTLESS) => (await ask(port, bytes)).body
 
+/** Postel looks at its files once a second. In these processes that timer runs in a twentieth of the time. */
+const HASTE =
+  '--import=data:text/javascript,const set=setTimeout;setTimeout=(run,ms,...more)=>set(run,ms===1000&&50||ms,...more)'
+const start = (t, settings, wrap) => postelProcess(t, upstream, settings, { nodeFlags: [HASTE], wrap })
+
 /** Writes as an editor does. */
 function replace(file, text) {
   writeFileSync(`${file}~`, text)
@@ -49,14 +54,20 @@ t.test('a change is seen once, when it has come to rest', async (t) => {
   t.strictSame(await polls(3), [false, true, false], 'another reason why a file cannot be read is one')
 })
 
-t.test("an editor's file is taken up by all workers, and a bad one is not", async (t) => {
-  const proxy = await postelProcess(t, upstream, { watch: true, workers: 2, defaultHost: 'one' })
+t.test("an editor's file and an included one are taken up by all workers, and bad ones are not", async (t) => {
+  const settings = (defaultHost) => ({ watch: undefined, workers: 2, include: ['more.yaml'], defaultHost })
+  const [proxy, unwatched] = await Promise.all([
+    start(t, settings('one'), ['sh', '-c', 'exec "$@" --watch', 'sh']),
+    start(t, { defaultHost: 'one' }),
+  ])
+  replace(unwatched.file, configOf({ defaultHost: 'two' }))
+
   const kept = new Client(proxy.port)
   t.equal((await kept.send(HOSTLESS).response()).body, 'one/')
   replace(proxy.file, configOf({ defaultHots: 'two' }))
   t.match((await proxy.logged('reload failed')).cause, 'Did you mean')
   t.equal(await seen(proxy), 'one/')
-  replace(proxy.file, configOf({ workers: 2, defaultHost: 'two' }))
+  replace(proxy.file, configOf(settings('two')))
   await proxy.logged('config reloaded')
   t.equal(await proxy.metric('postel_reload_failures_total'), 1, 'the bad file was tried once')
   t.strictSame(
@@ -64,6 +75,20 @@ t.test("an editor's file is taken up by all workers, and a bad one is not", asyn
     Array(3).fill('two/'),
   )
   kept.close()
+
+  const included = join(dirname(proxy.file), 'more.yaml')
+  replace(included, 'routes: [')
+  t.match((await proxy.logged('reload failed', 2)).cause, 'more.yaml', 'an included file counts when it appears')
+  replace(included, overlayOf({ 'html-ampersand': 'repair' }))
+  await proxy.logged('config reloaded', 2)
+  t.equal(await seen(proxy, get('/?a=1&amp;b=2')), 'app.test/?a=1&b=2', 'and when it is mended')
+
+  t.equal(await seen(unwatched), 'one/', 'without watch a change has waited all this time')
+  unwatched.child.kill('SIGHUP')
+  await unwatched.logged('config reloaded')
+  replace(unwatched.file, configOf({ defaultHost: 'three' }))
+  await unwatched.logged('config reloaded', 2)
+  t.equal(await seen(unwatched), 'three/', 'and SIGHUP can turn watch on')
 })
 
 t.test("a ConfigMap's swap is taken up, but for its edited plugin, which is reported", async (t) => {
@@ -77,8 +102,8 @@ t.test("a ConfigMap's swap is taken up, but for its edited plugin, which is repo
   const first = project(folder, version('one', '/old'))
   for (const name of ['postel.yaml', 'move.cjs']) symlinkSync(join('..data', name), join(folder, name))
   // The shell runs Node and Postel with this config, in place of the one that it is given.
-  const wrap = ['sh', '-c', 'POSTEL_WATCH=true exec "$1" "$2" --config "$0"', join(folder, 'postel.yaml')]
-  const proxy = await postelProcess(t, upstream, {}, { wrap })
+  const wrap = ['sh', '-c', 'POSTEL_WATCH=true exec "$1" "$2" "$3" --config "$0"', join(folder, 'postel.yaml')]
+  const proxy = await start(t, {}, wrap)
   const reports = () => proxy.logs().filter(({ msg }) => msg.includes('edited plugin needs a restart'))
 
   const second = project(folder, version('two', '/old'))
@@ -90,29 +115,4 @@ t.test("a ConfigMap's swap is taken up, but for its edited plugin, which is repo
   await proxy.logged('config reloaded', 2)
   t.equal(await seen(proxy), 'two/old')
   t.match(reports(), [{ level: 40, plugins: [join(folder, 'move.cjs')] }])
-})
-
-t.test('an included file counts when it appears, and when a wrong one is mended', async (t) => {
-  const wrap = ['sh', '-c', 'exec "$@" --watch', 'sh']
-  const proxy = await postelProcess(t, upstream, { include: ['more.yaml'] }, { wrap })
-  const included = join(dirname(proxy.file), 'more.yaml')
-  replace(included, 'routes: [')
-  t.match((await proxy.logged('reload failed')).cause, 'more.yaml')
-  replace(included, overlayOf({ 'html-ampersand': 'repair' }))
-  await proxy.logged('config reloaded')
-  t.equal(await seen(proxy, get('/?a=1&amp;b=2')), 'app.test/?a=1&b=2')
-})
-
-t.test('without watch a change waits for SIGHUP, which can turn watch on', async (t) => {
-  const [proxy, witness] = await Promise.all(
-    [false, true].map((watch) => postelProcess(t, upstream, { watch, defaultHost: 'one' })),
-  )
-  for (const { file } of [proxy, witness]) replace(file, configOf({ defaultHost: 'two' }))
-  await witness.logged('config reloaded')
-  t.equal(await seen(proxy), 'one/')
-  proxy.child.kill('SIGHUP')
-  await proxy.logged('config reloaded')
-  replace(proxy.file, configOf({ defaultHost: 'three' }))
-  await proxy.logged('config reloaded', 2)
-  t.equal(await seen(proxy), 'three/')
 })

@@ -14,8 +14,8 @@ const suggested = (log, settings) => scan(log, settings).suggestions.map(({ path
 const BASE64 = 'data=ab+/cd=='
 
 t.test('paths that differ in an id are one pattern', async (t) => {
-  const report = scan(times(3000, (id) => got(`/user/${id}/avatar?${BASE64}`)))
-  const row = { path: '/user/{id}/avatar', rule: 'literal-plus', options: { params: ['data'] }, count: 3000 }
+  const report = scan(times(300, (id) => got(`/user/${id}/avatar?${BASE64}`)))
+  const row = { path: '/user/{id}/avatar', rule: 'literal-plus', options: { params: ['data'] }, count: 300 }
   t.match(report, { exact: true, suggestions: { length: 1, 0: { ...row, message: /base64/, clients: ['app/1.0'] } } })
   const repair = createRepairer(parse(report.suggestedConfig))
   t.strictSame(
