@@ -1,4 +1,5 @@
 // What gets a second try, and with which repairs.
+import { createHash } from 'node:crypto'
 import { writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import t from 'tap'
@@ -11,6 +12,10 @@ import { AS_JSON, DICTIONARY, gzipped, sloppy, strict, tangled } from './support
 
 const upstream = await strict(t)
 const TEXT = 'Content-Type: text/plain'
+const PHONE = '+4915112345678'
+const WRAPPED = 'payload=%7B%22a%22%3A1%7D'
+const deleting = (target, form) => post(target, form, FORM).replace('POST', 'DELETE')
+const digestOf = (text, algorithm) => createHash(algorithm).update(text).digest('base64')
 
 /** The answer, and what the upstream got for it. */
 async function run({ port }, bytes, server = upstream) {
@@ -58,6 +63,24 @@ t.test('rescue: true', async (t) => {
       'decompress, json-content-type, json-syntax',
       { body: AS_JSON },
     ],
+    ...[405, 406, 411, 422].map((status) => [
+      `three faults after ${status}`,
+      tangled(`/${status}/201`),
+      'decompress, json-content-type, json-syntax',
+    ]),
+    ['JSON in a form after 415', post('/415/201', WRAPPED, FORM), 'json-unwrap', { body: '{"a":1}' }],
+    ['the same, labelled as JSON', post('/', WRAPPED, JSON_TYPE), 'form-content-type, json-unwrap'],
+    ['the same in chunks', framed('/411/201', [FORM, CHUNKED], chunks(WRAPPED)), 'buffer-chunked', { body: WRAPPED }],
+    [
+      'signed chunks',
+      framed('/411/201', [FORM, CHUNKED, 'X-Signature: 1'], chunks(`a=${PHONE}`)),
+      'buffer-chunked',
+      { body: `a=${PHONE}` },
+    ],
+    ['a digest that fits', sloppy('/', `Content-Digest: sha-256=:${digestOf('{"a":1,}', 'sha256')}:`), 'json-syntax'],
+    ['two phone numbers', get(`/400/201?a=${PHONE}&a=${PHONE}`), 'literal-plus'],
+    ['a second ?', get('/400/201?a=1?b=2'), 'second-question-mark'],
+    ['a form that agrees with its query', deleting('/400/201?a=1', 'a=1&b=2'), 'body-to-query'],
     ['a form after 415', post('/415/201', 'a=1', FORM), 'form-to-json', { body: '{"a":"1"}' }],
     ['JSON after 415', post('/415/201', '{"a":1}', JSON_TYPE), 'json-to-form', { body: 'a=1' }],
     ['a form with a fault after 415', post('/415/201', 'a=5%', FORM), 'form-bare-percent, form-to-json'],
@@ -106,6 +129,15 @@ t.test('rescue: true', async (t) => {
     ['a doubled slash with no redirect', get('/a//b')],
     ['a null that a form cannot hold', post('/415', '{"a":null}', JSON_TYPE), 415],
     ['a form after 400', post('/', 'a=1', FORM)],
+    ...[400, 422].map((status) => [`JSON in a form after ${status}`, post(`/${status}`, WRAPPED, FORM), status]),
+    ['a damaged body', sloppy('/', `Content-MD5: ${digestOf('{"a":1,"b":2}', 'md5')}`)],
+    ['a plus and a space under one name', get(`/?to=${PHONE}&to=John+Doe`)],
+    ['a plus that may be base64 beside a sure one', get(`/?to=${PHONE}&key=x7Qz+9aK`)],
+    ['more names than are recognised', get(`/?${[...'abcdefghi'].map((name) => `${name}=${PHONE}`).join('&')}`)],
+    ['more params than are looked at', post('/', `a=${PHONE}&${'x=1&'.repeat(200)}b=${PHONE}`, FORM)],
+    ['a second ? before the same name', get('/?id=1?id=2')],
+    ['a second ? before a name that a URL has too', get('/?a=1?k=2&next=/p?k=3')],
+    ['a form that contradicts its query', deleting('/?id=1', 'id=2')],
     ['another Origin', sloppy('/', 'Origin: https://other.test')],
     ['another port', sloppy('/', 'Origin: http://app.test:81')],
     ['a hidden Origin', sloppy('/', 'Origin: null')],
@@ -114,7 +146,7 @@ t.test('rescue: true', async (t) => {
     const got = await run(proxy, bytes)
     t.strictSame([got.answer.status, got.second, got.first.body], [status, undefined, bytes.split('\r\n\r\n')[1]], name)
   }
-  t.equal(await proxy.metric('postel_skipped_total', { rule: 'rescue', reason: 'unsure' }), 3)
+  t.equal(await proxy.metric('postel_skipped_total', { rule: 'rescue', reason: 'unsure' }), 7)
 
   const forged = await run(proxy, get('/200', 'Postel-Rescue: 400', 'Postel_Rescue: 400'))
   t.notMatch(forged.first.rawHeaders.join(), /rescue/i, "a client's Postel-Rescue is dropped")

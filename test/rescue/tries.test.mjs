@@ -2,7 +2,19 @@
 import t from 'tap'
 import { postel, postelProcess } from '../support/postel.mjs'
 import { handler, recorder } from '../support/upstreams.mjs'
-import { ask, CHUNKED, Client, chunks, eventually, framed, get, JSON_TYPE, message, post } from '../support/wire.mjs'
+import {
+  ask,
+  CHUNKED,
+  Client,
+  chunks,
+  eventually,
+  FORM,
+  framed,
+  get,
+  JSON_TYPE,
+  message,
+  post,
+} from '../support/wire.mjs'
 import { isStrictJson, sloppy, strict } from './support.mjs'
 
 const RESCUE = { rescue: true }
@@ -101,6 +113,70 @@ t.test('a first answer is given as it was, and hints only with their own answer'
     (await whole(RESCUE, '/')).map(({ status }) => status),
     [201],
   )
+})
+
+t.test('an interim answer is held back only where a second try may follow', async (t) => {
+  const upstream = await manual(t)
+  const proxy = await postel(t, upstream, RESCUE)
+  const client = new Client(proxy.port)
+  t.teardown(() => client.close())
+  const hint = (response) => response.writeEarlyHints({ link: '</a>; rel=preload' })
+  for (const [bytes, interim, status] of [
+    [get('/?q=a+b'), hint, 103],
+    [sloppy(), (response) => response.writeProcessing(), 102],
+  ]) {
+    client.send(bytes)
+    const response = await upstream.next()
+    interim(response)
+    t.equal((await client.response()).status, status, 'it comes before the upstream has answered')
+    response.writeHead(400).end()
+    t.equal((await client.response()).status, 400)
+  }
+  t.equal(upstream.seen.length, 2)
+  client.send(get('/?a=1&amp;b=2'))
+  const first = await upstream.next()
+  hint(first)
+  first.writeHead(400).end()
+  ;(await upstream.next()).end()
+  t.equal((await client.response()).status, 200, 'no hint of the first try')
+})
+
+t.test('a body that goes on behind its stated end is not made acceptable', async (t) => {
+  const upstream = await manual(t)
+  const type = 'Content-Type: multipart/form-data; boundary=B'
+  const open = '--B\r\nContent-Disposition: form-data; name="a"\r\n\r\n1\r\n--B'
+  const rejected = async ({ port }, bytes) => {
+    const client = new Client(port).send(bytes)
+    t.teardown(() => client.close())
+    return { client, first: await upstream.next() }
+  }
+  for (const settings of [RESCUE, { rules: { 'multipart-syntax': 'rescue', 'form-bare-percent': 'rescue' } }]) {
+    const proxy = await postel(t, upstream, settings)
+    for (const [bytes, rest] of [
+      [post('/', open, type), '\r\nContent-Disposition: form-data; name="b"\r\n\r\n2\r\n--B--\r\n'],
+      [post('/', 'rate=5%&amount=25', FORM), '00'],
+    ]) {
+      const { client, first } = await rejected(proxy, bytes)
+      client.send(rest)
+      // A whole exchange on another connection shows that Postel has read the rest.
+      await ask(proxy.port, 'OPTIONS * HTTP/1.1\r\nHost: a\r\n\r\n')
+      first.writeHead(400).end('first')
+      t.has(await client.response(), { status: 400, body: 'first' })
+    }
+    const { client, first } = await rejected(proxy, post('/', open, type))
+    const rejectedAt = performance.now()
+    first.writeHead(400).end()
+    ;(await upstream.next()).writeHead(201).end()
+    t.ok(performance.now() - rejectedAt > 200, 'a multipart body is closed only after a silence')
+    t.equal((await client.response()).status, 201)
+    t.strictSame(
+      upstream.seen
+        .splice(0)
+        .filter(isSecond)
+        .map(({ body }) => body),
+      [`${open}--\r\n`],
+    )
+  }
 })
 
 t.test('a rejection that comes while the body still arrives', async (t) => {

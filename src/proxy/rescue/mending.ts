@@ -1,12 +1,16 @@
 // Makes the second try of a rejected request, in steps that each leave the event loop to other clients.
 import { Refusal } from '../../http/refusal.js'
-import type { Sample } from '../../repair/intent/rule.js'
+import { bodyRulesOf } from '../../repair/intent/apply.js'
+import { LISTENING_MS } from '../../repair/intent/listening.js'
+import { sampleOf } from '../../repair/intent/recognise.js'
+import type { BodyRule, Sample } from '../../repair/intent/rule.js'
 import type { SkipReason } from '../../repair/intent/skips.js'
 import type { Request } from '../../repair/request.js'
 import { type Remedies, type Remedy, type RemedyJob, remediesFor } from '../../repair/rescue/remedies.js'
-import type { Rescuer } from '../../repair/rescue/rescuer.js'
+import { type Rescuer, remediesIn } from '../../repair/rescue/rescuer.js'
 import { networkOf } from '../ledger.js'
 import { INLINE_BUDGET, type Rewriter } from '../rewrite/rewriter.js'
+import type { Ticket } from '../rewrite/rule-thread.js'
 
 /** Every recogniser reads the request, so only a smaller one than the rules' budget is looked at here. */
 const INLINE_SIZE = 8 * 1024
@@ -28,6 +32,8 @@ export interface Mended {
 
 export class Mending {
   private cancelStep: (() => void) | undefined
+  /** Its first job for the thread. */
+  private ticket: Ticket | undefined
   /** Rescues wait in a line of their own, so that they never crowd out a body that a rule must act on. */
   private readonly line: string
 
@@ -43,6 +49,11 @@ export class Mending {
     this.cancelStep = rewriter.slices.add(this.line, () => this.recognise())
   }
 
+  /** Whether the thread has got round to it. From then on it is slow by its own size, and not by other requests. */
+  get started(): boolean {
+    return this.ticket?.started === true
+  }
+
   cancel(): void {
     this.cancelStep?.()
   }
@@ -54,23 +65,49 @@ export class Mending {
     const found = job === undefined ? [] : inline(job)
     if (found !== 'too-large') this.mend(found)
     else {
-      this.cancelStep = rewriter.thread.submit<Remedies>(line, job, [], (later) => {
+      this.ticket = rewriter.thread.submit<Remedies>(line, job, [], (later) => {
         this.cancelStep = rewriter.slices.add(line, () => this.mend(later ?? 'busy'))
-      }).cancel
+      })
+      this.cancelStep = this.ticket.cancel
     }
   }
 
   private mend(remedies: Mended['remedies']): void {
-    const { rescuer, rewriter, line, done } = this
+    const { rescuer, rewriter, line } = this
     const { request: first, body } = this.rejected
     const request = rescuer.secondHead(first, typeof remedies === 'string' ? [] : remedies, body)
-    if (request?.hold === undefined) done({ second: request && { request, body }, remedies })
+    if (request?.hold === undefined) this.done({ second: request && { request, body }, remedies })
     else {
-      this.cancelStep = rewriter.rewrite({ request, body, address: line, keep: true }, (made) =>
-        done({ second: made instanceof Refusal ? undefined : { request, body: made }, remedies }),
-      )?.cancel
+      const ticket = rewriter.rewrite({ request, body, address: line, keep: true }, (made) =>
+        this.finish({ second: made instanceof Refusal ? undefined : { request, body: made }, remedies }),
+      )
+      this.ticket ??= ticket
+      if (ticket !== undefined) this.cancelStep = ticket.cancel
     }
   }
+
+  /** The first try did not listen for more behind a body that a rule completes, so the second does. */
+  private finish(mended: Mended): void {
+    const { request: first, body } = this.rejected
+    const second = mended.second?.request
+    const completes = ({ name, mayBeCut }: BodyRule): boolean =>
+      second?.rulings.repairs.includes(name) === true && mayBeCut?.({ ...first, body }, body) === true
+    if (second === undefined || first.framing === 'chunked' || !bodyRulesOf(second).some(completes)) this.done(mended)
+    else {
+      const timer = setTimeout(this.done, LISTENING_MS, mended)
+      this.cancelStep = () => clearTimeout(timer)
+    }
+  }
+}
+
+/** Whether a request with no body would get a second try after a 400, as far as can be told at once. */
+export function mayMendHead(request: Request, rescuer: Rescuer): boolean {
+  const sample = sampleOf(request, { status: 400 })
+  const found = rescuer.recognises(request) ? inline(rescuer.remedyJob(request, sample, false)) : []
+  if (found === 'too-large') return true
+  const remedies = found === 'unsure' ? [] : found
+  const second = rescuer.secondHead(request, remedies)
+  return second !== undefined && (second.hold !== undefined || remediesIn(second, request, remedies).length > 0)
 }
 
 function inline(job: RemedyJob): Remedies {

@@ -3,6 +3,7 @@ import { EMPTY } from '../../http/bytes.js'
 import type { Field } from '../../http/fields.js'
 import type { ResponseHead } from '../../http/response.js'
 import type { RequestRecord, UpstreamFault } from '../../observe/record/record.js'
+import { mayBeRest } from '../../repair/intent/listening.js'
 import { sampleOf } from '../../repair/intent/recognise.js'
 import type { SkipReason } from '../../repair/intent/skips.js'
 import type { Request } from '../../repair/request.js'
@@ -15,13 +16,14 @@ import type { Runtime } from '../runtime.js'
 import type { ResponseSink } from '../upstream/call.js'
 import { FirstAnswer } from './first-answer.js'
 import { KeptBody } from './kept-body.js'
-import { type Mended, Mending, type Rejected } from './mending.js'
+import { type Mended, Mending, mayMendHead, type Rejected } from './mending.js'
 import { noteSkip, SecondTry } from './second-try.js'
 
 /** How long a rejection is held back while no more of it or of the body comes. Its client may be waiting for it. */
 const QUIET_MS = 2000
-/** How long it is held back while the second try waits for its turn, and is made. */
+/** How long it is held back while the second try waits for its turn to be made. */
 const MENDING_MS = 5000
+const EARLY_HINTS = 103
 const INTERIMS_KEPT = 8
 /** Enough of the bytes behind a body to tell that its stated length is wrong. */
 const BEHIND_LIMIT = 4096
@@ -93,18 +95,26 @@ export class Rescue implements ResponseSink {
     if (!(body instanceof Readable)) this.sent = body ?? EMPTY
   }
 
-  /** Early hints are of use only at once, and are for pages. With a body, a request has them with the answer. */
+  /** An interim answer that the client has seen is a part of the first try's, and no second try follows it. */
   onInterim(head: ResponseHead): void {
-    if (this.phase === 'passing' || (this.request.framing === 0 && this.phase === 'first')) {
-      this.owner.sink.onInterim(head)
-    } else if (this.phase === 'first' && (this.interims?.length ?? 0) < INTERIMS_KEPT) {
-      this.interims = [...(this.interims ?? []), head]
-    }
+    if (this.phase === 'second') return
+    if (this.phase === 'passing' || (this.kept.lost && this.interims === undefined)) this.owner.sink.onInterim(head)
+    else if (this.holdsBack(head)) this.interims = [...(this.interims ?? []), head]
+    else this.pass().onInterim(head)
+  }
+
+  /** A 102 says that the application is at work. Hints are of use only at once, so a page with no fault gets them. */
+  private holdsBack({ status }: ResponseHead): boolean {
+    const { interims, request } = this
+    if (status !== EARLY_HINTS) return false
+    if (interims !== undefined) return interims.length < INTERIMS_KEPT
+    return request.framing !== 0 || mayMendHead(request, this.rescuer)
   }
 
   onHead(head: ResponseHead): void {
     const { second, request, owner } = this
-    if (second !== undefined) {
+    if (this.phase === 'passing') owner.sink.onHead(head)
+    else if (second !== undefined) {
       const rejected = second.isRejectedBy(head)
       second.settle(!rejected && head.status < 400, head.status)
       if (rejected) this.giveFirst()
@@ -152,7 +162,8 @@ export class Rescue implements ResponseSink {
   }
 
   checkTime(now: number): void {
-    const patience = Math.min(this.phase === 'keeping' ? QUIET_MS : MENDING_MS, this.owner.runtime.timeouts.body)
+    const { body } = this.owner.runtime.timeouts
+    const patience = this.mending?.started ? body : Math.min(this.phase === 'keeping' ? QUIET_MS : MENDING_MS, body)
     if (this.between && now - this.since > patience) this.giveWay(this.phase === 'keeping' ? 'unfinished' : 'busy')
   }
 
@@ -190,6 +201,7 @@ export class Rescue implements ResponseSink {
     const { head } = this.answer as FirstAnswer
     const second = SecondTry.of(mended, this.rejected as Rejected, head, this.owner.runtime)
     if (second === undefined) this.giveFirst()
+    else if (mayBeRest(client.input.waiting ?? EMPTY)) this.giveWay('unproven-length')
     else if (second.body !== kept.bytes && !kept.reserveBeside(second.body.length)) this.giveWay('too-large')
     else if (!client.ended || client.input.hasNext) this.send(second, head.status)
     else {
@@ -237,6 +249,7 @@ export class Rescue implements ResponseSink {
     this.phase = 'passing'
     this.letGo()
     if (this.interims !== undefined) for (const head of this.interims) sink.onInterim(head)
+    this.interims = undefined
     return sink
   }
 

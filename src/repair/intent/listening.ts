@@ -3,11 +3,18 @@ import type { Rulings } from '../rulings.js'
 import { observes } from './prediction.js'
 import type { BodyRule, LengthJudge, LengthRule, Message } from './rule.js'
 
-const WAIT_MS = 250
+/** How long a client must be quiet behind such a body. */
+export const LISTENING_MS = 250
 const WINDOW = 64
 const NEXT_REQUEST = /^[A-Z]+ (?:[/*]|https?:)/
 /** Too little to tell whether it is that. */
 const UNDECIDED = /^(?:\r|[A-Z]{0,20}|[A-Z]+ (?:h|ht|htt|https?)?)$/
+
+/** Whether the bytes behind a body's stated end may be more of it. */
+export function mayBeRest(behind: Buffer): boolean {
+  const start = behind.toString('latin1', 0, WINDOW).replace(/^[\r\n]+/, '')
+  return start !== '' && !NEXT_REQUEST.test(start)
+}
 
 /** A judge that agrees with `judge`, but listens behind a doubtful body and notes whether more of it follows. */
 function listening(judge: LengthJudge, owner: string, rule: BodyRule, head: Message, rulings: Rulings): LengthJudge {
@@ -37,7 +44,7 @@ export function withListening(rules: readonly LengthRule[], rule: BodyRule, ruli
     measure: ({ framing }) =>
       framing === 'chunked'
         ? undefined
-        : { judge: (bytes) => (bytes.length < framing ? undefined : framing), wait: WAIT_MS },
+        : { judge: (bytes) => (bytes.length < framing ? undefined : framing), wait: LISTENING_MS },
   }
   // The last rule that has a say on a body measures it.
   return [asStated, ...rules].map((one) => ({

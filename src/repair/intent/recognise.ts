@@ -46,6 +46,8 @@ export interface Effort {
   /** The largest body that a trial may leave. It bounds the time of one step. */
   readonly largestBody: number
   readonly reach?: boolean
+  /** Says whether a sign counts, where the answer's status is not to decide that. */
+  readonly counts?: (rule: RuleName, sign: Sign) => boolean | undefined
 }
 
 /** What is known of a request besides its head. */
@@ -181,7 +183,8 @@ export function* examine(
       if (sample === first) untried.delete(rule.name)
       for (const sign of trials.signs(rule, sample)) {
         const { strength = 'evident', rejectedBy = REJECTIONS } = sign
-        const counts = strength === 'evident' || rejectedBy.includes(sample.status ?? 0)
+        const counts =
+          effort.counts?.(rule.name, sign) ?? (strength === 'evident' || rejectedBy.includes(sample.status ?? 0))
         const at = found.evidence.push({ ...sign, rule: rule.name, counts }) - 1
         // What the upstream has no quarrel with will not be repaired, so what lies beneath it is out of reach.
         if (!counts && sample.status !== undefined) continue

@@ -1,11 +1,15 @@
 // What `rescue: true` mends: of all that the rules recognise in a rejected request, that which needs no choice.
 import { atOnce } from '../../collections/steps.js'
 import type { RuleName } from '../catalogue.js'
-import { type Effort, type Evidence, examine, isCovered } from '../intent/recognise.js'
-import type { RuleOptions, Sample } from '../intent/rule.js'
+import { bodyTypeOf } from '../formats/media-type.js'
+import { isListed } from '../intent/params.js'
+import { type Effort, type Evidence, examine, isCovered, RECOGNISING } from '../intent/recognise.js'
+import type { RuleOptions, Sample, Sign } from '../intent/rule.js'
+import { mayBePartial } from '../intent/samples.js'
 import { looksSigned } from '../intent/signature.js'
 import type { RequestLimits } from '../request.js'
 import type { Rulings } from '../rulings.js'
+import { fitsDigests } from './digest.js'
 
 /** A rule for a second try, with the options that the request's faults call for. */
 export interface Remedy<Name extends string = RuleName> {
@@ -46,6 +50,7 @@ const ALWAYS: readonly RuleName[] = [
 ]
 const OF_THE_PATH: readonly RuleName[] = ['merge-slashes', 'trailing-slash']
 const CONVERSIONS: readonly RuleName[] = ['form-to-json', 'json-to-form']
+const LENGTH_REQUIRED = 411
 const UNSUPPORTED_TYPE = 415
 /** While one of these faults stays, mending another could turn the rejection into a success with wrong data. */
 const SPOIL_VALUES: readonly RuleName[] = ['double-encoding', 'semicolon', 'literal-ampersand', 'length-mismatch']
@@ -71,18 +76,43 @@ export function remediesFor(job: RemedyJob, effort: Effort): Remedies {
     (OF_THE_PATH.includes(rule) && mayMovePath) ||
     (CONVERSIONS.includes(rule) && sample.status === UNSUPPORTED_TYPE)
   let open = faults.filter((fault) => !isChosen(fault))
-  // After a redirect the handler has yet to see the body, and a signature may well fit it as it is.
-  if (sample.location !== undefined && looksSigned(sample)) open = open.filter(({ rule }) => OF_THE_PATH.includes(rule))
+  // After a redirect or a 411 the handler has yet to see the body, and a signature may well fit it as it is.
+  if ((sample.location !== undefined || sample.status === LENGTH_REQUIRED) && looksSigned(sample)) {
+    open = open.filter(({ rule }) => OF_THE_PATH.includes(rule) || rule === 'buffer-chunked')
+  }
   const usable = open.filter((fault) => mayUse(fault) && fault.loses === undefined)
   const spoils = (fault: Fault): boolean =>
     SPOIL_VALUES.includes(fault.rule) || (mayUse(fault) && !usable.includes(fault))
-  if (usable.length > 0 && open.some(spoils)) return 'unsure'
+  if (usable.length > 0 && (open.some(spoils) || mayMissNames(usable))) return 'unsure'
+  if (usable.some(({ trial }) => trial?.after.body !== trial?.before.body) && !fitsDigests(sample)) return 'unsure'
   return usable.map(({ rule, options }) => (options === undefined ? { rule } : { rule, options }))
+}
+
+/** Recognisers look at so many params only, and pass over doubtful ones. What they miss would be accepted as it is. */
+function mayMissNames(faults: readonly Fault[]): boolean {
+  return faults.some(({ rule, options, trial }) => {
+    const signs = faults.filter((one) => one.rule === rule)
+    if (options?.params === undefined || trial === undefined) return false
+    const doubtful = RECOGNISING.find(({ name }) => name === rule)?.mayShow?.(trial.before) ?? []
+    const isNamed = (name: string): boolean => signs.some((one) => isListed(one.options?.params, name))
+    return mayBePartial(signs, trial.before) || !doubtful.every(isNamed)
+  })
+}
+
+/** Whether a sign counts, where that differs from discovery, which knows nothing of `rescueOn`. */
+function counts({ status, location, fields }: Sample, rule: RuleName, sign: Sign): boolean | undefined {
+  // To unwrap a form's only param converts it to JSON. A handler that reads the form would find it empty.
+  if (rule === 'json-unwrap' && sign.options?.params !== undefined && status !== UNSUPPORTED_TYPE) {
+    return location === undefined && bodyTypeOf(fields).kind === 'json'
+  }
+  return location === undefined && sign.rejectedBy === undefined ? true : undefined
 }
 
 /** Undefined if the effort did not suffice to ask every rule. */
 function faultsIn(job: RemedyJob, sample: Sample, effort: Effort): Fault[] | undefined {
-  const { evidence, complete } = atOnce(examine(job, sample, effort))
+  const { evidence, complete } = atOnce(
+    examine(job, sample, { ...effort, counts: (rule, sign) => counts(job.sample, rule, sign) }),
+  )
   return complete ? evidence.filter((one): one is Fault => one.rule !== undefined && one.counts) : undefined
 }
 

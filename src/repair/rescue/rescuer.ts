@@ -22,6 +22,8 @@ export interface RescueChoices extends PolicyChoices {
 /** Stands in for a rule's name where a skip concerns `rescue: true`, and no rule had been chosen yet. */
 export const ANY_RULE = 'rescue'
 
+const ADJUSTED_KEPT = 16
+
 const BEFORE_THE_ROUTE = INTENT_RULES.filter(({ needs }) => needs === 'target' || needs === 'host')
 
 const modeIn = (choice: RuleChoices[string]): unknown => (typeof choice === 'object' ? choice.mode : choice)
@@ -56,6 +58,8 @@ function withRemedies(route: Route, remedies: readonly Remedy[]): Route {
 export class Rescuer {
   /** By the remedies that have to run before the route is chosen. */
   private readonly policies = new Map<string, Policy>()
+  /** For each route, what it became with the last few sets of remedies. */
+  private readonly adjusted = new WeakMap<Route, Map<string, Route>>()
   private readonly waiting = new WeakMap<RuleSet, readonly string[]>()
   /** Such a rule may lead a request to the route that names it, from any other. */
   private readonly beforeTheRoute: boolean
@@ -131,7 +135,7 @@ export class Rescuer {
   secondHead(first: Request, remedies: readonly Remedy[], body = EMPTY): Request | undefined {
     if (remedies.length === 0 && !this.hasNamedRules(first)) return undefined
     const policy = this.policyFor(remedies)
-    const adjust = (route: Route): Route => (remedies.length === 0 ? route : withRemedies(route, remedies))
+    const adjust = (route: Route): Route => (remedies.length === 0 ? route : this.adjust(route, remedies))
     const { request, refusal } = repairHead(first.sentHead, policy, first.limits, adjust)
     if (refusal !== undefined) return undefined
     // Where the request ends was settled for the first try, and the rules that did so have their part in this one.
@@ -144,6 +148,18 @@ export class Rescuer {
       request.fields = withLength(request.fields, body.length)
     }
     return request
+  }
+
+  private adjust(route: Route, remedies: readonly Remedy[]): Route {
+    const known = this.adjusted.get(route) ?? new Map<string, Route>()
+    const key = JSON.stringify(remedies)
+    let made = known.get(key)
+    if (made === undefined) {
+      made = withRemedies(route, remedies)
+      if (known.size >= ADJUSTED_KEPT) known.clear()
+      this.adjusted.set(route, known.set(key, made))
+    }
+    return made
   }
 
   private policyFor(remedies: readonly Remedy[]): Policy {

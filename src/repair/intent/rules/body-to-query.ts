@@ -2,12 +2,25 @@ import { EMPTY } from '../../../http/bytes.js'
 import { without } from '../../../http/fields.js'
 import { queryOf } from '../../../http/target.js'
 import { foreignCharset } from '../../formats/charset.js'
+import { Pairs } from '../../formats/pairs.js'
 import { escapeTarget, hasWidePercentU } from '../../syntax/target-bytes.js'
-import { formOf, withQuery } from '../params.js'
-import { defineRule, type Message } from '../rule.js'
-import { sampledForm } from '../samples.js'
+import { formOf, queryBytes, withQuery } from '../params.js'
+import { defineRule, type Message, type Sample } from '../rule.js'
+import { sampledForm, sampledParams } from '../samples.js'
 
 export const hasNoForm = ({ method }: Message): boolean => method === 'GET' || method === 'DELETE'
+
+const LOSES_ONE = 'A name has one value in the query and another in the form, and servers differ on which they read.'
+
+function disagrees(sample: Sample): boolean {
+  const query = queryBytes(sample.target)
+  const inQuery = new Map<string | undefined, string>()
+  for (const pair = new Pairs(query); query.length > 0 && pair.next(); ) {
+    inQuery.set(pair.name, query.toString('latin1', pair.valueStart, pair.end))
+  }
+  const inForm = sampledParams({ ...sample, target: '/' })
+  return inForm.some(({ name, value }) => (inQuery.get(name) ?? value) !== value)
+}
 
 export default defineRule({
   name: 'body-to-query',
@@ -34,6 +47,9 @@ export default defineRule({
   },
   recognise: (sample) =>
     hasNoForm(sample) && sampledForm(sample).includes('=')
-      ? { message: `The ${sample.method} has a form body, which Go and Django do not read.` }
+      ? {
+          message: `The ${sample.method} has a form body, which Go and Django do not read.`,
+          loses: disagrees(sample) ? LOSES_ONE : undefined,
+        }
       : undefined,
 })

@@ -1,7 +1,7 @@
 import { PLUS } from '../../formats/pairs.js'
 import { covers, inQueryAndForm, PARAMS } from '../params.js'
 import { defineRule } from '../rule.js'
-import { type Param, paramSigns, sampledParams } from '../samples.js'
+import { type Param, paramSigns, sampledParams, withLoss } from '../samples.js'
 
 const PHONE = /^\+\d{7,15}$/
 const TIME_OFFSET = /(?:T|%20)\d\d(?:(?::|%3A)\d\d){1,2}(?:\.\d{1,9})?\+\d\d(?::|%3A)?\d\d$/i
@@ -65,12 +65,13 @@ export default defineRule({
     if (at === pair.end || !covers(options, pair)) return
     for (; at < pair.end; at++) if (pair.bytes[at] === PLUS) pair.replace(at, at + 1, '%2B')
   }),
-  recognise: (sample) =>
-    paramSigns(
-      sample,
-      showsFault,
-      'looks like base64, a phone number, an address or a time offset. The server reads its + as a space.',
-    ),
+  recognise(sample) {
+    const message = 'looks like base64, a phone number, an address or a time offset. The server reads its + as a space.'
+    const signs = paramSigns(sample, showsFault, message)
+    if (signs.length === 0) return signs
+    const spaced = sampledParams(sample).flatMap((one) => (one.value.includes('+') && !showsFault(one) ? one.name : []))
+    return withLoss(signs, spaced, 'In another value of that name, the + may stand for a space.')
+  },
   mayShow(sample) {
     const values = sampledParams(sample).filter(({ value }) => value.includes('+'))
     const worded = new Set(values.filter(({ value }) => !mayBeBase64(value)).map(({ name }) => name))

@@ -2,7 +2,7 @@ import { queryOf } from '../../../http/target.js'
 import { decode } from '../../formats/pairs.js'
 import { isListed, PARAMS, withQuery } from '../params.js'
 import { defineRule } from '../rule.js'
-import { nameSigns, nameToShow } from '../samples.js'
+import { nameSigns, nameToShow, withLoss } from '../samples.js'
 
 const BEFORE_A_NAME = /\?(?=([^?&=]+)=)/g
 /** A URL or a path has a query of its own. It shows by how it starts or ends, or by its parameter's name. */
@@ -44,7 +44,12 @@ export default defineRule({
     return query === sent ? undefined : { target: withQuery(target, query) }
   },
   recognise({ target }) {
-    const names = queryOf(target).split('&', 200).flatMap(namesBehindMarks)
-    return nameSigns(names, 'follows a second ?, so the server reads it as part of the value before it.')
+    const query = queryOf(target)
+    const names = query.split('&', 200).flatMap(namesBehindMarks)
+    if (names.length === 0) return undefined
+    const signs = nameSigns(names, 'follows a second ?, so the server reads it as part of the value before it.')
+    const all = query.split(/[?&]/, 400).map((part) => decoded(part.split('=', 1)[0] as string))
+    const repeated = names.filter((name) => all.indexOf(name) !== all.lastIndexOf(name))
+    return withLoss(signs, repeated, 'That name comes twice, so it may get two values, or be cut out of a URL.')
   },
 })
