@@ -47,8 +47,11 @@ const bodyTypes = new WeakMap<readonly Field[], BodyType>()
 
 /** Every body rule asks, and a label may fill the head: so it is read once. */
 export function bodyTypeOf(fields: readonly Field[]): BodyType {
-  const type = bodyTypes.get(fields) ?? readBodyType(fields)
-  bodyTypes.set(fields, type)
+  let type = bodyTypes.get(fields)
+  if (type === undefined) {
+    type = readBodyType(fields)
+    bodyTypes.set(fields, type)
+  }
   return type
 }
 

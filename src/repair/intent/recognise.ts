@@ -110,7 +110,8 @@ class Trials {
   signs(rule: IntentRule, sample: Sample): readonly Sign[] {
     const rulings = new Rulings(ALL_ON)
     rulings.repairs.push(...this.request.rulings.repairs)
-    return this.within(rulings, (run) => [rule.recognise?.(sample, run.of(rule)) ?? []].flat())
+    const signs = this.within(rulings, (run) => rule.recognise?.(sample, run.of(rule))) ?? []
+    return 'message' in signs ? [signs] : signs
   }
 
   *reach(rule: (typeof RECOGNISING)[number], before: Sample, { reached }: Examination): Steps<void> {
@@ -189,7 +190,7 @@ export function* examine(
         // What the upstream has no quarrel with will not be repaired, so what lies beneath it is out of reach.
         if (!counts && sample.status !== undefined) continue
         yield
-        const trial = trials.attempt(rule, withOptions(rule, sign.options), sample)
+        const trial = trials.attempt(rule, sign.options ? withOptions(rule, sign.options) : ALL_ON, sample)
         found.evidence[at] = { ...sign, rule: rule.name, counts, trial }
         if (strength !== 'last-resort') sample = trial.after
       }
