@@ -8,7 +8,7 @@ import { listOf } from '../repair/routes/conditions.js'
 import { labelOf, productLabel } from '../repair/routes/label.js'
 import { comparable, looksLikePattern, segmentsOf } from '../repair/routes/path-pattern.js'
 import { Policy, type PolicyChoices, type Route, type RouteChoice, rulesAt } from '../repair/routes/policy.js'
-import { type RuleChoices, type RuleSet, topLevelRules } from '../repair/routes/rule-set.js'
+import { hasOptions, type RuleChoices, type RuleSet, topLevelRules } from '../repair/routes/rule-set.js'
 import { readDuration } from '../text/quantities.js'
 import { editProblems } from './edit-checks.js'
 import { didYouMean, type Problem, type SettingPath } from './problems.js'
@@ -22,6 +22,7 @@ interface Place {
   readonly path: SettingPath
   readonly chosen: RuleChoices
   readonly rules: RuleSet
+  readonly isOverlay?: boolean
 }
 
 function placesOf(settings: PolicyChoices): Place[] {
@@ -30,6 +31,7 @@ function placesOf(settings: PolicyChoices): Place[] {
     path: ['routes', index, 'rules'],
     chosen: route.rules ?? {},
     rules: rulesAt(top, route),
+    isOverlay: route.overlay === true,
   }))
   return [{ path: ['rules'], chosen: settings.rules, rules: top }, ...onRoutes]
 }
@@ -46,12 +48,17 @@ export function ruleProblems(settings: PolicyChoices): Problem[] {
   // The rules of a plugin that did not load would only be called unknown as well.
   if (problems.length > 0) return problems
   const known = [...RULE_NAMES, ...own.map(({ name }) => name)]
-  for (const { path, chosen, rules } of placesOf(settings)) {
+  // An overlay with a mode alone keeps the options of the route or overlay beneath it.
+  const withOptions = new Set(
+    settings.routes.flatMap(({ rules = {} }) => Object.keys(rules).filter((name) => hasOptions(rules[name]))),
+  )
+  for (const { path, chosen, rules, isOverlay } of placesOf(settings)) {
     for (const name of Object.keys(chosen)) {
       const cause = known.includes(name)
         ? unmetNeed(name, rules, settings.edge)
         : `unknown rule${didYouMean(name, known)}`
       if (cause !== undefined) problems.push({ path: [...path, name], cause })
+      if (isOverlay && !hasOptions(chosen[name]) && withOptions.has(name)) continue
       problems.push(...editProblems(name, chosen[name], rules[name], [...path, name]))
     }
   }

@@ -1,4 +1,5 @@
 // The overlays that act on aims, to be added to the running routes.
+import { isDeepStrictEqual } from 'node:util'
 import type { SuggestedMode } from '../../page/api.js'
 import { type Group, groupBy } from '../collections/lists.js'
 import { groupInSteps, type Steps } from '../collections/steps.js'
@@ -8,7 +9,7 @@ import type { RuleOptions } from '../repair/intent/rule.js'
 import { PathPattern } from '../repair/routes/path-pattern.js'
 import { PathTree } from '../repair/routes/path-tree.js'
 import type { Policy, RouteChoice } from '../repair/routes/policy.js'
-import type { RuleChoices, RuleSetting } from '../repair/routes/rule-set.js'
+import { EDITS, type RuleChoices, type RuleSetting } from '../repair/routes/rule-set.js'
 import { strengthOf } from '../repair/rule-info.js'
 import type { Aim } from './aims.js'
 import { NAME_LISTS } from './faults.js'
@@ -28,8 +29,21 @@ export const possibleMode = (rule: string, mode: SuggestedMode): SuggestedMode =
   !BUILT_IN.has(rule) || allowedModes(rule as RuleName).includes(mode) ? mode : 'observe'
 
 /** The mode in which the running config deals with an aim's fault. */
-export const runningMode = ({ running, fault }: Aim): string =>
-  running !== undefined && listsAll(running, fault.options) ? running.mode : 'off'
+export function runningMode({ running, fault }: Aim): string {
+  if (running === undefined || !listsAll(running, fault.options)) return 'off'
+  const isNewEdit = EDITS.includes(fault.rule as string) && Object.keys(fault.options).length > 0
+  // An overlay would replace the edit that is at work there, so there is none to suggest.
+  const isTaken = isNewEdit && running.mode === 'rescue' && !isDeepStrictEqual(writtenIn(running), fault.options)
+  return isTaken ? 'repair' : running.mode
+}
+
+/** An edit's options, as the config has them. */
+const writtenIn = ({ mode: _, setAt: __, ...options }: RuleSetting): RuleOptions => options
+
+/** The values that an edit writes may be secret, and its path depends on its route. A mode alone keeps those. */
+function repeatable(edit: RuleSetting): RuleOptions {
+  return ['set', 'default', 'path'].some((key) => key in edit) ? {} : writtenIn(edit)
+}
 
 /** Lays options over others. Lists of names add up. */
 export function joined(options: RuleOptions, more: RuleOptions): RuleOptions {
@@ -45,8 +59,11 @@ function settingOf({ fault, running }: Aim, wanted: SuggestedMode): RuleSetting 
   const mode = possibleMode(fault.rule as string, wanted)
   if (running === undefined || running.mode === 'off') return { mode, ...fault.options }
   const { mode: now, ...options } = running
-  // An edit's options may hold a secret, and a mode alone keeps them.
-  if (Object.keys(fault.options).length === 0) return { mode: strengthOf(now) > strengthOf(mode) ? now : mode }
+  const stronger = strengthOf(now) > strengthOf(mode) ? now : mode
+  const hasNone = Object.keys(fault.options).length === 0
+  if (EDITS.includes(fault.rule as string))
+    return { mode: stronger, ...(hasNone ? repeatable(running) : fault.options) }
+  if (hasNone) return { mode: stronger }
   if (strengthOf(now) >= strengthOf(mode)) return { mode: now, ...joined(fault.options, options) }
   return { mode, ...fault.options, ...choicesIn(options) }
 }

@@ -66,17 +66,46 @@ t.test('a renamed param and another method', async (t) => {
   t.notMatch((await api(proxy, 'failures')).failures, [{ client: 'Shop/3.4.0' }], 'the suggested edit cures it')
 })
 
-t.test('the suggested edit is proved by a rescue, and its client no longer fails', async (t) => {
+t.test('the suggested edit is observed, proved by a rescue, and then repairs', async (t) => {
   const right = order('Shop/4.2.0', { sku: 'a', qty: 2 })
   for (const broken of [RENAMED, right.replace('POST', 'PUT').replace('4.2.0', '3.4.0')]) {
     const proxy = await postel(t, shop)
     const adopt = async (mode) => proxy.reload({ routes: (await api(proxy, `suggestions?mode=${mode}`)).config.routes })
     await sendAll(proxy.port, [...times(3, right), ...times(15, broken)])
+    await adopt('observe')
     await adopt('rescue')
     for (const request of times(5, broken)) t.equal((await ask(proxy.port, request)).status, 200)
     t.has(await api(proxy, 'findings'), { verdict: { state: 'needed' }, failures: { length: 0 } })
     t.has((await api(proxy, 'suggestions')).suggestions, { length: 1, 0: { basis: 'rescued', offer: 'repair' } })
+    await adopt('repair')
+    t.equal((await ask(proxy.port, broken)).status, 200)
+    t.equal(await proxy.metric('postel_rescues_total'), 5, 'it takes no second try')
   }
+})
+
+t.test('a suggested edit shows no value of one that is observed there', async (t) => {
+  const rules = { 'request-params': { mode: 'observe', default: { key: 'swordfish' } } }
+  const proxy = await postel(t, shop, { rules })
+  await sendAll(proxy.port, [...times(5, order('Shop/4.2.0', { sku: 'a', qty: 2 })), ...times(5, RENAMED)])
+  t.equal((await api(proxy, 'failures')).failures.length, 1)
+  t.notMatch(JSON.stringify(await api(proxy, 'suggestions?mode=rescue')), 'swordfish')
+})
+
+t.test('an edit with values moves on to repair by its mode alone', async (t) => {
+  const edit = {
+    mode: 'rescue',
+    rename: { product_id: 'sku' },
+    types: { qty: 'number' },
+    default: { sku: 'swordfish' },
+  }
+  const routes = [{ path: '/orders', rules: { 'request-params': edit } }]
+  const proxy = await postel(t, shop, { routes })
+  await sendAll(proxy.port, times(3, RENAMED))
+  const { config } = await api(proxy, 'suggestions?mode=repair')
+  t.strictSame(config.routes[0].rules, { 'request-params': { mode: 'repair' } })
+  await proxy.reload({ routes: [...routes, ...config.routes] })
+  t.equal((await ask(proxy.port, RENAMED)).status, 200)
+  t.equal(await proxy.metric('postel_rescues_total'), 3, 'it takes no second try')
 })
 
 t.test('paths that differ in a name are judged together', async (t) => {

@@ -18,7 +18,12 @@ export type BuiltInChoices = { readonly [name in RuleName]?: Mode | Partial<Rule
 /** The rules that a config mentions, each as a mode or as a mode with options. */
 export type RuleChoices = BuiltInChoices & { readonly [name: string]: PluginChoice | undefined }
 
-const EDITS: readonly string[] = INTENT_RULES.filter((rule) => rule.editFaults !== undefined).map(({ name }) => name)
+export const EDITS: readonly string[] = INTENT_RULES.filter((rule) => rule.editFaults !== undefined).map(
+  ({ name }) => name,
+)
+
+export const hasOptions = (choice: unknown): boolean =>
+  typeof choice === 'object' && Object.keys(choice ?? {}).some((key) => key !== 'mode')
 
 /**
  * Lays `choices`, which are set at `path`, over `inherited`. Options without a mode mean `repair`, and a mode alone keeps
@@ -38,7 +43,7 @@ export function ruleSet(inherited: RuleSet, choices: RuleChoices = {}, path = '/
 /** Lays an overlay's `choices` over `inherited`. Options replace all that the rule had; a mode alone keeps them. */
 export function overlaid(inherited: RuleSet, choices: RuleChoices = {}, path = '/'): RuleSet {
   const replaced = Object.entries(choices)
-    .filter(([, choice]) => typeof choice === 'object' && Object.keys(choice).some((key) => key !== 'mode'))
+    .filter(([, choice]) => hasOptions(choice))
     .map(([name]) => [name, undefined])
   return ruleSet({ ...inherited, ...Object.fromEntries(replaced) }, choices, path)
 }
