@@ -74,6 +74,7 @@ t.test('each kind of difference gets its sentence, and an edit where one is safe
     [sent({ sku: 'a' }), 500, 'It does not send `qty`, and they do.'],
     [sent({ qty: 1 }, { query: '?sku=a' }), 400, /send `sku`, and they do. It sends `sku` in the query/],
     [by('PUT'), 405, 'It sends PUT where they send POST.', { method: 'POST' }],
+    [by('PUT', { id: 'a', qty: 1 }), 405, /^It sends PUT where they send POST. It sends `id` where/],
     [by('DELETE'), 405, 'It sends DELETE where they send POST.'],
     [by('PATCH'), 404, 'It sends PATCH where they send PUT.', undefined, by('PUT')],
     [sent('sku=a&qty=1'), 415, `It sends \`${FORM}\` where they send \`application/json\`.`],

@@ -107,6 +107,8 @@ export function editsFor(failing: FailingCaller): Proposal[] {
   )
   const names = [...paramsOf(failing.caller.failed), ...usualNames(failing.caller.failed, 'header')]
   const signed = names.some(isSignature) ? looksIn(failures) : 0
+  // While the method stays wrong, no other edit can help.
+  if (failing.differences.some(({ kind }) => kind === 'method') && methodEdit(failing).length === 0) return []
   return [methodEdit, paramEdit, fieldEdit]
     .flatMap((edit) => edit(failing))
     .map(([rule, options, removes]) => ({

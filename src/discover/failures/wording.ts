@@ -2,6 +2,7 @@
 import type { Difference, Failure } from '../../../page/api.js'
 import { groupBy } from '../../collections/lists.js'
 import { MASK } from '../../mask/showable.js'
+import type { EditOptions } from '../../repair/intent/edit-options.js'
 import { failuresIn, firstIn, lastIn, weightIn } from './answers.js'
 import { typeOf } from './differences.js'
 import { areOneProduct, type FailingCaller } from './failing.js'
@@ -98,6 +99,16 @@ export function failureOf(failing: FailingCaller): Failure {
     firstSeen: new Date(firstIn(failures)).toISOString(),
     lastSeen: new Date(lastIn(failures)).toISOString(),
   }
+}
+
+/** What a client would have to do for an edit's method, renames and types to be needless. */
+export function fixFor(rule: string, { method, rename = {}, types = {} }: EditOptions): string {
+  const kind = rule === 'request-headers' ? 'header' : 'param-name'
+  const differences = [
+    ...Object.entries(rename).map(([name, healthy]): Difference => ({ kind, name, healthy })),
+    ...Object.entries(types).map(([name, healthy]): Difference => ({ kind: 'param-type', name, healthy })),
+  ]
+  return [...(method ? [`Send ${method}.`] : []), ...differences.map((one) => wordsFor(one)[1])].join(' ')
 }
 
 export const faultOf = (difference: Difference): string => wordsFor(difference)[0]

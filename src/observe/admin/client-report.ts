@@ -1,6 +1,10 @@
 // The body of /api/report: one client's faults as Markdown, for its developer.
 import type { Failure, Finding, Findings, Seen, Segment } from '../../../page/api.js'
+import { fixFor } from '../../discover/failures/wording.js'
+import { routeOf } from '../../discover/running.js'
+import { pathOf } from '../../http/target.js'
 import { plainText } from '../../mask/target.js'
+import type { Policy } from '../../repair/routes/policy.js'
 import { codeBlock, codeSpan, prose } from '../../text/markdown.js'
 
 const MOST_FAULTS = 50
@@ -34,11 +38,19 @@ function exampleLines({ example }: Finding): string[] {
   ]
 }
 
-const ofFinding = (finding: Finding): Section => ({
+/** An edit's own words are general. Its options, where the example went, say what the client has to change. */
+function editFix({ rule, client, example }: Finding, policy: Policy): string | undefined {
+  if (example === undefined) return undefined
+  const source = { path: pathOf(plainText(example.before)), method: example.method, client, via: '' }
+  const setting = routeOf(source, policy).rules[rule]
+  return setting && rule.startsWith('request-') ? fixFor(rule, setting) : undefined
+}
+
+const ofFinding = (finding: Finding, policy: Policy): Section => ({
   ...finding,
   title: `${codeSpan(finding.rule)} on ${codeSpan(finding.route)}`,
   outcome: OUTCOMES[finding.kind] ?? `The server rejected ${finding.rejected} of them.`,
-  fix: finding.fix,
+  fix: [finding.fix, editFix(finding, policy)].filter(Boolean).join(' ') || undefined,
   example: exampleLines(finding),
 })
 
@@ -75,13 +87,13 @@ export function noReport({ findings, failures }: Findings): string {
 }
 
 /** Undefined if no fault of this client is known. A rule that was skipped has found none. */
-export function clientReport(client: string, { findings, failures }: Findings): string | undefined {
+export function clientReport(client: string, { findings, failures }: Findings, policy: Policy): string | undefined {
   const failing = failures.filter((one) => one.client === client)
   // A failing client's section already lists its differences, so the edits that were suggested from them are left out.
   const isRepeated = ({ kind, rule, route }: Finding): boolean =>
     kind === 'suggested' && rule.startsWith('request-') && failing.some(({ path }) => path === route)
   const own = findings.filter((one) => one.client === client && one.kind !== 'skipped' && !isRepeated(one))
-  const sections = [...failing.map(ofFailure), ...own.map(ofFinding)].slice(0, MOST_FAULTS)
+  const sections = [...failing.map(ofFailure), ...own.map((one) => ofFinding(one, policy))].slice(0, MOST_FAULTS)
   if (sections.length === 0) return undefined
   const lead = 'Postel, a proxy before the server, saw these faults. In the examples, `***` stands for a value.'
   return `${[`# Faults in the requests of ${codeSpan(client)}`, lead, ...sections.flatMap(written)].join('\n\n')}\n`

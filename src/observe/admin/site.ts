@@ -63,7 +63,7 @@ export async function createSite(source: AdminSource): Promise<RequestListener> 
   app.get<{ Querystring: { client?: unknown } }>('/api/report', fresh, async ({ query: { client } }, reply) => {
     if (typeof client !== 'string') return reply.code(400).send('Name one client, as in ?client=Shop/3.4.0.\n')
     const found = await findings(source)
-    const markdown = clientReport(client, found)
+    const markdown = clientReport(client, found, source.policy)
     if (markdown === undefined) return reply.code(404).send(noReport(found))
     return reply.type('text/markdown; charset=utf-8').send(markdown)
   })
