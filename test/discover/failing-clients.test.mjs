@@ -81,7 +81,12 @@ t.test('the suggested edit is observed, proved by a rescue, and then repairs', a
     t.equal((await ask(proxy.port, broken)).status, 200)
     t.equal(await proxy.metric('postel_rescues_total'), 5, 'it takes no second try')
     const report = await (await fetch(`${proxy.admin}/api/report?client=Shop/3.4.0`)).text()
-    t.match(report, broken === RENAMED ? 'Send `sku` in place of `product_id`. Send `qty` as a number.' : 'Send POST.')
+    t.match(
+      report,
+      broken === RENAMED
+        ? 'Send `sku` in place of `product_id`. Send `qty` as a number.'
+        : /Send POST\..*sent: +PUT \/orders/s,
+    )
   }
 })
 

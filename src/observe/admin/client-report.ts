@@ -1,5 +1,5 @@
 // The body of /api/report: one client's faults as Markdown, for its developer.
-import type { Failure, Finding, Findings, Seen, Segment } from '../../../page/api.js'
+import type { Failure, Finding, Findings, Illustration, Seen, Segment } from '../../../page/api.js'
 import { fixFor } from '../../discover/failures/wording.js'
 import { routeOf } from '../../discover/running.js'
 import { pathOf } from '../../http/target.js'
@@ -25,6 +25,12 @@ const OUTCOMES: Record<string, string> = {
 
 const minute = (time: string): string => `${time.slice(0, 16).replace('T', ' ')} UTC`
 
+/** An example has the method that was forwarded. If the client sent another, a change of the request line has it. */
+function sentMethod({ method, changes }: Illustration): string {
+  const line = changes.find(({ part, after }) => part === 'head' && plainText(after).startsWith(`${method} `))
+  return (line && /^[A-Z]+(?= )/.exec(plainText(line.before))?.[0]) ?? method
+}
+
 function exampleLines({ example }: Finding): string[] {
   if (example === undefined) return []
   const pair = (start: string, before: readonly Segment[], after: readonly Segment[]): string[] => {
@@ -33,7 +39,7 @@ function exampleLines({ example }: Finding): string[] {
     return lines.filter((line) => typeof line === 'string' && line !== '') as string[]
   }
   return [
-    ...pair(`${example.method} `, example.before, example.after),
+    ...pair(`${sentMethod(example)} `, example.before, example.after),
     ...example.changes.flatMap(({ before, after }) => pair('', before, after)),
   ]
 }
@@ -41,7 +47,7 @@ function exampleLines({ example }: Finding): string[] {
 /** An edit's own words are general. Its options, where the example went, say what the client has to change. */
 function editFix({ rule, client, example }: Finding, policy: Policy): string | undefined {
   if (example === undefined) return undefined
-  const source = { path: pathOf(plainText(example.before)), method: example.method, client, via: '' }
+  const source = { path: pathOf(plainText(example.before)), method: sentMethod(example), client, via: '' }
   const setting = routeOf(source, policy).rules[rule]
   return setting && rule.startsWith('request-') ? fixFor(rule, setting) : undefined
 }
