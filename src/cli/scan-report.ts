@@ -95,6 +95,8 @@ function summary(report: ScanReport): string[] {
     ...(messages === 0 ? [] : [counted(messages, 'other line')]),
   ]
   const notes = [
+    report.formats.length + unreadable + messages === 0 &&
+      'The input holds no packet, entry or line. If it came from tcpdump, check its interface and its port.',
     tcpLines > 0 &&
       'HAProxy writes one TCP line for a whole connection when its frontend is in TCP mode, even with "option ' +
         'httplog". Those requests cannot be judged. Log them in an HTTP frontend, or scan a packet capture.',

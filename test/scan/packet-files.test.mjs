@@ -3,6 +3,7 @@ import { writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { gzipSync } from 'node:zlib'
 import t from 'tap'
+import { reportLines } from '../../dist/cli/scan-report.js'
 import { cli } from '../support/postel.mjs'
 import { must, needs, scratch, which } from '../support/processes.mjs'
 import { get, post } from '../support/wire.mjs'
@@ -34,6 +35,11 @@ t.test('every link, with IPv4 and IPv6', async (t) => {
   t.strictSame(spotsOf(scanPackets(pcap(RAW, { link: 127 }))), { 'link-type': RAW.length })
   const udp = Buffer.from(RAW[3]).fill(17, 9, 10)
   t.strictSame(spotsOf(scanPackets(pcap([udp, Buffer.alloc(0), RAW[3].subarray(0, 9)]))), { 'not-tcp': 3 })
+})
+
+t.test('a capture of nothing says so', async (t) => {
+  const saysSo = (frames) => /holds no packet/.test(reportLines(scanPackets(pcap(frames))).join(' '))
+  t.strictSame([saysSo([]), saysSo(RAW.slice(0, 1))], [true, false])
 })
 
 t.test('offloaded packets and fragments', async (t) => {
