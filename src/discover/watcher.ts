@@ -83,6 +83,7 @@ export class Watcher {
       behind: Buffer.from(behind),
       status: relayed ? status : undefined,
       location: more.location,
+      rejected: more.rescue !== undefined && more.location === undefined,
       server: more.server,
       refusal: refusal?.reason,
       rescue: more.rescue && { signs: more.rescue.signs, accepted: more.rescue.accepted },

@@ -152,6 +152,18 @@ t.test('rescue: true', async (t) => {
   t.notMatch(forged.first.rawHeaders.join(), /rescue/i, "a client's Postel-Rescue is dropped")
 })
 
+t.test('what rescued a client after a 406 is suggested with its options, and saves the second try', async (t) => {
+  const proxy = await postel(t, upstream, { rescue: true })
+  const form = gzipped(`a=%E9&to=${PHONE}`)
+  const bytes = post('/406/201', form, `${FORM}; charset=latin1`, 'Content-Encoding: gzip', 'User-Agent: Shop/3.1')
+  const { second } = await run(proxy, bytes)
+  for (const _ of [1, 2, 3]) await run(proxy, bytes)
+  const { config } = await (await fetch(`${proxy.admin}/api/suggestions?mode=repair`)).json()
+  await proxy.reload(config)
+  t.equal(second.body, 'a=%C3%A9&to=%2B4915112345678')
+  t.equal((await run(proxy, bytes)).first.body, second.body)
+})
+
 t.test('the mode rescue sends what the mode repair would', async (t) => {
   const plugin = join(scratch(t), 'shout.mjs')
   const words = "name: 'shout', input: 'small letters', repair: 'capitals', fix: 'Shout.', needs: 'body'"

@@ -46,12 +46,14 @@ export interface Effort {
   /** The largest body that a trial may leave. It bounds the time of one step. */
   readonly largestBody: number
   readonly reach?: boolean
-  /** Says whether a sign counts, where the answer's status is not to decide that. */
-  readonly counts?: (rule: RuleName, sign: Sign) => boolean | undefined
+  /** Whether a sign is to count for nothing, so that later rules see the sample without its repair. */
+  readonly ignores?: (rule: RuleName, sign: Sign) => boolean
 }
 
 /** What is known of a request besides its head. */
-export type Aftermath = Partial<Pick<Sample, 'body' | 'whole' | 'behind' | 'status' | 'location' | 'refusal'>>
+export type Aftermath = Partial<
+  Pick<Sample, 'body' | 'whole' | 'behind' | 'status' | 'location' | 'rejected' | 'refusal'>
+>
 
 /** The answers of a server that could not make sense of a request. */
 const REJECTIONS = [400, 411, 415, 422, 500, 501]
@@ -160,8 +162,8 @@ export function isCovered(rule: string, options: RuleOptions | undefined, rules:
 
 export function sampleOf(request: Omit<Message, 'body'> & Partial<Pick<Request, 'sentHead'>>, more: Aftermath): Sample {
   const { method, target, fields, framing, sentHead } = request
-  const { body = EMPTY, whole = framing === 0, behind = EMPTY, status, location, refusal } = more
-  return { method, target, fields, framing, body, whole, behind, status, location, refusal, sentHead }
+  const { body = EMPTY, whole = framing === 0, behind = EMPTY, status, location, rejected, refusal } = more
+  return { method, target, fields, framing, body, whole, behind, status, location, rejected, refusal, sentHead }
 }
 
 /**
@@ -183,9 +185,8 @@ export function* examine(
       if (untried.has(rule.name)) yield* trials.reach(rule, sample, found)
       if (sample === first) untried.delete(rule.name)
       for (const sign of trials.signs(rule, sample)) {
-        const { strength = 'evident', rejectedBy = REJECTIONS } = sign
-        const counts =
-          effort.counts?.(rule.name, sign) ?? (strength === 'evident' || rejectedBy.includes(sample.status ?? 0))
+        const { strength = 'evident' } = sign
+        const counts = (strength === 'evident' || wasRejected(sample, sign)) && !effort.ignores?.(rule.name, sign)
         const at = found.evidence.push({ ...sign, rule: rule.name, counts }) - 1
         // What the upstream has no quarrel with will not be repaired, so what lies beneath it is out of reach.
         if (!counts && sample.status !== undefined) continue
@@ -210,6 +211,9 @@ export function* examine(
   const evidence = found.evidence.filter((one) => !(isExplained && isLastResort(one)))
   return { ...found, evidence: [...evidence, ...unfilledTemplates(first.target)] }
 }
+
+const wasRejected = ({ status = 0, rejected }: Sample, { rejectedBy }: Sign): boolean =>
+  rejectedBy?.includes(status) ?? (rejected === true || REJECTIONS.includes(status))
 
 const unfilledTemplates = (target: string): Evidence[] =>
   Array.from(new Set(target.match(TEMPLATE)), (template) => ({

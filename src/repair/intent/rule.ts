@@ -99,6 +99,8 @@ export interface Sample extends Message {
   /** The upstream's status. Undefined if it was not asked, or did not answer. */
   readonly status: number | undefined
   readonly location: string | undefined
+  /** The status is one of `rescueOn`, and so a rejection even where it is not usually one. */
+  readonly rejected?: boolean | undefined
   /** Why Postel refused it, if it did. */
   readonly refusal: string | undefined
 }

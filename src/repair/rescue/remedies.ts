@@ -99,20 +99,17 @@ function mayMissNames(faults: readonly Fault[]): boolean {
   })
 }
 
-/** Whether a sign counts, where that differs from discovery, which knows nothing of `rescueOn`. */
-function counts({ status, location, fields }: Sample, rule: RuleName, sign: Sign): boolean | undefined {
-  // To unwrap a form's only param converts it to JSON. A handler that reads the form would find it empty.
-  if (rule === 'json-unwrap' && sign.options?.params !== undefined && status !== UNSUPPORTED_TYPE) {
-    return location === undefined && bodyTypeOf(fields).kind === 'json'
-  }
-  return location === undefined && sign.rejectedBy === undefined ? true : undefined
+/** To unwrap a form's only param converts it to JSON. A handler that reads the form would then find it empty. */
+function convertsUnasked({ status, fields }: Sample, rule: RuleName, { options }: Sign): boolean {
+  const converts = rule === 'json-unwrap' && options?.params !== undefined && bodyTypeOf(fields).kind !== 'json'
+  return converts && status !== UNSUPPORTED_TYPE
 }
 
 /** Undefined if the effort did not suffice to ask every rule. */
 function faultsIn(job: RemedyJob, sample: Sample, effort: Effort): Fault[] | undefined {
-  const { evidence, complete } = atOnce(
-    examine(job, sample, { ...effort, counts: (rule, sign) => counts(job.sample, rule, sign) }),
-  )
+  const ignores: Effort['ignores'] = (rule, sign) => convertsUnasked(job.sample, rule, sign)
+  const rejected = sample.location === undefined
+  const { evidence, complete } = atOnce(examine(job, { ...sample, rejected }, { ...effort, ignores }))
   return complete ? evidence.filter((one): one is Fault => one.rule !== undefined && one.counts) : undefined
 }
 
