@@ -2,16 +2,30 @@ import { join } from 'node:path'
 import { gzipSync } from 'node:zlib'
 import t from 'tap'
 import { parse } from 'yaml'
+import { scanFiles } from '../../dist/cli/scan-files.js'
+import { reportLines } from '../../dist/cli/scan-report.js'
 import { createRepairer } from '../../dist/index.js'
 import { openInput } from '../../dist/scan/input.js'
 import { readLines } from '../../dist/scan/lines.js'
-import { combined as line } from '../scan/support.mjs'
+import { combined as line, scannerFor } from '../scan/support.mjs'
 import { BIN, cli } from '../support/postel.mjs'
 import { must, needs, scratch, which } from '../support/processes.mjs'
 import { pieces } from '../support/read.mjs'
 import { get } from '../support/wire.mjs'
 
 const scan = async (input, ...args) => JSON.parse((await cli(['scan', '--json', ...args], { input })).stdout)
+
+// Each reading waits for Ctrl-C until its process ends.
+process.setMaxListeners(50)
+
+/** The command's own reading of a file, without the cost of a process. */
+async function reportOn(input) {
+  const scanner = scannerFor()
+  const { errors } = await scanFiles([join(scratch(t, { input }), 'input')], scanner)
+  if (errors.length > 0) throw new Error(errors[0])
+  return scanner.report(10)
+}
+const textOn = async (input) => reportLines(await reportOn(input)).join('\n')
 
 const LOG = [
   line('GET /fine HTTP/1.1'),
@@ -64,8 +78,8 @@ t.test('how the file was saved changes nothing', async (t) => {
     'UTF-16BE with no mark, gzipped': gzipSync(wide(LOG).swap16()),
   }
   const counts = ({ unreadableLines: _, ...rest }) => rest
-  const clean = counts(await scan(LOG))
-  for (const [how, input] of Object.entries(saved)) t.strictSame(counts(await scan(input)), clean, how)
+  const clean = counts(await reportOn(LOG))
+  for (const [how, input] of Object.entries(saved)) t.strictSame(counts(await reportOn(input)), clean, how)
 
   const linesOf = async (bytes, size) => {
     const lines = []
@@ -79,7 +93,7 @@ t.test('how the file was saved changes nothing', async (t) => {
 })
 
 t.test('the report names the format, and says what it cannot show', async (t) => {
-  const text = async (input) => (await cli(['scan'], { input })).stdout.replace(/\s+/g, ' ')
+  const text = async (input) => (await textOn(input)).replace(/\s+/g, ' ')
   t.match(await text(line('GET /a HTTP/1.1')), /Format: common or combined, 1 line - No line here .* gunicorn/)
   const input = `${'{"request_uri":"","status":400}\n'.repeat(3)}{"request_uri":"/a","status":400}\n`
   const report = await text(input)
@@ -92,17 +106,16 @@ t.test('the report names the format, and says what it cannot show', async (t) =>
 t.test('a fault in a file is named, and what came before it is still reported', async (t) => {
   const many = Array.from({ length: 5000 }, (_, index) => line(`GET /a ${index} HTTP/1.1`)).join('')
   const folder = scratch(t, { 'cut.gz': gzipSync(many).subarray(0, -2000), 'a.xz': Buffer.from('fd377a585a00', 'hex') })
-  const cut = await cli(['scan', '--json', join(folder, 'cut.gz')])
-  t.match(cut, { code: 1, stderr: /cut\.gz past line \d+: unexpected end of file/ })
+  const cut = await cli(['scan', '--json', join(folder, 'cut.gz'), join(folder, 'a.xz')])
+  t.match(cut, { code: 1, stderr: /cut\.gz past line \d+: unexpected end of file\n.*compressed with xz/ })
   t.ok(JSON.parse(cut.stdout).repaired > 1000)
-  t.match(await cli(['scan', join(folder, 'a.xz')]), { code: 1, stderr: /compressed with xz/ })
   t.match(await cli(['scan', join(folder, 'absent')]), { code: 2, stderr: /no such file/ })
   t.match(await cli(['scan'], { input: 'prose\n' }), {
     code: 1,
     stderr: /no line could be read .line 1: no request line/,
   })
   t.has(
-    await scan(`${'x'.repeat(3_000_000)}\n${LOG}`),
+    await reportOn(`${'x'.repeat(3_000_000)}\n${LOG}`),
     { requests: 7, unreadable: 3 },
     'an endless line is one unreadable line',
   )
@@ -112,17 +125,18 @@ t.test('a flood of paths does not hide a common one, and hostile text stays text
   const flood = Array.from({ length: 20_000 }, (_, index) =>
     line(index > 10_000 && index % 10 === 0 ? 'GET /common?a b HTTP/1.1' : `GET /${index} x HTTP/1.1`),
   )
-  t.has(await scan(flood.join('')), { exact: false, paths: [{ path: '/common', count: 999 }] })
+  t.has(await reportOn(flood.join('')), { exact: false, paths: [{ path: '/common', count: 999 }] })
   const hostile =
     line('GET /\\x1B[2J\\x9B?%1B=ab+/cd== HTTP/1.1', 400, '\\x1B]0;x\\x07') + line('\\x1B /', 400, '__proto__')
-  t.notMatch((await cli(['scan'], { input: hostile })).stdout, /[^\n -~]/)
+  t.notMatch(await textOn(hostile), /[^\n -~]/)
 })
 
 t.test(
   'progress shows on a terminal only',
   needs({ bsdutils: process.platform === 'linux' && which('script') }),
   async (t) => {
-    const folder = scratch(t, { log: LOG, filler: LOG.repeat(Math.ceil(2 ** 20 / LOG.length)) })
+    const long = line('GET /fine HTTP/1.1', 200, 'a'.repeat(4096))
+    const folder = scratch(t, { log: LOG, filler: long.repeat(256) })
     // The filler is more than a pipe holds, so the scan has begun before the pause does.
     const slowly = `(cat filler; sleep 1; cat log) | ${process.execPath} ${BIN} scan`
     t.match(await must('script', ['-qec', slowly, '/dev/null'], { cwd: folder }), /Scanning: [\d,]+ lines/)
