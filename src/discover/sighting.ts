@@ -1,6 +1,7 @@
 // From one request and its answer to what discovery keeps of them.
 import { atOnce, type Steps } from '../collections/steps.js'
 import { trendOf } from '../collections/trend.js'
+import { firstValue } from '../http/fields.js'
 import { wasAccepted } from '../http/response.js'
 import { ANY_SEGMENT, patternOf } from '../mask/pattern.js'
 import { bodyTypeOf } from '../repair/formats/media-type.js'
@@ -18,6 +19,7 @@ import {
 import type { IntentRule, Sample } from '../repair/intent/rule.js'
 import { looksSigned } from '../repair/intent/signature.js'
 import type { Request } from '../repair/request.js'
+import { labelOf } from '../repair/routes/label.js'
 import { detach } from '../text/printable.js'
 import { withChunkedLoss } from './failures/chunked.js'
 import { type Trait, traitsOf } from './failures/shape.js'
@@ -146,7 +148,18 @@ class Look {
       yield
     }
     if (this.works) this.noteReached()
-    return [...this.totals.values()]
+    return [...this.totals.values(), ...this.underOwnLabel()]
+  }
+
+  /** Where a route's `client` has renamed the client, an overlay for its own label would change this request too. */
+  private underOwnLabel(): SourceTotal[] {
+    const changed = [...this.totals.values()].filter(({ reached }) => Object.keys(reached).length > 0)
+    const userAgent = firstValue(this.request.fields, 'user-agent')
+    if (changed.length === 0 || userAgent === undefined) return []
+    // A copy, since a slice would keep the whole head alive.
+    const client = Buffer.from(labelOf(userAgent)).toString()
+    if (client === this.sighting.client) return []
+    return changed.map(({ reached, signed, ...source }) => ({ ...emptyTotal({ ...source, client }), reached, signed }))
   }
 
   private count(total: SourceTotal): void {

@@ -20,6 +20,13 @@ t.test('a fault that is too rare to be repaired does not hide what another rule 
   }
 })
 
+t.test('a client that a route has renamed is still covered by its own label', async (t) => {
+  const working = get('/s?tel=red+shoes', 'User-Agent: Kit/1.0 Shop/2.0')
+  const faulty = times(3, get(`/s?${PHONE}`, 'User-Agent: Kit/1.0'))
+  const { bases, repair } = watch([working, ...faulty], { routes: [{ path: '/z', client: 'Shop' }] })
+  t.strictSame([bases, repair(working).rules], [['literal-plus unsure'], []])
+})
+
 t.test('base64 that is too short to be recognised raises no doubt, and words do', async (t) => {
   const { pick } = randomness(3)
   const bytes = times(256, (n) => n)
