@@ -9,7 +9,7 @@ export interface Segment {
 }
 
 /** A line of the head or a piece of the body, as sent and as forwarded. A side that has none is empty. */
-export interface Change {
+export interface ShownChange {
   readonly part: 'head' | 'body'
   readonly before: readonly Segment[]
   readonly after: readonly Segment[]
@@ -28,7 +28,7 @@ export interface Example {
   readonly before: readonly Segment[]
   readonly after: readonly Segment[]
   /** What changed outside the target. Of a refused request, the lines that may be the cause. */
-  readonly changes: readonly Change[]
+  readonly changes: readonly ShownChange[]
 }
 
 export interface Seen {

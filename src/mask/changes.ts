@@ -1,6 +1,6 @@
 // What the rules changed outside the target, masked.
 import { diffArrays } from 'diff/lib/diff/array.js'
-import type { Change, Segment } from '../../page/api.js'
+import type { Segment, ShownChange } from '../../page/api.js'
 import { isToken } from '../http/bytes.js'
 import type { Field } from '../http/fields.js'
 import type { Refusal } from '../http/refusal.js'
@@ -17,7 +17,7 @@ const UNIT = /%[\dA-F]{2}|[\w/.-]+|\*{3}|./gis
 const AROUND_TARGET = /^([ \t]*[^ \t]{1,32}[ \t]+).*?((?:[ \t]+HTTP\/[\d.]+)?[ \t]{0,8})$/is
 const FRAMING = /^[^:]*(?:content\W*length|transfer\W*encoding)/i
 
-function change(part: Change['part'], sent: string, forwarded: string): Change {
+function change(part: ShownChange['part'], sent: string, forwarded: string): ShownChange {
   const pieces = diffArrays(sent.match(UNIT) ?? [], forwarded.match(UNIT) ?? [])
   const side = (other: 'added' | 'removed'): Segment[] =>
     pieces
@@ -26,7 +26,7 @@ function change(part: Change['part'], sent: string, forwarded: string): Change {
   return { part, before: side('added'), after: side('removed') }
 }
 
-function bodyChange({ before, after }: BodyEdit): Change {
+function bodyChange({ before, after }: BodyEdit): ShownChange {
   const [sent, forwarded] = [maskBody(before), maskBody(after)]
   const whole = change('body', sent, forwarded)
   const shown = (side: readonly Segment[]): Segment[] => {
@@ -41,7 +41,7 @@ function bodyChange({ before, after }: BodyEdit): Change {
 }
 
 /** The request line around its target, and the line ends, if a rule changed them. */
-function lineChanges({ method, sentTarget, http10, sentHead, rulings }: Request): Change[] {
+function lineChanges({ method, sentTarget, http10, sentHead, rulings }: Request): ShownChange[] {
   const { lines, bareLfs, blankLinesFirst, wrappedBase64 } = sentHead
   const [, start = '', end = ''] = AROUND_TARGET.exec(tips(lines[0] ?? '')) ?? []
   const joined = rulings.repairs.includes('target-line-break')
@@ -66,7 +66,7 @@ function fieldChanges(
   fields: readonly Field[],
   withLength: boolean,
   secret: readonly string[] = [],
-): Change[] {
+): ShownChange[] {
   const isNews = (line: string): boolean => withLength || !/^content-length:/i.test(line)
   const tidy = (line: string): string => line.replace(/:[ \t]*/, ': ').trimEnd()
   const added = fields.map(({ name, value }) => tidy(`${name}:${value}`)).filter(isNews)
@@ -89,7 +89,7 @@ function fieldChanges(
 }
 
 /** A line whose change lies wholly in what is masked. */
-function markedValue(line: string): Change {
+function markedValue(line: string): ShownChange {
   const at = line.includes(MASK) ? line.lastIndexOf(MASK) : line.length
   const side = [
     { text: printable(line.slice(0, at)), changed: false },
@@ -99,7 +99,7 @@ function markedValue(line: string): Change {
 }
 
 /** The lines that may be why a request was refused: its framing, and those that are no fields. */
-function suspectLines({ sentHead }: Request, reason: string): Change[] {
+function suspectLines({ sentHead }: Request, reason: string): ShownChange[] {
   const isSuspect = (line: string): boolean =>
     reason.includes('host') ? /^host/i.test(line) : FRAMING.test(nameOf(line)) || !isToken(nameOf(line))
   const lines = sentHead.lines.slice(1).filter(isSuspect)
@@ -110,7 +110,7 @@ function suspectLines({ sentHead }: Request, reason: string): Change[] {
   }))
 }
 
-export function changesOf(request: Request, refusal: Refusal | undefined): Change[] {
+export function changesOf(request: Request, refusal: Refusal | undefined): ShownChange[] {
   if (refusal !== undefined) return suspectLines(request, refusal.reason).slice(0, CHANGES_SHOWN)
   const { bodyEdits, repairs } = request.rulings
   // A changed body always has a new Content-Length, which is not worth showing.
@@ -125,7 +125,7 @@ export function changesOf(request: Request, refusal: Refusal | undefined): Chang
 }
 
 /** What one rule would change. */
-export function trialChanges({ before, after, bodyEdits }: Trial): Change[] {
+export function trialChanges({ before, after, bodyEdits }: Trial): ShownChange[] {
   const lines = before.fields.map(({ name, value }) => `${name}: ${value}`)
   const inFields = before.fields === after.fields ? [] : fieldChanges(lines, after.fields, bodyEdits.length === 0)
   return [...bodyEdits.map(bodyChange), ...inFields].slice(0, CHANGES_SHOWN)

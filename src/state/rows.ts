@@ -1,5 +1,5 @@
 // The rows of a record. They are checked both ways: what is read is input, and only what is listed here is written.
-import type { Change, Example, Illustration, Segment } from '../../page/api.js'
+import type { Example, Illustration, Segment, ShownChange } from '../../page/api.js'
 import type { Trend } from '../collections/trend.js'
 import type { AnswerCount, Answers, Streak } from '../discover/failures/answers.js'
 import type { Caller } from '../discover/failures/table.js'
@@ -80,7 +80,7 @@ const words = arrayOf(word, 100)
 const status = between(0, 999)
 const segments = arrayOf(objectOf<Segment>({ text: sentence, changed: flag }), 1000)
 const sides = { before: segments, after: segments }
-const changes = arrayOf(objectOf<Change>({ part: among('head', 'body'), ...sides }), 100)
+const changes = arrayOf(objectOf<ShownChange>({ part: among('head', 'body'), ...sides }), 100)
 const illustrated = { method: word, ...sides, params: words, changes }
 const example = objectOf<Example>({
   ...illustrated,

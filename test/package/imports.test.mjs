@@ -61,3 +61,16 @@ t.test('no import runs upwards', async (t) => {
   )
   t.same(upwards, [])
 })
+
+t.test('no two exported types or classes share a name', async (t) => {
+  const page = readdirSync(join(ROOT, 'page')).filter((name) => name.endsWith('.ts'))
+  const paths = [...files.map((file) => join(source, file)), ...page.map((file) => join(ROOT, 'page', file))]
+  const names = paths.flatMap((path) =>
+    Array.from(readFileSync(path, 'utf8').matchAll(/^export (?:class|interface|type) (\w+)/gm), ([, name]) => name),
+  )
+  t.ok(names.includes('Rulings') && names.includes('Finding'), 'names are found')
+  t.same(
+    names.filter((name, index) => names.indexOf(name) !== index),
+    [],
+  )
+})
