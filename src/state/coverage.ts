@@ -29,7 +29,7 @@ const usable = (row: StoredRow): StoredRow =>
 export function* addedUp(parts: readonly Contents[], own: Pick<AdminSource, 'totals' | 'discoveries'>): Steps<Summary> {
   const summary = new Summary()
   for (const part of parts) yield* summary.absorb({ ...part, rows: part.rows.map(usable) })
-  for (const table of ['repairs', 'failures'] as const) {
+  for (const table of ['repairs', 'unrepaired'] as const) {
     const examples = new Map(own.totals[table].all().map(({ id, example }) => [id, example]))
     for (const finding of summary.totals[table].all()) finding.example = examples.get(finding.id) ?? finding.example
   }

@@ -100,7 +100,7 @@ export class Summary {
       yield
     }
     for (const source of sources.filter((one) => !isNearFault(one))) rows.push(['source', source])
-    addFindings(totals.failures.all())
+    addFindings(totals.unrepaired.all())
     return { writers: [...this.writers.values()], unlisted, exact: discoveries.exact, rows }
   }
 

@@ -24,7 +24,7 @@ async function opened(change = () => {}) {
   const found = async () => {
     const { totals, discoveries } = await one.state.coverage()
     const { suggestions } = atOnce(discoveries.report(policy))
-    const rows = [...totals.repairs.all(), ...totals.failures.all()]
+    const rows = [...totals.repairs.all(), ...totals.unrepaired.all()]
     return Object.fromEntries([
       ...[...rows, ...suggestions].map(({ rule, count }) => [rule, count]),
       ...atOnce(discoveries.failures()).map(({ client, failed }) => [client, failed]),

@@ -75,7 +75,7 @@ export async function findings(source: AdminSource): Promise<Findings> {
   const now = Date.now()
   const { findings: suggested, ...configs } = await inSlices(suggestedRows(discoveries, policy, now))
   const tries = rescuesIn(totals)
-  const counted = [...totals.repairs.all(), ...totals.failures.all()].map((entry) =>
+  const counted = [...totals.repairs.all(), ...totals.unrepaired.all()].map((entry) =>
     findingOf(entry, policy, now, tries),
   )
   const all = [...suggested, ...counted.sort((a, b) => b.count - a.count)]

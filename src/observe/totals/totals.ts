@@ -56,11 +56,11 @@ export class Totals {
    * What was refused or skipped. Scanners cause most of it, so it is kept apart, where it cannot displace a real
    * client's repairs.
    */
-  readonly failures = new FindingTable()
+  readonly unrepaired = new FindingTable()
   /** Lets src/state store each batch too. */
   onBatch: ((batch: Batch) => void) | undefined
   private readonly repairLabels = new BoundedLabels((label, into) => this.mergeClient(label, into))
-  private readonly failureLabels = new BoundedLabels((label, into) => this.failures.merge(label, into))
+  private readonly unrepairedLabels = new BoundedLabels((label, into) => this.unrepaired.merge(label, into))
 
   constructor(private readonly onSampled: (sampled: Batch['sampled']) => void) {
     // A series that starts at zero lets `increase` see its first event.
@@ -98,7 +98,7 @@ export class Totals {
   addFinding(client: ClientLabel, finding: FindingCount): void {
     const { kind, rule, reason, route, count, first, last, needed } = finding
     const counter = BY_CLIENT[kind]
-    if (counter === undefined) this.failures.add(this.failureLabels.admit(client, count, last), finding)
+    if (counter === undefined) this.unrepaired.add(this.unrepairedLabels.admit(client, count, last), finding)
     else {
       const isTry = kind === 'tried'
       // A second try does not help its label to a series: one that worked also counts as a repair, and scanners cause

@@ -15,7 +15,7 @@ import { HeadMeasure } from './head-measure.js'
 import { HeldBody } from './held-body.js'
 
 const BUFFER_RESPONSE = 'buffer-response'
-/** More than a socket takes at once anyway. In such parts, a slow reader of a large answer is seen to make progress. */
+/** A held answer is written in parts of this size. Each finished part shows that a slow client is still reading. */
 const WRITE_SIZE = 256 * 1024
 
 /**

@@ -60,7 +60,7 @@ export class Exchange implements ResponseSink, UploadOwner, RescueOwner {
   constructor(
     private readonly client: ClientSide,
     readonly runtime: Runtime,
-    /** During and after a second try, that one. */
+    /** The request as it is forwarded. From the start of a second try, it is the mended one. */
     public request: Request,
   ) {
     this.options = connectionOptions(request.fields)
@@ -114,6 +114,7 @@ export class Exchange implements ResponseSink, UploadOwner, RescueOwner {
 
   forward(body: Buffer | Readable | null): void {
     this.rescue?.onFirstTry(body)
+    // undici cannot send `OPTIONS *`.
     if (this.request.target === '*') this.answer(localResponse(200, '', [ALLOW]))
     else this.ask(body)
   }

@@ -208,7 +208,7 @@ export class Upload implements Tenant {
       this.send(data)
       return
     }
-    // A measured body is in one buffer already, which the input has let go of.
+    // A large body whose length was measured is in one buffer that nothing else uses, so it need not be copied.
     const isOurs = data.length > SLOW_TO_COPY && data.buffer !== this.client.input.chunk?.buffer
     const joined = isOurs && held.length === 0 && reader.done ? data : undefined
     if (joined === undefined) held.add(data)
@@ -216,7 +216,7 @@ export class Upload implements Tenant {
     if (fault !== undefined) this.owner.refuse(fault)
     else if (reader.done || this.purpose === undefined) {
       const body = joined ?? held.take()
-      // What the rules make takes the body's place in the count, and a stream gives its place up.
+      // The room of a rewritten or streamed body is soon used otherwise, so a rescue must count its own copy of those.
       const kept = this.owner.rescue?.onBody(
         body,
         reader.done,
@@ -247,7 +247,7 @@ export class Upload implements Tenant {
     this.onRewritten(refusal('rewrite-timeout'), watched)
   }
 
-  /** A body that is only `watched` goes on as it is when the thread has no time for it. */
+  /** `watched` is a body that rules only observe. If the thread had no time for it, it is forwarded as it is. */
   private onRewritten(outcome: Buffer | Refusal, watched: Buffer | undefined): void {
     const { owner } = this
     this.rewriting = undefined
