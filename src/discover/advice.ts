@@ -75,10 +75,12 @@ export const needsEdge = ({ rule }: Advice, policy: Policy): boolean =>
   policy.ruleInfo(`${rule}`)?.closes === true && !policy.edge
 
 /** Whether a rule in the mode `rescue` would get a second try at any of these requests. */
-function canRescue({ rule, fault }: Advice, policy: Policy): boolean {
+function canRescue({ rule, fault, aims }: Advice, policy: Policy): boolean {
   // It follows a redirect only to the mended target, so only for a rule that mends the path.
   const triggers = [...policy.rescueOn, ...(MOVE_THE_PATH.includes(`${rule}`) ? REDIRECTS : [])]
-  return possibleMode(`${rule}`, 'rescue') === 'rescue' && triggers.some((status) => status in fault.failed)
+  return (
+    aims.some((aim) => possibleMode(aim, 'rescue') === 'rescue') && triggers.some((status) => status in fault.failed)
+  )
 }
 
 /** The mode that is the next safe step. */

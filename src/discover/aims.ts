@@ -36,6 +36,8 @@ export interface Aim {
   readonly forAll: boolean
   /** How the running config sets the rule there. */
   readonly running: RuleSetting | undefined
+  /** A route there has `rescue: false`, so the operator does not want its requests sent twice. */
+  readonly triedOnce: boolean
 }
 
 interface Showing {
@@ -172,7 +174,8 @@ class Weighing {
       const common = this.runningFor(sources)
       const doubt = common === undefined ? 'differs-by-route' : this.doubtAbout(fault, sources)
       const running = (common ?? this.runningFor(sources.slice(0, 1)))?.running
-      aims.push({ method, path, client, fault, doubt, forAll: false, running })
+      const triedOnce = sources.some((source) => routeOf(source, this.policy).choice.rescue === false)
+      aims.push({ method, path, client, fault, doubt, forAll: false, running, triedOnce })
       yield
     }
     const isAlike = ({ doubt, running }: Aim): boolean =>

@@ -29,7 +29,7 @@ export interface Asked {
 
 /** What a rescue has proved is worth hearing of in any mode, until it is repaired. */
 function isOpen(aim: Aim, mode: SuggestedMode): boolean {
-  const goal = basisOf(aim) === 'rescued' ? 'repair' : possibleMode(`${aim.fault.rule}`, mode)
+  const goal = basisOf(aim) === 'rescued' ? 'repair' : possibleMode(aim, mode)
   return strengthOf(runningMode(aim)) < strengthOf(goal)
 }
 

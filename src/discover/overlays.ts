@@ -24,9 +24,11 @@ export interface SuggestedConfig {
   readonly routes: readonly RouteChoice[]
 }
 
-/** The mode, or `observe` for a rule that cannot be in it. */
-export const possibleMode = (rule: string, mode: SuggestedMode): SuggestedMode =>
-  !BUILT_IN.has(rule) || allowedModes(rule as RuleName).includes(mode) ? mode : 'observe'
+/** The mode, or `observe` where the rule cannot be in it, or the route wants no second tries. */
+export function possibleMode({ fault: { rule = '' }, triedOnce }: Aim, mode: SuggestedMode): SuggestedMode {
+  if (mode === 'rescue' && triedOnce) return 'observe'
+  return !BUILT_IN.has(rule) || allowedModes(rule as RuleName).includes(mode) ? mode : 'observe'
+}
 
 /** The mode in which the running config deals with an aim's fault. */
 export function runningMode({ running, fault }: Aim): string {
@@ -55,8 +57,9 @@ export function joined(options: RuleOptions, more: RuleOptions): RuleOptions {
 }
 
 /** An overlay's setting replaces the running one, so it keeps what that does. It never makes that do more. */
-function settingOf({ fault, running }: Aim, wanted: SuggestedMode): RuleSetting {
-  const mode = possibleMode(fault.rule as string, wanted)
+function settingOf(aim: Aim, wanted: SuggestedMode): RuleSetting {
+  const { fault, running } = aim
+  const mode = possibleMode(aim, wanted)
   if (running === undefined || running.mode === 'off') return { mode, ...fault.options }
   const { mode: now, ...options } = running
   const stronger = strengthOf(now) > strengthOf(mode) ? now : mode

@@ -87,6 +87,12 @@ t.test('an overlay takes no request from a route, and covers no longer path', as
   t.strictSame(targets, ['/orders/', '/orders/export.csv', '/orders'])
 })
 
+t.test('no second try is suggested on a route that has turned rescue off', async (t) => {
+  const settings = { rescue: true, routes: [{ path: '/orders', rescue: false }] }
+  const { suggestions, config } = watch(times(3, [json('A/1', '{a:1}'), 400]), settings, 'rescue')
+  t.strictSame([suggestions[0].offer, config.routes[0].rules], ['observe', { 'json-syntax': { mode: 'observe' } }])
+})
+
 t.test('siblings share no pattern where it would cover a request that works', async (t) => {
   const faulty = ['ann', 'bo', 'cy'].map((name) => from('A/1', `/shop/${name}/find?q=+15551234567`))
   t.strictSame(watch(faulty).found, ['literal-plus /shop/{id}/find'])
