@@ -40,6 +40,20 @@ export function markedPair(before: string, after: string): string[] {
   return [...side('before', stretches), ...side('after', stretches)]
 }
 
+const nameOf = (line: string): string | undefined => /^([\w-]+): .*\r\n$/.exec(line)?.[1]?.toLowerCase()
+
+/** Each changed line beside what became of it. Where an edit added or removed fields, their names tell that. */
+function paired(before: readonly string[], after: readonly string[]): [string, string][] {
+  if (before.length === after.length) return before.map((line, index) => [line, after[index] as string])
+  if (![...before, ...after].every(nameOf)) return [[before.join(''), after.join('')]]
+  const added = [...after]
+  const pairs = before.map((line): [string, string] => {
+    const index = added.findIndex((one) => nameOf(one) === nameOf(line))
+    return [line, index === -1 ? '' : added.splice(index, 1).join()]
+  })
+  return [...pairs, ...added.map((line): [string, string] => ['', line])]
+}
+
 /** Lines up two heads. A line end is shown only where it is not the usual CRLF. */
 export function markedHead(before: string, after: string): string[] {
   const lines = (head: string): string[] => head.split(/(?<=\n)/)
@@ -47,10 +61,7 @@ export function markedHead(before: string, after: string): string[] {
   const rows: string[] = []
   const changed = { before: [] as string[], after: [] as string[] }
   const flush = (): void => {
-    const inStep = changed.before.length === changed.after.length
-    const [sent, repaired] = [changed.before, changed.after].map((run) => (inStep ? run : [run.join('')]))
-    for (const [index, a] of (sent as string[]).entries()) {
-      const b = repaired?.[index] ?? ''
+    for (const [a, b] of paired(changed.before, changed.after)) {
       const usual = [a, b].every((text) => text === '' || /[^\n]\r\n$/.test(text))
       rows.push(...(usual ? markedPair(plain(a), plain(b)) : markedPair(a, b)))
     }

@@ -98,7 +98,7 @@ t.test('a capture file, of which the last request is read', async (t) => {
 
 t.test('-d gives a body as in curl, and edits are shown', async (t) => {
   const rules = `routes: [{ path: /x, headers: { Accept: a/b } }]\nrules:
-    request-headers: { default: { Accept: a/b } }
+    request-headers: { default: { Accept: a/b, DNT: 1 } }
     request-params: { types: { qty: number } }
     answer-headers: { case: title }`
   const folder = scratch(t, { lines: 'a=1\r\nb\n', config: rules })
@@ -118,7 +118,7 @@ t.test('-d gives a body as in curl, and edits are shown', async (t) => {
     edited,
     /after {3}\{"qty":2\}\n.*request-params .*On the answer\n {2}answer-headers +\{ mode: repair, case: title \}/s,
   )
-  t.match(bare, /after {3}Accept: a\/b\n.*wants Accept: a\/b, and it is absent/s)
+  t.match(bare, /after {3}Accept: a\/b\n.*after {3}DNT: 1\n.*wants Accept: a\/b, and it is absent/s)
   t.match(typed, /has a body and no Content-Length.*add "Content-Length: 3"/s)
   t.match(whole, { code: 2, stderr: /-d: goes with a target or a request line/ })
 })
