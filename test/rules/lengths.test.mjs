@@ -89,6 +89,8 @@ t.test('until: quiet takes all that follows a POST with no length', async (t) =>
   t.equal(bodyOf(framed('/', ['Content-Length: 0'], 'level=42')), '')
   t.equal(bodyOf(framed('/', ['Content-Length: 9'], 'level=42')), undefined)
   t.equal(bodyOf(framed('/', ['X-Powered-By: ESPContent-Length: 8'], 'level=42')), 'level=42')
+  t.equal(bodyOf(framed('/', ['X-Powered-By: ESPContent-Length: 8'], 'level=42\r\n')), 'level=42')
+  t.equal(bodyOf(framed('/', ['X-Powered-By: ESPContent-Length: 7'], 'level=42')), 'level=42')
   t.equal(bodyOf(framed('/', ['X-Powered-By: ESPContent-Length: 9'], 'level=42')), undefined, 'it broke off')
 })
 

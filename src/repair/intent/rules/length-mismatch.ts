@@ -41,14 +41,19 @@ function byProof(head: Message, context: Context, onUnproven = (): void => {}): 
   }
 }
 
+/** A body that falls short of a glued length has broken off, and is waited for. A line end behind that length is stray. */
+function lengthOfAll(bytes: Buffer, glued: number | undefined): number {
+  const fits = glued !== undefined && /^(?:\r?\n){0,2}$/.test(bytes.toString('latin1', glued, glued + 5))
+  return fits ? glued : bytes.length
+}
+
 /** The body is all that comes before the silence. One that is labelled JSON or multipart may prove its end sooner. */
 function bySilence(head: Message, context: Context): LengthJudge {
   const proof = ['json', 'multipart'].includes(bodyTypeOf(head.fields).kind) ? byProof(head, context) : undefined
   return (bytes, quiet, checker) => {
     const proven = proof?.(bytes, quiet, checker)
     if (proven || (proof !== undefined && proven === undefined)) return proven
-    // A body that falls short of a glued length has broken off, and is waited for as any such body is.
-    if (quiet) return isBody(bytes) ? Math.max(bytes.length, gluedLength(head) ?? 0) : 0
+    if (quiet) return isBody(bytes) ? lengthOfAll(bytes, gluedLength(head)) : 0
     return NEXT_REQUEST.test(bytes.toString('latin1', 0, LINE_LOOKED_AT)) ? 0 : undefined
   }
 }
