@@ -198,6 +198,14 @@ t.test('a rejection that comes while the body still arrives', async (t) => {
   t.equal((await client.send(get('/')).response()).status, 411, 'the connection lives on')
   t.has(await (await early(proxy)).send(chunk('b'.repeat(300_000))).response(), { status: 411, body: 'first' })
   t.equal(await skips(proxy, 'too-large'), 1)
+  for (const breakOff of [({ socket }) => socket.end(), (client) => client.send('zz\r\n')]) {
+    const broken = await early(proxy)
+    // A whole exchange on another connection shows that Postel has read the rejection.
+    await ask(proxy.port, get('/'))
+    breakOff(broken)
+    t.has(await broken.response(), { status: 411, body: 'first' }, 'a body that breaks off')
+    t.equal(await broken.rest(), '')
+  }
   const impatient = await postel(t, upstream, { ...RESCUE, timeouts: { body: '200ms' } })
   t.has(await (await early(impatient)).response(), { status: 411, body: 'first' }, 'a client that waits for it')
   t.equal(await skips(impatient, 'unfinished'), 1)

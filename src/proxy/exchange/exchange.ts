@@ -221,6 +221,7 @@ export class Exchange implements ResponseSink, UploadOwner, RescueOwner {
   }
 
   refuse(why: Refusal): void {
+    if (this.rescue?.onBodyBroken()) return
     this.refusal = why
     this.answer(refusalResponse(why))
   }

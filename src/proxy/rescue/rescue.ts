@@ -91,6 +91,14 @@ export class Rescue implements ResponseSink {
     return !this.kept.lost
   }
 
+  /** With no rule, a rejection that is held back would be the answer by now. Returns whether all of it is given. */
+  onBodyBroken(): boolean {
+    if (this.phase !== 'keeping') return false
+    const isWhole = this.answer?.trailers !== undefined
+    this.giveWay('unfinished')
+    return isWhole
+  }
+
   onFirstTry(body: Buffer | Readable | null): void {
     if (!(body instanceof Readable)) this.sent = body ?? EMPTY
   }
