@@ -21,6 +21,8 @@ const NOT_UTF8 = '\xb0'
 
 const SCHEME = /^[ \t]*(?:basic|bearer|digest|negotiate|ntlm)[ \t]/i
 const REQUEST_LINE = /^([ \t]*[A-Za-z-]{1,20}[ \t]+)(.*)$/s
+/** It holds no letter or digit, and so no value. */
+const JUNK_BEFORE_METHOD = /^(?![ \t]+[A-Z])[^A-Z\d]{1,8}(?=(?:GET|HEAD|POST|PUT|DELETE|OPTIONS|PATCH|TRACE)[ \t])/i
 const VERSION = /(?:^|[ \t])HTTP\/[\w.]{0,8}[ \t]{0,8}$/i
 
 function maskHighBytes(run: string): string {
@@ -71,6 +73,8 @@ function aroundVersion(line: string, mask: (text: string) => string): string {
 }
 
 function maskRequestLine(line: string, showValues: boolean): string {
+  const junk = JUNK_BEFORE_METHOD.exec(line)?.[0]
+  if (junk !== undefined) return junk + maskRequestLine(line.slice(junk.length), showValues)
   const [, method, rest = ''] = REQUEST_LINE.exec(line) ?? []
   if (method === undefined) return aroundVersion(line, maskText)
   return showValues ? line : method + aroundVersion(rest, /^(?:\/|[a-z]+:\/\/)/i.test(rest) ? maskTarget : maskText)

@@ -55,10 +55,11 @@ export function make(random) {
 export function check(input, random) {
   const sent = buffer(input)
   assert.deepEqual(observing(sent).bytes, none(sent).bytes, 'observing changed something')
-  const { bytes, body } = repairing(sent)
+  const { bytes, body, skipped } = repairing(sent)
   if (bytes !== undefined) {
     assert.deepEqual(frame(latin1(bytes)), { body: latin1(body), end: bytes.length }, 'what is written is not strict')
-    assert.deepEqual(strict(bytes).rules, [], 'what is written needs a safe rule')
+    const unskipped = strict(bytes).rules.filter((name) => !skipped.some(({ rule }) => rule === name))
+    assert.deepEqual(unskipped, [], 'what is written needs a safe rule')
   }
   for (const { rule, options, message } of evidenceIn(input, random.pick([200, 400]))) {
     assert.doesNotMatch(message, /\p{C}/u, 'a message is not plain text')

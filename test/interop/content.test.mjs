@@ -52,6 +52,9 @@ async function fromPython(t, proxy) {
 /** What the handler reads once the config is adopted that three such requests suggest. Undefined if it needs none. */
 async function afterAdopting(t, server, one) {
   const proxy = await postel(t, server, BASE)
+  // After a 400, a conversion is suggested only where another client succeeds in the other format.
+  if (one.rule === 'form-to-json') await ask(proxy.port, post('/json', '{}', JSON_TYPE, 'User-Agent: New/2'))
+  if (one.rule === 'json-to-form') await ask(proxy.port, post('/form', 'n=4', FORM, 'User-Agent: New/2'))
   const before = []
   while (before.length < 3) before.push(await read(proxy.port, one))
   // One of the servers may well take what the other cannot read, as Go does any Host.

@@ -64,7 +64,9 @@ const mayUpgrade = ({ fields, framing }: Message): boolean =>
 
 function provenIn(sample: Sample, context: Context): number | undefined {
   const { body, behind, whole, fields, framing } = sample
-  const mayProve = whole ? behind.length > 0 : looksLikeJson(body) || bodyTypeOf(fields).kind === 'multipart'
+  // Only the start of a large body is sampled. If the upstream took it, it was not waiting for more.
+  const mayBeShort = (sample.status ?? 400) >= 400 && (looksLikeJson(body) || bodyTypeOf(fields).kind === 'multipart')
+  const mayProve = whole ? behind.length > 0 : mayBeShort
   const proven = mayProve ? byProof(sample, context)?.(Buffer.concat([body, behind]), true) : undefined
   return proven === framing ? undefined : proven
 }
