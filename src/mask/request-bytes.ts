@@ -2,6 +2,7 @@
 import { isUtf8 } from 'node:buffer'
 import { escapeChar } from '../http/bytes.js'
 import { HeadReader } from '../http/head-reader.js'
+import { STANDARD_METHODS } from '../http/methods.js'
 import { Refusal } from '../http/refusal.js'
 import { hasShowableSyntax, isShowableField, LITERALS, nameIn, secretsIn, showableStart } from './showable.js'
 
@@ -21,8 +22,8 @@ const NOT_UTF8 = '\xb0'
 
 const SCHEME = /^[ \t]*(?:basic|bearer|digest|negotiate|ntlm)[ \t]/i
 const REQUEST_LINE = /^([ \t]*[A-Za-z-]{1,20}[ \t]+)(.*)$/s
-/** It holds no letter or digit, and so no value. */
-const JUNK_BEFORE_METHOD = /^(?![ \t]+[A-Z])[^A-Z\d]{1,8}(?=(?:GET|HEAD|POST|PUT|DELETE|OPTIONS|PATCH|TRACE)[ \t])/i
+/** Blank lines, and junk before a standard method. It holds no letter or digit, and so no value. */
+const LEAD = new RegExp(`^[\\r\\n]*(?:[^A-Z\\d]{1,8}(?=(?:${[...STANDARD_METHODS].join('|')})[ \\t]))?`, 'i')
 const VERSION = /(?:^|[ \t])HTTP\/[\w.]{0,8}[ \t]{0,8}$/i
 
 function maskHighBytes(run: string): string {
@@ -73,8 +74,6 @@ function aroundVersion(line: string, mask: (text: string) => string): string {
 }
 
 function maskRequestLine(line: string, showValues: boolean): string {
-  const junk = JUNK_BEFORE_METHOD.exec(line)?.[0]
-  if (junk !== undefined) return junk + maskRequestLine(line.slice(junk.length), showValues)
   const [, method, rest = ''] = REQUEST_LINE.exec(line) ?? []
   if (method === undefined) return aroundVersion(line, maskText)
   return showValues ? line : method + aroundVersion(rest, /^(?:\/|[a-z]+:\/\/)/i.test(rest) ? maskTarget : maskText)
@@ -125,11 +124,11 @@ function headLength(sent: string, start: number): number {
 
 /** Takes and gives one byte per character. `showValues` leaves the target as it is. */
 export function maskRequest(sent: string, showValues: boolean): string {
-  const start = sent.search(/[^\r\n]|$/)
-  const head = sent.slice(0, headLength(sent, start))
+  const lead = LEAD.exec(sent)?.[0] ?? ''
+  const head = sent.slice(lead.length, headLength(sent, lead.length))
   const maskedHead = head.replace(/[^\r\n]+/g, (line, at) =>
-    at === start ? maskRequestLine(line, showValues) : maskField(line),
+    at === 0 ? maskRequestLine(line, showValues) : maskField(line),
   )
-  const body = sent.slice(head.length)
-  return maskedHead + (/^transfer-encoding/im.test(head) ? maskChunks(body) : maskContent(body))
+  const body = sent.slice(lead.length + head.length)
+  return lead + maskedHead + (/^transfer-encoding/im.test(head) ? maskChunks(body) : maskContent(body))
 }

@@ -5,7 +5,7 @@ import t from 'tap'
 import { postel } from '../support/postel.mjs'
 import { must, needs, pythonWith } from '../support/processes.mjs'
 import { APPLICATIONS, buildGo, gunicorn, SOURCES, serve } from '../support/servers.mjs'
-import { ask, eventually, FORM, get, post } from '../support/wire.mjs'
+import { ask, eventually, FORM, get, JSON_TYPE, post } from '../support/wire.mjs'
 import { EVIDENT, REPAIRED_UNASKED } from './faults.mjs'
 
 const BASE = { edge: true, defaultHost: 'app.test' }
@@ -49,12 +49,17 @@ async function fromPython(t, proxy) {
   t.strictSame(printed.trim().split('\n').map(JSON.parse), [meant, meant])
 }
 
+/** After a 400 or a 404, these rules are suggested only where another client succeeds with what they would send. */
+const HEALTHY = {
+  'form-to-json': post('/json', '{}', JSON_TYPE, 'User-Agent: New/2'),
+  'json-to-form': post('/form', 'n=4', FORM, 'User-Agent: New/2'),
+  'merge-slashes': post('/v2/form', 'n=4', FORM, 'User-Agent: New/2'),
+}
+
 /** What the handler reads once the config is adopted that three such requests suggest. Undefined if it needs none. */
 async function afterAdopting(t, server, one) {
   const proxy = await postel(t, server, BASE)
-  // After a 400, a conversion is suggested only where another client succeeds in the other format.
-  if (one.rule === 'form-to-json') await ask(proxy.port, post('/json', '{}', JSON_TYPE, 'User-Agent: New/2'))
-  if (one.rule === 'json-to-form') await ask(proxy.port, post('/form', 'n=4', FORM, 'User-Agent: New/2'))
+  for (const rule of Object.keys(one.rules)) if (rule in HEALTHY) await ask(proxy.port, HEALTHY[rule])
   const before = []
   while (before.length < 3) before.push(await read(proxy.port, one))
   // One of the servers may well take what the other cannot read, as Go does any Host.

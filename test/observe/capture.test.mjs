@@ -11,8 +11,8 @@ import { scratch } from '../support/processes.mjs'
 import { recorder } from '../support/upstreams.mjs'
 import { ask, bytesOf, CHUNKED, chunks, eventually, FORM, framed, get, post } from '../support/wire.mjs'
 
-/** These find their fault in what is masked: compressed bytes, and a name inside a value. */
-const NEEDS_A_VALUE = ['decompress', 'second-question-mark']
+/** Their cases' faults lie in what is masked: compressed bytes, two boundaries that differ, or a name that is not shown. */
+const NEEDS_A_VALUE = ['decompress', 'second-question-mark', 'multipart-syntax', 'multipart-filename', 'request-params']
 
 const entriesIn = (file) =>
   existsSync(file) ? readFileSync(file, 'utf8').split('\n').slice(0, -1).map(JSON.parse) : []
