@@ -14,7 +14,7 @@ t.setTimeout(600_000)
 function brokenCopy(t, file, check, replacement) {
   const copy = scratch(t)
   for (const part of ['dist', 'test', 'package.json']) cpSync(join(ROOT, part), join(copy, part), { recursive: true })
-  for (const part of ['node_modules', 'page']) symlinkSync(join(ROOT, part), join(copy, part))
+  for (const part of ['node_modules', 'page', 'config']) symlinkSync(join(ROOT, part), join(copy, part))
   const source = readFileSync(join(copy, 'dist', file), 'utf8')
   t.equal(source.split(check).length, 2, 'the check is there, once')
   writeFileSync(join(copy, 'dist', file), source.replace(check, replacement))
