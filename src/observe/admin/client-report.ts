@@ -54,7 +54,7 @@ function editFix({ rule, client, example }: Finding, policy: Policy): string | u
 
 const ofFinding = (finding: Finding, policy: Policy): Section => ({
   ...finding,
-  title: `${codeSpan(finding.rule)} on ${codeSpan(finding.route)}`,
+  title: codeSpan(finding.rule) + (finding.route === 'default' ? '' : ` on ${codeSpan(finding.route)}`),
   outcome: OUTCOMES[finding.kind] ?? `The server rejected ${finding.rejected} of them.`,
   fix: [finding.fix, editFix(finding, policy)].filter(Boolean).join(' ') || undefined,
   example: exampleLines(finding),
@@ -98,7 +98,13 @@ export function clientReport(client: string, { findings, failures }: Findings, p
   // A failing client's section already lists its differences, so the edits that were suggested from them are left out.
   const isRepeated = ({ kind, rule, route }: Finding): boolean =>
     kind === 'suggested' && rule.startsWith('request-') && failing.some(({ path }) => path === route)
-  const own = findings.filter((one) => one.client === client && one.kind !== 'skipped' && !isRepeated(one))
+  const all = findings.filter((one) => one.client === client && one.kind !== 'skipped')
+  // Rescued requests count as repaired and make a suggestion too. That one is kept, since it names the path.
+  const isOnlyRescued = ({ kind, rule, count, rescues }: Finding): boolean =>
+    kind === 'repaired' &&
+    count <= (rescues?.tried ?? 0) &&
+    all.some((one) => one.rule === rule && one.basis === 'rescued')
+  const own = all.filter((one) => !isRepeated(one) && !isOnlyRescued(one))
   const sections = [...failing.map(ofFailure), ...own.map((one) => ofFinding(one, policy))].slice(0, MOST_FAULTS)
   if (sections.length === 0) return undefined
   const lead = 'Postel, a proxy before the server, saw these faults. In the examples, `***` stands for a value.'
