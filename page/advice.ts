@@ -6,8 +6,8 @@ import { adminFlag } from './port.js'
 import { distinct, type FindingRow, type PageRow } from './rows.js'
 import { snippet } from './snippet.js'
 
-const FILE = 'overlays.yaml'
-const INCLUDE = `Add \`include: [${FILE}]\` once to the file that \`--config\` names, and reload with SIGHUP.`
+const FILE = 'suggested.yaml'
+const INCLUDE = `To load the file, put \`include: [${FILE}]\` in your config and send SIGHUP, or restart with \`--include ${FILE}\`.`
 /** Stands for the config of all suggestions, where a row's id stands for that row's. */
 const TOGETHER = 'together'
 

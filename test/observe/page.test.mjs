@@ -170,7 +170,7 @@ t.test('the page', withBrowser(), async (t) => {
 t.test('from a rescue to a repair, by the command that the page gives', withBrowser(), async (t) => {
   const upstream = await shop(t)
   const folder = scratch(t)
-  const proxy = await postelProcess(t, upstream, { rescue: true, include: [join(folder, 'overlays.yaml')] })
+  const proxy = await postelProcess(t, upstream, { rescue: true, include: [join(folder, 'suggested.yaml')] })
   const { page, faults, rows, verdict, copied } = await tabOn(t, proxy)
   await sendAll(proxy.port, [...times(20, order('Shop/4.2.0')), ...times(37, DISGUISED)])
   await page.goto(proxy.admin)
@@ -185,7 +185,7 @@ t.test('from a rescue to a repair, by the command that the page gives', withBrow
     Object.values(routes[0].rules).map(({ mode }) => mode),
     ['repair', 'repair', 'repair'],
   )
-  t.match(await verdict.innerText(), /saves the second trip.*include: \[overlays\.yaml\]/s)
+  t.match(await verdict.innerText(), /saves the second trip.*include: \[suggested\.yaml\].*--include suggested\.yaml/s)
 
   const [, ...args] = (await copied(verdict, 'command')).trim().split(' ')
   t.match((await cli(args, { cwd: folder })).stdout, 'added in repair')
