@@ -1,4 +1,4 @@
-// Which clients fail where others succeed. docs/observing.md gives the test, and bench/false-alarms.mjs measures it.
+// Which clients fail where others succeed. `BARS` holds the test, and bench/false-alarms.mjs measures it.
 import type { Difference } from '../../../page/api.js'
 import { groupBy, total } from '../../collections/lists.js'
 import type { Steps } from '../../collections/steps.js'
