@@ -2,7 +2,7 @@ import { once } from 'node:events'
 import { connect } from 'node:net'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { must } from '../test/support/processes.mjs'
-import { freePort, LOOPBACK } from '../test/support/wire.mjs'
+import { ask, freePort, LOOPBACK } from '../test/support/wire.mjs'
 import { LOADS } from './loads.mjs'
 import { PEERS, startUpstream } from './peers.mjs'
 import {
@@ -26,6 +26,7 @@ const options = flags(ABOUT, {
   quiet: count(12, 'The seconds of the quiet spell'),
   settings: text('{}', "More of Postel's settings, as JSON"),
 })
+const READY = `GET /readyz HTTP/1.1\r\nHost: ${LOOPBACK}\r\n\r\n`
 const CONNECTIONS = 16
 const REQUEST = Buffer.from(LOADS.clean.request, 'latin1')
 
@@ -61,13 +62,14 @@ async function spell(port) {
 }
 
 async function measure(scope, name, upstream) {
-  const admin = `${LOOPBACK}:${await freePort()}`
+  const adminPort = await freePort()
   const startedAt = performance.now()
   const { port, child } = await PEERS[name].start(scope, {
     upstream,
-    settings: { admin, ...JSON.parse(options.settings) },
+    settings: { admin: `${LOOPBACK}:${adminPort}`, ...JSON.parse(options.settings) },
   })
-  if (name === 'Postel') while (!(await fetch(`http://${admin}/readyz`)).ok) await sleep(5)
+  // Not with fetch, whose parser this process would then compile during the first spell.
+  if (name === 'Postel') while ((await ask(adminPort, READY))?.status !== 200) await sleep(5)
   const ready = (performance.now() - startedAt) / 1000
   const resident = residentMiB(child.pid)
   const cold = await spell(port)
