@@ -2,7 +2,7 @@ import { loadSettings } from '../config/load.js'
 import { resolveConfig } from '../config/resolve.js'
 import { ConfigFiles } from '../service/config-files.js'
 import { type EngineFactory, inOwnProcess } from '../service/engine.js'
-import { tuneHeap } from '../service/heap.js'
+import { settleHeap, tuneHeap } from '../service/heap.js'
 import { Service } from '../service/service.js'
 import type { Arguments, Options } from './command.js'
 import { runUntilStopped } from './signals.js'
@@ -64,7 +64,10 @@ export async function run({ flags }: Arguments): Promise<number> {
     service,
     () => service.reloadFiles(),
     () => {
-      if (config.workers > 1) tuneHeap()
+      if (config.workers > 1) {
+        tuneHeap()
+        settleHeap()
+      }
       warn = (line) => service.log.warn(line)
       for (const line of early) warn(line)
     },

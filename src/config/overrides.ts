@@ -13,7 +13,7 @@ const KINDS: Record<string, Kind> = {
   rescue: 'switch',
   rescueOn: 'list',
   workers: 'number',
-  warmUp: 'text',
+  warmUp: 'switch',
   watch: 'switch',
   trustedProxies: 'list',
   proxyProtocol: 'switch',

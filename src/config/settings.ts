@@ -39,7 +39,7 @@ export interface Settings extends PolicyChoices, PortSettings {
   readonly rescue: boolean
   readonly rescueOn: readonly number[]
   readonly workers: number
-  readonly warmUp: string | number
+  readonly warmUp: boolean
   readonly watch: boolean
   readonly trustedProxies: readonly string[]
   readonly upgrades: readonly string[]

@@ -20,11 +20,15 @@ export function tuneHeap(): void {
   setFlagsFromString('--no-allocation-site-pretenuring')
   // Compiling undici's parser a second time, for speed, takes up to 35 MiB that the process never gives back.
   setFlagsFromString('--no-wasm-tier-up --no-wasm-dynamic-tiering')
+}
+
+/** Ends the start: gives back what it left behind, and lets the young generation grow from now on. */
+export function settleHeap(): void {
   collectOnce()
   steerYoungGeneration()
 }
 
-/** Gives back what loading left behind. Until a first full collection the old generation also has no useful limit. */
+/** Until a first full collection, the old generation has no useful limit. */
 function collectOnce(): void {
   setFlagsFromString('--expose-gc')
   const collect = runInNewContext('gc')

@@ -1,16 +1,19 @@
-// V8 compiles only what has run often, and until then requests are slow and uneven. So before the real ports open, a
-// listener of its own passes made-up requests to a stand-in for the upstream, and all that it counted is thrown away.
+// V8 compiles a function when it is first called, which would hold up the first clients long enough for a queue to form.
+// So before the real ports open, a listener of its own passes a hundred made-up requests to a stand-in for the upstream,
+// and all that it counted is thrown away. More would start V8's optimisers, which take a second and 20 MiB, and much of
+// their work would be dropped when real requests take other paths.
 import { once } from 'node:events'
 import { type AddressInfo, connect, createServer, type Server, type Socket } from 'node:net'
 import type { Config } from '../config/resolve.js'
 import { Listener } from '../proxy/client/listener.js'
-import { readDuration } from '../text/quantities.js'
-import { tuneHeap } from './heap.js'
+import { settleHeap, tuneHeap } from './heap.js'
 
 const LOOPBACK = '127.0.0.1'
 const CLIENTS = 4
-/** Each client then connects again, so that opening and closing are warmed too. */
-const REQUESTS_A_CONNECTION = 200
+/** Each client connects several times, so that opening and closing are warmed too. */
+const CONNECTIONS = 5
+/** A warm-up that takes longer is given up. */
+const MOST_MS = 1000
 
 const FIELDS = 'Host: warm-up.test\r\nUser-Agent: WarmUp/1.0\r\nAccept: */*\r\nAccept-Encoding: gzip\r\n'
 const JSON_BODY = '{"name":"warm","count":1}'
@@ -41,12 +44,13 @@ function configFor(config: Config, upstreamPort: number): Config {
 }
 
 /** Small messages on loopback arrive in one piece, so each read is one answer. Resolves when the connection closes. */
-function converse(port: number, isOver: () => boolean): Promise<void> {
+function converse(port: number): Promise<void> {
   let sent = 0
   const socket: Socket = connect({ host: LOOPBACK, port, noDelay: true })
   const next = (): void => {
-    if (sent === REQUESTS_A_CONNECTION || isOver()) socket.end()
-    else socket.write(REQUESTS[sent++ % REQUESTS.length] as Buffer)
+    const request = REQUESTS[sent++]
+    if (request === undefined) socket.end()
+    else socket.write(request)
   }
   socket.on('connect', next).on('data', next).on('error', ignore)
   return new Promise((resolve) => socket.on('close', () => resolve()))
@@ -54,13 +58,9 @@ function converse(port: number, isOver: () => boolean): Promise<void> {
 
 /** If it cannot be done, Postel simply starts cold. */
 async function warmUp(config: Config): Promise<void> {
-  const duration = readDuration(config.warmUp) as number
-  if (duration === 0) return
-  const end = performance.now() + duration
-  const isOver = (): boolean => performance.now() >= end
   let answered = 0
   const upstream = createServer({ noDelay: true }, (socket) => {
-    socket.on('error', ignore).on('data', () => socket.write(ANSWERS[(answered++ >> 8) % 2] as Buffer))
+    socket.on('error', ignore).on('data', () => socket.write(ANSWERS[(answered++ >> 3) % 2] as Buffer))
   })
   const front = createServer({ allowHalfOpen: true, noDelay: true })
   let listener: Listener | undefined
@@ -71,9 +71,9 @@ async function warmUp(config: Config): Promise<void> {
     front.on('connection', (tcp) => started.accept(tcp, { proxyProtocol: false, tls: undefined, scheme: undefined }))
     const port = await open(front)
     const client = async (): Promise<void> => {
-      while (!isOver()) await converse(port, isOver)
+      for (let made = 0; made < CONNECTIONS && front.listening; made++) await converse(port)
     }
-    const late = new Promise((resolve) => setTimeout(resolve, duration + 200).unref())
+    const late = new Promise((resolve) => setTimeout(resolve, MOST_MS).unref())
     await Promise.race([Promise.all(Array.from({ length: CLIENTS }, client)), late])
     await started.collect()
   } catch {
@@ -87,5 +87,6 @@ async function warmUp(config: Config): Promise<void> {
 /** Makes a process ready to serve clients. This changes all of it, so the library does not do it. */
 export async function prepareProcess(config: Config): Promise<void> {
   tuneHeap()
-  await warmUp(config)
+  if (config.warmUp) await warmUp(config)
+  settleHeap()
 }

@@ -17,7 +17,7 @@ for (const workers of [1, 2]) {
     const upstream = await recorder(t)
     const folder = scratch(t, { 'probe.mjs': PROBE, accepted: '' })
     const settings = { workers, accessLog: true, routes: [{ path: '/warm', upstream: upstream.url }] }
-    const options = { wrap: ['env', 'POSTEL_WARM_UP=200ms'], nodeFlags: ['--import', join(folder, 'probe.mjs')] }
+    const options = { wrap: ['env', '-u', 'POSTEL_WARM_UP'], nodeFlags: ['--import', join(folder, 'probe.mjs')] }
     const proxy = await postelProcess(t, upstream, settings, options)
     const warmed = new Set(readFileSync(join(folder, 'accepted'), 'utf8').match(/\d+/g))
     t.equal(warmed.size, workers, 'each served connections of its own before it listened')

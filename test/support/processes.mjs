@@ -10,7 +10,7 @@ export const ROOT = fileURLToPath(new URL('../..', import.meta.url))
 /** This environment without what the test runner, npm or the user's shell would pass on to Postel, and with no warm-up. */
 export function cleanEnv(more = {}) {
   const kept = Object.entries(process.env).filter(([name]) => !/^(?:POSTEL_|npm_(?!config_))/.test(name))
-  return { ...Object.fromEntries(kept), NODE_OPTIONS: '', POSTEL_WARM_UP: '0', ...more }
+  return { ...Object.fromEntries(kept), NODE_OPTIONS: '', POSTEL_WARM_UP: 'false', ...more }
 }
 
 export function scratch(t, files = {}) {
