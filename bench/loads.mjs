@@ -1,6 +1,6 @@
 // What the proxies are asked to do. A load with `postel` runs on Postel alone, with those settings, and is compared
-// with Postel under the load that `beside` names. Loads of one `group` take turns within a round. V8 compiles what has
-// run often enough, so a load with fewer requests in a second multiplies its `warmUp`.
+// with Postel under the load that `beside` names. V8 compiles what has run often enough, so a load with fewer requests in
+// a second multiplies its `warmUp`.
 import { get, JSON_TYPE, post } from '../test/support/wire.mjs'
 
 const FIELDS = ['User-Agent: UnityPlayer/2019.4.1', 'Accept: */*', 'Accept-Encoding: gzip']
@@ -17,35 +17,32 @@ const RESCUE = { rescue: true }
 const REJECTED = post(`/strict${TARGET}`, JSON.stringify(EVENT).replace(/}$/, ',}'), JSON_TYPE, ...FIELDS)
 
 export const LOADS = {
-  clean: { title: 'Small GET', request: SMALL, group: 'get' },
+  clean: { title: 'Small GET', request: SMALL },
   repaired: {
     title: 'Small GET, repaired',
     request: get(decodeURI(TARGET), ...FIELDS),
-    group: 'get',
     postel: {},
     beside: 'clean',
   },
   undiscovered: {
     title: 'Small GET, `discover: false`',
     request: SMALL,
-    group: 'get',
     postel: { discover: false },
     beside: 'clean',
   },
-  armed: { title: 'Small GET, `--rescue`', request: SMALL, group: 'get', postel: RESCUE, beside: 'clean' },
+  armed: { title: 'Small GET, `--rescue`', request: SMALL, postel: RESCUE, beside: 'clean' },
   // Twice as long, so that opening the connections is a small part of it.
   many: {
     title: 'Small GET, 1,000 connections',
     request: SMALL,
-    group: 'get',
     connections: 1000,
     length: 2,
     beside: 'clean',
   },
-  post: { title: '1.5 KB JSON POST', request: UPLOAD, group: 'post' },
-  rule: { title: '1.5 KB JSON POST, `json-to-form`', request: UPLOAD, group: 'post', postel: TO_FORM, beside: 'post' },
-  kept: { title: '1.5 KB JSON POST, `--rescue`', request: UPLOAD, group: 'post', postel: RESCUE, beside: 'post' },
-  rescued: { title: '1.5 KB JSON POST, rescued', request: REJECTED, group: 'post', postel: RESCUE, beside: 'post' },
+  post: { title: '1.5 KB JSON POST', request: UPLOAD },
+  rule: { title: '1.5 KB JSON POST, `json-to-form`', request: UPLOAD, postel: TO_FORM, beside: 'post' },
+  kept: { title: '1.5 KB JSON POST, `--rescue`', request: UPLOAD, postel: RESCUE, beside: 'post' },
+  rescued: { title: '1.5 KB JSON POST, rescued', request: REJECTED, postel: RESCUE, beside: 'post' },
   large: { title: '1 MiB response', request: get('/large', ...FIELDS) },
   fresh: { title: 'New connection each', request: SINGLE, warmUp: 2 },
   closing: { title: 'Upstream closes each', request: get(`/closing${TARGET}`, ...FIELDS), warmUp: 2 },

@@ -3,6 +3,7 @@ import { join } from 'node:path'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { must, ROOT, scratch, which } from '../test/support/processes.mjs'
 import { ask, Client, settled } from '../test/support/wire.mjs'
+import { heatsFor, lengthOf } from './heats.mjs'
 import { LOADS } from './loads.mjs'
 import { makeCertificate, onCore, otherBuild, PEERS, startUpstream } from './peers.mjs'
 import { printFigures, printTargets } from './report.mjs'
@@ -19,14 +20,14 @@ import {
   withScope,
 } from './support.mjs'
 
-const ABOUT = `Measures Postel beside other proxies, under the Node that runs this script. A run takes about five minutes.
-Every round runs each proxy in turn, and a ratio is of requests per CPU-second within a round. A run's figure is the
+const ABOUT = `Measures Postel beside other proxies, under the Node that runs this script. A run takes about ten minutes.
+A few proxies at a time take turns, and a ratio is of requests per CPU-second within one round of turns. A run's figure is the
 median of its rounds, and a cell is the median of the runs, with their range.
 Tables go to stdout, and progress to stderr. --loads clean,undiscovered compares discovery on and off.`
 const options = flags(ABOUT, {
   runs: count(3, 'How often all is measured anew, with new processes'),
-  rounds: count(3, 'How often each proxy runs each load in a run'),
-  seconds: count(1, 'The length of one run'),
+  rounds: count(5, 'How often each proxy runs each load in a run'),
+  seconds: count(1, 'The length of one turn'),
   // On one core, Node's compiler shares its time with the load.
   'warm-up': count(6, 'The seconds of load that a Node process gets first'),
   peers: someOf(Object.keys(PEERS), 'The proxies'),
@@ -92,29 +93,29 @@ async function measure({ load, name, peer, file }, duration) {
   return { cpu: user + system, system, rate: requests / seconds, p50, p99, peak: peakMiB(pid) }
 }
 
-/** Each load gets processes of its own, so that their memory is that load's. */
-async function measureGroup(scope, loads, names, { upstream, certificate }) {
-  const runs = []
-  for (const load of loads) {
+/** Each heat gets processes of its own, so that their memory is that load's. */
+async function measureHeat(scope, heat, { upstream, certificate }) {
+  console.error(heat.map(({ load, name }) => `${name} (${load})`).join(', '))
+  const entrants = []
+  for (const { load, name } of heat) {
     const { request, postel, secure } = LOADS[load]
     const file = join(scratch(scope, { request }), 'request')
-    const takesPart = (name) =>
-      (postel === undefined || name === 'Postel') && (PEERS[name].loads ?? loads).includes(load)
-    for (const name of names.filter(takesPart)) {
-      const job = { upstream, tls: secure ? certificate : undefined, settings: postel }
-      const peer = await PEERS[name].start(scope, job)
-      runs.push({ load, name, peer, file, samples: [] })
-    }
+    const peer = await PEERS[name].start(scope, { upstream, tls: secure ? certificate : undefined, settings: postel })
+    entrants.push({ load, name, peer, file, samples: [] })
   }
-  console.error(`${loads}`)
-  for (const run of runs) {
-    await measure(run, PEERS[run.name].debian ? 1 : options['warm-up'] * (LOADS[run.load].warmUp ?? 1))
+  for (const entrant of entrants.filter(({ name }) => PEERS[name].debian)) await measure(entrant, 1)
+  // The warm-up goes in turns as well, or the first would be cold again when the last is warm.
+  const onNode = entrants.filter(({ name }) => !PEERS[name].debian)
+  const warmUp = options['warm-up'] * (LOADS[heat[0].load].warmUp ?? 1)
+  for (let spent = 0; spent < warmUp; spent += lengthOf(heat[0].load)) {
+    for (const entrant of onNode) await measure(entrant, lengthOf(entrant.load))
   }
   // The order is fixed, so that each proxy has been idle for as long as the others when its turn comes.
   for (let round = 1; round <= options.rounds; round++) {
-    for (const run of runs) run.samples.push(await measure(run, options.seconds * (LOADS[run.load].length ?? 1)))
+    for (const entrant of entrants)
+      entrant.samples.push(await measure(entrant, options.seconds * lengthOf(entrant.load)))
   }
-  return runs
+  return entrants
 }
 
 /** A new Postel, whose heap has no slack to hide anything: after one request, then with connections that made one each. */
@@ -137,18 +138,14 @@ const names = installedPeers()
 printMachine()
 await withScope(async (scope) => {
   const setting = { upstream: await startUpstream(scope), certificate: await makeCertificate(scope) }
-  const groupOf = (load) => LOADS[load].group ?? load
   const runs = []
   while (runs.length < options.runs) {
-    const samples = {}
-    for (const group of new Set(options.loads.map(groupOf))) {
-      const loads = options.loads.filter((load) => groupOf(load) === group)
-      for (const one of await withScope((inner) => measureGroup(inner, loads, names, setting))) {
-        samples[one.load] = { ...samples[one.load], [one.name]: one.samples }
-      }
+    const heats = []
+    for (const heat of heatsFor(options.loads, names)) {
+      heats.push(await withScope((inner) => measureHeat(inner, heat, setting)))
     }
     const idle = names.includes('Postel') ? await withScope((inner) => measureIdle(inner, setting.upstream)) : undefined
-    console.error(`run ${runs.push({ samples, idle })} of ${options.runs} is done`)
+    console.error(`run ${runs.push({ heats, idle })} of ${options.runs} is done`)
   }
   printFigures(runs)
   if (options.targets) printTargets(runs)

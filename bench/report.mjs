@@ -1,15 +1,20 @@
-// The tables of bench/proxy.mjs. In each run, `samples[load][peer]` has one sample for each round.
+// The tables of bench/proxy.mjs. Each run has `heats`, and each entrant of a heat has one sample for each round.
 import { LOADS } from './loads.mjs'
 import { SET_UP } from './peers.mjs'
 import { median, printTable, withSpread } from './support.mjs'
 
 /** For each run, one figure over another's in the same round. It is undefined if either was not measured. */
-function ratios(runs, what, [load, peer], [otherLoad, otherPeer]) {
-  if (!runs[0].samples[load]?.[peer] || !runs[0].samples[otherLoad]?.[otherPeer]) return undefined
-  return runs.map(({ samples }) =>
-    median(samples[load][peer].map((sample, round) => sample[what] / samples[otherLoad][otherPeer][round][what])),
+function ratios(runs, what, ...pair) {
+  const find = (heat) => pair.map(([load, name]) => heat.find((one) => one.load === load && one.name === name))
+  const found = runs.map(({ heats }) => heats.map(find).find(([one, other]) => one && other))
+  if (found[0] === undefined) return undefined
+  return found.map(([one, other]) =>
+    median(one.samples.map((sample, round) => sample[what] / other.samples[round][what])),
   )
 }
+
+const samplesOf = (runs, isWanted) =>
+  runs.flatMap(({ heats }) => heats.flat().filter(isWanted)).flatMap(({ samples }) => samples)
 
 /** How many times as many requests per CPU-second Postel makes as a peer, or as itself under another load. */
 const against = (runs, load, peer) => ratios(runs, 'cpu', [load, peer], [load, 'Postel'])
@@ -18,8 +23,7 @@ const setUpCost = (runs, load) => ratios(runs, 'cpu', [load, SET_UP], [load, 'HA
 const tail = (runs) => ratios(runs, 'p99', ['clean', 'Postel'], ['clean', 'nginx'])
 const idle = (runs, what) => runs[0].idle && runs.map((run) => run.idle[what])
 const highest = (rounds) => Math.max(...rounds.map(({ peak }) => peak))
-const peaks = (runs) =>
-  runs[0].idle && runs.map(({ samples }) => highest(Object.values(samples).flatMap((peers) => peers.Postel ?? [])))
+const peaks = (runs) => runs[0].idle && runs.map((run) => highest(samplesOf([run], ({ name }) => name === 'Postel')))
 
 /** The last cells of a row are lists of figures. A row with none is left out. */
 function printSome(header, rows) {
@@ -33,11 +37,10 @@ function printSome(header, rows) {
 }
 
 export function printFigures(runs) {
-  const { samples } = runs[0]
-  const loads = Object.keys(samples)
-  const peers = [...new Set(Object.values(samples).flatMap(Object.keys))].filter(
-    (name) => name !== 'Postel' && name !== SET_UP,
-  )
+  const entrants = runs[0].heats.flat()
+  const namesOf = (some) => [...new Set(some.map(({ name }) => name))]
+  const loads = Object.keys(LOADS).filter((load) => entrants.some((one) => one.load === load))
+  const peers = namesOf(entrants).filter((name) => name !== 'Postel' && name !== SET_UP)
   printSome(
     ['Load', ...peers.map((name) => `Against ${name}`)],
     loads.map((load) => [LOADS[load].title, ...peers.map((name) => against(runs, load, name))]),
@@ -54,8 +57,8 @@ export function printFigures(runs) {
   printTable(
     ['Load', 'Proxy', 'CPU µs', 'of it kernel', 'Requests/s', 'p50 ms', 'p99 ms', 'Peak MiB'],
     loads.flatMap((load) =>
-      Object.keys(samples[load]).map((name) => {
-        const rounds = runs.flatMap((run) => run.samples[load][name])
+      namesOf(entrants.filter((one) => one.load === load)).map((name) => {
+        const rounds = samplesOf(runs, (one) => one.load === load && one.name === name)
         const medians = Object.entries(digits).map(([what, places]) =>
           median(rounds.map((one) => one[what])).toFixed(places),
         )

@@ -2,10 +2,11 @@ import { join } from 'node:path'
 import t from 'tap'
 import { ROOT, run } from '../support/processes.mjs'
 
+const BENCHMARKS = ['discovery', 'latency', 'limits', 'parser', 'proxy', 'scan', 'soak', 'state', 'stream']
 const bench = (name, ...args) => run(process.execPath, [join(ROOT, `bench/${name}.mjs`), ...args])
 
 t.test('each benchmark answers --help', async (t) => {
-  for (const name of ['limits', 'parser', 'proxy', 'scan', 'soak', 'state', 'stream']) {
+  for (const name of BENCHMARKS) {
     t.match(await bench(name, '--help'), {
       code: 0,
       stdout: new RegExp(`^Usage: node bench/${name}.mjs`),
