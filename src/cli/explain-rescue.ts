@@ -1,7 +1,9 @@
 // What `explain` says of the second try, which only a rejection would set off.
 import { groupBy } from '../collections/lists.js'
+import { EMPTY } from '../http/bytes.js'
 import { Refusal } from '../http/refusal.js'
 import { finishIntent } from '../repair/intent/apply.js'
+import { mayBeRest } from '../repair/intent/listening.js'
 import { sampleOf } from '../repair/intent/recognise.js'
 import { SKIP_REASONS } from '../repair/intent/skips.js'
 import { isCrossSite } from '../repair/rescue/rejection.js'
@@ -23,11 +25,12 @@ export interface RescueNote {
 }
 
 export function rescueNotes(reading: Reading, rescuer: Rescuer | undefined, largestKept: number): RescueNote[] {
-  const { request, result, sent } = reading
+  const { request, result, sent, behind = EMPTY } = reading
   if (request === undefined || sent === undefined || !('body' in result) || !rescuer?.covers(request)) return []
   const after = (status: number): Omit<RescueNote, 'after'> => {
     if (sent.length > largestKept) return { rules: [], why: 'the body is larger than limits.gatheredBody' }
-    const job = rescuer.remedyJob(request, sampleOf(request, { body: result.body, whole: true, status }), false)
+    if (mayBeRest(behind)) return { rules: [], why: 'the bytes behind its stated end may be more of it' }
+    const job = rescuer.remedyJob(request, sampleOf(request, { body: result.body, whole: true, behind, status }), false)
     const found = rescuer.recognises(request) ? remediesFor(job, fullEffort(request.limits)) : []
     const remedies = typeof found === 'string' ? [] : found
     const second = rescuer.secondHead(request, remedies, sent)

@@ -82,10 +82,9 @@ class Explanation {
     private readonly policy: Policy,
     private readonly rescue: readonly RescueNote[],
   ) {
-    const { request, result, sent } = reading
+    const { request, result, sent, behind } = reading
     if (request === undefined || request.target === '') return
     const refusal = result.outcome === 'refused' ? result.reason : undefined
-    const behind = Buffer.from('consumed' in result ? input.request.slice(result.consumed) : '', 'latin1')
     const body = 'body' in result ? { body: result.body, whole: true, behind } : { body: sent, whole: false }
     this.hints = recognise(request, { ...body, refusal })
     this.routes = routeNotes(request, policy)

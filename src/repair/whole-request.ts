@@ -56,6 +56,8 @@ export interface Reading {
   readonly headLength?: number
   /** The content as it was sent, as far as it goes. */
   readonly sent?: Buffer
+  /** What follows the content in the input. */
+  readonly behind?: Buffer
 }
 
 const refused = ({ status, reason, message }: Refusal): RefusedRequest => ({
@@ -83,7 +85,8 @@ export function readWhole(input: Buffer, policy: Policy, limits: RequestLimits):
   const sent = content.read(rest, 0)
   if (sent instanceof Refusal) return { result: refused(sent), request, headLength }
   const consumed = replaced ? input.length : headLength + content.offset
-  return { result: withBody(request, sent, content.done, consumed), request, headLength, sent }
+  const behind = input.subarray(consumed)
+  return { result: withBody(request, sent, content.done, consumed), request, headLength, sent, behind }
 }
 
 function withBody(request: Request, sent: Buffer, done: boolean, consumed: number): RepairResult<string> {

@@ -17,6 +17,7 @@ import * as log from './log.mjs'
 import * as multipart from './multipart.mjs'
 import { har, packets } from './recordings.mjs'
 import { frame, valuesOf } from './reference.mjs'
+import * as rescue from './rescue.mjs'
 import * as allRules from './rules.mjs'
 import { buffer, cuts, generated, latin1, parses } from './support.mjs'
 
@@ -160,6 +161,7 @@ export const TARGETS = {
   ends,
   edits,
   rules: allRules,
+  rescue,
   log,
   packets,
   har,
