@@ -10,7 +10,7 @@ import { settleHeap, tuneHeap } from './heap.js'
 
 const LOOPBACK = '127.0.0.1'
 const CLIENTS = 4
-/** Each client connects several times, so that opening and closing are warmed too. */
+/** Each client connects several times, so that accepting a connection is warmed too. */
 const CONNECTIONS = 5
 /** A warm-up that takes longer is given up. */
 const MOST_MS = 1000
@@ -29,6 +29,9 @@ const ANSWERS = [0, 1].map((second) =>
 )
 
 const ignore = (): void => {}
+
+/** After an orderly close its port would stay taken for a minute, and that may be the very port to listen on. */
+const reset = (socket: Socket): void => void (socket.destroyed || socket.resetAndDestroy())
 
 /** Exclusive, since a worker would otherwise be given the primary's shared port. */
 async function open(server: Server): Promise<number> {
@@ -49,7 +52,7 @@ function converse(port: number): Promise<void> {
   const socket: Socket = connect({ host: LOOPBACK, port, noDelay: true })
   const next = (): void => {
     const request = REQUESTS[sent++]
-    if (request === undefined) socket.end()
+    if (request === undefined) reset(socket)
     else socket.write(request)
   }
   socket.on('connect', next).on('data', next).on('error', ignore)
@@ -59,7 +62,9 @@ function converse(port: number): Promise<void> {
 /** If it cannot be done, Postel simply starts cold. */
 async function warmUp(config: Config): Promise<void> {
   let answered = 0
+  const accepted: Socket[] = []
   const upstream = createServer({ noDelay: true }, (socket) => {
+    accepted.push(socket)
     socket.on('error', ignore).on('data', () => socket.write(ANSWERS[(answered++ >> 3) % 2] as Buffer))
   })
   const front = createServer({ allowHalfOpen: true, noDelay: true })
@@ -79,6 +84,7 @@ async function warmUp(config: Config): Promise<void> {
   } catch {
     // There may be no loopback interface, or no file descriptor to spare.
   }
+  accepted.forEach(reset)
   front.close()
   upstream.close()
   await listener?.drain()
