@@ -40,7 +40,7 @@ export const multipart = [
   ...['Zz; boundary=Qq', 'Qq; boundary="Zz"', 'Qq; boundary=Qq', 'Q; boundary=Qq'].map((two) =>
     becomes([ONE, `${UNBOUNDED}; boundary=${two}`], [ONE, TYPE], 'multipart-syntax'),
   ),
-  ...['', ';', '; boundary=', ', boundary=Qq', ' boundary=Qq'].map((rest) =>
+  ...['', ';', '; boundary=', ', boundary=Qq', ' boundary=Qq', ';y boundary=Qq'].map((rest) =>
     becomes([ONE, UNBOUNDED + rest], [ONE, TYPE], 'multipart-syntax'),
   ),
   becomes(

@@ -35,7 +35,8 @@ function boundaryFor(type: string, body: Buffer): string | undefined {
 function withBoundary(type: string, boundary: string): string {
   const kept = typeParts(type.replace(/[, \t](?=[ \t]?boundary=)/i, ';')).map((one) => trimBlanks(one))
   const parameter = `boundary=${isToken(boundary) ? boundary : `"${boundary}"`}`
-  return [...kept.filter((one) => !/^(?:boundary\b|$)/i.test(one)), parameter].join('; ')
+  const others = kept.slice(1).filter((one) => one.includes('=') && !/^boundary\b/i.test(one))
+  return [kept[0], ...others, parameter].join('; ')
 }
 
 /** Undefined if the parts cannot be told. */
