@@ -9,21 +9,21 @@ const LONGEST_WAIT = 4
 export const lengthOf = (load) => LOADS[load].length ?? 1
 
 /** `first` with as many of the `others` at a time as it can wait for. */
-function divided(first, others) {
+function divided(first, others, seconds) {
   const heats = []
   let wait = Number.POSITIVE_INFINITY
   for (const other of others) {
-    wait += lengthOf(other.load)
+    wait += seconds * lengthOf(other.load)
     if (wait > LONGEST_WAIT) {
       heats.push([first])
-      wait = lengthOf(other.load)
+      wait = seconds * lengthOf(other.load)
     }
     heats.at(-1).push(other)
   }
   return heats
 }
 
-export function heatsFor(loads, names) {
+export function heatsFor(loads, names, seconds) {
   const entrant = (load, name) =>
     names.includes(name) && (PEERS[name].loads ?? loads).includes(load) ? [{ load, name }] : []
   return loads
@@ -36,7 +36,7 @@ export function heatsFor(loads, names) {
         .filter((other) => LOADS[other].beside === load)
         .flatMap((other) => entrant(other, 'Postel'))
       const [postel] = entrant(load, 'Postel')
-      const heats = postel ? [...divided(postel, peers), ...divided(postel, variants)] : [peers]
+      const heats = postel ? [...divided(postel, peers, seconds), ...divided(postel, variants, seconds)] : [peers]
       if (heats.length === 0) heats.push([postel])
       const setUp = [...entrant(load, 'HAProxy'), ...entrant(load, SET_UP)]
       return setUp.length === 2 ? [...heats, setUp] : heats

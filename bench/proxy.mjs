@@ -135,13 +135,18 @@ async function measureIdle(scope, upstream) {
 }
 
 const names = installedPeers()
+const planned = heatsFor(options.loads, names, options.seconds)
+if (planned.length === 0) {
+  console.error('None of these proxies runs any of these loads.')
+  process.exit(2)
+}
 printMachine()
 await withScope(async (scope) => {
   const setting = { upstream: await startUpstream(scope), certificate: await makeCertificate(scope) }
   const runs = []
   while (runs.length < options.runs) {
     const heats = []
-    for (const heat of heatsFor(options.loads, names)) {
+    for (const heat of planned) {
       heats.push(await withScope((inner) => measureHeat(inner, heat, setting)))
     }
     const idle = names.includes('Postel') ? await withScope((inner) => measureIdle(inner, setting.upstream)) : undefined

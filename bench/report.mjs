@@ -53,6 +53,7 @@ export function printFigures(runs) {
     ['config/haproxy under', "Times plain HAProxy's CPU"],
     loads.map((load) => [LOADS[load].title, setUpCost(runs, load)]),
   )
+  // These are from all heats together, so they are a rougher guide than the ratios.
   const digits = { cpu: 1, system: 1, rate: 0, p50: 1, p99: 1 }
   printTable(
     ['Load', 'Proxy', 'CPU µs', 'of it kernel', 'Requests/s', 'p50 ms', 'p99 ms', 'Peak MiB'],

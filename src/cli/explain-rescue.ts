@@ -24,12 +24,13 @@ export interface RescueNote {
   readonly why?: string
 }
 
+const MAY_GO_ON = 'the bytes behind its stated end may be more of it'
+
 export function rescueNotes(reading: Reading, rescuer: Rescuer | undefined, largestKept: number): RescueNote[] {
   const { request, result, sent, behind = EMPTY } = reading
   if (request === undefined || sent === undefined || !('body' in result) || !rescuer?.covers(request)) return []
   const after = (status: number): Omit<RescueNote, 'after'> => {
     if (sent.length > largestKept) return { rules: [], why: 'the body is larger than limits.gatheredBody' }
-    if (mayBeRest(behind)) return { rules: [], why: 'the bytes behind its stated end may be more of it' }
     const job = rescuer.remedyJob(request, sampleOf(request, { body: result.body, whole: true, behind, status }), false)
     const found = rescuer.recognises(request) ? remediesFor(job, fullEffort(request.limits)) : []
     const remedies = typeof found === 'string' ? [] : found
@@ -37,6 +38,7 @@ export function rescueNotes(reading: Reading, rescuer: Rescuer | undefined, larg
     const body = second?.hold === undefined ? sent : finishIntent(second, sent)
     const rules = second === undefined ? [] : remediesIn(second, request, remedies).map(({ rule }) => rule)
     if (second !== undefined && !(body instanceof Refusal) && rules.length > 0) {
+      if (mayBeRest(behind)) return { rules: [], why: MAY_GO_ON }
       return { rules: [...new Set(rules)], method: second.method, target: second.target, body: body.toString('latin1') }
     }
     if (typeof found === 'string') return { rules: [], why: SKIP_REASONS[found] }

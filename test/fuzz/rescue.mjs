@@ -39,6 +39,9 @@ function asRules(remedies) {
   return rules
 }
 
+/** A missing Host is filled in only when the request is written. */
+const withoutHost = (headers) => headers.filter(([name]) => !/^host$/i.test(name))
+
 export function check(input, random) {
   const bytes = buffer(input)
   const { request, result, sent, behind } = readWhole(bytes, policy, limits)
@@ -59,9 +62,10 @@ export function check(input, random) {
 
   const permanent = createRepairer({ edge: true, rules: asRules(remedies) })(bytes)
   assert.deepEqual(
-    [second.method, second.target, latin1(body)],
-    [permanent.method, permanent.target, latin1(permanent.body)],
+    [second.method, second.target, withoutHost(second.fields.map(({ name, value }) => [name, value])), latin1(body)],
+    [permanent.method, permanent.target, withoutHost(permanent.headers), latin1(permanent.body)],
     'the same rules in repair give another request',
   )
+  assert.ok(second.framing === 'chunked' || second.framing === body.length, 'the length is wrong')
   assert.notEqual(strict(permanent.bytes).outcome, 'refused', 'the second try is not strict')
 }

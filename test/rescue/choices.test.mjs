@@ -299,15 +299,13 @@ t.test('what a config may not say', async (t) => {
 t.test('explain says what would be tried', async (t) => {
   const explain = async (input, ...flags) =>
     (await cli(['explain', '--rescue', ...flags], { input: Buffer.from(input, 'latin1') })).stdout
-  const part = '--b\r\nContent-Disposition: form-data; name="a"\r\n\r\n1\r\n'
-  const unclosed = post('/', part, 'Content-Type: multipart/form-data; boundary=b')
-  const [text, json, whole, cut] = await Promise.all([
+  const [text, json, cut, valid] = await Promise.all([
     explain(tangled()),
     explain(post('/', 'a=1', FORM), '--json', '--rescue-on', '400,415'),
-    explain(unclosed),
-    explain(`${unclosed}and the rest\r\n--b--\r\n`),
+    explain(`${post('/', 'a=1&amp;b=2', FORM)}34`),
+    explain(`${get('/')}junk`),
   ])
-  t.match(whole, /sent once more, with multipart-syntax/)
+  t.match(valid, /not sent again, because no rule would change it/)
   t.match(cut, /not sent again, because the bytes behind its stated end may be more of it/)
   t.match(
     text,
