@@ -20,10 +20,14 @@ import {
 import { count, flags, printMachine, printTable, residentMiB, verdict, withScope } from './support.mjs'
 
 const ABOUT = `Sends mixed requests with numbered bodies, and accounts for them at both ends and in the metrics.
-Every path and User-Agent is different.`
+In the first half every User-Agent is new, which fills the tables of discovery and rescue. The second half has a few,
+so there any growth of memory is a leak.`
 const { requests } = flags(ABOUT, { requests: count(1_000_000, 'How many to send') })
 const CLIENTS = 32
 const STAGES = 10
+const FEW_AGENTS = 20
+/** What those tables hold when they are full of this traffic. */
+const TABLES_MIB = 12
 const REPAIRING = [
   'length-mismatch',
   'decompress',
@@ -118,7 +122,8 @@ async function sendUntil(port, end) {
     const n = next++
     const { outcome, body, build, arrives, thenReset, rescued, rules = 1 } = kindOf(n)
     client ??= new Client(port)
-    const response = await client.send(build(`/${n}`, body, `User-Agent: app/${n}`)).response()
+    const version = n < requests / 2 ? n : n % FEW_AGENTS
+    const response = await client.send(build(`/${n}`, body, `User-Agent: app/${version}`)).response()
     expected[outcome]++
     if (outcome === 'repaired') repairs += rules
     if (rescued) rescues += rules
@@ -148,7 +153,7 @@ await withScope(async (scope) => {
   const rows = stages.map((stage) => Object.values(stage).map((value) => Number(value.toFixed(1))))
   printTable(['Requests', 'Resident MiB', 'Held after GC, MiB', 'Timers at rest', 'Descriptors at rest'], rows)
 
-  const [first, last] = [stages[1], stages.at(-1)]
+  const [first, settled, last] = [stages[1], stages[STAGES / 2], stages.at(-1)]
   const once = arrivals.every((times, n) => times === Number(kindOf(n).outcome !== 'refused' && !kindOf(n).rejected))
   verdict(wrongAnswers === 0, `${next} requests got their own answer`)
   verdict(once, 'each forwarded one arrived once, and no refused or rejected one did')
@@ -164,6 +169,7 @@ await withScope(async (scope) => {
   verdict((await proxy.metric('postel_repairs_total')) === repairs, 'and every repair')
   verdict((await proxy.metric('postel_rescues_total', { result: 'accepted' })) === rescues, 'and every rescue')
   verdict((await proxy.metric('postel_connections')) === 0, 'no connection is left')
-  verdict(last.heldMiB < first.heldMiB + 2 && last.resident < 1.2 * first.resident, 'memory is flat')
+  verdict(settled.heldMiB < first.heldMiB + TABLES_MIB, 'new clients take a bounded amount of memory')
+  verdict(last.heldMiB < settled.heldMiB + 2 && last.resident < 1.1 * settled.resident, 'after them, memory is flat')
   verdict(last.timers <= first.timers && last.descriptors <= first.descriptors, 'no timer or descriptor has leaked')
 })

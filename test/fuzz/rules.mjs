@@ -40,6 +40,8 @@ const OPTIONS = {
     ]),
   ),
 }
+/** These look at a field by its name, and have run before `header-underscore` renames one. Its value stays as sent. */
+const BY_NAME = ['content-type-syntax', 'content-encoding-charset', 'basic-padding']
 const INTENT = Object.keys(RULES).filter((rule) => RULES[rule].tier === 'intent')
 const allIn = (mode) =>
   createRepairer({ edge: true, rules: Object.fromEntries(INTENT.map((rule) => [rule, { ...OPTIONS[rule], mode }])) })
@@ -55,11 +57,12 @@ export function make(random) {
 export function check(input, random) {
   const sent = buffer(input)
   assert.deepEqual(observing(sent).bytes, none(sent).bytes, 'observing changed something')
-  const { bytes, body, skipped } = repairing(sent)
+  const { bytes, body, rules, skipped } = repairing(sent)
   if (bytes !== undefined) {
     assert.deepEqual(frame(latin1(bytes)), { body: latin1(body), end: bytes.length }, 'what is written is not strict')
-    const unskipped = strict(bytes).rules.filter((name) => !skipped.some(({ rule }) => rule === name))
-    assert.deepEqual(unskipped, [], 'what is written needs a safe rule')
+    const excused = [...skipped.map(({ rule }) => rule), ...(rules.includes('header-underscore') ? BY_NAME : [])]
+    const needed = strict(bytes).rules.filter((name) => !excused.includes(name))
+    assert.deepEqual(needed, [], 'what is written needs a safe rule')
   }
   for (const { rule, options, message } of evidenceIn(input, random.pick([200, 400]))) {
     assert.doesNotMatch(message, /\p{C}/u, 'a message is not plain text')
