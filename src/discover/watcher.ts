@@ -73,20 +73,21 @@ export class Watcher {
   ) {}
 
   see(watched: Watched): void {
-    const { request, refusal, status, relayed, body = EMPTY, behind = EMPTY, ...more } = firstTryOf(watched)
+    const first = firstTryOf(watched)
+    const { request, refusal, status, relayed, body = EMPTY, behind = EMPTY } = first
     const weight = this.sampler.weigh(status >= 300 && status !== 304, body.length + behind.length, performance.now())
     if (weight === 0 || request.target[0] !== '/') return
     if (this.sightings.length + this.waiting.length >= MOST_WAITING || this.bytesWaiting > MOST_BYTES_WAITING) return
     const aftermath = {
       body: Buffer.from(body),
-      whole: more.bodyWhole || request.framing === 0,
+      whole: first.bodyWhole || request.framing === 0,
       behind: Buffer.from(behind),
       status: relayed ? status : undefined,
-      location: more.location,
-      rejected: more.rescue !== undefined && more.location === undefined,
-      server: more.server,
+      location: first.location,
+      rejected: first.rescue !== undefined && first.location === undefined,
+      server: first.server,
       refusal: refusal?.reason,
-      rescue: more.rescue && { signs: more.rescue.signs, accepted: more.rescue.accepted },
+      rescue: first.rescue && { signs: first.rescue.signs, accepted: first.rescue.accepted },
     }
     const bytes = request.sentHead.lines.reduce((sum, line) => sum + line.length, body.length + behind.length)
     this.bytesWaiting += bytes
