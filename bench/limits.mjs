@@ -29,7 +29,7 @@ function measure(upstream, rules, request, status, times) {
     const { port, child } = await postelProcess(
       scope,
       upstream,
-      { edge: true, rules },
+      { edge: true, rescue: true, rules },
       { nodeFlags: ['--max-old-space-size=256'] },
     )
     const bytes = Buffer.from(request, 'latin1')

@@ -113,6 +113,7 @@ async function besideHaproxy(scope, { upstream }) {
 }
 
 export const SET_UP = 'HAProxy-set-up'
+export const OTHER_BUILD = 'another build'
 
 /** `debian` names the program that must be installed, and its package. The others run on Node. `loads` are all that it runs. */
 export const PEERS = {

@@ -5,7 +5,7 @@ import { must, ROOT, scratch, which } from '../test/support/processes.mjs'
 import { ask, Client, settled } from '../test/support/wire.mjs'
 import { heatsFor, lengthOf } from './heats.mjs'
 import { LOADS } from './loads.mjs'
-import { makeCertificate, onCore, otherBuild, PEERS, startUpstream } from './peers.mjs'
+import { makeCertificate, OTHER_BUILD, onCore, otherBuild, PEERS, startUpstream } from './peers.mjs'
 import { printFigures, printTargets } from './report.mjs'
 import {
   count,
@@ -36,8 +36,8 @@ const options = flags(ABOUT, {
   targets: toggle("Also compare the figures with the project's targets"),
 })
 if (options.beside !== '') {
-  PEERS['another build'] = { ...otherBuild(options.beside), loads: ['clean', 'post', 'fresh'] }
-  options.peers.push('another build')
+  PEERS[OTHER_BUILD] = { ...otherBuild(options.beside), loads: ['clean', 'post', 'fresh'] }
+  options.peers.push(OTHER_BUILD)
 }
 const IDLE_CONNECTIONS = 5000
 
@@ -97,23 +97,29 @@ async function measure({ load, name, peer, file }, duration) {
 async function measureHeat(scope, heat, { upstream, certificate }) {
   console.error(heat.map(({ load, name }) => `${name} (${load})`).join(', '))
   const entrants = []
-  for (const { load, name } of heat) {
+  for (const { load, name, atOnce } of heat) {
     const { request, postel, secure } = LOADS[load]
     const file = join(scratch(scope, { request }), 'request')
     const peer = await PEERS[name].start(scope, { upstream, tls: secure ? certificate : undefined, settings: postel })
-    entrants.push({ load, name, peer, file, samples: [] })
+    entrants.push({ load, name, atOnce, peer, file, samples: [] })
   }
-  for (const entrant of entrants.filter(({ name }) => PEERS[name].debian)) await measure(entrant, 1)
+  const [{ load, atOnce }] = heat
+  // The order is fixed, so that each proxy has been idle for as long as the others when its turn comes.
+  const round = async (some, seconds) => {
+    const turn = (entrant) => measure(entrant, seconds * lengthOf(entrant.load))
+    if (atOnce) return Promise.all(some.map(turn))
+    const samples = []
+    for (const entrant of some) samples.push(await turn(entrant))
+    return samples
+  }
+  await round(entrants, 1)
   // The warm-up goes in turns as well, or the first would be cold again when the last is warm.
   const onNode = entrants.filter(({ name }) => !PEERS[name].debian)
-  const warmUp = options['warm-up'] * (LOADS[heat[0].load].warmUp ?? 1)
-  for (let spent = 0; spent < warmUp; spent += lengthOf(heat[0].load)) {
-    for (const entrant of onNode) await measure(entrant, lengthOf(entrant.load))
-  }
-  // The order is fixed, so that each proxy has been idle for as long as the others when its turn comes.
-  for (let round = 1; round <= options.rounds; round++) {
-    for (const entrant of entrants)
-      entrant.samples.push(await measure(entrant, options.seconds * lengthOf(entrant.load)))
+  const warmUp = options['warm-up'] * (LOADS[load].warmUp ?? 1) * (atOnce ? heat.length : 1)
+  for (let spent = lengthOf(load); spent < warmUp; spent += lengthOf(load)) await round(onNode, 1)
+  for (let done = 0; done < options.rounds; done++) {
+    for (const [index, sample] of (await round(entrants, options.seconds)).entries())
+      entrants[index].samples.push(sample)
   }
   return entrants
 }

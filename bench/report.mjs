@@ -1,6 +1,6 @@
 // The tables of bench/proxy.mjs. Each run has `heats`, and each entrant of a heat has one sample for each round.
 import { LOADS } from './loads.mjs'
-import { SET_UP } from './peers.mjs'
+import { OTHER_BUILD, SET_UP } from './peers.mjs'
 import { median, printTable, withSpread } from './support.mjs'
 
 /** For each run, one figure over another's in the same round. It is undefined if either was not measured. */
@@ -55,18 +55,17 @@ export function printFigures(runs) {
   )
   // These are from all heats together, so they are a rougher guide than the ratios.
   const digits = { cpu: 1, system: 1, rate: 0, p50: 1, p99: 1 }
-  printTable(
-    ['Load', 'Proxy', 'CPU µs', 'of it kernel', 'Requests/s', 'p50 ms', 'p99 ms', 'Peak MiB'],
-    loads.flatMap((load) =>
-      namesOf(entrants.filter((one) => one.load === load)).map((name) => {
-        const rounds = samplesOf(runs, (one) => one.load === load && one.name === name)
-        const medians = Object.entries(digits).map(([what, places]) =>
-          median(rounds.map((one) => one[what])).toFixed(places),
-        )
-        return [LOADS[load].title, name, ...medians, highest(rounds).toFixed(0)]
-      }),
-    ),
+  const alone = loads.flatMap((load) =>
+    namesOf(entrants.filter((one) => one.load === load && !one.atOnce)).map((name) => {
+      const rounds = samplesOf(runs, (one) => one.load === load && one.name === name && !one.atOnce)
+      const medians = Object.entries(digits).map(([what, places]) =>
+        median(rounds.map((one) => one[what])).toFixed(places),
+      )
+      return [LOADS[load].title, name, ...medians, highest(rounds).toFixed(0)]
+    }),
   )
+  if (alone.length > 0)
+    printTable(['Load', 'Proxy', 'CPU µs', 'of it kernel', 'Requests/s', 'p50 ms', 'p99 ms', 'Peak MiB'], alone)
   printSome(
     ['Postel', 'Measured'],
     [
@@ -87,7 +86,7 @@ export function printTargets(runs) {
     bound,
   ]
   const targets = [
-    asFastAs('clean', 'another build', 1),
+    asFastAs('clean', OTHER_BUILD, 1),
     asFastAs('fresh', 'nginx', 0.42),
     asFastAs('large', 'Caddy', 0.7),
     ...['closing', 'tls', 'handshake'].map((load) => asFastAs(load, 'Caddy', 1)),
