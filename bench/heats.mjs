@@ -26,20 +26,21 @@ function divided(first, others, seconds) {
 function heatsUnder(load, loads, names, seconds) {
   const entrant = (name, its = load) =>
     names.includes(name) && (PEERS[name].loads ?? loads).includes(its) ? [{ load: its, name }] : []
-  const pair = (one, other) => [[...entrant(one), ...entrant(other)]].filter((heat) => heat.length === 2)
-  const [postel] = entrant('Postel')
-  if (LOADS[load].postel !== undefined) return postel && !loads.includes(LOADS[load].beside) ? [[postel]] : []
+  const postel = entrant('Postel')
+  if (LOADS[load].beside !== undefined) return postel.length === 0 || loads.includes(LOADS[load].beside) ? [] : [postel]
 
   const peers = names.filter((name) => !['Postel', SET_UP, OTHER_BUILD].includes(name)).flatMap((name) => entrant(name))
-  const variants = loads.filter((other) => LOADS[other].beside === load).flatMap((other) => entrant('Postel', other))
-  const heats = [
-    ...(postel ? [...divided(postel, peers, seconds), ...divided(postel, variants, seconds)] : [peers]),
-    // These differ by a few percent, which turns cannot show. Under load at once, both meet the same noise.
-    ...[...pair('Postel', OTHER_BUILD), ...pair('HAProxy', SET_UP)].map((heat) =>
-      heat.map((one) => ({ ...one, atOnce: true })),
-    ),
+  const inTurns = postel.length > 0 ? divided(postel[0], peers, seconds) : [peers]
+  // These may differ by only a few percent, which turns cannot show. Under load at once, both meet the same noise.
+  const atOnce = [
+    [...postel, ...entrant(OTHER_BUILD)],
+    [...entrant('HAProxy'), ...entrant(SET_UP)],
+    ...loads.filter((other) => LOADS[other].beside === load).map((other) => [...postel, ...entrant('Postel', other)]),
   ]
-  return heats.length === 0 ? [[postel]] : heats.filter((heat) => heat.length > 0)
+    .filter((pair) => pair.length === 2)
+    .map((pair) => pair.map((one) => ({ ...one, atOnce: true })))
+  const heats = [...inTurns, ...atOnce]
+  return (heats.length === 0 ? [postel] : heats).filter((heat) => heat.length > 0)
 }
 
 export const heatsFor = (loads, names, seconds) => loads.flatMap((load) => heatsUnder(load, loads, names, seconds))

@@ -37,7 +37,6 @@ export const LOADS = {
     request: SMALL,
     connections: 1000,
     length: 2,
-    beside: 'clean',
   },
   post: { title: '1.5 KB JSON POST', request: UPLOAD },
   rule: { title: '1.5 KB JSON POST, `json-to-form`', request: UPLOAD, postel: TO_FORM, beside: 'post' },

@@ -21,8 +21,8 @@ import {
 } from './support.mjs'
 
 const ABOUT = `Measures Postel beside other proxies, under the Node that runs this script. A run takes about ten minutes.
-A few proxies at a time take turns, and a ratio is of requests per CPU-second within one round of turns. A run's figure is the
-median of its rounds, and a cell is the median of the runs, with their range.
+A few proxies at a time take turns, and two set-ups of one proxy are loaded at once. A ratio is of requests per CPU-second
+within one round. A run's figure is the median of its rounds, and a cell is the median of the runs, with their range.
 Tables go to stdout, and progress to stderr. --loads clean,undiscovered compares discovery on and off.`
 const options = flags(ABOUT, {
   runs: count(3, 'How often all is measured anew, with new processes'),
