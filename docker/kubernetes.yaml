@@ -69,7 +69,7 @@ spec:
                 command: [postel, drain, --after, 10s]
           resources:
             requests: { cpu: 100m, memory: 160Mi }
-            limits: { memory: 1280Mi } # the worst case: see "Scaling" in docs/deployment.md
+            limits: { memory: 1600Mi } # the worst case: see "Scaling" in docs/deployment.md
           securityContext:
             allowPrivilegeEscalation: false
             readOnlyRootFilesystem: true

@@ -41,7 +41,7 @@ spec:
                 command: [postel, drain, --after, 10s]
           resources:
             requests: { cpu: 100m, memory: 160Mi }
-            limits: { memory: 1280Mi }
+            limits: { memory: 1600Mi }
           securityContext:
             runAsNonRoot: true
             allowPrivilegeEscalation: false
