@@ -22,7 +22,7 @@ import type { Request } from '../repair/request.js'
 import { labelOf } from '../repair/routes/label.js'
 import { detach } from '../text/printable.js'
 import { withChunkedLoss } from './failures/chunked.js'
-import { type Trait, traitsOf } from './failures/shape.js'
+import { SIGNED, type Trait, traitsOf } from './failures/shape.js'
 import { type Fault, type Footing, type Format, namesIn, reachKey } from './faults.js'
 import { illustrate } from './illustration.js'
 import { viaOf } from './running.js'
@@ -106,7 +106,7 @@ class Look {
     const { method, status, refusal } = sample
     const isRejection = ({ counts, strength = 'evident' }: Evidence): boolean => counts && strength !== 'evident'
     this.works = refusal === undefined && wasAccepted(method, status ?? 200) && !found.evidence.some(isRejection)
-    this.signed = looksSigned(sample)
+    this.signed = sighting.shape.includes(SIGNED)
     // The upstream has checked the signature against these very bytes, so they are right as they are.
     const isRight = this.signed && this.works
     this.evidence = [...suggestable(found.evidence, request), ...this.usedByRescue()].map((one) => {
@@ -230,7 +230,9 @@ export function* look(request: Request, ended: Ended, client: string, weight: nu
   yield
   const source = { path, method: detach(request.method), client, via: viaOf(request.route) }
   const rescued = ended.rescue?.accepted === true
-  const sighting = { ...source, status: ended.status, weight, time, shape: traitsOf(sample), rescued }
+  const shape = traitsOf(sample)
+  if (looksSigned(sample)) shape.push(SIGNED)
+  const sighting = { ...source, status: ended.status, weight, time, shape, rescued }
   return { ...sighting, totals: yield* new Look(request, sample, found, sighting, ended.rescue).sort() }
 }
 

@@ -9,7 +9,7 @@ import { emptyTotal, type SourceTotal } from '../sources.js'
 import { failuresIn, firstIn, lastIn, looksIn, successesIn, weightIn } from './answers.js'
 import { isRespelling, isSwap, typeOf } from './differences.js'
 import { areOneProduct, type FailingCaller, paramsOf } from './failing.js'
-import { ANY_KEY } from './shape.js'
+import { ANY_KEY, SIGNED } from './shape.js'
 import { type Caller, callerKey } from './table.js'
 import { isRare, isUsual, usualNames } from './traits.js'
 import { faultOf } from './wording.js'
@@ -105,8 +105,9 @@ export function editsFor(failing: FailingCaller): Proposal[] {
   const failed = Object.fromEntries(
     groupBy(failures, ({ status }) => `${status}`).map((same) => [same[0].status, looksIn(same)]),
   )
-  const names = [...paramsOf(failing.caller.failed), ...usualNames(failing.caller.failed, 'header')]
-  const signed = names.some(isSignature) ? looksIn(failures) : 0
+  // An edit also reaches into JSON, whose keys `looksSigned` does not read.
+  const isSigned = isUsual(failing.caller.failed, SIGNED) || paramsOf(failing.caller.failed).some(isSignature)
+  const signed = isSigned ? looksIn(failures) : 0
   // While the method stays wrong, no other edit can help.
   if (failing.differences.some(({ kind }) => kind === 'method') && methodEdit(failing).length === 0) return []
   return [methodEdit, paramEdit, fieldEdit]

@@ -15,7 +15,10 @@ export type ValueType = 'string' | 'number' | 'boolean' | 'array' | 'object' | '
  * body has a second trait for its type, as in `number items[].qty`. `unread body` says that more may be there.
  */
 export type Trait = `${TraitKind} ${string}`
-export type TraitKind = 'content-type' | 'coding' | 'header' | 'query' | 'body' | 'unread' | ValueType
+export type TraitKind = 'content-type' | 'coding' | 'header' | 'query' | 'body' | 'unread' | 'looks' | ValueType
+
+/** Whatever gave it away, which may be a value, such as the scheme of Authorization. */
+export const SIGNED: Trait = 'looks signed'
 
 /** Stands for keys that are data. */
 export const ANY_KEY = '*'

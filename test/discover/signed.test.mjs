@@ -1,0 +1,49 @@
+// The suggestions that come from comparing clients, or from the upstream's Server, where the requests are signed.
+import t from 'tap'
+import { api, sendAll } from '../observe/traffic.mjs'
+import { postel } from '../support/postel.mjs'
+import { recorder } from '../support/upstreams.mjs'
+import { CHUNKED, chunks, FORM, framed, JSON_TYPE, post } from '../support/wire.mjs'
+import { times } from './support.mjs'
+
+const SIGNATURES = ['X-Signature: 00', 'Authorization: AWS4-HMAC-SHA256 Signature=00']
+const order = (client, body, ...fields) => post('/orders', body, `User-Agent: ${client}`, ...fields)
+
+async function suggestionsFor(t, traffic) {
+  const upstream = await recorder(t, ({ body }, response) => {
+    response.writeHead(body.includes('product_id') ? 422 : 200, { Server: 'gunicorn' }).end()
+  })
+  const proxy = await postel(t, upstream)
+  await sendAll(proxy.port, traffic)
+  return (await api(proxy, 'suggestions')).suggestions
+}
+
+const SILENT = {
+  'json-to-form': (...fields) => [
+    ...times(20, order('Shop/2.0', 'sku=a', FORM)),
+    ...times(4, order('Hooks/1.0', '{"sku":"a"}', JSON_TYPE, ...fields)),
+  ],
+  'buffer-chunked': (...fields) => times(4, framed('/orders', [FORM, CHUNKED, ...fields], chunks('sku=a'))),
+}
+
+for (const [rule, traffic] of Object.entries(SILENT)) {
+  t.test(`${rule} is not suggested for signed requests that work`, async (t) => {
+    t.has(await suggestionsFor(t, traffic()), { length: 1, 0: { rule } })
+    for (const signature of SIGNATURES) t.strictSame(await suggestionsFor(t, traffic(signature)), [], signature)
+  })
+}
+
+t.test('an edit for a failing client comes with a warning if its requests are signed', async (t) => {
+  const traffic = (...fields) => [
+    ...times(5, order('Shop/2.0', '{"sku":"a"}', JSON_TYPE, ...fields)),
+    ...times(15, order('Shop/1.0', '{"product_id":"a"}', JSON_TYPE, ...fields)),
+  ]
+  const [plain] = await suggestionsFor(t, traffic('Authorization: Bearer 00'))
+  t.strictSame([plain.rule, plain.warning], ['request-params', undefined])
+  const wanted = { length: 1, 0: { rule: 'request-params', warning: /look signed/ } }
+  for (const signature of SIGNATURES) t.match(await suggestionsFor(t, traffic(signature)), wanted, signature)
+  const inJson = traffic().map((sent) =>
+    sent.replace(/\d+\r\n\r\n\{(.*)$/, (_, rest) => `${rest.length + 12}\r\n\r\n{"sign":"0",${rest}`),
+  )
+  t.match(await suggestionsFor(t, inJson), wanted, 'a signature among the keys')
+})
