@@ -1,10 +1,10 @@
-// How often healthy clients are named as failing, and how soon a broken one is. The traffic is simulated and seeded,
-// and passes through the proxy's own sampler, so the figures are the same on any machine.
-// Usage: node bench/false-alarms.mjs [DAYS]
 import { simulate } from '../test/discover/simulation.mjs'
+import { flags, text } from './support.mjs'
 
-const days = Number(process.argv[2] ?? 1)
-if (!(days > 0)) throw new Error('DAYS must be a number above 0')
+const ABOUT = `How often healthy clients are named as failing, and how soon a broken one is. The traffic is simulated and seeded,
+and passes through the proxy's own sampler, so the figures are the same on any machine.`
+const days = Number(flags(ABOUT, { days: text('1', 'The days to simulate, such as 0.5') }).days)
+if (!(days > 0)) throw new Error('--days must be a number above 0')
 
 const MIXES = {
   'quiet, 0.2 requests a second': { rate: 0.2, days },

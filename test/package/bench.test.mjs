@@ -2,7 +2,18 @@ import { join } from 'node:path'
 import t from 'tap'
 import { ROOT, run } from '../support/processes.mjs'
 
-const BENCHMARKS = ['discovery', 'latency', 'limits', 'parser', 'proxy', 'scan', 'soak', 'state', 'stream']
+const BENCHMARKS = [
+  'discovery',
+  'false-alarms',
+  'latency',
+  'limits',
+  'parser',
+  'proxy',
+  'scan',
+  'soak',
+  'state',
+  'stream',
+]
 const bench = (name, ...args) => run(process.execPath, [join(ROOT, `bench/${name}.mjs`), ...args])
 
 t.test('each benchmark answers --help', async (t) => {
