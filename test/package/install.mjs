@@ -87,8 +87,10 @@ t.test('it installs from a git URL', options, async (t) => {
 })
 
 t.test("the README's command installs it globally from a git URL", options, async (t) => {
-  const [, flags] = /^npm install (--global.*) git\+/m.exec(readFileSync(join(ROOT, 'README.md'), 'utf8'))
+  // Given the URL itself, npm builds the package with a second global install, which races the first for one folder.
+  const [command] = /^npm install --global .*git\+URL.*/m.exec(readFileSync(join(ROOT, 'README.md'), 'utf8'))
   const prefix = scratch(t)
-  await npm(prefix, 'install', ...flags.split(' '), '--prefix', prefix, `git+${pathToFileURL(await freshClone(t))}`)
+  const typed = command.replace('git+URL', `git+${pathToFileURL(await freshClone(t))}`)
+  await must('sh', ['-c', typed], { cwd: prefix, env: { ...QUIETLY, npm_config_prefix: prefix }, timeout: 500_000 })
   await serves(t, join(prefix, 'bin/postel'))
 })
