@@ -13,7 +13,7 @@ import { Call } from '../../dist/proxy/upstream/call.js'
 import { Upstream } from '../../dist/proxy/upstream/upstream.js'
 import { certificate, WITH_OPENSSL } from '../support/certificates.mjs'
 import { postel } from '../support/postel.mjs'
-import { ok, scripted, targetOf } from '../support/upstreams.mjs'
+import { ok, recorder, scripted, targetOf } from '../support/upstreams.mjs'
 import { ask, CHUNKED, Client, eventually, get, listen, message, settled } from '../support/wire.mjs'
 
 function upstreamAt(t, { url }, settings = {}) {
@@ -139,6 +139,20 @@ t.test('what arrives before a request has left is not its answer, and any method
     t.has(await ended, { body: '/mine' })
   }
   t.strictSame(server.heads.map(targetOf), ['/', '/mine', '/', '/mine'])
+})
+
+t.test('small and large writes leave in order, with every byte as it was', async (t) => {
+  const server = await recorder(t)
+  const upstream = upstreamAt(t, server)
+  const sizes = [1, 3000, 1000, 200, 5000, 1, 4096, 4097, 20_000, 7]
+  const parts = sizes.map((size) => Buffer.from(Array.from({ length: size }, (_, at) => (size + at) % 256)))
+  const request = { method: 'POST', fields: ['X-Name', 'Ren\xe9'] }
+  for (const body of parts) await call(upstream, { ...request, body })
+  await call(upstream, { ...request, body: Readable.from(parts), chunked: true })
+  t.strictSame(
+    server.seen.map(({ headers, body }) => [headers['x-name'], digest(body)]),
+    [...parts, Buffer.concat(parts)].map((body) => ['Ren\xe9', digest(body)]),
+  )
 })
 
 t.test('a whole body that is given up before it has all been written ends in a reset', async (t) => {

@@ -10,6 +10,8 @@ import { outliveWriteErrors } from './write-errors.js'
 const INPUT = Buffer.allocUnsafeSlow(BLOCK_BYTES)
 /** A write of this size gains nothing by waiting for others. */
 const GATHER_LIMIT = 16 * 1024
+/** Up to this many bytes wait as text. Most requests are no more, and one string costs less than a queue of writes. */
+const TEXT_LIMIT = 4096
 const KEEP_ALIVE_MS = 60_000
 const CLOSED = new Socket().destroy()
 
@@ -32,7 +34,10 @@ export class UpstreamSocket extends EventEmitter implements MenderOutput {
   private input: Buffer | null = null
   private requests = 0
   private headOnly = false
-  private corked = false
+  /** Whether writes are waiting for the end of this turn. */
+  private gathering = false
+  /** What has been written since the real socket was last given anything. */
+  private text = ''
   private paused = false
   private probed = false
   private writeError: NodeJS.ErrnoException | undefined
@@ -62,7 +67,7 @@ export class UpstreamSocket extends EventEmitter implements MenderOutput {
   }
 
   private get allWritten(): boolean {
-    return !this.midBody && this.raw.writableLength === 0
+    return !this.midBody && this.text === '' && this.raw.writableLength === 0
   }
 
   private opened(error: Error | null): void {
@@ -171,14 +176,20 @@ export class UpstreamSocket extends EventEmitter implements MenderOutput {
     return input
   }
 
-  write(data: string | Buffer, encoding?: BufferEncoding): boolean {
-    if (!this.corked) {
+  /** undici's strings hold one byte per character. */
+  write(data: string | Buffer): boolean {
+    if (!this.gathering) {
       if (this.mender.idle && !this.midBody) this.beginRequest(data)
-      this.corked = true
-      this.raw.cork()
+      this.gathering = true
       flushAtTurnEnd(this)
     }
-    const keepsUp = this.raw.write(data, encoding)
+    if (this.text.length + data.length <= TEXT_LIMIT) {
+      this.text += typeof data === 'string' ? data : data.toString('latin1')
+      return !this.raw.writableNeedDrain
+    }
+    if (this.raw.writableCorked === 0) this.raw.cork()
+    this.writeText()
+    const keepsUp = this.raw.write(data, 'latin1')
     if (this.raw.writableLength >= GATHER_LIMIT) this.flush()
     return keepsUp
   }
@@ -191,13 +202,19 @@ export class UpstreamSocket extends EventEmitter implements MenderOutput {
   }
 
   flush(): void {
-    if (!this.corked || this.destroyed) return
-    this.corked = false
+    if (!this.gathering || this.destroyed) return
+    this.gathering = false
     if (this.stage === 'gathered') {
       this.stage = 'written'
       this.mender.expect(this.headOnly)
     }
+    this.writeText()
     this.raw.uncork()
+  }
+
+  private writeText(): void {
+    if (this.text !== '') this.raw.write(this.text, 'latin1')
+    this.text = ''
   }
 
   /** If an upload is unfinished, leaves it so that the upstream can tell. */
