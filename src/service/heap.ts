@@ -1,9 +1,11 @@
 import { PerformanceObserver } from 'node:perf_hooks'
-import { getHeapSpaceStatistics, setFlagsFromString } from 'node:v8'
+import { getHeapSpaceStatistics, getHeapStatistics, setFlagsFromString } from 'node:v8'
 import { runInNewContext } from 'node:vm'
 
 /** Each half of the young generation. Node 24 would go on to 64 MiB, and a running process cannot set that limit. */
 const YOUNG_BYTES = 8 * 2 ** 20
+/** How far the old generation may outgrow what is alive. On a large machine V8 would allow 300, and a sidecar should be small. */
+const GROWING_PERCENT = 30
 
 /** Nearly all that loading makes stays alive, which V8 would answer by growing the young generation before any request. */
 export function holdYoungGeneration(): void {
@@ -12,20 +14,21 @@ export function holdYoungGeneration(): void {
 
 /** Fits V8's collector to a proxy. This changes the whole process, so the command does it and the library does not. */
 export function tuneHeap(): void {
-  // On a large machine the old generation may otherwise grow to four times what is alive. A sidecar should be small.
-  setFlagsFromString('--heap-growing-percent=30')
+  setFlagsFromString(`--heap-growing-percent=${GROWING_PERCENT}`)
   // Each read makes a buffer. If another thread frees them late, V8 takes them for alive and collects the whole heap.
   setFlagsFromString('--no-concurrent-array-buffer-sweeping')
   // A slow spell makes V8 take a request's objects for long-lived, and from then on only full collections free them.
   setFlagsFromString('--no-allocation-site-pretenuring')
   // Compiling undici's parser a second time, for speed, takes up to 35 MiB that the process never gives back.
   setFlagsFromString('--no-wasm-tier-up --no-wasm-dynamic-tiering')
+  // V8's threads keep their priority. A lower one shortens the first waits on one core, but adds 50 MiB at full load.
 }
 
 /** Ends the start: gives back what it left behind, and lets the young generation grow from now on. */
 export function settleHeap(): void {
+  steerGrowth()
   collectOnce()
-  steerYoungGeneration()
+  new PerformanceObserver(steerGrowth).observe({ type: 'gc' })
 }
 
 /** Until a first full collection, the old generation has no useful limit. */
@@ -36,20 +39,22 @@ function collectOnce(): void {
   collect({ type: 'major', execution: 'sync', flavor: 'last-resort' })
 }
 
+let steeredFor = 0
+
 /**
  * The young generation shrinks in a quiet spell, and doubling it back takes seconds of a burst. So after each
  * collection its next growth is set to reach `YOUNG_BYTES` in one step, and once there to be none.
+ *
+ * V8 counts the young generation against the old one's limit, so that step would start a full collection while the
+ * first clients wait. The limit therefore leaves room for all that the two halves have yet to grow.
  */
-function steerYoungGeneration(): void {
-  let factor = 0
-  const steer = (): void => {
-    const young = getHeapSpaceStatistics().find((space) => space.space_name === 'new_space')
-    const capacity = young === undefined ? 0 : young.space_used_size + young.space_available_size
-    if (capacity === 0) return
-    const wanted = Math.max(1, Math.floor(YOUNG_BYTES / capacity))
-    if (wanted !== factor) setFlagsFromString(`--semi-space-growth-factor=${wanted}`)
-    factor = wanted
-  }
-  steer()
-  new PerformanceObserver(steer).observe({ type: 'gc' })
+function steerGrowth(): void {
+  const young = getHeapSpaceStatistics().find((space) => space.space_name === 'new_space')
+  const capacity = young === undefined ? 0 : young.space_used_size + young.space_available_size
+  const factor = Math.max(1, Math.floor(YOUNG_BYTES / capacity))
+  if (capacity === 0 || factor === steeredFor) return
+  steeredFor = factor
+  const room = 2 * capacity * (factor - 1)
+  const percent = GROWING_PERCENT + Math.round((100 * room) / getHeapStatistics().used_heap_size)
+  setFlagsFromString(`--semi-space-growth-factor=${factor} --heap-growing-percent=${percent}`)
 }
