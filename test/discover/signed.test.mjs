@@ -33,6 +33,23 @@ for (const [rule, traffic] of Object.entries(SILENT)) {
   })
 }
 
+t.test('nor is a conversion where the signature is a key of the JSON', async (t) => {
+  const hooks = (body) => [
+    ...times(20, order('Shop/2.0', 'sku=a', FORM)),
+    ...times(4, order('Hooks/1.0', JSON.stringify(body, null, 1), JSON_TYPE)),
+  ]
+  const note = 'x'.repeat(9000)
+  for (const body of [
+    { sku: 'a', sign: '00' },
+    { paySign: '00', sku: 'a', note },
+    { sku: 'a', note, hmac: '00' },
+  ]) {
+    t.strictSame(await suggestionsFor(t, hooks(body)), [], Object.keys(body).join())
+  }
+  const unsigned = await suggestionsFor(t, hooks({ sku: 'a', design: 'signature' }))
+  t.has(unsigned, { length: 1, 0: { rule: 'json-to-form' } }, 'a value is no key')
+})
+
 t.test('an edit for a failing client comes with a warning if its requests are signed', async (t) => {
   const traffic = (...fields) => [
     ...times(5, order('Shop/2.0', '{"sku":"a"}', JSON_TYPE, ...fields)),
