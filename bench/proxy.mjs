@@ -32,12 +32,12 @@ const options = flags(ABOUT, {
   'warm-up': count(6, 'The seconds of load that a Node process gets first'),
   peers: someOf(Object.keys(PEERS), 'The proxies'),
   loads: someOf(Object.keys(LOADS), 'The loads'),
-  beside: text('', 'The folder of another build of Postel, to run as one more proxy'),
+  beside: text('', 'The folder of another build of Postel, to compare with this one'),
   targets: toggle("Also compare the figures with the project's targets"),
 })
 if (options.beside !== '') {
   PEERS[OTHER_BUILD] = { ...otherBuild(options.beside), loads: ['clean', 'post', 'fresh'] }
-  options.peers.push(OTHER_BUILD)
+  options.peers = [...new Set([...options.peers, 'Postel', OTHER_BUILD])]
 }
 const IDLE_CONNECTIONS = 5000
 
