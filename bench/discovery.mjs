@@ -46,7 +46,7 @@ console.log(`${'Milliseconds'.padEnd(60)}${'A step'.padStart(8)}${'In all'.padSt
 for (const [name, sent] of Object.entries(HOSTILE)) {
   const { request, sent: body } = read(sent)
   for (const status of [200, 400])
-    time(`${name}, ${status}`, () => look(request, { body, whole: true, status }, 'A/1', 1))
+    time(`${name}, ${status}`, () => look(request, { body, whole: true, status }, 'A/1', 1, Date.now()))
 }
 
 const word = (n) => n.toString(26).replace(/\d/g, (digit) => 'qrstuvwxyz'[digit])

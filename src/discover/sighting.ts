@@ -219,8 +219,13 @@ class Look {
 }
 
 /** Returns nothing for a request that no overlay could name. */
-export function* look(request: Request, ended: Ended, client: string, weight: number): Steps<Sighting | undefined> {
-  const time = Date.now()
+export function* look(
+  request: Request,
+  ended: Ended,
+  client: string,
+  weight: number,
+  time: number,
+): Steps<Sighting | undefined> {
   const path = patternOf(request.target, request.route.path)
   if (path === undefined || request.method.length > 32) return undefined
   const sample = sampleOf(request, ended)
@@ -237,4 +242,4 @@ export function* look(request: Request, ended: Ended, client: string, weight: nu
 }
 
 export const sightingOf = (request: Request, ended: Ended, client: string, weight = 1): Sighting | undefined =>
-  atOnce(look(request, ended, client, weight))
+  atOnce(look(request, ended, client, weight, Date.now()))

@@ -13,6 +13,10 @@ const TIME_SHARE = 0.05
 const BURST_MS = 500
 const REST_MS = 100
 const CATCH_UP_MS = 700
+/** Looks in a row cost less than the same looks between requests. So they wait for this many, or for `caughtUp`. */
+const BATCH = 10
+/** While requests keep coming, looking pauses after each slice. A queue would form if it took a slice of every turn. */
+const PAUSE_MS = 10
 
 /** A request that has ended, as discovery needs it. */
 export interface Watched {
@@ -56,7 +60,7 @@ function firstTryOf(watched: Watched): Watched {
 
 /**
  * Looks at a sample of one process's requests, each after its answer has left. A small request can take long, so the
- * work is charged by the clock: it takes a slice of each turn of the event loop, and rests when its share is used up.
+ * work is charged by the clock: it runs in short slices, and rests when its share of the time is used up.
  */
 export class Watcher {
   private readonly sampler = new Sampler()
@@ -66,6 +70,8 @@ export class Watcher {
   private savedMs = BURST_MS
   private savedAt = performance.now()
   private onCaughtUp: (() => void)[] = []
+  private working = false
+  private seenAt = Number.NEGATIVE_INFINITY
 
   constructor(
     private readonly labelOf: (request: Request) => string,
@@ -75,7 +81,8 @@ export class Watcher {
   see(watched: Watched): void {
     const first = firstTryOf(watched)
     const { request, refusal, status, relayed, body = EMPTY, behind = EMPTY } = first
-    const weight = this.sampler.weigh(status >= 300 && status !== 304, body.length + behind.length, performance.now())
+    this.seenAt = performance.now()
+    const weight = this.sampler.weigh(status >= 300 && status !== 304, body.length + behind.length, this.seenAt)
     if (weight === 0 || request.target[0] !== '/') return
     if (this.sightings.length + this.waiting.length >= MOST_WAITING || this.bytesWaiting > MOST_BYTES_WAITING) return
     const aftermath = {
@@ -91,13 +98,20 @@ export class Watcher {
     }
     const bytes = request.sentHead.lines.reduce((sum, line) => sum + line.length, body.length + behind.length)
     this.bytesWaiting += bytes
-    const steps = look(request, aftermath, this.labelOf(request), weight)
-    if (this.waiting.push({ steps, bytes }) === 1) setImmediate(this.work)
+    const steps = look(request, aftermath, this.labelOf(request), weight, Date.now())
+    if (this.waiting.push({ steps, bytes }) >= BATCH) this.begin()
+  }
+
+  private begin(): void {
+    if (!this.working) setImmediate(this.work)
+    this.working = true
   }
 
   /** Resolves when the waiting requests have been looked at, or sooner if that would take long. */
   async caughtUp(): Promise<void> {
-    if (this.waiting.length === 0 || this.savedMs <= 0) return
+    if (this.waiting.length === 0) return
+    this.begin()
+    if (this.savedMs <= 0) return
     let timer: NodeJS.Timeout | undefined
     await new Promise<void>((resolve) => {
       this.onCaughtUp.push(resolve)
@@ -124,11 +138,12 @@ export class Watcher {
       const { user, system } = process.cpuUsage(cpuBefore)
       this.savedMs -= Math.min(performance.now() - start, (user + system) / 1000)
     }
-    if (this.waiting.length > 0 && this.savedMs > 0) setImmediate(this.work)
-    else {
-      for (const resolve of this.onCaughtUp.splice(0)) resolve()
-      if (this.waiting.length > 0) setTimeout(this.work, REST_MS).unref()
-    }
+    this.working = this.waiting.length > 0
+    if (!this.working || this.savedMs <= 0) for (const resolve of this.onCaughtUp.splice(0)) resolve()
+    if (!this.working) return
+    if (this.savedMs <= 0) setTimeout(this.work, REST_MS).unref()
+    else if (start - this.seenAt < PAUSE_MS) setTimeout(this.work, PAUSE_MS).unref()
+    else setImmediate(this.work)
   }
 
   private *lookAtAll(): Steps<void> {

@@ -1,5 +1,5 @@
 // Discovery's work is bounded by what a request makes, and is spread over the turns of the event loop.
-import { setImmediate as nextTurn } from 'node:timers/promises'
+import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises'
 import { gzipSync } from 'node:zlib'
 import t from 'tap'
 import { atOnce } from '../../dist/collections/steps.js'
@@ -65,4 +65,37 @@ t.test('collecting does no looking, and a backlog is worked off between other wo
   while (sizes.reduce((sum, size) => sum + size, 0) < 10)
     sizes.push(await nextTurn().then(() => watcher.collect().length))
   t.ok(sizes.length > 1, `it took ${sizes.length} turns`)
+})
+
+t.test('a few looks wait until they are asked for', async (t) => {
+  const watcher = new Watcher(() => 'App/1', t.error)
+  for (let n = 0; n < 3; n++) watcher.see({ ...gzippedForm(1), status: 400, relayed: true, bodyWhole: true })
+  const endedBy = Date.now()
+  await sleep(20)
+  t.strictSame(watcher.collect(), [])
+  const sightings = []
+  while (sightings.length < 3) sightings.push(...(await watcher.caughtUp().then(() => watcher.collect())))
+  t.strictSame(
+    sightings.map(({ time }) => time <= endedBy),
+    [true, true, true],
+    'each has the time of its request',
+  )
+})
+
+t.test('while requests keep coming, looking pauses between its slices', async (t) => {
+  // The clock runs only when it is read, and a pause ends only when the test says so.
+  let now = 0
+  const pauses = []
+  t.capture(performance, 'now', () => (now += 0.1))
+  const watcher = new Watcher(() => 'App/1', t.error)
+  const watched = { ...gzippedForm(1), status: 400, relayed: true, bodyWhole: true }
+  const { restore } = t.capture(globalThis, 'setTimeout', (resume) => pauses.push(resume) && { unref() {} })
+  for (let n = 0; n < 10; n++) watcher.see(watched)
+  for (let n = 0; n < 500; n++) await nextTurn()
+  restore()
+  t.strictSame([pauses.length, watcher.collect().length], [1, 0])
+  now += 1000
+  pauses[0]()
+  for (let n = 0; n < 500; n++) await nextTurn()
+  t.equal(watcher.collect().length, 10, 'and goes straight through once they have stopped')
 })

@@ -79,6 +79,12 @@ const WIDEST = new Map<IntentRule, RuleSet[]>(
   }),
 )
 
+/** Without a body, a rule that changes only bodies need not be tried. */
+function mayReach(rule: IntentRule, { framing, body, behind }: Sample): boolean {
+  if (rule.needs !== 'body') return rule.needs !== 'length'
+  return framing !== 0 || body.length + behind.length > 0 || rule.always === true || rule.reads === 'any'
+}
+
 /** A run that notes more names than a request's own does. */
 class TrialRun extends Run {
   readonly params: string[] = []
@@ -176,7 +182,7 @@ export function* examine(
   effort: Effort,
 ): Steps<Examination> {
   const trials = new Trials(request, effort)
-  const reaching = effort.reach ? RECOGNISING.filter(({ needs }) => needs !== 'length') : []
+  const reaching = effort.reach ? RECOGNISING.filter((rule) => mayReach(rule, first)) : []
   const untried = new Set(reaching.map(({ name }) => name))
   const found: Examination = { evidence: [], reached: [], untried, complete: true }
   let sample = first
