@@ -79,6 +79,8 @@ export class Call implements Dispatcher.DispatchHandler {
       headers: fields,
       body,
       upgrade,
+      // A link has one request at a time, so undici need not look for the next when the answer's head arrives.
+      blocking: false,
       // Not used, but without one undici parses each Host, and throws on some.
       servername: 'upstream',
     }
