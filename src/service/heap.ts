@@ -6,6 +6,7 @@ import { runInNewContext } from 'node:vm'
 const YOUNG_BYTES = 8 * 2 ** 20
 /** How far the old generation may outgrow what is alive. On a large machine V8 would allow 300, and a sidecar should be small. */
 const GROWING_PERCENT = 30
+const STEER_EVERY_MS = 250
 
 /** Nearly all that loading makes stays alive, which V8 would answer by growing the young generation before any request. */
 export function holdYoungGeneration(): void {
@@ -28,7 +29,7 @@ export function tuneHeap(): void {
 export function settleHeap(): void {
   steerGrowth()
   collectOnce()
-  new PerformanceObserver(steerGrowth).observe({ type: 'gc' })
+  setInterval(steerGrowth, STEER_EVERY_MS).unref()
 }
 
 /** Until a first full collection, the old generation has no useful limit. */
@@ -40,10 +41,12 @@ function collectOnce(): void {
 }
 
 let steeredFor = 0
+const collections = new PerformanceObserver(steerGrowth)
 
 /**
- * The young generation shrinks in a quiet spell, and doubling it back takes seconds of a burst. So after each
- * collection its next growth is set to reach `YOUNG_BYTES` in one step, and once there to be none.
+ * The young generation shrinks in a quiet spell, and doubling it back takes seconds of a burst. So its next growth
+ * is set to reach `YOUNG_BYTES` in one step, and once there to be none. That must be done before it grows again, so
+ * until then each collection is watched. Watching them at full size would add half a percent to a busy process's work.
  *
  * V8 counts the young generation against the old one's limit, so that step would start a full collection while the
  * first clients wait. The limit therefore leaves room for all that the two halves have yet to grow.
@@ -57,4 +60,6 @@ function steerGrowth(): void {
   const room = 2 * capacity * (factor - 1)
   const percent = GROWING_PERCENT + Math.round((100 * room) / getHeapStatistics().used_heap_size)
   setFlagsFromString(`--semi-space-growth-factor=${factor} --heap-growing-percent=${percent}`)
+  collections.disconnect()
+  if (factor > 1) collections.observe({ type: 'gc' })
 }
