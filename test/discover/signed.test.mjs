@@ -38,16 +38,27 @@ t.test('nor is a conversion where the signature is a key of the JSON', async (t)
     ...times(20, order('Shop/2.0', 'sku=a', FORM)),
     ...times(4, order('Hooks/1.0', JSON.stringify(body, null, 1), JSON_TYPE)),
   ]
-  const note = 'x'.repeat(9000)
+  const [note, digest] = ['x'.repeat(9000), '9e107d9d372bb6826bd81d3542a419d6']
   for (const body of [
-    { sku: 'a', sign: '00' },
-    { paySign: '00', sku: 'a', note },
-    { sku: 'a', note, hmac: '00' },
+    { sign: digest },
+    { paySign: 'nhB9nTcr/2gr+B01QqQZ1g==', note },
+    { note, hmac: `sha1=${digest}` },
   ]) {
-    t.strictSame(await suggestionsFor(t, hooks(body)), [], Object.keys(body).join())
+    t.strictSame(await suggestionsFor(t, hooks({ sku: 'a', ...body })), [], Object.keys(body).join())
   }
-  const unsigned = await suggestionsFor(t, hooks({ sku: 'a', design: 'signature' }))
-  t.has(unsigned, { length: 1, 0: { rule: 'json-to-form' } }, 'a value is no key')
+  const ordinary = {
+    ...{
+      sku: digest,
+      sign: 'leo',
+      callSign: 'K1',
+      geoHash: 'u4pruydqqvj',
+      signed: false,
+      signature: 'Yours_faithfully_Ann',
+    },
+    note: `Leave at door, signature: "${digest}"`,
+    commit: { sha: digest },
+  }
+  t.has(await suggestionsFor(t, hooks(ordinary)), { length: 1, 0: { rule: 'json-to-form' } }, 'these sign nothing')
 })
 
 t.test('an edit for a failing client comes with a warning if its requests are signed', async (t) => {

@@ -105,7 +105,7 @@ export function editsFor(failing: FailingCaller): Proposal[] {
   const failed = Object.fromEntries(
     groupBy(failures, ({ status }) => `${status}`).map((same) => [same[0].status, looksIn(same)]),
   )
-  // The shape has names that `looksSigned` does not read: those of parts, and the keys in the middle of a long body.
+  // An edit changes names at any depth, and here a doubt costs only a warning. So any name of the shape counts.
   const isSigned = isUsual(failing.caller.failed, SIGNED) || paramsOf(failing.caller.failed).some(isSignature)
   const signed = isSigned ? looksIn(failures) : 0
   // While the method stays wrong, no other edit can help.

@@ -1,5 +1,5 @@
 // Whether a request looks signed. Any change to its bytes may then make the upstream refuse it.
-import { looksLikeJson } from '../formats/json.js'
+import { looksLikeJson, STRICT, valueEnd } from '../formats/json.js'
 import type { Sample } from './rule.js'
 import { sampledParams } from './samples.js'
 
@@ -8,17 +8,23 @@ const SIGNATURE_NAME = /signature|hmac|(?:^|[_.-])(?:sign?|signed|checksum|hash|
 const SIGNATURE_WORD = /[a-z](?:Sign?|Hash|Checksum)$/
 /** The schemes of Authorization that sign the target or the body. */
 const SIGNING_SCHEME = /^(?:AWS4?|Signature|Hawk|Digest|SharedKey|OAuth .*oauth_signature|\S*(?:HMAC|SHA256))/i
-/** A key at any depth, in either kind of quotes or in none, since the JSON may be broken. */
-const JSON_KEY = /[{,]\s{0,200}["']?([\w.-]{3,64})["']? {0,8}:/g
-/** A signature is usually the first key or the last, so this much is read at each end of a body. */
-const END_BYTES = 4096
+/** JSON has many a `sign` and `geoHash` that sign nothing, so there the value must look the part too. */
+const DIGEST = /^"(?=\D*\d)[\w+/\\=.:,-]{16,}"$/
+const JSON_BYTES_READ = 64 * 1024
 
 export const isSignature = (name: string): boolean => SIGNATURE_NAME.test(name) || SIGNATURE_WORD.test(name)
 
+/** Only the outermost keys count: a hash further in is that of some file or commit. */
 function hasSignatureKey(body: Buffer): boolean {
   if (!looksLikeJson(body)) return false
-  const ends = body.length > END_BYTES ? [body.subarray(0, END_BYTES), body.subarray(-END_BYTES)] : [body]
-  return ends.some((end) => [...end.toString('latin1').matchAll(JSON_KEY)].some(([, key = '']) => isSignature(key)))
+  let named = false
+  let found = false
+  valueEnd(body.subarray(0, JSON_BYTES_READ), STRICT, (token, start, end, depth) => {
+    if (depth !== 1) return
+    if (token === 'key') named = isSignature(body.toString('latin1', Math.max(start + 1, end - 65), end - 1))
+    else found ||= named && DIGEST.test(body.toString('latin1', start, end))
+  })
+  return found
 }
 
 export function looksSigned(sample: Sample): boolean {
