@@ -4,7 +4,7 @@ import { runInNewContext } from 'node:vm'
 
 /** Each half of the young generation. Node 24 would go on to 64 MiB, and a running process cannot set that limit. */
 const YOUNG_BYTES = 8 * 2 ** 20
-/** How far the old generation may outgrow what is alive. On a large machine V8 would allow 300, and a sidecar should be small. */
+/** How far the old generation may outgrow what is alive. V8 would allow up to 300%, and a sidecar should be small. */
 const GROWING_PERCENT = 30
 const STEER_EVERY_MS = 250
 
@@ -13,7 +13,10 @@ export function holdYoungGeneration(): void {
   setFlagsFromString('--semi-space-growth-factor=1')
 }
 
-/** Fits V8's collector to a proxy. This changes the whole process, so the command does it and the library does not. */
+/**
+ * Fits V8's collector to a proxy. This changes the whole process, so the command does it and the library does not.
+ * A lower priority for V8's threads would shorten the first clients' waits on one core, but adds 50 MiB at full load.
+ */
 export function tuneHeap(): void {
   setFlagsFromString(`--heap-growing-percent=${GROWING_PERCENT}`)
   // Each read makes a buffer. If another thread frees them late, V8 takes them for alive and collects the whole heap.
@@ -22,7 +25,6 @@ export function tuneHeap(): void {
   setFlagsFromString('--no-allocation-site-pretenuring')
   // Compiling undici's parser a second time, for speed, takes up to 35 MiB that the process never gives back.
   setFlagsFromString('--no-wasm-tier-up --no-wasm-dynamic-tiering')
-  // V8's threads keep their priority. A lower one shortens the first waits on one core, but adds 50 MiB at full load.
 }
 
 /** Ends the start: gives back what it left behind, and lets the young generation grow from now on. */
@@ -40,7 +42,7 @@ function collectOnce(): void {
   collect({ type: 'major', execution: 'sync', flavor: 'last-resort' })
 }
 
-let steeredFor = 0
+let steeredBy = ''
 const collections = new PerformanceObserver(steerGrowth)
 
 /**
@@ -54,12 +56,14 @@ const collections = new PerformanceObserver(steerGrowth)
 function steerGrowth(): void {
   const young = getHeapSpaceStatistics().find((space) => space.space_name === 'new_space')
   const capacity = young === undefined ? 0 : young.space_used_size + young.space_available_size
+  if (capacity === 0) return
   const factor = Math.max(1, Math.floor(YOUNG_BYTES / capacity))
-  if (capacity === 0 || factor === steeredFor) return
-  steeredFor = factor
   const room = 2 * capacity * (factor - 1)
-  const percent = GROWING_PERCENT + Math.round((100 * room) / getHeapStatistics().used_heap_size)
-  setFlagsFromString(`--semi-space-growth-factor=${factor} --heap-growing-percent=${percent}`)
+  const percent = GROWING_PERCENT + 10 * Math.round((10 * room) / getHeapStatistics().used_heap_size)
+  const flags = `--semi-space-growth-factor=${factor} --heap-growing-percent=${percent}`
+  if (flags === steeredBy) return
+  steeredBy = flags
+  setFlagsFromString(flags)
   collections.disconnect()
   if (factor > 1) collections.observe({ type: 'gc' })
 }
