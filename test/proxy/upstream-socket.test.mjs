@@ -155,6 +155,39 @@ t.test('small and large writes leave in order, with every byte as it was', async
   )
 })
 
+t.test('tiny parts are taken no faster than the upstream reads them', async (t) => {
+  const server = await scripted(t, (socket) => socket.pause())
+  const most = 2 ** 26
+  let taken = 0
+  async function* parts() {
+    for (; taken < most; taken += 2000) yield await turn(Buffer.alloc(2000))
+  }
+  const request = { method: 'POST', target: '/', fields: [], body: Readable.from(parts()), chunked: true }
+  const upload = new Call(upstreamAt(t, server), request, {})
+  t.teardown(() => upload.abort())
+  upload.start()
+  await eventually(() => server.heads.length === 1)
+  await settled(() => taken)
+  t.ok(taken < most, `${taken} bytes were taken`)
+})
+
+t.test('a connection is not used again while the end of a request is still gathered', async (t) => {
+  const server = await scripted(t, () => {})
+  const upstream = upstreamAt(t, server)
+  const link = upstream.take()
+  const body = new Readable({ read() {} })
+  const ended = call(upstream, { method: 'POST', body, chunked: true }, link)
+  body.push('a')
+  await eventually(() => server.heads.length === 1)
+  const { socket } = link
+  socket.flush = () => {}
+  body.push(null)
+  await eventually(() => !socket.midBody)
+  for (const accepted of server.sockets) accepted.write(ok('early'))
+  t.has(await ended, { body: 'early' })
+  t.equal(socket.destroyed, true)
+})
+
 t.test('a whole body that is given up before it has all been written ends in a reset', async (t) => {
   const server = await scripted(t, (socket) => socket.pause())
   const request = { method: 'POST', target: '/', fields: [], body: Buffer.alloc(48 * 2 ** 20), chunked: false }
