@@ -13,7 +13,7 @@ const TIME_SHARE = 0.05
 const BURST_MS = 500
 const REST_MS = 100
 const CATCH_UP_MS = 700
-/** Looks in a row cost less than the same looks between requests. So they wait for this many, or for `caughtUp`. */
+/** Looks in a row cost less than the same looks between requests. So they wait for this many, or for `begin`. */
 const BATCH = 10
 /** While requests keep coming, looking pauses after each slice. A queue would form if it took a slice of every turn. */
 const PAUSE_MS = 10
@@ -102,16 +102,17 @@ export class Watcher {
     if (this.waiting.push({ steps, bytes }) >= BATCH) this.begin()
   }
 
-  private begin(): void {
-    if (!this.working) setImmediate(this.work)
+  /** Starts on the waiting requests, however few they are. */
+  begin(): void {
+    if (this.working || this.waiting.length === 0) return
+    setImmediate(this.work)
     this.working = true
   }
 
-  /** Resolves when the waiting requests have been looked at, or sooner if that would take long. */
+  /** Looks at the waiting requests without pauses. Resolves when that is done, or sooner if it would take long. */
   async caughtUp(): Promise<void> {
-    if (this.waiting.length === 0) return
     this.begin()
-    if (this.savedMs <= 0) return
+    if (this.waiting.length === 0 || this.savedMs <= 0) return
     let timer: NodeJS.Timeout | undefined
     await new Promise<void>((resolve) => {
       this.onCaughtUp.push(resolve)
@@ -142,7 +143,7 @@ export class Watcher {
     if (!this.working || this.savedMs <= 0) for (const resolve of this.onCaughtUp.splice(0)) resolve()
     if (!this.working) return
     if (this.savedMs <= 0) setTimeout(this.work, REST_MS).unref()
-    else if (start - this.seenAt < PAUSE_MS) setTimeout(this.work, PAUSE_MS).unref()
+    else if (start - this.seenAt < PAUSE_MS && this.onCaughtUp.length === 0) setTimeout(this.work, PAUSE_MS).unref()
     else setImmediate(this.work)
   }
 

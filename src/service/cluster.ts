@@ -59,10 +59,10 @@ export class ClusterEngine implements Engine {
     return this.bindings
   }
 
-  async collect(): Promise<void> {
+  async collect(catchUp: boolean): Promise<void> {
     const round = ++this.round
     const asked = this.listening()
-    for (const member of asked) send(member, { type: 'collect', round })
+    for (const member of asked) send(member, { type: 'collect', round, catchUp })
     this.totals.usage.set(process.pid, usageNow(0))
     await this.until(() => asked.every((one) => one.round >= round || !this.members.has(one)), COLLECT_WAIT_MS)
   }

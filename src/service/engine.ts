@@ -9,8 +9,8 @@ import { prepareProcess } from './warm-up.js'
 export interface Engine {
   start(): Promise<Binding[]>
   readonly serving: boolean
-  /** Adds what has been counted to the totals. */
-  collect(): Promise<void>
+  /** Adds what has been counted to the totals. `catchUp` has discovery finish first, which holds up requests a little. */
+  collect(catchUp: boolean): Promise<void>
   reload(config: Config): void
   /** Takes only the certificates and ticket keys from this config. */
   renew(config: Config): void
@@ -30,7 +30,7 @@ export const inThisProcess: EngineFactory = (config, totals, log) => {
   return {
     serving: true,
     start: () => listener.start(),
-    collect: async () => totals.add(process.pid, await listener.collect()),
+    collect: async (catchUp) => totals.add(process.pid, await listener.collect(catchUp)),
     reload: (next) => listener.reload(next),
     renew: (next) => listener.renew(next),
     drain: () => listener.drain(),

@@ -6,7 +6,7 @@ import type { Binding } from '../proxy/client/ports.js'
 
 export type ToWorker =
   | { readonly type: 'config' | 'renew'; readonly config: Config }
-  | { readonly type: 'collect'; readonly round: number }
+  | { readonly type: 'collect'; readonly round: number; readonly catchUp: boolean }
   | { readonly type: 'drain' }
 
 export type ToPrimary =

@@ -70,7 +70,7 @@ export class Service implements Observed {
     }
     this.watchFiles()
     this.state?.start()
-    this.collector = setInterval(() => this.refresh(), COLLECT_EVERY_MS)
+    this.collector = setInterval(() => this.engine.collect(false), COLLECT_EVERY_MS)
     const { upstream, workers } = this.config
     const listeners = this.listeners.map(({ address, ...more }) => ({ listen: formatAddress(address), ...more }))
     const { listen, tls } = listeners[0] ?? {}
@@ -90,7 +90,7 @@ export class Service implements Observed {
   }
 
   refresh(): Promise<void> {
-    return this.engine.collect()
+    return this.engine.collect(true)
   }
 
   isReady(): boolean {

@@ -73,8 +73,8 @@ t.test('a few looks wait until they are asked for', async (t) => {
   const endedBy = Date.now()
   await sleep(20)
   t.strictSame(watcher.collect(), [])
-  const sightings = []
-  while (sightings.length < 3) sightings.push(...(await watcher.caughtUp().then(() => watcher.collect())))
+  for (let tries = 0; tries < 10; tries++) await watcher.caughtUp()
+  const sightings = watcher.collect()
   t.strictSame(
     sightings.map(({ time }) => time <= endedBy),
     [true, true, true],
@@ -82,20 +82,34 @@ t.test('a few looks wait until they are asked for', async (t) => {
   )
 })
 
-t.test('while requests keep coming, looking pauses between its slices', async (t) => {
-  // The clock runs only when it is read, and a pause ends only when the test says so.
-  let now = 0
-  const pauses = []
-  t.capture(performance, 'now', () => (now += 0.1))
+/** A watcher that has paused with ten requests waiting. Its clock runs only when it is read, and no timer ever fires. */
+async function paused(t) {
+  const clock = { now: 0 }
+  const timers = []
+  t.capture(performance, 'now', () => (clock.now += 0.1))
+  t.capture(globalThis, 'setTimeout', (resume) => timers.push(resume) && { unref() {} })
   const watcher = new Watcher(() => 'App/1', t.error)
-  const watched = { ...gzippedForm(1), status: 400, relayed: true, bodyWhole: true }
-  const { restore } = t.capture(globalThis, 'setTimeout', (resume) => pauses.push(resume) && { unref() {} })
-  for (let n = 0; n < 10; n++) watcher.see(watched)
-  for (let n = 0; n < 500; n++) await nextTurn()
-  restore()
-  t.strictSame([pauses.length, watcher.collect().length], [1, 0])
-  now += 1000
-  pauses[0]()
-  for (let n = 0; n < 500; n++) await nextTurn()
-  t.equal(watcher.collect().length, 10, 'and goes straight through once they have stopped')
+  const see = () => watcher.see({ ...gzippedForm(1), status: 400, relayed: true, bodyWhole: true })
+  const lookedAt = async () => {
+    for (let n = 0; n < 500; n++) await nextTurn()
+    return watcher.collect().length
+  }
+  for (let n = 0; n < 10; n++) see()
+  t.strictSame([await lookedAt(), timers.length], [0, 1], 'it pauses after the first slice')
+  return { watcher, clock, see, lookedAt, resume: timers[0] }
+}
+
+t.test('looking pauses only while requests keep coming', async (t) => {
+  const { clock, lookedAt, resume } = await paused(t)
+  clock.now += 1000
+  resume()
+  t.equal(await lookedAt(), 10)
+})
+
+t.test('and not while someone waits for what it finds', async (t) => {
+  const { watcher, see, lookedAt, resume } = await paused(t)
+  see()
+  watcher.caughtUp()
+  resume()
+  t.equal(await lookedAt(), 11)
 })

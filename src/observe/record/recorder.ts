@@ -256,6 +256,8 @@ export class Recorder {
         counts.add('postel_responses_total', [route, outcome, String(answer >> 2)], value)
       }
     }
+    // What is too little for a batch is ready by the next time.
+    this.watcher.begin()
     const durations = [...routes.values()].map((tally) => tally.durations)
     return {
       counts: counts.all(),

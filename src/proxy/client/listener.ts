@@ -76,9 +76,9 @@ export class Listener {
     this.clock = setInterval(() => this.checkTimes(), Math.max(10, Math.min(250, shortest / 8)))
   }
 
-  /** What has been counted since the last call. */
-  async collect(): Promise<Batch> {
-    await this.shared.recorder.caughtUp()
+  /** What has been counted since the last call. With `catchUp`, discovery first looks at the requests that wait for it. */
+  async collect(catchUp = true): Promise<Batch> {
+    if (catchUp) await this.shared.recorder.caughtUp()
     return this.shared.recorder.collect(this.seats.size)
   }
 
