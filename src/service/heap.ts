@@ -64,6 +64,7 @@ function steerGrowth(): void {
   if (flags === steeredBy) return
   steeredBy = flags
   setFlagsFromString(flags)
+  // Node 20 and 22 count each `observe`, and go on reporting collections until as many have been disconnected.
   collections.disconnect()
   if (factor > 1) collections.observe({ type: 'gc' })
 }
