@@ -3,6 +3,7 @@ import { readFileSync } from 'node:fs'
 import { createRequire } from 'node:module'
 import { ConfigError, didYouMean } from '../config/problems.js'
 import { ListenError } from '../net/listen.js'
+import { holdCompiler } from '../service/compiler.js'
 import { holdYoungGeneration } from '../service/heap.js'
 import { type Command, parseArguments } from './command.js'
 import { complain, print } from './output.js'
@@ -27,7 +28,10 @@ async function main(argv: string[]): Promise<number> {
   if (!COMMANDS.includes(name)) {
     throw new ConfigError([`${name}: unknown command${didYouMean(name, COMMANDS) || '. See --help.'}`])
   }
-  if (name === 'serve') holdYoungGeneration()
+  if (name === 'serve') {
+    holdYoungGeneration()
+    holdCompiler()
+  }
   const command = await load(name)
   const args = parseArguments(rest, command)
   if (!args.flags.help && !args.flags.version) return command.run(args)

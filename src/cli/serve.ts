@@ -1,5 +1,6 @@
 import { loadSettings } from '../config/load.js'
 import { resolveConfig } from '../config/resolve.js'
+import { steerCompiler } from '../service/compiler.js'
 import { ConfigFiles } from '../service/config-files.js'
 import { type EngineFactory, inOwnProcess } from '../service/engine.js'
 import { settleHeap, tuneHeap } from '../service/heap.js'
@@ -67,6 +68,7 @@ export async function run({ flags }: Arguments): Promise<number> {
       if (config.workers > 1) {
         tuneHeap()
         settleHeap()
+        steerCompiler()
       }
       warn = (line) => service.log.warn(line)
       for (const line of early) warn(line)

@@ -6,6 +6,7 @@ import { once } from 'node:events'
 import { type AddressInfo, connect, createServer, type Server, type Socket } from 'node:net'
 import type { Config } from '../config/resolve.js'
 import { Listener } from '../proxy/client/listener.js'
+import { holdCompiler, steerCompiler } from './compiler.js'
 import { settleHeap, tuneHeap } from './heap.js'
 
 const LOOPBACK = '127.0.0.1'
@@ -93,6 +94,8 @@ async function warmUp(config: Config): Promise<void> {
 /** Makes a process ready to serve clients. This changes all of it, so the library does not do it. */
 export async function prepareProcess(config: Config): Promise<void> {
   tuneHeap()
+  holdCompiler()
   if (config.warmUp) await warmUp(config)
   settleHeap()
+  steerCompiler()
 }
