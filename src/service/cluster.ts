@@ -20,7 +20,7 @@ interface Member {
   readonly worker: Worker
   readonly bornAt: number
   state: 'loading' | 'starting' | 'listening'
-  /** The last round of collecting that it answered. */
+  /** The last round of catching up that it answered. */
   round: number
 }
 
@@ -60,7 +60,8 @@ export class ClusterEngine implements Engine {
   }
 
   async collect(catchUp: boolean): Promise<void> {
-    const round = ++this.round
+    // Only a catch-up is a round of its own. A plain collection is answered at once, and must not pass for its answer.
+    const round = catchUp ? ++this.round : 0
     const asked = this.listening()
     for (const member of asked) send(member, { type: 'collect', round, catchUp })
     this.totals.usage.set(process.pid, usageNow(0))
@@ -114,7 +115,7 @@ export class ClusterEngine implements Engine {
       this.bindings = message.bindings
       this.log('info', { pid: member.worker.process.pid }, 'worker started')
     } else if (message.type === 'batch') {
-      member.round = message.round
+      member.round = Math.max(member.round, message.round)
       this.totals.add(member.worker.process.pid as number, message.batch)
     } else if (message.type === 'log') {
       for (const line of message.lines) this.log(...line)

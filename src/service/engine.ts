@@ -9,7 +9,10 @@ import { prepareProcess } from './warm-up.js'
 export interface Engine {
   start(): Promise<Binding[]>
   readonly serving: boolean
-  /** Adds what has been counted to the totals. `catchUp` has discovery finish first, which holds up requests a little. */
+  /**
+   * Adds what has been counted to the totals. With `catchUp`, discovery finishes first, which holds up requests a little.
+   * Without it, the workers' counts may arrive after this has resolved.
+   */
   collect(catchUp: boolean): Promise<void>
   reload(config: Config): void
   /** Takes only the certificates and ticket keys from this config. */
