@@ -37,13 +37,10 @@ const PHASES = `
   const periods = { light: period(20, 20, early), loop: period(90, 10), thread: period(5, 90), after: period(0, 0) }
   console.log(JSON.stringify({ atStart, ...periods, kept: optimised(early) }))`
 
-t.test(
-  'TurboFan takes work for a moment at a time, unless the process is busy or Node has no other optimiser',
-  async (t) => {
-    const flags = ['--allow-natives-syntax', '--no-concurrent-recompilation', '--input-type=module']
-    const seen = JSON.parse(await must(process.execPath, [...flags, '--eval', PHASES]))
-    const unsteered = !process.config.variables.v8_enable_maglev
-    const [aMoment, always] = [unsteered, true].map((later) => [true, later])
-    t.same(seen, { atStart: unsteered, light: aMoment, loop: always, thread: always, after: aMoment, kept: true })
-  },
-)
+t.test('TurboFan takes work for a moment at a time, unless the process is busy or Node is older than 24', async (t) => {
+  const flags = ['--allow-natives-syntax', '--no-concurrent-recompilation', '--input-type=module']
+  const seen = JSON.parse(await must(process.execPath, [...flags, '--eval', PHASES]))
+  const unsteered = Number.parseInt(process.versions.node, 10) < 24 || !process.config.variables.v8_enable_maglev
+  const [aMoment, always] = [unsteered, true].map((later) => [true, later])
+  t.same(seen, { atStart: unsteered, light: aMoment, loop: always, thread: always, after: aMoment, kept: true })
+})
