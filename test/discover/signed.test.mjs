@@ -1,5 +1,6 @@
 // The suggestions that come from comparing clients, or from the upstream's Server, where the requests are signed.
 import t from 'tap'
+import { looksSigned } from '../../dist/repair/intent/signature.js'
 import { api, sendAll } from '../observe/traffic.mjs'
 import { postel } from '../support/postel.mjs'
 import { recorder } from '../support/upstreams.mjs'
@@ -47,18 +48,21 @@ t.test('nor is a conversion where the signature is a key of the JSON', async (t)
     t.strictSame(await suggestionsFor(t, hooks({ sku: 'a', ...body })), [], Object.keys(body).join())
   }
   const ordinary = {
-    ...{
-      sku: digest,
-      sign: 'leo',
-      callSign: 'K1',
-      geoHash: 'u4pruydqqvj',
-      signed: false,
-      signature: 'Yours_faithfully_Ann',
-    },
+    sku: digest,
+    sign: 'leo',
+    callSign: 'K1',
+    geoHash: 'u4pruydqqvj',
+    signed: false,
+    signature: 'Yours_faithfully_Ann',
+    signature_date: '2026-05-01T10:00:00Z',
+    signatureUrl: `https://cdn.example.com/s/${digest}`,
+    signature_file: 'scan_2026_0001_final.png',
+    signature_request_id: '123e4567-e89b-12d3-a456-426614174000',
     note: `Leave at door, signature: "${digest}"`,
-    commit: { sha: digest },
   }
   t.has(await suggestionsFor(t, hooks(ordinary)), { length: 1, 0: { rule: 'json-to-form' } }, 'these sign nothing')
+  const nested = Buffer.from(JSON.stringify({ commit: { hash: digest } }))
+  t.equal(looksSigned({ target: '/', fields: [], body: nested }), false, 'nor does a hash further in')
 })
 
 t.test('an edit for a failing client comes with a warning if its requests are signed', async (t) => {

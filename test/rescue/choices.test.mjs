@@ -2,6 +2,7 @@
 import { createHash } from 'node:crypto'
 import { writeFileSync } from 'node:fs'
 import { join } from 'node:path'
+import { gzipSync } from 'node:zlib'
 import t from 'tap'
 import { validate } from '../../dist/config/validate.js'
 import { cli, postel } from '../support/postel.mjs'
@@ -76,6 +77,30 @@ t.test('rescue: true', async (t) => {
       framed('/411/201', [FORM, CHUNKED, 'X-Signature: 1'], chunks(`a=${PHONE}`)),
       'buffer-chunked',
       { body: `a=${PHONE}` },
+    ],
+    ...Object.entries({
+      'a fault': `{"n":"a\tb","sign":"${digestOf('a', 'md5')}"}`,
+      'single quotes': `{'n':1,'sign':'${digestOf('a', 'md5')}'}`,
+    }).map(([what, body]) => [
+      `a signature behind ${what}`,
+      framed('/411/201', [JSON_TYPE, CHUNKED], chunks(body)),
+      'buffer-chunked',
+      { body },
+    ]),
+    [
+      'a signature under gzip',
+      framed(
+        '/411/201',
+        [JSON_TYPE, CHUNKED, 'Content-Encoding: gzip'],
+        chunks(gzipSync(`{"n":1,"sign":"${digestOf('a', 'md5')}",}`).toString('latin1')),
+      ),
+      'buffer-chunked',
+      { headers: { 'content-encoding': 'gzip' } },
+    ],
+    [
+      'the date of a signature',
+      framed('/411/201', [JSON_TYPE, CHUNKED], chunks('{"signed":"2026-05-01T10:00:00Z",}')),
+      'buffer-chunked, json-syntax',
     ],
     ['a digest that fits', sloppy('/', `Content-Digest: sha-256=:${digestOf('{"a":1,}', 'sha256')}:`), 'json-syntax'],
     ['two phone numbers', get(`/400/201?a=${PHONE}&a=${PHONE}`), 'literal-plus'],

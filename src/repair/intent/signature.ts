@@ -1,5 +1,6 @@
 // Whether a request looks signed. Any change to its bytes may then make the upstream refuse it.
-import { looksLikeJson, STRICT, valueEnd } from '../formats/json.js'
+import { INVALID, looksLikeJson, STRICT, valueEnd } from '../formats/json.js'
+import { mendJson } from '../formats/lenient-json.js'
 import type { Sample } from './rule.js'
 import { sampledParams } from './samples.js'
 
@@ -9,21 +10,31 @@ const SIGNATURE_WORD = /[a-z](?:Sign?|Hash|Checksum)$/
 /** The schemes of Authorization that sign the target or the body. */
 const SIGNING_SCHEME = /^(?:AWS4?|Signature|Hawk|Digest|SharedKey|OAuth .*oauth_signature|\S*(?:HMAC|SHA256))/i
 /** JSON has many a `sign` and `geoHash` that sign nothing, so there the value must look the part too. */
-const DIGEST = /^"(?=\D*\d)[\w+/\\=.:,-]{16,}"$/
+const DIGEST = /^"(?=\D*\d)(?=.*?[\w+/\\-]{16})[\w+/\\=.:,-]+"$/
+/** The address or the file of a handwritten signature. */
+const LINK = /:\\?\/|\.[a-z]{3,4}"$/i
+const ID = /(?:[_.-]id|Id|ID)$/
 const JSON_BYTES_READ = 64 * 1024
 
 export const isSignature = (name: string): boolean => SIGNATURE_NAME.test(name) || SIGNATURE_WORD.test(name)
 
+const isDigest = (value: string): boolean => DIGEST.test(value) && !LINK.test(value)
+
 /** Only the outermost keys count: a hash further in is that of some file or commit. */
 function hasSignatureKey(body: Buffer): boolean {
   if (!looksLikeJson(body)) return false
-  let named = false
+  let key = ''
   let found = false
-  valueEnd(body.subarray(0, JSON_BYTES_READ), STRICT, (token, start, end, depth) => {
-    if (depth !== 1) return
-    if (token === 'key') named = isSignature(body.toString('latin1', Math.max(start + 1, end - 65), end - 1))
-    else found ||= named && DIGEST.test(body.toString('latin1', start, end))
-  })
+  const read = (json: Buffer): number =>
+    valueEnd(json, STRICT, (token, start, end, depth) => {
+      if (depth !== 1) return
+      if (token === 'key') key = json.toString('latin1', Math.max(start + 1, end - 65), end - 1)
+      else found ||= isSignature(key) && !ID.test(key) && isDigest(json.toString('latin1', start, end))
+    })
+  const first = body.subarray(0, JSON_BYTES_READ)
+  // The signature may lie behind the very fault that a rule would mend.
+  const mended = read(first) === INVALID && !found ? mendJson(first) : undefined
+  if (mended !== undefined) read(mended)
   return found
 }
 

@@ -77,7 +77,8 @@ export function remediesFor(job: RemedyJob, effort: Effort): Remedies {
     (CONVERSIONS.includes(rule) && sample.status === UNSUPPORTED_TYPE)
   let open = faults.filter((fault) => !isChosen(fault))
   // After a redirect or a 411 the handler has yet to see the body, and a signature may well fit it as it is.
-  if ((sample.location !== undefined || sample.status === LENGTH_REQUIRED) && looksSigned(sample)) {
+  const unseen = sample.location !== undefined || sample.status === LENGTH_REQUIRED
+  if (unseen && [sample, ...faults.flatMap(({ trial }) => trial?.after ?? [])].some(looksSigned)) {
     open = open.filter(({ rule }) => OF_THE_PATH.includes(rule) || rule === 'buffer-chunked')
   }
   const usable = open.filter((fault) => mayUse(fault) && fault.loses === undefined)
