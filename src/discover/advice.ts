@@ -89,6 +89,13 @@ export function offerOf(advice: Advice, policy: Policy): SuggestedMode {
   return advice.basis === 'rejected' && canRescue(advice, policy) ? 'rescue' : 'observe'
 }
 
+/** A handler that does not catch its parser's error answers 500, and the operator may choose to rescue after that. */
+function withoutRescue({ fault, aims }: Advice): string {
+  const mayAdd500 = 500 in fault.failed && aims.some((aim) => possibleMode(aim, 'rescue') === 'rescue')
+  const hint = ' Or add 500 to rescueOn, if the application does nothing before it answers so.'
+  return `A rescue would not try these again, so observe first.${mayAdd500 ? hint : ''}`
+}
+
 /** The fault and why it is believed, in a few sentences. */
 export function evidenceFor(advice: Advice, policy: Policy): string {
   const { options, basis, aims, fault } = advice
@@ -102,7 +109,7 @@ export function evidenceFor(advice: Advice, policy: Policy): string {
       'Such a request is valid, but the upstream rejected these.',
     fault.tried > 0 && `Sent again with the repair, ${fault.rescued} of ${fault.tried} were accepted.`,
     doubt && DOUBTS[doubt],
-    basis === 'rejected' && !canRescue(advice, policy) && 'A rescue would not try these again, so observe first.',
+    basis === 'rejected' && !canRescue(advice, policy) && withoutRescue(advice),
     aims.some(({ running }) => running?.mode === 'repair') &&
       'The rule repairs other names there already, and will repair this one.',
     needsEdge(advice, policy) && 'The rule needs edge: true, which is safe only with no HTTP proxy in front.',

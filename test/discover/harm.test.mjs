@@ -230,3 +230,12 @@ t.test('in mixed traffic, the whole config changes no request that worked withou
   t.strictSame(harmed.flat(), [])
   t.ok(overlays > 200, `${overlays} overlays were tried`)
 })
+
+t.test('where a 500 is all that keeps a request from its second try, the suggestion says so', async (t) => {
+  const advice = (settings) => watch(times(3, [json('A/1', '{a:1}'), 500]), settings).suggestions[0]
+  t.match(advice({}), { offer: 'observe', evidence: /add 500 to rescueOn/ })
+  t.equal(advice({ rescueOn: [500] }).offer, 'rescue')
+  for (const settings of [{ rescueOn: [500] }, { routes: [{ path: '/orders', rescue: false }] }]) {
+    t.notMatch(advice(settings).evidence, /rescueOn/)
+  }
+})
