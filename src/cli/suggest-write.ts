@@ -31,9 +31,14 @@ function rowOf({ methods, path, label }: RouteChoice, rule: string, adoption: Ad
 function nextStep(file: string, { files, configFile }: LoadedSettings): string[] {
   const reload = 'reload Postel with SIGHUP, unless it watches its config'
   if (files.includes(resolve(file))) return [`Next: ${reload}.`]
-  const where =
-    configFile === undefined ? 'if your config does not have it yet, add this line' : `add this line to ${configFile}`
-  return [`Next: ${where}, and ${reload}.`, `  include: [${JSON.stringify(resolve(file))}]`]
+  const path = JSON.stringify(resolve(file))
+  const include = `  include: [${path}]`
+  if (configFile !== undefined) return [`Next: add this line to ${configFile}, and ${reload}.`, include]
+  return [
+    `Next: restart Postel with --include ${path} added to its flags.`,
+    `Or see that its config file has this line, and ${reload}.`,
+    include,
+  ]
 }
 
 /** Returns the exit code. With no config at hand, `edge` is taken on trust from the Postel that made the suggestions. */

@@ -101,7 +101,11 @@ t.test('the command', async (t) => {
   const [first, wrong, nowhere] = await Promise.all(
     ['more.yaml', 'wrong.yaml', 'no/more.yaml'].map((name) => write(name)),
   )
-  t.match(first, { code: 0, stdout: /added in observe +literal-plus +POST \/up +Shop\/1\nNext.*\n {2}include: \[/ })
+  t.match(first, {
+    code: 0,
+    stdout:
+      /added in observe +literal-plus +POST \/up +Shop\/1\nNext: restart Postel with --include ".*more\.yaml".*\n.*\n {2}include: \[/,
+  })
   t.match(
     readFileSync(file, 'utf8'),
     /from Shop\/1 \(silent\)\n.*Base64.\\nedge.*\n.*no space.\n.*Warning: Signed.\n {2}- path/,

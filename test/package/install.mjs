@@ -75,6 +75,12 @@ t.test('in a fresh clone npm start runs the demo, and npm pack gives a working t
     return npmStart.output
   }
   t.match((await start('Ctrl-C')).stdout, /400 +200 \{"channel":"Google Play"\}/)
+  const restart = await run('npm', ['start', '--', '--include', 'suggested.yaml'], {
+    cwd,
+    env: QUIETLY,
+    timeout: 60_000,
+  })
+  t.match(restart, { code: 2, stderr: /upstream/ }, 'a restart that forgets the upstream starts no demo')
   const upstream = await recorder(t)
   const [, port] = /"listen":"127\.0\.0\.1:(\d+)"/.exec((await start('"listening"', '--upstream', upstream.url)).stdout)
   await ask(Number(port), get('/a b'))
