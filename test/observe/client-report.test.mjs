@@ -1,7 +1,7 @@
 import t from 'tap'
 import { postel } from '../support/postel.mjs'
 import { get } from '../support/wire.mjs'
-import { DISGUISED, from, shop, times } from './shop.mjs'
+import { DISGUISED, from, order, shop, times } from './shop.mjs'
 import { sendAll } from './traffic.mjs'
 
 t.test('a report names each fault once, and no route that the config does not have', async (t) => {
@@ -17,4 +17,16 @@ t.test('a report names each fault once, and no route that the config does not ha
 
   await sendAll(proxy.port, [...times(4, DISGUISED), get('/log?channel=Google Play', from('Till/2.4'))])
   t.strictSame(await titles(), [...rules.map((rule) => `${rule} on /orders`), 'target-space'])
+})
+
+t.test("a failing client's developer is sent to look at the values only if no rule has found the fault", async (t) => {
+  const proxy = await postel(t, await shop(t))
+  await sendAll(proxy.port, [
+    ...times(15, order('Shop/4.2.0')),
+    ...times(15, order('Sloppy/1', '{"sku":"a1","qty":2,}')),
+    ...times(15, order('Kiosk/1', '{"sku":"a1","qty":0}')),
+  ])
+  const report = async (client) => (await fetch(`${proxy.admin}/api/report?client=${client}`)).text()
+  t.match(await report('Sloppy/1'), /Start with the other faults.*## `json-syntax`/s)
+  t.match(await report('Kiosk/1'), 'Compare the values')
 })

@@ -60,15 +60,20 @@ const ofFinding = (finding: Finding, policy: Policy): Section => ({
   example: exampleLines(finding),
 })
 
-function ofFailure(failure: Failure): Section {
+/** `findings` are those that follow in the report. */
+function ofFailure(failure: Failure, findings: readonly Finding[]): Section {
   const { method, path, message, statuses, fix } = failure
   const answers = Object.entries(statuses).map(([status, count]) => `${count} with ${status}`)
+  const isExplained = findings.some(({ basis, paths }) => basis === 'rejected' && paths?.includes(path))
+  const advice = isExplained
+    ? 'Start with the other faults on this path, below.'
+    : 'Compare the values in these requests with those of a client that succeeds.'
   return {
     ...failure,
     title: `Rejected on ${codeSpan(`${method} ${path}`)}`,
     fault: message,
     outcome: `The server answered ${answers.join(', ')}.`,
-    fix: fix ?? 'Compare the values in these requests with those of a client that succeeds.',
+    fix: fix ?? advice,
   }
 }
 
@@ -105,7 +110,10 @@ export function clientReport(client: string, { findings, failures }: Findings, p
     count <= (rescues?.tried ?? 0) &&
     all.some((one) => one.rule === rule && one.basis === 'rescued')
   const own = all.filter((one) => !isRepeated(one) && !isOnlyRescued(one))
-  const sections = [...failing.map(ofFailure), ...own.map((one) => ofFinding(one, policy))].slice(0, MOST_FAULTS)
+  const sections = [...failing.map((one) => ofFailure(one, own)), ...own.map((one) => ofFinding(one, policy))].slice(
+    0,
+    MOST_FAULTS,
+  )
   if (sections.length === 0) return undefined
   const lead = 'Postel, a proxy before the server, saw these faults. In the examples, `***` stands for a value.'
   return `${[`# Faults in the requests of ${codeSpan(client)}`, lead, ...sections.flatMap(written)].join('\n\n')}\n`
