@@ -107,7 +107,7 @@ export function showRows(period: Period, view: View, modes: Modes): void {
   const order = ORDERS[view.order] as Order
   const listed = found
     .filter(({ kind }) => view.kind === '' || kind === view.kind)
-    .sort((a, b) => order(a, b) || a.id.localeCompare(b.id))
+    .sort((a, b) => order(a, b) || a.id.localeCompare(b.id, 'en', { numeric: true }))
   const isByKind = view.kind === '' && view.order === 'kind'
   const first = isByKind ? FIRST_ROWS.ofKind : FIRST_ROWS.inAll
   const isInUse = ({ id }: PageRow): boolean =>

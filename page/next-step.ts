@@ -52,12 +52,9 @@ function findingStep(row: FindingRow, modes: Modes): Child[] {
   }
   const losses = distinct(row.advice.flatMap(({ loses }) => loses ?? [])).join(' ')
   const isDecision = offer === 'observe' && row.kind !== 'suggested'
+  const why = [basis !== 'rescued' && `${whom}: ${fault}`, offer !== 'rescue' && BASES[basis]]
   return [
-    html(
-      'p',
-      {},
-      ...prose([basis !== 'rescued' && fault, offer !== 'rescue' && BASES[basis]].filter(Boolean).join(' ')),
-    ),
+    html('p', {}, ...prose(why.filter(Boolean).join(' '))),
     step(steps[offer], row),
     html('div', {}, losses !== '' && html('p', { class: 'quiet' }, ...prose(losses)), ...cautions(row.advice)),
     !isDecision && html('div', { class: 'steps' }, ...adoption(row, modes)),

@@ -232,7 +232,7 @@ t.test('many faults at once', withBrowser(), async (t) => {
     await shows(rowOf('Photos', 'and 2 more'))
     t.match(
       await verdict.innerText(),
-      /Next: let request-params rescue .* Shop\/3\.4\.0.*also sets 2 other suggestions/s,
+      /Shop\/3\.4\.0 on \/orders: Other clients.*Next: let request-params rescue .* Shop\/3\.4\.0.*also sets 2 other suggestions/s,
     )
     t.match(await rowOf('Failing', 'Shop/3.4.0').innerText(), 'It sends product_id where they send sku.')
     const [signed, silent] = [rowOf('Hooks'), rowOf('Photos')]
