@@ -17,7 +17,7 @@ import {
   sampleOf,
 } from '../repair/intent/recognise.js'
 import type { IntentRule, Sample } from '../repair/intent/rule.js'
-import { looksSigned } from '../repair/intent/signature.js'
+import { looksSignedBeneath } from '../repair/intent/signature.js'
 import type { Request } from '../repair/request.js'
 import { labelOf } from '../repair/routes/label.js'
 import { detach } from '../text/printable.js'
@@ -236,7 +236,7 @@ export function* look(
   const source = { path, method: detach(request.method), client, via: viaOf(request.route) }
   const rescued = ended.rescue?.accepted === true
   const shape = traitsOf(sample)
-  if (looksSigned(sample)) shape.push(SIGNED)
+  if (looksSignedBeneath(sample, found.evidence)) shape.push(SIGNED)
   const sighting = { ...source, status: ended.status, weight, time, shape, rescued }
   return { ...sighting, totals: yield* new Look(request, sample, found, sighting, ended.rescue).sort() }
 }

@@ -1,10 +1,11 @@
 // The suggestions that come from comparing clients, or from the upstream's Server, where the requests are signed.
+import { gzipSync } from 'node:zlib'
 import t from 'tap'
 import { looksSigned } from '../../dist/repair/intent/signature.js'
 import { api, sendAll } from '../observe/traffic.mjs'
 import { postel } from '../support/postel.mjs'
 import { recorder } from '../support/upstreams.mjs'
-import { CHUNKED, chunks, FORM, framed, JSON_TYPE, post } from '../support/wire.mjs'
+import { ask, CHUNKED, chunks, FORM, framed, JSON_TYPE, post } from '../support/wire.mjs'
 import { times } from './support.mjs'
 
 const SIGNATURES = ['X-Signature: 00', 'Authorization: AWS4-HMAC-SHA256 Signature=00']
@@ -78,4 +79,22 @@ t.test('an edit for a failing client comes with a warning if its requests are si
     sent.replace(/\d+\r\n\r\n\{(.*)$/, (_, rest) => `${rest.length + 12}\r\n\r\n{"sign":"0",${rest}`),
   )
   t.match(await suggestionsFor(t, inJson), wanted, 'a signature among the keys')
+})
+
+t.test('a signature under gzip gets the first answer back, and a warning', async (t) => {
+  const upstream = await recorder(t, ({ headers }, response) => {
+    response.writeHead(headers['content-encoding'] ? 400 : 401).end()
+  })
+  for (const [key, status, isWarned] of [
+    ['sign', 400, true],
+    ['note', 401, false],
+  ]) {
+    const body = gzipSync(`{"n":1,"${key}":"9e107d9d372bb6826bd81d3542a419d6"}`).toString('latin1')
+    const sent = order('Hooks/1.0', body, JSON_TYPE, 'Content-Encoding: gzip')
+    const [rescuing, watching] = [await postel(t, upstream, { rescue: true }), await postel(t, upstream)]
+    t.equal((await ask(rescuing.port, sent)).status, status, key)
+    await sendAll(watching.port, times(3, sent))
+    const [{ rule, warning = '' }] = (await api(watching, 'suggestions')).suggestions
+    t.strictSame([rule, warning.includes('look signed')], ['decompress', isWarned], key)
+  }
 })

@@ -81,6 +81,8 @@ t.test('rescue: true', async (t) => {
     ...Object.entries({
       'a fault': `{"n":"a\tb","sign":"${digestOf('a', 'md5')}"}`,
       'single quotes': `{'n':1,'sign':'${digestOf('a', 'md5')}'}`,
+      'a fault, with a prefix and a slash': `{n:1,"sign":"md5:/${digestOf('a', 'md5')}"}`,
+      'a fault, in pairs of hex': `{n:1,"sign":"${'0c:'.repeat(15)}61"}`,
     }).map(([what, body]) => [
       `a signature behind ${what}`,
       framed('/411/201', [JSON_TYPE, CHUNKED], chunks(body)),

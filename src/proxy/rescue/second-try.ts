@@ -2,6 +2,7 @@
 import { firstValue } from '../../http/fields.js'
 import type { ResponseHead } from '../../http/response.js'
 import { patternOf } from '../../mask/pattern.js'
+import { sampleOf } from '../../repair/intent/recognise.js'
 import { looksSigned } from '../../repair/intent/signature.js'
 import type { SkipReason } from '../../repair/intent/skips.js'
 import type { Request } from '../../repair/request.js'
@@ -64,9 +65,9 @@ export class SecondTry {
 
   /** Whether its answer is a rejection too, so that the client is better told what was wrong with its own request. */
   isRejectedBy(head: ResponseHead): boolean {
-    const { request, runtime, first } = this
+    const { request, body, runtime, first } = this
     if (runtime.config.rescueOn.includes(head.status) || redirectOf(request, head) === request.target) return true
-    return BAD_SIGNATURE.includes(head.status) && looksSigned(first.sample)
+    return BAD_SIGNATURE.includes(head.status) && [first.sample, sampleOf(request, { body })].some(looksSigned)
   }
 
   settle(accepted: boolean, status?: number): void {

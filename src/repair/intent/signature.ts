@@ -1,6 +1,7 @@
 // Whether a request looks signed. Any change to its bytes may then make the upstream refuse it.
 import { INVALID, looksLikeJson, STRICT, valueEnd } from '../formats/json.js'
 import { mendJson } from '../formats/lenient-json.js'
+import type { Evidence } from './recognise.js'
 import type { Sample } from './rule.js'
 import { sampledParams } from './samples.js'
 
@@ -10,9 +11,9 @@ const SIGNATURE_WORD = /[a-z](?:Sign?|Hash|Checksum)$/
 /** The schemes of Authorization that sign the target or the body. */
 const SIGNING_SCHEME = /^(?:AWS4?|Signature|Hawk|Digest|SharedKey|OAuth .*oauth_signature|\S*(?:HMAC|SHA256))/i
 /** JSON has many a `sign` and `geoHash` that sign nothing, so there the value must look the part too. */
-const DIGEST = /^"(?=\D*\d)(?=.*?[\w+/\\-]{16})[\w+/\\=.:,-]+"$/
+const DIGEST = /^"(?=\D*\d)(?=.*?(?:[\w+/\\-]{16}|(?:\w\w:){15}))[\w+/\\=.:,-]+"$/
 /** The address or the file of a handwritten signature. */
-const LINK = /:\\?\/|\.[a-z]{3,4}"$/i
+const LINK = /:\\?\/\\?\/|\.[a-z]{3,4}"$/i
 const ID = /(?:[_.-]id|Id|ID)$/
 const JSON_BYTES_READ = 64 * 1024
 
@@ -44,3 +45,7 @@ export function looksSigned(sample: Sample): boolean {
   if (sample.fields.some(isSigning) || hasSignatureKey(sample.body)) return true
   return sampledParams(sample).some(({ name = '' }) => isSignature(name))
 }
+
+/** A signature may show only once a repair is made, as it does under gzip. */
+export const looksSignedBeneath = (sample: Sample, evidence: readonly Evidence[]): boolean =>
+  looksSigned(sample) || evidence.some(({ trial }) => trial !== undefined && looksSigned(trial.after))

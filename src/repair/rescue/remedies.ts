@@ -6,7 +6,7 @@ import { isListed } from '../intent/params.js'
 import { type Effort, type Evidence, examine, isCovered, RECOGNISING } from '../intent/recognise.js'
 import type { RuleOptions, Sample, Sign } from '../intent/rule.js'
 import { mayBePartial } from '../intent/samples.js'
-import { looksSigned } from '../intent/signature.js'
+import { looksSignedBeneath } from '../intent/signature.js'
 import type { RequestLimits } from '../request.js'
 import type { Rulings } from '../rulings.js'
 import { fitsDigests } from './digest.js'
@@ -78,7 +78,7 @@ export function remediesFor(job: RemedyJob, effort: Effort): Remedies {
   let open = faults.filter((fault) => !isChosen(fault))
   // After a redirect or a 411 the handler has yet to see the body, and a signature may well fit it as it is.
   const unseen = sample.location !== undefined || sample.status === LENGTH_REQUIRED
-  if (unseen && [sample, ...faults.flatMap(({ trial }) => trial?.after ?? [])].some(looksSigned)) {
+  if (unseen && looksSignedBeneath(sample, faults)) {
     open = open.filter(({ rule }) => OF_THE_PATH.includes(rule) || rule === 'buffer-chunked')
   }
   const usable = open.filter((fault) => mayUse(fault) && fault.loses === undefined)
