@@ -19,14 +19,15 @@ t.test('a report names each fault once, and no route that the config does not ha
   t.strictSame(await titles(), [...rules.map((rule) => `${rule} on /orders`), 'target-space'])
 })
 
-t.test("a failing client's developer is sent to look at the values only if no rule has found the fault", async (t) => {
+t.test("a failing client's developer is sent first to a fault that a rule has found on that path", async (t) => {
   const proxy = await postel(t, await shop(t))
   await sendAll(proxy.port, [
     ...times(15, order('Shop/4.2.0')),
     ...times(15, order('Sloppy/1', '{"sku":"a1","qty":2,}')),
     ...times(15, order('Kiosk/1', '{"sku":"a1","qty":0}')),
+    get('/log?channel=Google Play', from('Kiosk/1')),
   ])
   const report = async (client) => (await fetch(`${proxy.admin}/api/report?client=${client}`)).text()
-  t.match(await report('Sloppy/1'), /Start with the other faults.*## `json-syntax`/s)
-  t.match(await report('Kiosk/1'), 'Compare the values')
+  t.match(await report('Sloppy/1'), /Start with the other faults.*compare the values.*## `json-syntax`/s)
+  t.match(await report('Kiosk/1'), /Compare the values.*## `target-space`/s)
 })

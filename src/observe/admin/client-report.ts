@@ -64,16 +64,16 @@ const ofFinding = (finding: Finding, policy: Policy): Section => ({
 function ofFailure(failure: Failure, findings: readonly Finding[]): Section {
   const { method, path, message, statuses, fix } = failure
   const answers = Object.entries(statuses).map(([status, count]) => `${count} with ${status}`)
-  const isExplained = findings.some(({ basis, paths }) => basis === 'rejected' && paths?.includes(path))
-  const advice = isExplained
-    ? 'Start with the other faults on this path, below.'
-    : 'Compare the values in these requests with those of a client that succeeds.'
+  const mayBeExplained = findings.some(({ basis, paths }) => basis === 'rejected' && paths?.includes(path))
+  const start = mayBeExplained
+    ? 'Start with the other faults on this path, below. If requests still fail, compare'
+    : 'Compare'
   return {
     ...failure,
     title: `Rejected on ${codeSpan(`${method} ${path}`)}`,
     fault: message,
     outcome: `The server answered ${answers.join(', ')}.`,
-    fix: fix ?? advice,
+    fix: fix ?? `${start} the values in these requests with those of a client that succeeds.`,
   }
 }
 
