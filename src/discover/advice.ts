@@ -90,9 +90,9 @@ export function offerOf(advice: Advice, policy: Policy): SuggestedMode {
 }
 
 /** A handler that does not catch its parser's error answers 500, and the operator may choose to rescue after that. */
-function withoutRescue({ fault, aims }: Advice): string {
+function withoutRescue({ fault, aims }: Advice, { rescueOn }: Policy): string {
   const mayAdd500 = 500 in fault.failed && aims.some((aim) => possibleMode(aim, 'rescue') === 'rescue')
-  const hint = ' Or add 500 to rescueOn, if the application does nothing before it answers so.'
+  const hint = ` Or set rescueOn to [${[...rescueOn, 500]}], if the application does nothing before it answers 500.`
   return `A rescue would not try these again, so observe first.${mayAdd500 ? hint : ''}`
 }
 
@@ -109,7 +109,7 @@ export function evidenceFor(advice: Advice, policy: Policy): string {
       'Such a request is valid, but the upstream rejected these.',
     fault.tried > 0 && `Sent again with the repair, ${fault.rescued} of ${fault.tried} were accepted.`,
     doubt && DOUBTS[doubt],
-    basis === 'rejected' && !canRescue(advice, policy) && withoutRescue(advice),
+    basis === 'rejected' && !canRescue(advice, policy) && withoutRescue(advice, policy),
     aims.some(({ running }) => running?.mode === 'repair') &&
       'The rule repairs other names there already, and will repair this one.',
     needsEdge(advice, policy) && 'The rule needs edge: true, which is safe only with no HTTP proxy in front.',
