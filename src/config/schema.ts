@@ -32,7 +32,7 @@ const limits = section({
   bufferedBody: size('256MiB').default('16MiB').describe('One body held for a rule; past it 413.'),
   bufferedTotal: size('1024GiB')
     .default('256MiB')
-    .describe('All bodies in memory, per worker. Past it a body streams, or gets 503 if a rule must act on it.'),
+    .describe('The budget for bodies per worker. Past it a body streams, or gets 503 if a rule must act on it.'),
   connections: count(10_000_000).default(10_000).describe('Open client connections, per worker; past it 503.'),
 })
 
