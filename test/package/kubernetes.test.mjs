@@ -41,7 +41,7 @@ function fitsTogether(t, objects) {
   for (const port of [...probed, scraped, metadata.annotations?.['prometheus.io/port'] ?? scraped])
     t.equal(`0.0.0.0:${port}`, admin)
   t.equal(String(service.spec.ports.find(({ port }) => port === 80).targetPort), listen.split(':')[1])
-  const worstMiB = 160 + limits.connections + 2 * whole(limits.bufferedTotal) + 270
+  const worstMiB = 190 + limits.connections + 2 * whole(limits.bufferedTotal) + 270
   t.ok(worstMiB <= whole(sidecar.resources.limits.memory), 'the memory limit holds the worst case')
 
   const [, delay] = /^postel drain --after (\d+)s$/.exec(sidecar.lifecycle.preStop.exec.command.join(' '))
