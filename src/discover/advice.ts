@@ -75,9 +75,9 @@ export const needsEdge = ({ rule }: Advice, policy: Policy): boolean =>
   policy.ruleInfo(`${rule}`)?.closes === true && !policy.edge
 
 /** Whether a rule in the mode `rescue` would get a second try at any of these requests. */
-function canRescue({ rule, fault, aims }: Advice, policy: Policy): boolean {
+function canRescue({ rule, fault, aims }: Advice, rescueOn: readonly number[]): boolean {
   // It follows a redirect only to the mended target, so only for a rule that mends the path.
-  const triggers = [...policy.rescueOn, ...(MOVE_THE_PATH.includes(`${rule}`) ? REDIRECTS : [])]
+  const triggers = [...rescueOn, ...(MOVE_THE_PATH.includes(`${rule}`) ? REDIRECTS : [])]
   return (
     aims.some((aim) => possibleMode(aim, 'rescue') === 'rescue') && triggers.some((status) => status in fault.failed)
   )
@@ -86,14 +86,14 @@ function canRescue({ rule, fault, aims }: Advice, policy: Policy): boolean {
 /** The mode that is the next safe step. */
 export function offerOf(advice: Advice, policy: Policy): SuggestedMode {
   if (advice.basis === 'rescued') return 'repair'
-  return advice.basis === 'rejected' && canRescue(advice, policy) ? 'rescue' : 'observe'
+  return advice.basis === 'rejected' && canRescue(advice, policy.rescueOn) ? 'rescue' : 'observe'
 }
 
 /** A handler that does not catch its parser's error answers 500, and the operator may choose to rescue after that. */
-function withoutRescue({ fault, aims }: Advice, { rescueOn }: Policy): string {
-  const mayAdd500 = 500 in fault.failed && aims.some((aim) => possibleMode(aim, 'rescue') === 'rescue')
-  const hint = ` Or set rescueOn to [${[...rescueOn, 500]}], if the application does nothing before it answers 500.`
-  return `A rescue would not try these again, so observe first.${mayAdd500 ? hint : ''}`
+function withoutRescue(advice: Advice, { rescueOn }: Policy): string {
+  const with500 = [...rescueOn, 500]
+  const hint = ` Or set rescueOn to [${with500}], if the application does nothing before it answers 500.`
+  return `A rescue would not try these again, so observe first.${canRescue(advice, with500) ? hint : ''}`
 }
 
 /** The fault and why it is believed, in a few sentences. */
@@ -109,7 +109,7 @@ export function evidenceFor(advice: Advice, policy: Policy): string {
       'Such a request is valid, but the upstream rejected these.',
     fault.tried > 0 && `Sent again with the repair, ${fault.rescued} of ${fault.tried} were accepted.`,
     doubt && DOUBTS[doubt],
-    basis === 'rejected' && !canRescue(advice, policy) && withoutRescue(advice, policy),
+    basis === 'rejected' && !canRescue(advice, policy.rescueOn) && withoutRescue(advice, policy),
     aims.some(({ running }) => running?.mode === 'repair') &&
       'The rule repairs other names there already, and will repair this one.',
     needsEdge(advice, policy) && 'The rule needs edge: true, which is safe only with no HTTP proxy in front.',

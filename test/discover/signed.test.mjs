@@ -1,8 +1,8 @@
 // The suggestions that come from comparing clients, or from the upstream's Server, where the requests are signed.
-import { gzipSync } from 'node:zlib'
 import t from 'tap'
 import { looksSigned } from '../../dist/repair/intent/signature.js'
 import { api, sendAll } from '../observe/traffic.mjs'
+import { gzipped } from '../rescue/support.mjs'
 import { postel } from '../support/postel.mjs'
 import { recorder } from '../support/upstreams.mjs'
 import { ask, CHUNKED, chunks, FORM, framed, JSON_TYPE, post } from '../support/wire.mjs'
@@ -89,7 +89,7 @@ t.test('a signature under gzip gets the first answer back, and a warning', async
     ['sign', 400, true],
     ['note', 401, false],
   ]) {
-    const body = gzipSync(`{"n":1,"${key}":"9e107d9d372bb6826bd81d3542a419d6"}`).toString('latin1')
+    const body = gzipped(`{"n":1,"${key}":"9e107d9d372bb6826bd81d3542a419d6"}`)
     const sent = order('Hooks/1.0', body, JSON_TYPE, 'Content-Encoding: gzip')
     const [rescuing, watching] = [await postel(t, upstream, { rescue: true }), await postel(t, upstream)]
     t.equal((await ask(rescuing.port, sent)).status, status, key)

@@ -2,7 +2,6 @@
 import { createHash } from 'node:crypto'
 import { writeFileSync } from 'node:fs'
 import { join } from 'node:path'
-import { gzipSync } from 'node:zlib'
 import t from 'tap'
 import { validate } from '../../dist/config/validate.js'
 import { cli, postel } from '../support/postel.mjs'
@@ -94,7 +93,7 @@ t.test('rescue: true', async (t) => {
       framed(
         '/411/201',
         [JSON_TYPE, CHUNKED, 'Content-Encoding: gzip'],
-        chunks(gzipSync(`{"n":1,"sign":"${digestOf('a', 'md5')}",}`).toString('latin1')),
+        chunks(gzipped(`{"n":1,"sign":"${digestOf('a', 'md5')}",}`)),
       ),
       'buffer-chunked',
       { headers: { 'content-encoding': 'gzip' } },
