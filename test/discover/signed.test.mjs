@@ -98,3 +98,39 @@ t.test('a signature under gzip gets the first answer back, and a warning', async
     t.strictSame([rule, warning.includes('look signed')], ['decompress', isWarned], key)
   }
 })
+
+t.test('the advice to rescue after a 500 spares what is correct, and warns of a signature', async (t) => {
+  const upstream = await recorder(t, ({ body, headers }, response) => {
+    const isForged = headers['postel-rescue'] !== undefined && headers['x-signature'] !== undefined
+    response.writeHead(/,}|crash/.test(body) ? 500 : isForged ? 401 : 200).end()
+  })
+  const broken = (...fields) => order('Shop/1.0', '{"sku":"a",}', JSON_TYPE, ...fields)
+  const watching = await postel(t, upstream)
+  await sendAll(watching.port, times(3, broken(SIGNATURES[0])))
+  const [{ evidence, warning }] = (await api(watching, 'suggestions')).suggestions
+  t.match(warning, 'look signed')
+
+  const rescueOn = JSON.parse(/set rescueOn to (\[.*?\])/.exec(evidence)[1])
+  const { port } = await postel(t, upstream, { rescue: true, rescueOn })
+  for (const [name, sent, status, bodies] of [
+    ['the broken client', broken(), 200, ['{"sku":"a",}', '{"sku":"a"}']],
+    ['a signed one gets its first answer', broken(SIGNATURES[0]), 500, ['{"sku":"a",}', '{"sku":"a"}']],
+    ['a healthy client', order('Shop/2.0', '{"sku": "a"}', JSON_TYPE), 200, ['{"sku": "a"}']],
+    ['a correct request that crashes the handler', order('Shop/2.0', '{"crash":1}', JSON_TYPE), 500, ['{"crash":1}']],
+  ]) {
+    upstream.seen.length = 0
+    t.strictSame([(await ask(port, sent)).status, upstream.seen.map(({ body }) => body)], [status, bodies], name)
+  }
+})
+
+t.test('a signed request under gzip that works is sent once as it is, and gets no suggestion', async (t) => {
+  const upstream = await recorder(t)
+  const proxy = await postel(t, upstream, { rescue: true })
+  const body = gzipped('{"n":1,"sign":"9e107d9d372bb6826bd81d3542a419d6",}')
+  await sendAll(proxy.port, times(4, order('Hooks/1.0', body, JSON_TYPE, 'Content-Encoding: gzip')))
+  t.strictSame(
+    upstream.seen.map((one) => one.body),
+    times(4, body),
+  )
+  t.strictSame((await api(proxy, 'suggestions')).suggestions, [])
+})
