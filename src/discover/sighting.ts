@@ -236,7 +236,8 @@ export function* look(
   const source = { path, method: detach(request.method), client, via: viaOf(request.route) }
   const rescued = ended.rescue?.accepted === true
   const shape = traitsOf(sample)
-  if (looksSignedBeneath(sample, found.evidence)) shape.push(SIGNED)
+  const reached = found.reached.map(([rule, trial]) => ({ rule, trial }))
+  if (looksSignedBeneath(sample, [...found.evidence, ...reached])) shape.push(SIGNED)
   const sighting = { ...source, status: ended.status, weight, time, shape, rescued }
   return { ...sighting, totals: yield* new Look(request, sample, found, sighting, ended.rescue).sort() }
 }

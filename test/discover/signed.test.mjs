@@ -61,7 +61,11 @@ t.test('nor is a conversion where the signature is a key of the JSON', async (t)
     signature_request_id: '123e4567-e89b-12d3-a456-426614174000',
     note: `Leave at door, signature: "${digest}"`,
   }
-  t.has(await suggestionsFor(t, hooks(ordinary)), { length: 1, 0: { rule: 'json-to-form' } }, 'these sign nothing')
+  t.strictSame(
+    (await suggestionsFor(t, hooks(ordinary))).map(({ rule, warning }) => [rule, warning]),
+    [['json-to-form', undefined]],
+    'these sign nothing',
+  )
   const nested = Buffer.from(JSON.stringify({ commit: { hash: digest } }))
   t.equal(looksSigned({ target: '/', fields: [], body: nested }), false, 'nor does a hash further in')
 })
@@ -133,4 +137,36 @@ t.test('a signed request under gzip that works is sent once as it is, and gets n
     times(4, body),
   )
   t.strictSame((await api(proxy, 'suggestions')).suggestions, [])
+})
+
+t.test('a query that works gets no suggestion where the signature is wrapped up in the body', async (t) => {
+  const json = (key) => `{"n":1,"${key}":"9e107d9d372bb6826bd81d3542a419d6"}`
+  for (const [name, wrap, ...fields] of [
+    ['JSON under gzip', (key) => gzipped(json(key)), JSON_TYPE, 'Content-Encoding: gzip'],
+    ['a form under gzip', (key) => gzipped(`n=1&${key}=00`), FORM, 'Content-Encoding: gzip'],
+    ['JSON in a form', (key) => `data=${encodeURIComponent(json(key))}`, FORM],
+  ]) {
+    const rulesFor = async (key) => {
+      const sent = post('/pay?to=+14155550123', wrap(key), 'User-Agent: Till/1.0', ...fields)
+      return (await suggestionsFor(t, times(4, sent))).map(({ rule }) => rule)
+    }
+    t.strictSame([await rulesFor('note'), await rulesFor('sign')], [['literal-plus'], []], name)
+  }
+})
+
+t.test('JSON that signs nothing does not look signed once it is a form', async (t) => {
+  const upstream = await recorder(t, ({ headers }, response) => {
+    response.writeHead(headers['content-type'].includes('json') ? 415 : 401).end()
+  })
+  for (const [sign, status, isWarned] of [
+    ['leo', 401, false],
+    ['9e107d9d372bb6826bd81d3542a419d6', 415, true],
+  ]) {
+    const sent = order('Stars/1.0', JSON.stringify({ sign }), JSON_TYPE)
+    const [rescuing, watching] = [await postel(t, upstream, { rescue: true }), await postel(t, upstream)]
+    t.equal((await ask(rescuing.port, sent)).status, status, sign)
+    await sendAll(watching.port, times(3, sent))
+    const [{ rule, warning = '' }] = (await api(watching, 'suggestions')).suggestions
+    t.strictSame([rule, warning.includes('look signed')], ['json-to-form', isWarned], sign)
+  }
 })

@@ -73,9 +73,14 @@ t.test('rescue: true', async (t) => {
     ['the same in chunks', framed('/411/201', [FORM, CHUNKED], chunks(WRAPPED)), 'buffer-chunked', { body: WRAPPED }],
     [
       'signed chunks',
-      framed('/411/201', [FORM, CHUNKED, 'X-Signature: 1'], chunks(`a=${PHONE}`)),
+      framed('/411/201', [JSON_TYPE, CHUNKED, 'X-Signature: 1'], chunks('{"a":1,}')),
       'buffer-chunked',
-      { body: `a=${PHONE}` },
+      { body: '{"a":1,}' },
+    ],
+    [
+      'the address of a signature',
+      framed(`/411/201?a=${PHONE}`, [JSON_TYPE, CHUNKED], chunks('{"signature_url":"/uploads/signatures/123"}')),
+      'buffer-chunked, literal-plus',
     ],
     ...Object.entries({
       'a fault': `{"n":"a\tb","sign":"${digestOf('a', 'md5')}"}`,
@@ -176,6 +181,18 @@ t.test('rescue: true', async (t) => {
 
   const forged = await run(proxy, get('/200', 'Postel-Rescue: 400', 'Postel_Rescue: 400'))
   t.notMatch(forged.first.rawHeaders.join(), /rescue/i, "a client's Postel-Rescue is dropped")
+})
+
+t.test('signed chunks keep their 411 where a value in them would be misread', async (t) => {
+  const proxy = await postel(t, upstream, { rescue: true })
+  const forms = [`a=${PHONE}`, 'a=1;b=2', 'a=x%2520y', 'a=1&amp;b=2', 'a=5%', 'a=%u4E2D', 'a=Ren%E9']
+  const signed = (form) => run(proxy, framed('/411/201', [FORM, CHUNKED, 'X-Signature: 1'], chunks(form)))
+  for (const form of forms) {
+    const { answer, second } = await signed(form)
+    t.strictSame([answer.status, second], [411, undefined], form)
+  }
+  t.equal(await proxy.metric('postel_skipped_total', { rule: 'rescue', reason: 'unsure' }), forms.length)
+  t.has(await signed('a=%2B49&b=x+y'), { answer: { status: 201 }, second: { body: 'a=%2B49&b=x+y' } })
 })
 
 t.test('what rescued a client after a 406 is suggested with its options, and saves the second try', async (t) => {

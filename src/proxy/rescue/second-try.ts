@@ -3,7 +3,7 @@ import { firstValue } from '../../http/fields.js'
 import type { ResponseHead } from '../../http/response.js'
 import { patternOf } from '../../mask/pattern.js'
 import { sampleOf } from '../../repair/intent/recognise.js'
-import { looksSigned } from '../../repair/intent/signature.js'
+import { looksSigned, mayUncoverSignature } from '../../repair/intent/signature.js'
 import type { SkipReason } from '../../repair/intent/skips.js'
 import type { Request } from '../../repair/request.js'
 import { redirectOf } from '../../repair/rescue/rejection.js'
@@ -67,7 +67,9 @@ export class SecondTry {
   isRejectedBy(head: ResponseHead): boolean {
     const { request, body, runtime, first } = this
     if (runtime.config.rescueOn.includes(head.status) || redirectOf(request, head) === request.target) return true
-    return BAD_SIGNATURE.includes(head.status) && [first.sample, sampleOf(request, { body })].some(looksSigned)
+    if (!BAD_SIGNATURE.includes(head.status)) return false
+    if (looksSigned(first.sample)) return true
+    return this.rules.every(mayUncoverSignature) && looksSigned(sampleOf(request, { body }))
   }
 
   settle(accepted: boolean, status?: number): void {

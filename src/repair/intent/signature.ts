@@ -14,7 +14,8 @@ const SIGNING_SCHEME = /^(?:AWS4?|Signature|Hawk|Digest|SharedKey|OAuth .*oauth_
 const DIGEST = /^"(?=\D*\d)(?=.*?(?:[\w+/\\-]{16}|(?:\w\w:){15}))[\w+/\\=.:,-]+"$/
 /** The address or the file of a handwritten signature. */
 const LINK = /:\\?\/\\?\/|\.[a-z]{3,4}"$/i
-const ID = /(?:[_.-]id|Id|ID)$/
+/** The name of a key that only points to a signature. */
+const POINTER = /(?:id|ur[il]|path|file)$/i
 const JSON_BYTES_READ = 64 * 1024
 
 export const isSignature = (name: string): boolean => SIGNATURE_NAME.test(name) || SIGNATURE_WORD.test(name)
@@ -30,7 +31,7 @@ function hasSignatureKey(body: Buffer): boolean {
     valueEnd(json, STRICT, (token, start, end, depth) => {
       if (depth !== 1) return
       if (token === 'key') key = json.toString('latin1', Math.max(start + 1, end - 65), end - 1)
-      else found ||= isSignature(key) && !ID.test(key) && isDigest(json.toString('latin1', start, end))
+      else found ||= isSignature(key) && !POINTER.test(key) && isDigest(json.toString('latin1', start, end))
     })
   const first = body.subarray(0, JSON_BYTES_READ)
   // The signature may lie behind the very fault that a rule would mend.
@@ -46,6 +47,12 @@ export function looksSigned(sample: Sample): boolean {
   return sampledParams(sample).some(({ name = '' }) => isSignature(name))
 }
 
-/** A signature may show only once a repair is made, as it does under gzip. */
-export const looksSignedBeneath = (sample: Sample, evidence: readonly Evidence[]): boolean =>
-  looksSigned(sample) || evidence.some(({ trial }) => trial !== undefined && looksSigned(trial.after))
+/**
+ * A signature may show only once a repair is made, as it does under gzip. A form made of JSON shows nothing new, and
+ * its names would count whatever their values.
+ */
+export const mayUncoverSignature = (rule: string | undefined): boolean => rule !== 'json-to-form'
+
+export const looksSignedBeneath = (sample: Sample, tried: readonly Pick<Evidence, 'rule' | 'trial'>[]): boolean =>
+  looksSigned(sample) ||
+  tried.some(({ rule, trial }) => trial !== undefined && mayUncoverSignature(rule) && looksSigned(trial.after))

@@ -56,6 +56,9 @@ const UNSUPPORTED_TYPE = 415
 const SPOIL_VALUES: readonly RuleName[] = ['double-encoding', 'semicolon', 'literal-ampersand', 'length-mismatch']
 /** These give the body another label, so they are an answer to a 415. */
 const RELABEL: readonly RuleName[] = ['decompress', 'json-content-type', 'form-content-type', 'json-unwrap']
+/** A handler reads a body with one of these faults either rightly or not at all, so a signed one may keep it. */
+const MAY_STAY: readonly RuleName[] = [...RELABEL, 'json-syntax', 'multipart-syntax']
+const KEEP_SIGNED_BYTES: readonly RuleName[] = [...OF_THE_PATH, 'buffer-chunked']
 
 type Fault = Evidence & Remedy
 
@@ -75,13 +78,13 @@ export function remediesFor(job: RemedyJob, effort: Effort): Remedies {
     ALWAYS.includes(rule) ||
     (OF_THE_PATH.includes(rule) && mayMovePath) ||
     (CONVERSIONS.includes(rule) && sample.status === UNSUPPORTED_TYPE)
-  let open = faults.filter((fault) => !isChosen(fault))
   // After a redirect or a 411 the handler has yet to see the body, and a signature may well fit it as it is.
   const unseen = sample.location !== undefined || sample.status === LENGTH_REQUIRED
-  if (unseen && looksSignedBeneath(sample, faults)) {
-    open = open.filter(({ rule }) => OF_THE_PATH.includes(rule) || rule === 'buffer-chunked')
-  }
-  const usable = open.filter((fault) => mayUse(fault) && fault.loses === undefined)
+  const isSigned = unseen && looksSignedBeneath(sample, faults)
+  const open = faults.filter((fault) => !isChosen(fault) && !(isSigned && MAY_STAY.includes(fault.rule)))
+  const usable = open.filter(
+    (fault) => mayUse(fault) && fault.loses === undefined && (!isSigned || KEEP_SIGNED_BYTES.includes(fault.rule)),
+  )
   const spoils = (fault: Fault): boolean =>
     SPOIL_VALUES.includes(fault.rule) || (mayUse(fault) && !usable.includes(fault))
   if (usable.length > 0 && (open.some(spoils) || mayMissNames(usable))) return 'unsure'
