@@ -87,6 +87,8 @@ export interface Finding extends Seen {
   readonly rescues?: { readonly tried: number; readonly accepted: number } | undefined
   /** The rest is a suggestion's alone. Its endpoints, of which `route` is the commonest. */
   readonly paths?: readonly string[]
+  /** `fault` without what only the operator needs to know. */
+  readonly summary?: string
   readonly basis?: Basis
   /** The mode that is the next safe step. */
   readonly offer?: SuggestedMode

@@ -36,7 +36,7 @@ function nextStep(file: string, { files, configFile }: LoadedSettings): string[]
   if (configFile !== undefined) return [`Next: add this line to ${configFile}, and ${reload}.`, include]
   return [
     `Next: restart Postel with --include ${path} added to its flags.`,
-    `Or see that its config file has this line, and ${reload}.`,
+    `If it has that flag already, or its config file has this line, ${reload}.`,
     include,
   ]
 }

@@ -92,15 +92,15 @@ export function offerOf(advice: Advice, policy: Policy): SuggestedMode {
 /** A handler that does not catch its parser's error answers 500, and the operator may choose to rescue after that. */
 function withoutRescue(advice: Advice, { rescueOn }: Policy): string {
   const with500 = [...rescueOn, 500]
-  const hint = ` Or set rescueOn to [${with500}], if the application does nothing before it answers 500.`
+  const hint =
+    ' Or, if the application does nothing before it answers 500, give the rule the mode rescue and add' +
+    ` --rescue-on ${with500} (in a config, rescueOn).`
   return `A rescue would not try these again, so observe first.${canRescue(advice, with500) ? hint : ''}`
 }
 
 /** The fault and why it is believed, in a few sentences. */
-export function evidenceFor(advice: Advice, policy: Policy): string {
-  const { options, basis, aims, fault } = advice
+export function summaryOf({ options, aims, fault }: Advice): string {
   const others = namesIn(options).filter((name) => !namesIn(fault.options).includes(name))
-  const doubt = aims.find((aim) => aim.doubt)?.doubt
   return [
     fault.message,
     others.length > 0 && `The same goes for ${others.map((name) => `"${name}"`).join(', ')}.`,
@@ -108,6 +108,17 @@ export function evidenceFor(advice: Advice, policy: Policy): string {
       aims.every((aim) => aim.fault.footing === 'rejected' || aim.fault.footing === 'other-format') &&
       'Such a request is valid, but the upstream rejected these.',
     fault.tried > 0 && `Sent again with the repair, ${fault.rescued} of ${fault.tried} were accepted.`,
+  ]
+    .filter(Boolean)
+    .join(' ')
+}
+
+/** The summary, and what an operator must know before turning the rule on. */
+export function evidenceFor(advice: Advice, policy: Policy): string {
+  const { basis, aims } = advice
+  const doubt = aims.find((aim) => aim.doubt)?.doubt
+  return [
+    summaryOf(advice),
     doubt && DOUBTS[doubt],
     basis === 'rejected' && !canRescue(advice, policy.rescueOn) && withoutRescue(advice, policy),
     aims.some(({ running }) => running?.mode === 'repair') &&

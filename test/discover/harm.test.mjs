@@ -233,7 +233,7 @@ t.test('in mixed traffic, the whole config changes no request that worked withou
 
 t.test('where a 500 is all that keeps a request from its second try, the suggestion says so', async (t) => {
   const advice = (settings) => watch(times(3, [json('A/1', '{a:1}'), 500]), settings).suggestions[0]
-  t.match(advice({}), { offer: 'observe', evidence: 'set rescueOn to [400,405,406,411,415,422,500]' })
+  t.match(advice({}), { offer: 'observe', evidence: 'add --rescue-on 400,405,406,411,415,422,500 ' })
   t.equal(advice({ rescueOn: [500] }).offer, 'rescue')
   for (const settings of [{ rescueOn: [500] }, { routes: [{ path: '/orders', rescue: false }] }]) {
     t.notMatch(advice(settings).evidence, /rescueOn/)

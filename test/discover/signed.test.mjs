@@ -114,8 +114,8 @@ t.test('the advice to rescue after a 500 spares what is correct, and warns of a 
   const [{ evidence, warning }] = (await api(watching, 'suggestions')).suggestions
   t.match(warning, 'look signed')
 
-  const rescueOn = JSON.parse(/set rescueOn to (\[.*?\])/.exec(evidence)[1])
-  const { port } = await postel(t, upstream, { rescue: true, rescueOn })
+  const rescueOn = /mode rescue and add --rescue-on ([\d,]+\d)/.exec(evidence)[1].split(',').map(Number)
+  const { port } = await postel(t, upstream, { rules: { 'json-syntax': 'rescue' }, rescueOn })
   for (const [name, sent, status, bodies] of [
     ['the broken client', broken(), 200, ['{"sku":"a",}', '{"sku":"a"}']],
     ['a signed one gets its first answer', broken(SIGNATURES[0]), 500, ['{"sku":"a",}', '{"sku":"a"}']],

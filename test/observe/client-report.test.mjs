@@ -1,8 +1,9 @@
 import t from 'tap'
 import { postel } from '../support/postel.mjs'
+import { recorder } from '../support/upstreams.mjs'
 import { get } from '../support/wire.mjs'
 import { DISGUISED, from, order, shop, times } from './shop.mjs'
-import { sendAll } from './traffic.mjs'
+import { api, sendAll } from './traffic.mjs'
 
 t.test('a report names each fault once, and no route that the config does not have', async (t) => {
   const proxy = await postel(t, await shop(t), { rescue: true })
@@ -30,4 +31,14 @@ t.test("a failing client's developer is sent first to a fault that a rule has fo
   const report = async (client) => (await fetch(`${proxy.admin}/api/report?client=${client}`)).text()
   t.match(await report('Sloppy/1'), /Start with the other faults.*compare the values.*## `json-syntax`/s)
   t.match(await report('Kiosk/1'), /Compare the values.*## `target-space`/s)
+})
+
+t.test("a report holds none of the operator's advice", async (t) => {
+  const proxy = await postel(t, await recorder(t, (_, response) => response.writeHead(500).end()))
+  await sendAll(proxy.port, times(3, order('Sloppy/1', '{"sku":"a1","qty":2,}')))
+  const [{ fault }] = (await api(proxy, 'findings')).findings
+  t.match(fault, /JSON.*observe first.*--rescue-on/)
+  const report = await (await fetch(`${proxy.admin}/api/report?client=Sloppy/1`)).text()
+  t.match(report, /Fault:.*JSON/)
+  t.notMatch(report, /observe|rescue/)
 })

@@ -55,6 +55,7 @@ function editFix({ rule, client, example }: Finding, policy: Policy): string | u
 const ofFinding = (finding: Finding, policy: Policy): Section => ({
   ...finding,
   title: codeSpan(finding.rule) + (finding.route === 'default' ? '' : ` on ${codeSpan(finding.route)}`),
+  fault: finding.summary ?? finding.fault,
   outcome: OUTCOMES[finding.kind] ?? `The server rejected ${finding.rejected} of them.`,
   fix: [finding.fix, editFix(finding, policy)].filter(Boolean).join(' ') || undefined,
   example: exampleLines(finding),

@@ -2,7 +2,16 @@
 import type { Finding, Findings, ModeTexts, SuggestedMode } from '../../../page/api.js'
 import type { Steps } from '../../collections/steps.js'
 import { lastHour } from '../../collections/trend.js'
-import { type Advice, adviceFrom, commonest, evidenceFor, lossesOf, offerOf, warningOf } from '../../discover/advice.js'
+import {
+  type Advice,
+  adviceFrom,
+  commonest,
+  evidenceFor,
+  lossesOf,
+  offerOf,
+  summaryOf,
+  warningOf,
+} from '../../discover/advice.js'
 import type { Discoveries } from '../../discover/discoveries.js'
 import { sumOf } from '../../discover/faults.js'
 import { configFor, runningMode, SUGGESTED_MODES, type SuggestedConfig } from '../../discover/overlays.js'
@@ -30,7 +39,12 @@ function rowsOf(advice: Advice, config: ModeTexts, policy: Policy, now: number):
   const { basis, options } = advice
   const rule = advice.rule as string
   const info = policy.ruleInfo(rule)
-  const words = { fault: evidenceFor(advice, policy), fix: info?.fix, warning: warningOf(advice) }
+  const words = {
+    fault: evidenceFor(advice, policy),
+    summary: summaryOf(advice),
+    fix: info?.fix,
+    warning: warningOf(advice),
+  }
   const doing = basis === 'rescued' ? 'Sends it twice: as it is, then mended' : 'Changes nothing yet'
   return commonest(advice.aims, ({ client }) => client)
     .slice(0, CLIENTS_LISTED)
