@@ -64,6 +64,8 @@ export const isOrdinary = (target: string): boolean => PLAIN_TARGET.test(target)
 const BY_NAME = new Map<string | undefined, IntentRule>(INTENT_RULES.map((rule) => [rule.name, rule]))
 const mendsPath = (rule: string | undefined): boolean => BY_NAME.get(rule)?.needs === 'target'
 const NOT_FOUND = [404, 410]
+/** A request that works may hold its signature inside what these rules take off. */
+const UNWRAP = ['decompress', 'json-unwrap']
 
 function formatOf({ fields, framing }: Sample): Format | undefined {
   const { kind } = bodyTypeOf(fields)
@@ -236,8 +238,8 @@ export function* look(
   const source = { path, method: detach(request.method), client, via: viaOf(request.route) }
   const rescued = ended.rescue?.accepted === true
   const shape = traitsOf(sample)
-  const reached = found.reached.map(([rule, trial]) => ({ rule, trial }))
-  if (looksSignedBeneath(sample, [...found.evidence, ...reached])) shape.push(SIGNED)
+  const unwrapped = found.reached.flatMap(([rule, trial]) => (UNWRAP.includes(rule) ? { rule, trial } : []))
+  if (looksSignedBeneath(sample, [...found.evidence, ...unwrapped])) shape.push(SIGNED)
   const sighting = { ...source, status: ended.status, weight, time, shape, rescued }
   return { ...sighting, totals: yield* new Look(request, sample, found, sighting, ended.rescue).sort() }
 }

@@ -5,7 +5,7 @@ import { api, sendAll } from '../observe/traffic.mjs'
 import { gzipped } from '../rescue/support.mjs'
 import { postel } from '../support/postel.mjs'
 import { recorder } from '../support/upstreams.mjs'
-import { ask, CHUNKED, chunks, FORM, framed, JSON_TYPE, post } from '../support/wire.mjs'
+import { ask, CHUNKED, chunks, FORM, framed, get, JSON_TYPE, post } from '../support/wire.mjs'
 import { times } from './support.mjs'
 
 const SIGNATURES = ['X-Signature: 00', 'Authorization: AWS4-HMAC-SHA256 Signature=00']
@@ -43,6 +43,7 @@ t.test('nor is a conversion where the signature is a key of the JSON', async (t)
   const [note, digest] = ['x'.repeat(9000), '9e107d9d372bb6826bd81d3542a419d6']
   for (const body of [
     { sign: digest },
+    { hmac_profile: digest },
     { paySign: 'nhB9nTcr/2gr+B01QqQZ1g==', note },
     { note, hmac: `sha1=${digest}` },
   ]) {
@@ -169,4 +170,19 @@ t.test('JSON that signs nothing does not look signed once it is a form', async (
     const [{ rule, warning = '' }] = (await api(watching, 'suggestions')).suggestions
     t.strictSame([rule, warning.includes('look signed')], ['json-to-form', isWarned], sign)
   }
+})
+
+t.test('the signature of a URL in a param is not that of the request', async (t) => {
+  const sent = get('/x?to=+14155550123&next=/confirm?hash=abc', 'User-Agent: Till/1.0')
+  t.has(await suggestionsFor(t, times(4, sent)), { length: 1, 0: { rule: 'literal-plus' } })
+})
+
+t.test('signed JSON that is inflated and then converted gets its first answer back', async (t) => {
+  const upstream = await recorder(t, ({ headers }, response) => {
+    response.writeHead(headers['content-type'].includes('json') ? 415 : 401).end()
+  })
+  const { port } = await postel(t, upstream, { rules: { decompress: 'rescue', 'json-to-form': 'rescue' } })
+  const body = gzipped('{"sign":"9e107d9d372bb6826bd81d3542a419d6"}')
+  t.equal((await ask(port, order('Hooks/1.0', body, JSON_TYPE, 'Content-Encoding: gzip'))).status, 415)
+  t.equal(upstream.seen.length, 2)
 })

@@ -69,7 +69,7 @@ export class SecondTry {
     if (runtime.config.rescueOn.includes(head.status) || redirectOf(request, head) === request.target) return true
     if (!BAD_SIGNATURE.includes(head.status)) return false
     if (looksSigned(first.sample)) return true
-    return this.rules.every(mayUncoverSignature) && looksSigned(sampleOf(request, { body }))
+    return this.rules.some(mayUncoverSignature) && looksSigned(sampleOf(request, { body }))
   }
 
   settle(accepted: boolean, status?: number): void {

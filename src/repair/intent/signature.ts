@@ -15,7 +15,7 @@ const DIGEST = /^"(?=\D*\d)(?=.*?(?:[\w+/\\-]{16}|(?:\w\w:){15}))[\w+/\\=.:,-]+"
 /** The address or the file of a handwritten signature. */
 const LINK = /:\\?\/\\?\/|\.[a-z]{3,4}"$/i
 /** The name of a key that only points to a signature. */
-const POINTER = /(?:id|ur[il]|path|file)$/i
+const POINTER = /(?:[_.-](?:id|uuid|ur[il]|path|file)|I[dD]|Uuid|Ur[il]|UR[IL]|Path|File)$/
 const JSON_BYTES_READ = 64 * 1024
 
 export const isSignature = (name: string): boolean => SIGNATURE_NAME.test(name) || SIGNATURE_WORD.test(name)
