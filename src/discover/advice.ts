@@ -98,40 +98,38 @@ function withoutRescue(advice: Advice, { rescueOn }: Policy): string {
   return `A rescue would not try these again, so observe first.${canRescue(advice, with500) ? hint : ''}`
 }
 
+const sentences = (...parts: (string | false | undefined)[]): string => parts.filter(Boolean).join(' ')
+
 /** The fault and why it is believed, in a few sentences. */
 export function summaryOf({ options, aims, fault }: Advice): string {
   const others = namesIn(options).filter((name) => !namesIn(fault.options).includes(name))
-  return [
+  return sentences(
     fault.message,
     others.length > 0 && `The same goes for ${others.map((name) => `"${name}"`).join(', ')}.`,
     fault.tried === 0 &&
       aims.every((aim) => aim.fault.footing === 'rejected' || aim.fault.footing === 'other-format') &&
       'Such a request is valid, but the upstream rejected these.',
     fault.tried > 0 && `Sent again with the repair, ${fault.rescued} of ${fault.tried} were accepted.`,
-  ]
-    .filter(Boolean)
-    .join(' ')
+  )
 }
 
 /** The summary, and what an operator must know before turning the rule on. */
 export function evidenceFor(advice: Advice, policy: Policy): string {
   const { basis, aims } = advice
   const doubt = aims.find((aim) => aim.doubt)?.doubt
-  return [
+  return sentences(
     summaryOf(advice),
     doubt && DOUBTS[doubt],
     basis === 'rejected' && !canRescue(advice, policy.rescueOn) && withoutRescue(advice, policy),
     aims.some(({ running }) => running?.mode === 'repair') &&
       'The rule repairs other names there already, and will repair this one.',
     needsEdge(advice, policy) && 'The rule needs edge: true, which is safe only with no HTTP proxy in front.',
-  ]
-    .filter(Boolean)
-    .join(' ')
+  )
 }
 
 /** What the repair assumes or loses. */
 export const lossesOf = ({ rule, fault }: Advice): string | undefined =>
-  [RECOGNISING.find(({ name }) => name === rule)?.assumes, fault.loses].filter(Boolean).join(' ') || undefined
+  sentences(RECOGNISING.find(({ name }) => name === rule)?.assumes, fault.loses) || undefined
 
 export const warningOf = ({ fault }: Advice): string | undefined =>
   fault.signed > 0

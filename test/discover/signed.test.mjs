@@ -20,6 +20,15 @@ async function suggestionsFor(t, traffic) {
   return (await api(proxy, 'suggestions')).suggestions
 }
 
+/** The status that the client gets with rescue on, and what is suggested without it. */
+async function outcomeOf(t, upstream, sent) {
+  const [rescuing, watching] = [await postel(t, upstream, { rescue: true }), await postel(t, upstream)]
+  const { status } = await ask(rescuing.port, sent)
+  await sendAll(watching.port, times(3, sent))
+  const [{ rule, warning = '' }] = (await api(watching, 'suggestions')).suggestions
+  return { status, rule, isWarned: warning.includes('look signed') }
+}
+
 const SILENT = {
   'json-to-form': (...fields) => [
     ...times(20, order('Shop/2.0', 'sku=a', FORM)),
@@ -96,11 +105,7 @@ t.test('a signature under gzip gets the first answer back, and a warning', async
   ]) {
     const body = gzipped(`{"n":1,"${key}":"9e107d9d372bb6826bd81d3542a419d6"}`)
     const sent = order('Hooks/1.0', body, JSON_TYPE, 'Content-Encoding: gzip')
-    const [rescuing, watching] = [await postel(t, upstream, { rescue: true }), await postel(t, upstream)]
-    t.equal((await ask(rescuing.port, sent)).status, status, key)
-    await sendAll(watching.port, times(3, sent))
-    const [{ rule, warning = '' }] = (await api(watching, 'suggestions')).suggestions
-    t.strictSame([rule, warning.includes('look signed')], ['decompress', isWarned], key)
+    t.strictSame(await outcomeOf(t, upstream, sent), { status, rule: 'decompress', isWarned }, key)
   }
 })
 
@@ -164,11 +169,7 @@ t.test('JSON that signs nothing does not look signed once it is a form', async (
     ['9e107d9d372bb6826bd81d3542a419d6', 415, true],
   ]) {
     const sent = order('Stars/1.0', JSON.stringify({ sign }), JSON_TYPE)
-    const [rescuing, watching] = [await postel(t, upstream, { rescue: true }), await postel(t, upstream)]
-    t.equal((await ask(rescuing.port, sent)).status, status, sign)
-    await sendAll(watching.port, times(3, sent))
-    const [{ rule, warning = '' }] = (await api(watching, 'suggestions')).suggestions
-    t.strictSame([rule, warning.includes('look signed')], ['json-to-form', isWarned], sign)
+    t.strictSame(await outcomeOf(t, upstream, sent), { status, rule: 'json-to-form', isWarned }, sign)
   }
 })
 
