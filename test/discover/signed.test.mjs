@@ -121,15 +121,20 @@ t.test('the advice to rescue after a 500 spares what is correct, and warns of a 
   t.match(warning, 'look signed')
 
   const rescueOn = /mode rescue and add --rescue-on ([\d,]+\d)/.exec(evidence)[1].split(',').map(Number)
-  const { port } = await postel(t, upstream, { rules: { 'json-syntax': 'rescue' }, rescueOn })
+  const proxies = [
+    await postel(t, upstream, { rules: { 'json-syntax': 'rescue' }, rescueOn }),
+    await postel(t, upstream, { rescue: true, rescueOn }),
+  ]
   for (const [name, sent, status, bodies] of [
     ['the broken client', broken(), 200, ['{"sku":"a",}', '{"sku":"a"}']],
     ['a signed one gets its first answer', broken(SIGNATURES[0]), 500, ['{"sku":"a",}', '{"sku":"a"}']],
     ['a healthy client', order('Shop/2.0', '{"sku": "a"}', JSON_TYPE), 200, ['{"sku": "a"}']],
     ['a correct request that crashes the handler', order('Shop/2.0', '{"crash":1}', JSON_TYPE), 500, ['{"crash":1}']],
   ]) {
-    upstream.seen.length = 0
-    t.strictSame([(await ask(port, sent)).status, upstream.seen.map(({ body }) => body)], [status, bodies], name)
+    for (const { port } of proxies) {
+      upstream.seen.length = 0
+      t.strictSame([(await ask(port, sent)).status, upstream.seen.map(({ body }) => body)], [status, bodies], name)
+    }
   }
 })
 

@@ -299,6 +299,19 @@ t.test('a redirect is a rejection only if it names the mended target', async (t)
   t.strictSame(await outcome(behind, '/a', 301, '/a/'), [301, undefined], 'a proxy in front has judged the path')
   const signed = await run(atEdge, sent('/a', 301, '/a/', 'X-Signature: 1'), server)
   t.has(signed.second, { target: '/a/', body: signed.first.body }, 'a signed body stays')
+
+  const moved = (form, type, ...more) =>
+    run(atEdge, post('/a', form, type, 'X-Status: 308', 'X-To: /a/', ...more), server)
+  for (const [form, type, mended] of [
+    [`a=${PHONE}`, FORM, 'a=%2B4915112345678'],
+    ['a=5%', FORM, 'a=5%25'],
+    ['a=%D6%D0', `${FORM}; charset=GBK`, 'a=%E4%B8%AD'],
+  ]) {
+    const { answer, second } = await moved(form, type, 'X-Signature: 1')
+    t.strictSame([answer.status, second], [308, undefined], `signed, ${form} might be misread`)
+    t.equal((await moved(form, type)).second.body, mended, 'unsigned, it is mended')
+    t.equal((await moved(mended, FORM, 'X-Signature: 1')).second.body, mended, 'signed and correct, it stays')
+  }
 })
 
 t.test('a route may turn it on alone, and rescueOn may be wider', async (t) => {
