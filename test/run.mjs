@@ -1,5 +1,6 @@
-// Runs every test file, and prints a line for each, with what failed or was skipped. The `tap` command would install
-// module loaders in each file's process, which takes longer than most of the files do.
+// Runs the test files whose path holds one of the arguments, or all of them, and prints a line for each, with what
+// failed or was skipped. The `tap` command would install module loaders in each file's process, which takes longer
+// than most of the files do.
 import { readdirSync } from 'node:fs'
 import { availableParallelism } from 'node:os'
 import { join } from 'node:path'
@@ -7,10 +8,17 @@ import { ROOT, run } from './support/processes.mjs'
 
 const SECONDS = 180
 const PASSING_LINE = /^ *(?:ok (?!.*# SKIP)|TAP version|# (?:Subtest|time=|\{ total)|1\.\.\d+$|$)/
-const waiting = readdirSync(join(ROOT, 'test'), { recursive: true })
+const filters = process.argv.slice(2)
+const files = readdirSync(join(ROOT, 'test'), { recursive: true })
   .filter((name) => name.endsWith('.test.mjs'))
   .map((name) => join('test', name))
   .sort()
+const unmatched = filters.filter((filter) => !files.some((file) => file.includes(filter)))
+if (unmatched.length > 0) {
+  console.error(`No test file has ${unmatched.map((filter) => `"${filter}"`).join(' or ')} in its path.`)
+  process.exit(2)
+}
+const waiting = files.filter((file) => filters.length === 0 || filters.some((filter) => file.includes(filter)))
 const totals = { pass: 0, fail: 0, skip: 0 }
 
 async function runFile(file) {
