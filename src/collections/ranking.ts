@@ -1,3 +1,5 @@
+import { detach } from '../text/printable.js'
+
 /**
  * Rows by key, in bounded memory. When it is full it forgets the half that is worth least, so a flood of distinct keys
  * cannot push out a common one.
@@ -24,8 +26,7 @@ export class Ranking<Row> {
       this.exact = false
     }
     row = create()
-    // A copy, since a key that is a slice would keep the whole text alive.
-    this.rows.set(structuredClone(key), row)
+    this.rows.set(detach(key), row)
     return row
   }
 

@@ -1,11 +1,12 @@
 // The named values of one entry, however the log spells their names.
+import { BoundedMap } from '../collections/bounded-map.js'
 import { statusOf } from './text.js'
 
 export type Json = Readonly<Record<string, unknown>>
 
 const OBJECTS_LOOKED_AT = 32
 const NAMES_KEPT = 1000
-const plainNames = new Map<string, string>()
+const plainNames = new BoundedMap<string, string>(NAMES_KEPT)
 
 export const isObject = (value: unknown): value is Json =>
   typeof value === 'object' && value !== null && !Array.isArray(value)
@@ -15,13 +16,13 @@ export function plainName(key: string): string {
   let name = plainNames.get(key)
   if (name === undefined) {
     name = key.toLowerCase().replace(/[^a-z]/g, '')
-    if (plainNames.size < NAMES_KEPT && key.length <= 64) plainNames.set(key, name)
+    if (key.length <= 64) plainNames.set(key, name)
   }
   return name
 }
 
 export class LogValues {
-  private readonly byName = new Map<string, string>()
+  private readonly byName = new BoundedMap<string, string>(NAMES_KEPT)
 
   /** A nested value goes by its own key, and by its parent's and its own together. The outermost of a name wins. */
   static ofJson(root: Json): LogValues {

@@ -1,9 +1,9 @@
 // Runs a recorded request through the proxy's own reader and rules. Nothing is sent anywhere.
 import type { Ended } from '../discover/sighting.js'
+import { SAMPLE_LIMIT } from '../discover/watcher.js'
 import { EMPTY } from '../http/bytes.js'
 import { emptyHead, HeadReader } from '../http/head-reader.js'
 import { Refusal, refusal } from '../http/refusal.js'
-import { SAMPLE_LIMIT } from '../proxy/exchange/trace.js'
 import { brokenOffRequest } from '../repair/arrival.js'
 import { blankRequest, repairHead } from '../repair/head.js'
 import { abandonIntent } from '../repair/intent/apply.js'

@@ -1,5 +1,7 @@
 // What is wrong with the store, for the log, the metric and the page.
+
 import type { Logger } from 'pino'
+import { BoundedMap } from '../collections/bounded-map.js'
 import type { Counts } from '../observe/record/batch.js'
 import { printable, shorten } from '../text/printable.js'
 import type { Flaw } from './days.js'
@@ -35,7 +37,7 @@ export class Troubles {
   /** What the stop breaks off is no trouble of the store's. */
   isMuted = false
   private readonly failing = new Map<Task, string>()
-  private readonly seen = new Set<string>()
+  private readonly seen = new BoundedMap<string, true>(FLAWS_REMEMBERED)
   private readonly loggedAt = new Map<string, number>()
 
   constructor(
@@ -66,10 +68,9 @@ export class Troubles {
 
   /** Counts each record once. */
   found(flaws: readonly Flaw[]): void {
-    if (this.seen.size > FLAWS_REMEMBERED) this.seen.clear()
     const fresh = flaws.filter(({ name }) => !this.seen.has(name))
     for (const { name, kind } of fresh) {
-      this.seen.add(name)
+      this.seen.set(name, true)
       this.counts.add(METRIC, [kind])
     }
     for (const [kind, sentence] of sentencesOn(fresh)) this.warn(kind, sentence)

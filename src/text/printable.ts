@@ -10,8 +10,8 @@ export const withoutControls = (text: string): string => text.replace(/[\x00-\x1
 export const shorten = (text: string, limit: number): string =>
   text.length > limit ? `${text.slice(0, limit - 3)}...` : text
 
-/** A copy that keeps no longer string alive, as a slice of one does. For text that is stored. */
-export const detach = (text: string): string => Buffer.from(text, 'latin1').toString('latin1')
+/** A copy, for text that is stored. In V8 a slice of a string keeps the whole string in memory. */
+export const detach = (text: string): string => structuredClone(text)
 
 /**
  * Joins bytes that are kept while more arrive. V8 keeps each join as a node of 32 bytes, so text that is built a byte

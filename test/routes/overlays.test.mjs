@@ -2,7 +2,8 @@ import fc from 'fast-check'
 import t from 'tap'
 import { validate, warningsAbout } from '../../dist/config/validate.js'
 import { createRepairer } from '../../dist/index.js'
-import { literalSegment } from '../../dist/repair/routes/path-pattern.js'
+import { capitalEscapes, isQuoted } from '../../dist/repair/routes/path-pattern.js'
+import { escapeTarget } from '../../dist/repair/syntax/target-bytes.js'
 import { api } from '../observe/traffic.mjs'
 import { cli, postel } from '../support/postel.mjs'
 import { recorder } from '../support/upstreams.mjs'
@@ -72,7 +73,9 @@ t.test('an exact path is the whole path, on a route and on an overlay', async (t
 t.test('any segment can be written so that it matches only itself', async (t) => {
   const segments = fc.array(fc.constantFrom(...':*{}<>()$\\%a2\xff'), { maxLength: 4 }).map((chars) => chars.join(''))
   const holds = (segment) => {
-    const routes = [{ path: `/${literalSegment(segment)}`, exact: true, name: 'it' }]
+    const escaped = capitalEscapes(escapeTarget(segment).target)
+    const quote = isQuoted(`\\${escaped}`) ? '\\' : ''
+    const routes = [{ path: `/${quote}${escaped}`, exact: true, name: 'it' }]
     const [own, other] = [segment, 'other'].map((one) => read(routes, get(`/${one}`)).route)
     return own === 'it' && other === 'default' && warningsAbout(validate({ routes })).length === 0
   }

@@ -1,3 +1,4 @@
+import { BoundedMap } from '../../collections/bounded-map.js'
 import { addTrend, type Trend, trendOf } from '../../collections/trend.js'
 import type { Subject, Tally } from '../record/finding-counts.js'
 
@@ -12,7 +13,7 @@ export interface FindingTotal extends Subject, Tally {
 /** The findings since the start. Past the limit, the one that has been quiet longest is forgotten. */
 export class FindingTable {
   /** In the order in which they were last seen, so the first is the one to forget. */
-  private readonly byId = new Map<string, FindingTotal>()
+  private readonly byId = new BoundedMap<string, FindingTotal>(FINDING_LIMIT)
 
   /** Requests that come without a trend count for the minute of the last. */
   add(client: string, finding: Subject & Tally & { readonly trend?: Trend }): void {
@@ -41,8 +42,7 @@ export class FindingTable {
     entry.last = Math.max(entry.last, more.last)
     entry.needed = Math.max(entry.needed, more.needed)
     entry.example = more.example ?? entry.example
-    this.byId.delete(id)
-    if (this.byId.set(id, entry).size > FINDING_LIMIT) this.byId.delete(this.byId.keys().next().value as string)
+    this.byId.set(id, entry)
     return entry
   }
 }

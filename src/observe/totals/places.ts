@@ -1,4 +1,5 @@
 // Keeps the `client` labels of the metrics and the page within bounds.
+import { BoundedMap } from '../../collections/bounded-map.js'
 import { type ClientLabel, OTHER } from '../record/client-labels.js'
 
 export const CLIENT_LIMIT = 100
@@ -17,7 +18,7 @@ export class Places {
    * The weights of the labels that have no place. The one that has been quiet longest comes first, and is dropped
    * first.
    */
-  private readonly candidates = new Map<string, number>()
+  private readonly candidates = new BoundedMap<string, number>(CANDIDATES)
   private halvedAt: number | undefined
 
   constructor(
@@ -35,7 +36,7 @@ export class Places {
       holders.set(label, weight)
       return true
     }
-    if (candidates.set(label, weight).size > CANDIDATES) candidates.delete(candidates.keys().next().value as string)
+    candidates.set(label, weight)
     return false
   }
 

@@ -1,11 +1,9 @@
 // What discovery and the access log want to know of a request, beyond what it takes to serve it.
 import type { Config } from '../../config/resolve.js'
+import { SAMPLE_LIMIT } from '../../discover/watcher.js'
 import { ByteWriter } from '../../http/byte-writer.js'
 import { type Field, firstValue } from '../../http/fields.js'
 import type { ResponseHead } from '../../http/response.js'
-
-/** How much of a body, and of the bytes behind it, discovery sees. */
-export const SAMPLE_LIMIT = 64 * 1024
 
 export class Trace {
   /** With `accessLog`. */

@@ -1,4 +1,5 @@
 import { Readable } from 'node:stream'
+import { SAMPLE_LIMIT } from '../../discover/watcher.js'
 import { type BodyReader, bodyReader } from '../../http/body-reader.js'
 import { EMPTY } from '../../http/bytes.js'
 import { Refusal, refusal } from '../../http/refusal.js'
@@ -11,7 +12,7 @@ import type { ClientSide } from './client-side.js'
 import { HeldBody } from './held-body.js'
 import { Measuring } from './measuring.js'
 import type { Tenant } from './room.js'
-import { SAMPLE_LIMIT, type Trace } from './trace.js'
+import type { Trace } from './trace.js'
 
 /** How long a body that rules only observe waits behind other bodies for the thread. */
 const WATCHED_WAIT_MS = 250

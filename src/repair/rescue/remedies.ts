@@ -60,7 +60,7 @@ const RELABEL: readonly RuleName[] = ['decompress', 'json-content-type', 'form-c
 const MAY_STAY: readonly RuleName[] = [...RELABEL, 'json-syntax', 'multipart-syntax']
 const KEEP_SIGNED_BYTES: readonly RuleName[] = [...OF_THE_PATH, 'buffer-chunked']
 
-type Fault = Evidence & Remedy
+type Mendable = Evidence & Remedy
 
 export function remediesFor(job: RemedyJob, effort: Effort): Remedies {
   const { sample, rulings, off, mayMovePath } = job
@@ -72,9 +72,9 @@ export function remediesFor(job: RemedyJob, effort: Effort): Remedies {
     const beneath = last && faultsIn(job, { ...last, framing: last.body.length }, effort)
     faults.push(...(beneath ?? []).filter(({ rule }) => CONVERSIONS.includes(rule)))
   }
-  const isChosen = ({ rule, options }: Fault): boolean =>
+  const isChosen = ({ rule, options }: Mendable): boolean =>
     off.includes(rule) || (rulings.rules[rule].mode !== 'observe' && isCovered(rule, options, rulings.rules))
-  const mayUse = ({ rule }: Fault): boolean =>
+  const mayUse = ({ rule }: Mendable): boolean =>
     ALWAYS.includes(rule) ||
     (OF_THE_PATH.includes(rule) && mayMovePath) ||
     (CONVERSIONS.includes(rule) && sample.status === UNSUPPORTED_TYPE)
@@ -85,7 +85,7 @@ export function remediesFor(job: RemedyJob, effort: Effort): Remedies {
   const usable = open.filter(
     (fault) => mayUse(fault) && fault.loses === undefined && (!isSigned || KEEP_SIGNED_BYTES.includes(fault.rule)),
   )
-  const spoils = (fault: Fault): boolean =>
+  const spoils = (fault: Mendable): boolean =>
     SPOIL_VALUES.includes(fault.rule) || (mayUse(fault) && !usable.includes(fault))
   if (usable.length > 0 && (open.some(spoils) || mayMissNames(usable))) return 'unsure'
   if (usable.some(({ trial }) => trial?.after.body !== trial?.before.body) && !fitsDigests(sample)) return 'unsure'
@@ -93,7 +93,7 @@ export function remediesFor(job: RemedyJob, effort: Effort): Remedies {
 }
 
 /** Recognisers look at so many params only, and pass over doubtful ones. What they miss would be accepted as it is. */
-function mayMissNames(faults: readonly Fault[]): boolean {
+function mayMissNames(faults: readonly Mendable[]): boolean {
   return faults.some(({ rule, options, trial }) => {
     const signs = faults.filter((one) => one.rule === rule)
     if (options?.params === undefined || trial === undefined) return false
@@ -110,11 +110,11 @@ function convertsUnasked({ status, fields }: Sample, rule: RuleName, { options }
 }
 
 /** Undefined if the effort did not suffice to ask every rule. */
-function faultsIn(job: RemedyJob, sample: Sample, effort: Effort): Fault[] | undefined {
+function faultsIn(job: RemedyJob, sample: Sample, effort: Effort): Mendable[] | undefined {
   const ignores: Effort['ignores'] = (rule, sign) => convertsUnasked(job.sample, rule, sign)
   const rejected = sample.location === undefined
   const { evidence, complete } = atOnce(examine(job, { ...sample, rejected }, { ...effort, ignores }))
-  return complete ? evidence.filter((one): one is Fault => one.rule !== undefined && one.counts) : undefined
+  return complete ? evidence.filter((one): one is Mendable => one.rule !== undefined && one.counts) : undefined
 }
 
 /** With no other client waiting, a body may grow as far as the rules would let it. */

@@ -1,5 +1,6 @@
 // The second try of a rejected request. It is made anew from what the client sent, with the rules in `rescue` set to
 // `repair`. So it is exactly what the request would be if the operator made those rules permanent.
+import { BoundedMap } from '../../collections/bounded-map.js'
 import { EMPTY } from '../../http/bytes.js'
 import type { ResponseHead } from '../../http/response.js'
 import { repairHead } from '../head.js'
@@ -151,12 +152,11 @@ export class Rescuer {
   }
 
   private adjust(route: Route, remedies: readonly Remedy[]): Route {
-    const known = this.adjusted.get(route) ?? new Map<string, Route>()
+    const known = this.adjusted.get(route) ?? new BoundedMap<string, Route>(ADJUSTED_KEPT)
     const key = JSON.stringify(remedies)
     let made = known.get(key)
     if (made === undefined) {
       made = withRemedies(route, remedies)
-      if (known.size >= ADJUSTED_KEPT) known.clear()
       this.adjusted.set(route, known.set(key, made))
     }
     return made

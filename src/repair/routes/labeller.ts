@@ -1,4 +1,5 @@
 // A client's label under one config. A route's `client` can change it, by naming another product of the User-Agent.
+import { BoundedMap } from '../../collections/bounded-map.js'
 import { detach } from '../../text/printable.js'
 import type { ClientPattern } from './client-pattern.js'
 import { isApplication, isLibraryOrBrowser, labelOf, productIn, productLabel } from './label.js'
@@ -15,12 +16,9 @@ export interface LabelReading {
   readonly named: boolean
 }
 
-/** A label outlives its request, and as a slice it would keep the whole head alive. */
-const copyOf = (label: string): string => Buffer.from(label).toString()
-
 /** Reads each User-Agent once. */
 export class Labeller {
-  private readonly known = new Map<string, LabelReading>()
+  private readonly known = new BoundedMap<string, LabelReading>(CACHED)
   /** Each route may ask in turn about a User-Agent that is too long to be kept with the others. */
   private latest: readonly [userAgent: string, reading: LabelReading] | undefined
 
@@ -34,7 +32,6 @@ export class Labeller {
     const known = this.latest?.[0] === userAgent ? this.latest[1] : this.known.get(userAgent)
     if (known !== undefined) return known
     const reading = this.read(userAgent)
-    if (this.known.size >= CACHED) this.known.clear()
     if (userAgent.length <= CACHED_LENGTH) this.known.set(detach(userAgent), reading)
     else this.latest = [userAgent, reading]
     return reading
@@ -46,13 +43,13 @@ export class Labeller {
   }
 
   private read(userAgent: string): LabelReading {
-    const own = copyOf(labelOf(userAgent))
+    const own = detach(labelOf(userAgent))
     for (const pattern of this.clients) {
       // `client: okhttp` must not give one label to all the applications that are built on it.
       if (isLibraryOrBrowser(pattern.name) && isApplication(productIn(own))) continue
       const versions = pattern.versionsIn(userAgent)
       if (versions.length > 0) {
-        return { label: copyOf(productLabel(pattern.name, versions.find(Boolean) ?? '')), own, named: true }
+        return { label: detach(productLabel(pattern.name, versions.find(Boolean) ?? '')), own, named: true }
       }
     }
     return { label: own, own, named: this.labels.has(own) }

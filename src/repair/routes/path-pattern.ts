@@ -21,12 +21,6 @@ export const capitalEscapes = (path: string): string =>
 /** Configured text in the form that repaired paths are compared in. */
 export const comparable = (text: string): string => capitalEscapes(escapeTarget(utf8Bytes(text)).target)
 
-/** How a route's `path` writes one segment of a request's path, given as bytes, so that it matches only that. */
-export function literalSegment(bytes: string): string {
-  const segment = capitalEscapes(escapeTarget(bytes).target)
-  return PATTERN_LIKE.test(segment) ? `\\${segment}` : segment
-}
-
 /** A last slash makes no segment, so `/` has none. In an exact path it makes an empty one. */
 export const segmentsOf = (path: string, exact = false): string[] =>
   (exact ? path : path.replace(/\/$/, '')).split('/').slice(1)

@@ -1,3 +1,4 @@
+import { BoundedMap } from '../../collections/bounded-map.js'
 import { pathOf } from '../../http/target.js'
 import { BUILT_IN } from '../catalogue.js'
 import { intentRules } from '../intent/plugin-files.js'
@@ -93,7 +94,7 @@ export class Policy {
   readonly labeller: Labeller
   private readonly intentRules: readonly IntentRule[]
   private readonly overlaysByPath = new PathTree<Route>()
-  private readonly combinations = new Map<string, Route>()
+  private readonly combinations = new BoundedMap<string, Route>(COMBINATIONS_KEPT)
 
   constructor({ edge, plugins, rules, routes, upstream, rescueOn, defaultHost }: PolicyChoices) {
     const top = topLevelRules({ edge, rules })
@@ -186,7 +187,6 @@ export class Policy {
     if (known !== undefined) return known
     const rules = overlays.reduce((under, { choice }) => overlaid(under, choice.rules, choice.path), route.rules)
     const combination = { ...route, rules, overlays, stages: this.stagesIn(rules) }
-    if (this.combinations.size >= COMBINATIONS_KEPT) this.combinations.clear()
     this.combinations.set(key, combination)
     return combination
   }

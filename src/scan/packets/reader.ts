@@ -1,4 +1,5 @@
 // From the bytes of a packet capture to its requests. This file keeps the connections apart, in bounded memory.
+import { BoundedMap } from '../../collections/bounded-map.js'
 import type { Kept, RecordingReader, RecordingSink } from '../recorded.js'
 import { Conversation } from './conversation.js'
 import { type Packet, PacketFile } from './file.js'
@@ -11,7 +12,7 @@ import { ipStartOf, NOT_IP } from './link.js'
 const MEMORY = 48 * 1024 * 1024
 /** What a connection takes that holds no bytes. */
 const TRACK_WEIGHT = 3000
-const RECENT = 4096
+const RECENT = 8192
 
 interface Track {
   readonly key: string
@@ -25,35 +26,15 @@ interface Track {
   lastPacket: number
 }
 
-/** Remembers at least the last `RECENT` keys. */
-class Recent<Value> {
-  private newer = new Map<string, Value>()
-  private older = new Map<string, Value>()
-
-  get(key: string): Value | undefined {
-    return this.newer.get(key) ?? this.older.get(key)
-  }
-
-  set(key: string, value: Value): void {
-    if (this.newer.size >= RECENT) [this.older, this.newer] = [this.newer, new Map()]
-    this.newer.set(key, value)
-  }
-
-  delete(key: string): void {
-    this.newer.delete(key)
-    this.older.delete(key)
-  }
-}
-
 const isOpening = ({ syn, ack }: TcpSegment): boolean => syn && ack === undefined
 
 export class PacketReader implements RecordingReader {
   private readonly file = new PacketFile((packet) => this.onPacket(packet))
   private readonly fragments = new Fragments(() => this.sink.missed('fragment'))
   private readonly open = new Map<string, Track>()
-  private readonly over = new Recent<Track>()
+  private readonly over = new BoundedMap<string, Track>(RECENT)
   /** The key of the connection that each client's address, port and first number opened. */
-  private readonly openings = new Recent<string>()
+  private readonly openings = new BoundedMap<string, string>(RECENT)
   private weight = 0
   private packets = 0
 
