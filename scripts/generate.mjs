@@ -1,7 +1,7 @@
 // npm run generate: writes what is derived from the rule catalogue and the config schema. With --check it writes
 // nothing, and fails if a file is out of date.
 import { existsSync, readFileSync, writeFileSync } from 'node:fs'
-import { jsonSchema } from '../dist/config/schema.js'
+import { jsonSchema } from '../dist/config/schema/schema.js'
 import { REFUSALS } from '../dist/http/refusal.js'
 import { COUNTERS, HANDSHAKE_FAULTS } from '../dist/observe/record/batch.js'
 import { RULES } from '../dist/repair/catalogue.js'

@@ -1,6 +1,6 @@
 import { type ParseArgsConfig, parseArgs } from 'node:util'
-import { type Flags, OVERRIDABLE } from '../config/overrides.js'
 import { ConfigError, didYouMean, shown } from '../config/problems.js'
+import { type Flags, OVERRIDABLE } from '../config/sources/overrides.js'
 
 export type Options = NonNullable<ParseArgsConfig['options']>
 

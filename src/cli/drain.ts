@@ -3,8 +3,8 @@ import { ConfigError } from '../config/problems.js'
 import { type Address, formatAddress, readAddress } from '../config/values.js'
 import { readDuration } from '../text/quantities.js'
 import type { Arguments, Options } from './command.js'
-import { holderOf } from './health.js'
 import { complain, print } from './output.js'
+import { holderOf } from './serve/health.js'
 
 export const help = `Usage: postel drain [--after TIME] [--wait] [--config FILE | --listen HOST:PORT]
 
@@ -25,7 +25,7 @@ const POLL_MS = 50
 /** In the image the config is not read, since the file may have changed or broken while Postel serves on. */
 async function socketName({ flags }: Arguments): Promise<string> {
   if (process.env.HEALTHCHECK_SOCKET) return process.env.HEALTHCHECK_SOCKET
-  const { loadSettings } = await import('../config/load.js')
+  const { loadSettings } = await import('../config/sources/load.js')
   const { listen, listeners } = loadSettings(flags, process.env).settings
   const [first = ''] = [listen ?? listeners[0]?.listen].flat()
   return formatAddress(readAddress(first) as Address)

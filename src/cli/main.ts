@@ -8,11 +8,22 @@ import { holdYoungGeneration } from '../service/heap.js'
 import { type Command, parseArguments } from './command.js'
 import { complain, print } from './output.js'
 
-const COMMANDS = ['serve', 'demo', 'explain', 'check', 'suggest', 'report', 'scan', 'drain']
+/** Each command's module. Only the one that is asked for is loaded. */
+const MODULES: Record<string, string> = {
+  serve: './serve/serve.js',
+  demo: './demo/demo.js',
+  explain: './explain/explain.js',
+  check: './check.js',
+  suggest: './suggest/suggest.js',
+  report: './report.js',
+  scan: './scan/scan.js',
+  drain: './drain.js',
+}
+const COMMANDS = Object.keys(MODULES)
 
 /** `import` opens a hundred files at once, which a low limit on open files refuses. `require` reads them in turn. */
 async function load(name: string): Promise<Command> {
-  const file = `./${name}.js`
+  const file = MODULES[name] as string
   return process.features.require_module ? createRequire(import.meta.url)(file) : import(file)
 }
 

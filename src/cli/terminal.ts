@@ -1,7 +1,7 @@
 import { styleText } from 'node:util'
-import { loadSettings } from '../config/load.js'
-import type { Flags } from '../config/overrides.js'
 import type { Settings } from '../config/settings.js'
+import { loadSettings } from '../config/sources/load.js'
+import type { Flags } from '../config/sources/overrides.js'
 import { complain, print } from './output.js'
 
 export { complain, print }

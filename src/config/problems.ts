@@ -1,4 +1,4 @@
-import { nearMiss } from './near-miss.js'
+import { nearMiss } from './checks/near-miss.js'
 import { withoutPassword } from './state.js'
 
 /** A wrong setting, flag or argument. The command line prints it as it is and exits with 2. */

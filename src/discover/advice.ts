@@ -3,7 +3,7 @@
 import type { Basis, SuggestedMode } from '../../page/api.js'
 import { type Group, groupBy, total } from '../collections/lists.js'
 import { groupInSteps, type Steps } from '../collections/steps.js'
-import { RECOGNISING } from '../repair/intent/recognise.js'
+import { RECOGNISING } from '../repair/intent/recognition/recognise.js'
 import type { RuleOptions } from '../repair/intent/rule.js'
 import { REDIRECTS } from '../repair/rescue/rejection.js'
 import { productIn } from '../repair/routes/label.js'

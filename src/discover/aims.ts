@@ -2,7 +2,7 @@
 import type { Basis } from '../../page/api.js'
 import { type Group, groupBy, total } from '../collections/lists.js'
 import { groupInSteps, type Steps } from '../collections/steps.js'
-import { RECOGNISING } from '../repair/intent/recognise.js'
+import { RECOGNISING } from '../repair/intent/recognition/recognise.js'
 import type { Policy } from '../repair/routes/policy.js'
 import type { RuleSetting } from '../repair/routes/rule-set.js'
 import { type Fault, type Format, failedIn, kindOf, namesIn, reachKey, sumOf } from './faults.js'

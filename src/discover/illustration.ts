@@ -5,7 +5,7 @@ import { trialChanges } from '../mask/changes.js'
 import { ANY_SEGMENT } from '../mask/pattern.js'
 import { isShowableName } from '../mask/showable.js'
 import { markTarget } from '../mask/target.js'
-import type { Trial } from '../repair/intent/recognise.js'
+import type { Trial } from '../repair/intent/recognition/recognise.js'
 import { printable } from '../text/printable.js'
 
 /** Marking a target takes time for each byte, and no more than this is shown anyway. */

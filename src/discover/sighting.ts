@@ -15,7 +15,7 @@ import {
   examine,
   SAMPLE_EFFORT,
   sampleOf,
-} from '../repair/intent/recognise.js'
+} from '../repair/intent/recognition/recognise.js'
 import type { IntentRule, Sample } from '../repair/intent/rule.js'
 import { looksSignedBeneath } from '../repair/intent/signature.js'
 import type { Request } from '../repair/request.js'
@@ -29,7 +29,7 @@ import { viaOf } from './running.js'
 import { emptyTotal, type Source, type SourceTotal } from './sources.js'
 
 /** What came of a second try. */
-export interface Rescued {
+export interface SecondTryResult {
   /** The rules that it used. */
   readonly signs: readonly { readonly rule: string }[]
   readonly accepted: boolean
@@ -38,7 +38,7 @@ export interface Rescued {
 /** How a request ended. The status is that of its first try. */
 export interface Ended extends Aftermath {
   readonly server?: string | undefined
-  readonly rescue?: Rescued | undefined
+  readonly rescue?: SecondTryResult | undefined
 }
 
 /** What one request showed. It is plain data, and holds none of the request's values. */
@@ -103,7 +103,7 @@ class Look {
     private readonly sample: Sample,
     private readonly found: Examination,
     private readonly sighting: Omit<Sighting, 'totals'>,
-    private readonly rescue: Rescued | undefined,
+    private readonly rescue: SecondTryResult | undefined,
   ) {
     const { method, status, refusal } = sample
     const isRejection = ({ counts, strength = 'evident' }: Evidence): boolean => counts && strength !== 'evident'

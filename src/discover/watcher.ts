@@ -3,7 +3,7 @@ import { EMPTY } from '../http/bytes.js'
 import type { Refusal } from '../http/refusal.js'
 import type { Request } from '../repair/request.js'
 import { Sampler } from './sampler.js'
-import { look, type Rescued, type Sighting } from './sighting.js'
+import { look, type SecondTryResult, type Sighting } from './sighting.js'
 
 /** Past either of these a request is left out of the sample. */
 const MOST_WAITING = 2000
@@ -37,7 +37,7 @@ export interface Watched {
   /** With `discover`: the first 64 KiB of the bytes that were waiting behind the request's stated end. */
   readonly behind?: Buffer | undefined
   /** If it had a second try: the first one, and what came of the second. */
-  readonly rescue?: (FirstTry & Rescued) | undefined
+  readonly rescue?: (FirstTry & SecondTryResult) | undefined
 }
 
 interface FirstTry {

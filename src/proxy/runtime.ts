@@ -1,16 +1,16 @@
 import { BlockList, isIPv4 } from 'node:net'
 import type { Config, Limits, Timeouts } from '../config/resolve.js'
 import { readSubnet, type Subnet } from '../config/values.js'
-import { Rescuer } from '../repair/rescue/rescuer.js'
+import { RescuePlanner } from '../repair/rescue/planner.js'
 import { Policy } from '../repair/routes/policy.js'
-import { Futility } from './rescue/futility.js'
+import { Futility } from './second-try/futility.js'
 import { Upstream } from './upstream/upstream.js'
 
 /** All that one config decides. A reload makes a new runtime, and requests in flight finish on the old one. */
 export class Runtime {
   readonly policy: Policy
   /** Undefined unless some request may have a second try. */
-  readonly rescuer: Rescuer | undefined
+  readonly planner: RescuePlanner | undefined
   readonly futility = new Futility()
   readonly limits: Limits
   readonly timeouts: Timeouts
@@ -21,7 +21,7 @@ export class Runtime {
 
   constructor(readonly config: Config) {
     this.policy = new Policy(config)
-    this.rescuer = Rescuer.of(config)
+    this.planner = RescuePlanner.of(config)
     this.limits = config.limits
     this.timeouts = config.timeouts
     this.upgrades = new Set(config.upgrades.map((protocol) => protocol.toLowerCase()))

@@ -1,7 +1,7 @@
 import type { Framing } from '../http/body-reader.js'
 import type { Field } from '../http/fields.js'
 import type { HeadLimits, RawHead } from '../http/head-reader.js'
-import type { Measurement } from './intent/measurement.js'
+import type { Measurement } from './intent/length/measurement.js'
 import type { Route } from './routes/policy.js'
 import type { Rulings } from './rulings.js'
 

@@ -4,7 +4,7 @@ import { Refusal, refusal } from '../http/refusal.js'
 import { blankRequest, type HeadResult, repairHead } from '../repair/head.js'
 import type { RequestLimits } from '../repair/request.js'
 import type { Policy } from '../repair/routes/policy.js'
-import type { Logged } from './reading.js'
+import type { Logged } from './logs/reading.js'
 
 const LATER_VERSION = / HTTP\/[23](?:\.0)?$/
 /** A line in which the reader would find nothing to cut or refuse. */

@@ -12,7 +12,7 @@ import { patternOf } from '../mask/pattern.js'
 import type { RuleOptions } from '../repair/intent/rule.js'
 import type { Request } from '../repair/request.js'
 import type { Policy } from '../repair/routes/policy.js'
-import type { Logged } from './reading.js'
+import type { Logged } from './logs/reading.js'
 import { shapeOf } from './shape.js'
 
 /** A likely intent fault on one path, or with no rule, a fault that only the client can fix. */

@@ -1,6 +1,6 @@
 import { join } from 'node:path'
 import t from 'tap'
-import { recognise } from '../../dist/repair/intent/recognise.js'
+import { recognise } from '../../dist/repair/intent/recognition/recognise.js'
 import { readWhole } from '../../dist/repair/whole-request.js'
 import { cli } from '../support/postel.mjs'
 import { scratch } from '../support/processes.mjs'

@@ -1,7 +1,7 @@
 import { join } from 'node:path'
 import t from 'tap'
+import { validate } from '../../dist/config/checks/validate.js'
 import { resolveConfig } from '../../dist/config/resolve.js'
-import { validate } from '../../dist/config/validate.js'
 import { BIN, cli } from '../support/postel.mjs'
 import { launch, scratch } from '../support/processes.mjs'
 import { eventually } from '../support/wire.mjs'

@@ -2,7 +2,7 @@ import { chmodSync, lstatSync, readdirSync, readFileSync, statSync, symlinkSync 
 import { join } from 'node:path'
 import t from 'tap'
 import { parse } from 'yaml'
-import { OverlayFile } from '../../dist/config/overlay-file.js'
+import { OverlayFile } from '../../dist/config/adopt/overlay-file.js'
 import { cli } from '../support/postel.mjs'
 import { scratch } from '../support/processes.mjs'
 import { handler } from '../support/upstreams.mjs'

@@ -1,7 +1,7 @@
 // A suggested config, adopted whole and unread, changes no request that was seen to work without the fault.
 import { gzipSync } from 'node:zlib'
 import t from 'tap'
-import { validate, warningsAbout } from '../../dist/config/validate.js'
+import { validate, warningsAbout } from '../../dist/config/checks/validate.js'
 import { USER_AGENTS } from '../observe/user-agents.mjs'
 import { randomness } from '../support/mutate.mjs'
 import { CHUNKED, chunks, FORM, framed, get, JSON_TYPE, post } from '../support/wire.mjs'

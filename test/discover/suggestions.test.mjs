@@ -1,7 +1,7 @@
 // From requests to suggestions and their config, with no socket.
 import t from 'tap'
 import { parse } from 'yaml'
-import { validate, warningsAbout } from '../../dist/config/validate.js'
+import { validate, warningsAbout } from '../../dist/config/checks/validate.js'
 import { Sampler } from '../../dist/discover/sampler.js'
 import { isOrdinary } from '../../dist/discover/sighting.js'
 import { yamlOf } from '../../dist/discover/yaml.js'

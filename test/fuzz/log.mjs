@@ -1,6 +1,6 @@
 // Damaged lines of every log format, through the readers and the scanner.
 import assert from 'node:assert/strict'
-import { LogReader } from '../../dist/scan/reader.js'
+import { LogReader } from '../../dist/scan/logs/reader.js'
 import { SAMPLES, WRAPPINGS } from '../scan/samples.mjs'
 import { combined, scannerFor } from '../scan/support.mjs'
 import { FRAGMENTS } from '../support/fragments.mjs'

@@ -1,13 +1,13 @@
 // The second try that `rescue: true` makes of a damaged case, against what the same rules do in `repair`.
 import assert from 'node:assert/strict'
-import { validate } from '../../dist/config/validate.js'
+import { validate } from '../../dist/config/checks/validate.js'
 import { Refusal } from '../../dist/http/refusal.js'
 import { createRepairer } from '../../dist/index.js'
 import { finishIntent } from '../../dist/repair/intent/apply.js'
-import { mayBeRest } from '../../dist/repair/intent/listening.js'
-import { sampleOf } from '../../dist/repair/intent/recognise.js'
+import { mayBeRest } from '../../dist/repair/intent/length/listening.js'
+import { sampleOf } from '../../dist/repair/intent/recognition/recognise.js'
+import { RescuePlanner } from '../../dist/repair/rescue/planner.js'
 import { fullEffort, remediesFor } from '../../dist/repair/rescue/remedies.js'
-import { Rescuer } from '../../dist/repair/rescue/rescuer.js'
 import { readWhole } from '../../dist/repair/whole-request.js'
 import { setUp } from '../support/read.mjs'
 import { buffer, latin1 } from './support.mjs'
@@ -26,7 +26,7 @@ const NEED_A_CHOICE = [
 ]
 const CONVERSIONS = ['form-to-json', 'json-to-form']
 const { policy, limits } = setUp(SETTINGS)
-const rescuer = Rescuer.of(validate(SETTINGS))
+const planner = RescuePlanner.of(validate(SETTINGS))
 const [plain, strict] = [createRepairer({ edge: true }), createRepairer()]
 
 /** The config that makes these remedies permanent. */
@@ -46,12 +46,12 @@ export function check(input, random) {
   const bytes = buffer(input)
   const { request, result, sent, behind } = readWhole(bytes, policy, limits)
   assert.deepEqual(result.bytes, plain(bytes).bytes, 'rescue changed the first try')
-  if (result.bytes === undefined || !rescuer.recognises(request) || mayBeRest(behind)) return
+  if (result.bytes === undefined || !planner.recognises(request) || mayBeRest(behind)) return
 
   const status = random.pick([400, 415, 422])
-  const job = rescuer.remedyJob(request, sampleOf(request, { body: result.body, whole: true, behind, status }), false)
+  const job = planner.remedyJob(request, sampleOf(request, { body: result.body, whole: true, behind, status }), false)
   const remedies = remediesFor(job, fullEffort(limits))
-  const second = Array.isArray(remedies) && rescuer.secondHead(request, remedies, sent)
+  const second = Array.isArray(remedies) && planner.secondHead(request, remedies, sent)
   if (!second) return
   const body = second.hold === undefined ? sent : finishIntent(second, sent)
   if (body instanceof Refusal) return

@@ -1,6 +1,6 @@
 // Every intent rule at once, and every recogniser, on damaged cases.
 import assert from 'node:assert/strict'
-import { validate } from '../../dist/config/validate.js'
+import { validate } from '../../dist/config/checks/validate.js'
 import { createRepairer, RULES } from '../../dist/index.js'
 import { CASES } from '../cases/index.mjs'
 import { FRAGMENTS } from '../support/fragments.mjs'

@@ -1,4 +1,4 @@
-import { UNREPAIRED } from '../../dist/cli/demo-traffic.js'
+import { UNREPAIRED } from '../../dist/cli/demo/traffic.js'
 import { Client, get } from '../support/wire.mjs'
 
 /** Three requests with a + in their base64, which is enough for a suggestion. */

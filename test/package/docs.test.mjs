@@ -2,7 +2,7 @@ import { existsSync, readdirSync, readFileSync } from 'node:fs'
 import { dirname, join } from 'node:path'
 import t from 'tap'
 import { parse } from 'yaml'
-import { validate } from '../../dist/config/validate.js'
+import { validate } from '../../dist/config/checks/validate.js'
 import { ROOT, run } from '../support/processes.mjs'
 
 t.has(

@@ -6,7 +6,7 @@ import { ConfigMap, Service } from 'kubernetes-models/v1'
 import t from 'tap'
 import { parseAllDocuments } from 'yaml'
 import { z } from 'zod'
-import { loadSettings } from '../../dist/config/load.js'
+import { loadSettings } from '../../dist/config/sources/load.js'
 import { must, needs, ROOT, scratch, which } from '../support/processes.mjs'
 
 const SIDECAR = join(ROOT, 'docker/sidecar')

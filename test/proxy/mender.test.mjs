@@ -1,7 +1,7 @@
 import fc from 'fast-check'
 import t from 'tap'
+import { AnswerMender } from '../../dist/proxy/upstream/answer-mender.js'
 import { BadResponse } from '../../dist/proxy/upstream/mend-text.js'
-import { Mender } from '../../dist/proxy/upstream/mender.js'
 import { ok } from '../support/upstreams.mjs'
 import { CHUNKED, chunks, message } from '../support/wire.mjs'
 import { BROKEN_BODIES, BROKEN_HEADS, MENDED, SOUND } from './answers.mjs'
@@ -16,7 +16,7 @@ function mend(pieces, headOnly = false) {
     onBytes(head)
     rest = behind.toString('latin1')
   }
-  const mender = new Mender({ onBytes, onSwitch })
+  const mender = new AnswerMender({ onBytes, onSwitch })
   mender.expect(headOnly)
   try {
     for (const piece of pieces) {

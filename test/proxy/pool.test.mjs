@@ -1,6 +1,6 @@
 import t from 'tap'
+import { validate } from '../../dist/config/checks/validate.js'
 import { resolveConfig } from '../../dist/config/resolve.js'
-import { validate } from '../../dist/config/validate.js'
 import { Call } from '../../dist/proxy/upstream/call.js'
 import { Upstream } from '../../dist/proxy/upstream/upstream.js'
 import { recorder } from '../support/upstreams.mjs'

@@ -1,7 +1,7 @@
 import { join } from 'node:path'
 import t from 'tap'
 import { parse } from 'yaml'
-import { validate, warningsAbout } from '../../dist/config/validate.js'
+import { validate, warningsAbout } from '../../dist/config/checks/validate.js'
 import { cli } from '../support/postel.mjs'
 import { scratch } from '../support/processes.mjs'
 import { get } from '../support/wire.mjs'

@@ -1,6 +1,6 @@
 import fc from 'fast-check'
 import t from 'tap'
-import { validate, warningsAbout } from '../../dist/config/validate.js'
+import { validate, warningsAbout } from '../../dist/config/checks/validate.js'
 import { field } from '../../dist/http/fields.js'
 import { Policy } from '../../dist/repair/routes/policy.js'
 import { RESPELLED, USER_AGENTS } from '../observe/user-agents.mjs'

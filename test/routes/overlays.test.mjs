@@ -1,6 +1,6 @@
 import fc from 'fast-check'
 import t from 'tap'
-import { validate, warningsAbout } from '../../dist/config/validate.js'
+import { validate, warningsAbout } from '../../dist/config/checks/validate.js'
 import { createRepairer } from '../../dist/index.js'
 import { capitalEscapes, isQuoted } from '../../dist/repair/routes/path-pattern.js'
 import { escapeTarget } from '../../dist/repair/syntax/target-bytes.js'

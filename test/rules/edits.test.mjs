@@ -2,7 +2,7 @@
 import assert from 'node:assert/strict'
 import fc from 'fast-check'
 import t from 'tap'
-import { parseConfig } from '../../dist/config/file.js'
+import { parseConfig } from '../../dist/config/sources/file.js'
 import { createRepairer } from '../../dist/index.js'
 import { checking } from '../support/properties.mjs'
 import { bytesOf, FORM, get, JSON_TYPE, post } from '../support/wire.mjs'

@@ -1,8 +1,8 @@
 // The readers on sample lines. real-servers.test.mjs has the servers that a test can run.
 import fc from 'fast-check'
 import t from 'tap'
+import { validate } from '../../dist/config/checks/validate.js'
 import { limitsOf } from '../../dist/config/resolve.js'
-import { validate } from '../../dist/config/validate.js'
 import { Policy } from '../../dist/repair/routes/policy.js'
 import { judge, validTargetOf } from '../../dist/scan/judge.js'
 import { CLOUDFRONT, COMBINED, ELB, LINE, NGINX, SAMPLES, WRAPPINGS } from './samples.mjs'

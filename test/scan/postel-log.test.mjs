@@ -1,5 +1,5 @@
 import t from 'tap'
-import { reportLines } from '../../dist/cli/scan-report.js'
+import { reportLines } from '../../dist/cli/scan/report.js'
 import { postel } from '../support/postel.mjs'
 import { recorder } from '../support/upstreams.mjs'
 import { ask, bytesOf, eventually, get } from '../support/wire.mjs'

@@ -2,7 +2,7 @@
 import { existsSync, readFileSync } from 'node:fs'
 import { join } from 'node:path'
 import t from 'tap'
-import { reportLines } from '../../dist/cli/scan-report.js'
+import { reportLines } from '../../dist/cli/scan/report.js'
 import { needs, pythonWith, scratch, which } from '../support/processes.mjs'
 import { configured, gunicorn, nginxCommand, nginxConfig } from '../support/servers.mjs'
 import { bytesOf, Client, eventually, get, LOOPBACK } from '../support/wire.mjs'

@@ -1,11 +1,12 @@
 // The proxy's readers and rules, fed in pieces as a socket would feed them.
+
+import { validate } from '../../dist/config/checks/validate.js'
 import { limitsOf } from '../../dist/config/resolve.js'
-import { validate } from '../../dist/config/validate.js'
 import { bodyReader } from '../../dist/http/body-reader.js'
 import { HeadReader } from '../../dist/http/head-reader.js'
 import { Refusal } from '../../dist/http/refusal.js'
 import { repairHead } from '../../dist/repair/head.js'
-import { recognise } from '../../dist/repair/intent/recognise.js'
+import { recognise } from '../../dist/repair/intent/recognition/recognise.js'
 import { Policy } from '../../dist/repair/routes/policy.js'
 import { readWhole } from '../../dist/repair/whole-request.js'
 

@@ -1,6 +1,6 @@
 // A loss that gets 200. Django under WSGI reads only as many bytes as Content-Length states, so a chunked body is empty
 // to it. That holds whichever version of gunicorn serves it, and Flask, under the same Server, reads the body.
-import type { Evidence } from '../../repair/intent/recognise.js'
+import type { Evidence } from '../../repair/intent/recognition/recognise.js'
 
 /** gunicorn, which has left out its version since 20.1, and Django's runserver. */
 const SERVES_DJANGO = /^(?:gunicorn|WSGIServer)(?:\/|$)/

@@ -1,8 +1,8 @@
 // The rules that would make a client's requests like those of the others. Each is a guess until a rescue proves it.
 import type { Difference } from '../../../page/api.js'
 import { groupBy, total } from '../../collections/lists.js'
-import type { EditOptions, JsonType } from '../../repair/intent/edit-options.js'
-import { fieldEditFaults } from '../../repair/intent/field-edits.js'
+import { fieldEditFaults } from '../../repair/intent/edits/fields.js'
+import type { EditOptions, JsonType } from '../../repair/intent/edits/options.js'
 import { isSignature } from '../../repair/intent/signature.js'
 import type { Fault } from '../faults.js'
 import { emptyTotal, type SourceTotal } from '../sources.js'

@@ -2,7 +2,7 @@
 import type { Difference, Failure } from '../../../page/api.js'
 import { groupBy } from '../../collections/lists.js'
 import { MASK } from '../../mask/showable.js'
-import type { EditOptions } from '../../repair/intent/edit-options.js'
+import type { EditOptions } from '../../repair/intent/edits/options.js'
 import { failuresIn, firstIn, lastIn, weightIn } from './answers.js'
 import { typeOf } from './differences.js'
 import { areOneProduct, type FailingCaller } from './failing.js'

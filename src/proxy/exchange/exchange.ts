@@ -13,8 +13,8 @@ import {
 } from '../../http/response.js'
 import { CLIENT_LEFT, type RequestRecord, type UpstreamFault } from '../../observe/record/record.js'
 import { type Request, upstreamOf } from '../../repair/request.js'
-import { Rescue, type RescueOwner } from '../rescue/rescue.js'
 import type { Runtime } from '../runtime.js'
+import { AnswerGate, type GateOwner } from '../second-try/gate.js'
 import { Call, type ResponseSink } from '../upstream/call.js'
 import { AnswerBuffer } from './answer-buffer.js'
 import type { ClientSide, Ending, Switched } from './client-side.js'
@@ -37,10 +37,10 @@ type Phase = 'asking' | 'answering' | 'confirming' | 'over'
 type Wait = 'postel' | 'client-sending' | 'client-reading' | 'upstream-head' | 'upstream-progress' | 'next-event'
 
 /** The life of one repaired request: take its body, forward it, relay the answer, record it. */
-export class Exchange implements ResponseSink, UploadOwner, RescueOwner {
+export class Exchange implements ResponseSink, UploadOwner, GateOwner {
   readonly trace: Trace
   readonly upgrade: string | undefined
-  readonly rescue: Rescue | undefined
+  readonly rescue: AnswerGate | undefined
   private phase: Phase = 'asking'
   private readonly options: readonly string[]
   private readonly startedAt = performance.now()
@@ -66,7 +66,7 @@ export class Exchange implements ResponseSink, UploadOwner, RescueOwner {
     this.options = connectionOptions(request.fields)
     this.upgrade = offeredUpgrade(request, this.options, runtime.upgrades)
     this.trace = new Trace(runtime.config, request.fields)
-    if (runtime.rescuer?.covers(request)) this.rescue = new Rescue(this, client, runtime.rescuer, request)
+    if (runtime.planner?.covers(request)) this.rescue = new AnswerGate(this, client, runtime.planner, request)
   }
 
   /** Whether the client still owes bytes of the body. */

@@ -1,9 +1,9 @@
 import { EventEmitter } from 'node:events'
 import { Socket } from 'node:net'
 import { flushAtTurnEnd } from '../turn-end.js'
+import { AnswerMender, type AnswerMenderOutput } from './answer-mender.js'
 import { BLOCK_BYTES } from './blocks.js'
 import type { Dialer, Transport } from './dialer.js'
-import { Mender, type MenderOutput } from './mender.js'
 import { outliveWriteErrors } from './write-errors.js'
 
 /** Every upstream socket reads into this, so whatever is kept past a read must be copied. */
@@ -19,7 +19,7 @@ const CLOSED = new Socket().destroy()
  * What undici takes for a socket. It has only the members that undici's HTTP/1.1 client uses, and no stream of its
  * own: a read goes through the mender and undici's parser at once. Backpressure stops the reads, never that parser.
  */
-export class UpstreamSocket extends EventEmitter implements MenderOutput {
+export class UpstreamSocket extends EventEmitter implements AnswerMenderOutput {
   destroyed = false
   errored: Error | null = null
   /** Whether the upstream closed or reset the connection. */
@@ -30,7 +30,7 @@ export class UpstreamSocket extends EventEmitter implements MenderOutput {
   midBody = false
   private raw: Socket
   private readonly transport: Transport
-  private readonly mender = new Mender(this)
+  private readonly mender = new AnswerMender(this)
   private input: Buffer | null = null
   private requests = 0
   private headOnly = false

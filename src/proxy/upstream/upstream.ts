@@ -4,8 +4,8 @@ import type { Client } from 'undici'
 import type { Config } from '../../config/resolve.js'
 import { readUpstream, type UpstreamAddress } from '../../config/values.js'
 import type { Field } from '../../http/fields.js'
+import { RESPONSE_HEAD_LIMIT } from './answer-mender.js'
 import { Dialer } from './dialer.js'
-import { RESPONSE_HEAD_LIMIT } from './mender.js'
 import { UpstreamSocket } from './socket.js'
 
 /** The whole package would bring fetch, caches and mocks, at twice the memory. */

@@ -4,7 +4,7 @@ import type { Field } from '../../http/fields.js'
 import type { RawHead } from '../../http/head-reader.js'
 import type { ResponseHead } from '../../http/response.js'
 import type { BodyKind } from '../formats/media-type.js'
-import type { EditOptions, OptionFault } from './edit-options.js'
+import type { EditOptions, OptionFault } from './edits/options.js'
 import type { SkipReason } from './skips.js'
 
 /** A rule's options, as a config gives them. */

@@ -5,7 +5,7 @@ import { bodyTypeOf, contentTypes } from '../formats/media-type.js'
 import { infoOf } from '../rule-info.js'
 import type { Rulings } from '../rulings.js'
 import { INTENT_RULES } from './list.js'
-import { countPrediction, observes, trialOf } from './prediction.js'
+import { countPrediction, observes, trialOf } from './recognition/prediction.js'
 import type { BodyRule, Change, Context, HeadRule, IntentRule, Message } from './rule.js'
 import type { SkipReason } from './skips.js'
 

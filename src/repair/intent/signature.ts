@@ -1,9 +1,9 @@
 // Whether a request looks signed. Any change to its bytes may then make the upstream refuse it.
 import { INVALID, looksLikeJson, STRICT, valueEnd } from '../formats/json.js'
 import { mendJson } from '../formats/lenient-json.js'
-import type { Evidence } from './recognise.js'
+import type { Evidence } from './recognition/recognise.js'
+import { sampledParams } from './recognition/samples.js'
 import type { Sample } from './rule.js'
-import { sampledParams } from './samples.js'
 
 const SIGNATURE_NAME = /signature|hmac|(?:^|[_.-])(?:sign?|signed|checksum|hash|(?:md5|sha\d*)_?(?:sig|sign)?)$/i
 /** The same in camel case, as in `paySign` and `vnp_SecureHash`. */

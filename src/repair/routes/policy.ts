@@ -1,7 +1,7 @@
 import { BoundedMap } from '../../collections/bounded-map.js'
 import { pathOf } from '../../http/target.js'
 import { BUILT_IN } from '../catalogue.js'
-import { intentRules } from '../intent/plugin-files.js'
+import { intentRules } from '../intent/plugins/files.js'
 import type { IntentRule, RuleOptions } from '../intent/rule.js'
 import { type Stages, stagesOf } from '../intent/stages.js'
 import { infoOf, type RuleInfo } from '../rule-info.js'

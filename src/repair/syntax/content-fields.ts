@@ -2,7 +2,7 @@
 import { isToken, TCHAR } from '../../http/bytes.js'
 import { type Field, withField } from '../../http/fields.js'
 import { contentTypes, essenceOf, listMembers, REGISTERED_TYPE, typeParts } from '../formats/media-type.js'
-import { observes } from '../intent/prediction.js'
+import { observes } from '../intent/recognition/prediction.js'
 import type { Request } from '../request.js'
 import type { SyntaxRuleName } from './rules.js'
 

@@ -1,5 +1,5 @@
 import { type Field, field, hopByHopTest, members } from '../../../http/fields.js'
-import { areSameFields, editFields, FIELD_OPTIONS, fieldEditFaults } from '../field-edits.js'
+import { areSameFields, editFields, FIELD_OPTIONS, fieldEditFaults } from '../edits/fields.js'
 import { defineRule } from '../rule.js'
 
 const SPELLINGS = {

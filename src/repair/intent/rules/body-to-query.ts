@@ -5,8 +5,8 @@ import { foreignCharset } from '../../formats/charset.js'
 import { Pairs } from '../../formats/pairs.js'
 import { escapeTarget, hasWidePercentU } from '../../syntax/target-bytes.js'
 import { formOf, queryBytes, withQuery } from '../params.js'
+import { sampledForm, sampledParams } from '../recognition/samples.js'
 import { defineRule, type Message, type Sample } from '../rule.js'
-import { sampledForm, sampledParams } from '../samples.js'
 
 export const hasNoForm = ({ method }: Message): boolean => method === 'GET' || method === 'DELETE'
 

@@ -9,6 +9,7 @@ import { bomLength, looksLikeJson, QUOTE } from '../../formats/json.js'
 import { bodyTypeOf, charsetOf, typeInUtf8 } from '../../formats/media-type.js'
 import { decode, hasHighByte, type Pairs } from '../../formats/pairs.js'
 import { eachPair, formOf, queryBytes, rewriteParams } from '../params.js'
+import { sampledForm, sampledParams, wholeBody } from '../recognition/samples.js'
 import {
   type Change,
   type Context,
@@ -19,7 +20,6 @@ import {
   type Sample,
   type Sign,
 } from '../rule.js'
-import { sampledForm, sampledParams, wholeBody } from '../samples.js'
 
 /** The commonest characters of UTF-8, which no word in a Western charset spells. */
 const HOLDS_UTF8 = /[\xc2\xc3][\x80-\xbf]|\xe2[\x80-\x82][\x80-\xbf]|\xf0\x9f|(?:[\xce-\xed][\x80-\xbf]{1,2}){2}/

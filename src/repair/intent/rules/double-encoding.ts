@@ -2,8 +2,8 @@ import { isUtf8 } from 'node:buffer'
 import { PERCENT } from '../../../http/bytes.js'
 import { decode, escapeAt, hexPairAt, Pairs, PLUS } from '../../formats/pairs.js'
 import { covers, inQueryAndForm, PARAMS } from '../params.js'
+import { type Param, paramSigns } from '../recognition/samples.js'
 import { defineRule } from '../rule.js'
-import { type Param, paramSigns } from '../samples.js'
 
 const isSecondLayer = (bytes: Buffer, at: number): boolean =>
   escapeAt(bytes, at) === PERCENT && hexPairAt(bytes, at + 3) !== -1

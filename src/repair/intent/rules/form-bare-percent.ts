@@ -1,8 +1,8 @@
 import { PERCENT } from '../../../http/bytes.js'
 import { escapeAt } from '../../formats/pairs.js'
 import { inForm } from '../params.js'
+import { sampledForm } from '../recognition/samples.js'
 import { defineRule } from '../rule.js'
-import { sampledForm } from '../samples.js'
 
 /** A form that was cut off in the escapes of a UTF-8 character. Go's refusal is the only sign that the rest is lost. */
 const ENDS_INSIDE_CHARACTER = /%(?:[CD][\dA-F]|E[\dA-F](?:%[89AB][\dA-F])?|F[0-4](?:%[89AB][\dA-F]){0,2})%[89AB]?$/i

@@ -1,9 +1,9 @@
 import { EMPTY } from '../../../http/bytes.js'
 import { type BodyKind, bodyTypeOf, FORM_TYPE } from '../../formats/media-type.js'
 import { isForm, Pairs } from '../../formats/pairs.js'
+import { isTextOnPurpose, wholeBody } from '../recognition/samples.js'
 import { newType } from '../retype.js'
 import { defineRule } from '../rule.js'
-import { isTextOnPurpose, wholeBody } from '../samples.js'
 
 const READS: readonly BodyKind[] = ['untyped', 'text', 'json', 'unregistered', 'ambiguous']
 const NAME = /^[\w.~*$:@%+[\]\x80-\xff-]{1,256}$/

@@ -5,8 +5,8 @@ import { charsetParams, needsLabel } from '../../formats/charset-labels.js'
 import { typeInUtf8 } from '../../formats/media-type.js'
 import { decode, hexPairAt, type Pairs } from '../../formats/pairs.js'
 import { eachPair, formOf, queryBytes } from '../params.js'
+import { sampledForm } from '../recognition/samples.js'
 import { defineRule } from '../rule.js'
-import { sampledForm } from '../samples.js'
 
 const LETTER_U = 0x75
 const ESCAPE_LENGTH = 6

@@ -6,9 +6,9 @@ import { charsetParams, needsLabel } from '../../formats/charset-labels.js'
 import { JSON_TYPE } from '../../formats/media-type.js'
 import { decode, escapeAt, Pairs, PLUS } from '../../formats/pairs.js'
 import { formOf, queryBytes } from '../params.js'
+import { sampledForm } from '../recognition/samples.js'
 import { queryNeedsLabel } from '../retype.js'
 import { defineRule } from '../rule.js'
-import { sampledForm } from '../samples.js'
 
 /** Each byte as it is written inside a JSON string. */
 const IN_STRING = byteTable((char, byte) => (byte < 0x80 ? JSON.stringify(char).slice(1, -1) : char))

@@ -1,5 +1,5 @@
 import { type Field, field, isFraming, isHopByHop } from '../../../http/fields.js'
-import { hyphenated } from '../field-edits.js'
+import { hyphenated } from '../edits/fields.js'
 import { defineRule, type RuleOptions } from '../rule.js'
 
 /** What tells the upstream where a request comes from, where it ends, or what Postel did. */

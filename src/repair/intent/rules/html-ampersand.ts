@@ -1,7 +1,7 @@
 import { INVALID, wordEnd } from '../../formats/json.js'
 import { inQueryAndForm } from '../params.js'
+import { sampledParams } from '../recognition/samples.js'
 import { defineRule } from '../rule.js'
-import { sampledParams } from '../samples.js'
 
 /** What is left of `&amp;` behind its `&`. A client that escapes the URL afterwards escapes the `;` too. */
 const REMAINS = ['amp;', 'amp%3B', 'amp%3b']

@@ -1,9 +1,9 @@
 import { EMPTY } from '../../../http/bytes.js'
 import { looksLikeJson } from '../../formats/json.js'
 import { type BodyKind, bodyTypeOf, JSON_TYPE } from '../../formats/media-type.js'
+import { isTextOnPurpose, wholeBody } from '../recognition/samples.js'
 import { becomesJson, newType } from '../retype.js'
 import { defineRule } from '../rule.js'
-import { isTextOnPurpose, wholeBody } from '../samples.js'
 
 const READS: readonly BodyKind[] = ['form', 'text', 'untyped', 'unregistered', 'ambiguous']
 const LATER = ['charset', 'json-syntax']

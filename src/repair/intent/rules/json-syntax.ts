@@ -1,8 +1,8 @@
 import { EMPTY } from '../../../http/bytes.js'
 import { looksLikeJson } from '../../formats/json.js'
 import { mendJson } from '../../formats/lenient-json.js'
+import { wholeBody } from '../recognition/samples.js'
 import { defineRule } from '../rule.js'
-import { wholeBody } from '../samples.js'
 
 const LOSES_NAN = 'NaN and Infinity become null, which a Go float reads as 0.'
 

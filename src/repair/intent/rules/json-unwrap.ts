@@ -5,9 +5,9 @@ import { bomLength, firstToken, isJson, looksLikeJson, QUOTE } from '../../forma
 import { type BodyKind, JSON_TYPE } from '../../formats/media-type.js'
 import { decode, Pairs } from '../../formats/pairs.js'
 import { isListed, PARAMS } from '../params.js'
+import { nameToShow, wholeBody } from '../recognition/samples.js'
 import { becomesJson, mendedBy, queryNeedsLabel } from '../retype.js'
 import { type Context, defineRule, type Message } from '../rule.js'
-import { nameToShow, wholeBody } from '../samples.js'
 
 const READS: readonly BodyKind[] = ['json', 'form', 'text', 'untyped', 'unregistered']
 const LATER = ['json-syntax']

@@ -3,8 +3,8 @@ import { takesBody } from '../../../http/methods.js'
 import { readDuration } from '../../../text/quantities.js'
 import { looksLikeJson } from '../../formats/json.js'
 import { bodyTypeOf } from '../../formats/media-type.js'
-import { LengthClues } from '../length-clues.js'
-import { lengthVerdict } from '../length-proof.js'
+import { LengthClues } from '../length/clues.js'
+import { lengthVerdict } from '../length/proof.js'
 import { type Context, defineRule, type LengthJudge, type Message, type Sample, type Sign } from '../rule.js'
 
 /** A whole request line. Less will not do here: a body may well begin with `get ` or `Path /`. */

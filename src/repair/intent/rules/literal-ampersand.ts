@@ -1,6 +1,6 @@
 import { covers, eachPair, formOf, NAME_LIMIT, PARAMS, rewriteParams } from '../params.js'
+import { type Param, paramSigns } from '../recognition/samples.js'
 import { type Context, defineRule, type RuleOptions } from '../rule.js'
-import { type Param, paramSigns } from '../samples.js'
 
 function escapeIn(bytes: Buffer, options: RuleOptions, context: Context): Buffer {
   /** Where the value of a covered parameter has reached, or -1 outside one. */

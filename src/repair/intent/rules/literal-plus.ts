@@ -1,7 +1,7 @@
 import { PLUS } from '../../formats/pairs.js'
 import { covers, inQueryAndForm, PARAMS } from '../params.js'
+import { type Param, paramSigns, sampledParams, withLoss } from '../recognition/samples.js'
 import { defineRule } from '../rule.js'
-import { type Param, paramSigns, sampledParams, withLoss } from '../samples.js'
 
 const PHONE = /^\+\d{7,15}$/
 const TIME_OFFSET = /(?:T|%20)\d\d(?:(?::|%3A)\d\d){1,2}(?:\.\d{1,9})?\+\d\d(?::|%3A)?\d\d$/i

@@ -7,8 +7,8 @@ import { type Delimiter, outlineOf } from '../../formats/multipart-delimiters.js
 import { isBinary } from '../../formats/part-end.js'
 import { isListed, PARAMS } from '../params.js'
 import { spendOnParts } from '../part-costs.js'
+import { nameSigns, nameToShow, wholeBody } from '../recognition/samples.js'
 import { type Context, defineRule, type Sample, type Sign } from '../rule.js'
-import { nameSigns, nameToShow, wholeBody } from '../samples.js'
 
 const DISPOSITION = /(?<=\ncontent-disposition:[ \t]{0,8})form-data[^\r]*(?=\r\n[^ \t])/i
 const FILE_TYPE = /^content-type:[ \t]*(?:image\/|audio\/|video\/|application\/(?:octet-stream|pdf|g?zip))/im

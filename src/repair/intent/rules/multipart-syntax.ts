@@ -3,8 +3,8 @@ import { contentTypes, typeParts } from '../../formats/media-type.js'
 import { boundariesOf, boundaryIn, closedWhereCut, mendMultipart } from '../../formats/multipart.js'
 import { outlineOf } from '../../formats/multipart-delimiters.js'
 import { spendOnParts } from '../part-costs.js'
+import { wholeBody } from '../recognition/samples.js'
 import { type Change, type Context, defineRule, type Message, type Sample, type Sign } from '../rule.js'
-import { wholeBody } from '../samples.js'
 
 /** Each one that is tried costs a search of the body. */
 const MOST_BOUNDARIES = 4

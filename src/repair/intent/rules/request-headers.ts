@@ -1,7 +1,7 @@
 import { isAuthority } from '../../../http/authority.js'
 import { type Field, field, members, withField, without } from '../../../http/fields.js'
-import { type EditOptions, faultAt, type OptionFault, perSetting } from '../edit-options.js'
-import { areSameFields, editFields, FIELD_OPTIONS, fieldEditFaults, goesBy, namedFields } from '../field-edits.js'
+import { areSameFields, editFields, FIELD_OPTIONS, fieldEditFaults, goesBy, namedFields } from '../edits/fields.js'
+import { type EditOptions, faultAt, type OptionFault, perSetting } from '../edits/options.js'
 import { type Context, defineRule } from '../rule.js'
 
 function hostFaults(options: EditOptions): OptionFault[] {

@@ -3,7 +3,7 @@ import { firstValue } from '../../../http/fields.js'
 import { pathOf } from '../../../http/target.js'
 import { capitalEscapes, comparable, isParameter, PathPattern, segmentsOf } from '../../routes/path-pattern.js'
 import { escapeTarget } from '../../syntax/target-bytes.js'
-import { type EditOptions, faultAt, perSetting } from '../edit-options.js'
+import { type EditOptions, faultAt, perSetting } from '../edits/options.js'
 import { defineRule, type Message } from '../rule.js'
 import type { SkipReason } from '../skips.js'
 

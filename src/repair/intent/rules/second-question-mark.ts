@@ -1,8 +1,8 @@
 import { queryOf } from '../../../http/target.js'
 import { decode } from '../../formats/pairs.js'
 import { isListed, PARAMS, withQuery } from '../params.js'
+import { nameSigns, nameToShow, withLoss } from '../recognition/samples.js'
 import { defineRule } from '../rule.js'
-import { nameSigns, nameToShow, withLoss } from '../samples.js'
 
 const BEFORE_A_NAME = /\?(?=([^?&=]+)=)/g
 /** A URL or a path has a query of its own. It shows by how it starts or ends, or by its parameter's name. */

@@ -1,6 +1,6 @@
 import { inQueryAndForm } from '../params.js'
+import { type Param, sampledParams } from '../recognition/samples.js'
 import { defineRule } from '../rule.js'
-import { type Param, sampledParams } from '../samples.js'
 
 const SEMICOLON = 0x3b
 /** What is left of `&amp;`, and the sorting links of Apache's directory index, which Apache itself writes and reads. */

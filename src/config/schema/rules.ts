@@ -1,0 +1,127 @@
+// The shape of `rules` and `routes`. A rule's options come from its own file.
+import { z } from 'zod'
+import { isAuthority } from '../../http/authority.js'
+import { isToken } from '../../http/bytes.js'
+import { allowedModes, RULE_NAMES, RULES, type RuleName } from '../../repair/catalogue.js'
+import { INTENT_RULES } from '../../repair/intent/list.js'
+import type { Option } from '../../repair/intent/rule.js'
+import { ClientPattern } from '../../repair/routes/client-pattern.js'
+import { isQuoted, segmentsOf } from '../../repair/routes/path-pattern.js'
+import { MODES, type Mode } from '../../repair/rule-info.js'
+import { didYouMean } from '../problems.js'
+import { duration, expected, list, oneOf, oneOrMore, section, text, upstream, yesOrNo } from './shapes.js'
+
+const NAMES = 'a list of names, or "*"'
+const NAME = text('a name, quoted if it is a number')
+const PATH = 'a path that starts with /, and has no ?, # or *'
+const STATUS = expected('a status from 200 to 599')
+
+/** Its message quotes nothing, since what was written in its place may hold a secret. */
+const mapping = (value: z.ZodType, example: string): z.ZodType =>
+  z.record(z.string().min(1), value, {
+    error: ({ code }) => (code === 'invalid_key' ? 'a name is empty' : `expected a mapping, such as ${example}`),
+  })
+
+export const CANNOT_RESCUE =
+  'cannot be rescue, because only an intent rule that changes a request, and not where it ends, has a second try'
+
+export const optionsOf = (name: string): Readonly<Record<string, Option>> =>
+  INTENT_RULES.find((rule) => rule.name === name)?.options ?? {}
+
+function option(one: Option): z.ZodType {
+  if (one.type === 'choice') return oneOf(one.values)
+  if (one.type === 'text') return text(one.expected, one.valid)
+  if (one.type === 'duration') return duration()
+  if (one.type === 'flag') return yesOrNo
+  if (one.type === 'statuses') return list(z.int(STATUS).min(200, STATUS).max(599, STATUS)).min(1)
+  if (one.type === 'list') return list(NAME)
+  if (one.type === 'paths') return list(text(PATH, (path) => /^\/[^?#*]*$/.test(path))).min(1)
+  if (one.type === 'mapping') return mapping(one.values ? oneOf(one.values) : NAME, one.example)
+  if (one.type === 'values') return mapping(z.unknown(), one.example)
+  return z.union([z.literal('*', expected(NAMES)), list(NAME).min(1)], expected(NAMES))
+}
+
+function mode(modes: readonly Mode[]): z.ZodType<Mode> {
+  return z.enum(modes, {
+    error: ({ input }) => {
+      if (input === 'rescue') return CANNOT_RESCUE
+      if (MODES.includes(input as Mode)) {
+        return `cannot be ${input}, because such a request cannot be forwarded as it is; use repair or reject`
+      }
+      return expected(`one of ${modes.join(', ')}`).error({ input }) + didYouMean(String(input), modes)
+    },
+  })
+}
+
+const choice = (modes: readonly Mode[], detailed: z.ZodType): z.ZodType =>
+  z.union([mode(modes), detailed], expected(`one of ${modes.join(', ')}, or a mapping`))
+
+function builtIn(name: RuleName, onRoute: boolean): z.ZodType {
+  const { input, repair, tier } = RULES[name]
+  if (onRoute && tier === 'edge') return z.never({ error: 'can be set at the top level only, not on a route' })
+  const modes = allowedModes(name)
+  const options = Object.entries(optionsOf(name)).map(([key, one]) => [
+    key,
+    option(one).optional().describe(one.describe),
+  ])
+  const detailed = section({ mode: mode(modes).optional(), ...Object.fromEntries(options) })
+  return choice(modes, detailed).describe(`For ${input}: ${repair}.`)
+}
+
+/** Any other name must be a plugin's, which rule-checks.ts sees to. Its options are its own affair. */
+const ruleSet = (onRoute: boolean): z.ZodType =>
+  z
+    .object(
+      Object.fromEntries(RULE_NAMES.map((name) => [name, builtIn(name, onRoute).optional()])),
+      expected('a mapping'),
+    )
+    .catchall(choice(MODES, z.looseObject({ mode: mode(MODES).optional() })).describe("A plugin's rule."))
+
+/** Most of the schema's memory is here, so it is built only for a config that names a rule. */
+export const rules = (onRoute: boolean): z.ZodType => z.lazy(() => ruleSet(onRoute))
+
+const isPath = (path: string): boolean =>
+  /^\/[^?#\0]*$/.test(path) &&
+  segmentsOf(path).every((segment) => segment === '*' || isQuoted(segment) || !segment.includes('*'))
+
+function isHostPattern(host: string): boolean {
+  const name = host.replace(/^\*\./, '')
+  return host === '*' || (isAuthority(name) && !name.includes('*'))
+}
+
+const client = z.string(expected('a product and its versions, such as "MyApp <3.2"')).superRefine((value, context) => {
+  const pattern = ClientPattern.read(value)
+  if (typeof pattern === 'string') context.addIssue({ code: 'custom', message: pattern })
+})
+
+const headers = z.record(
+  z.string().refine(isToken),
+  z.union([z.string(), z.int(), z.boolean()], expected('a value in quotes, or "*" for any')),
+  { error: (issue) => (issue.code === 'invalid_key' ? 'is no name of a field' : expected('a mapping').error(issue)) },
+)
+
+export const route = section({
+  path: text('a path that starts with /, has no ? or #, and has * only as a whole segment', isPath)
+    .default('/')
+    .describe('The whole segments that the repaired path starts with. {name}, :name, <int:name> and * match any one.'),
+  exact: yesOrNo.optional().describe('The path is the whole path, not its start. /a is then not /a/.'),
+  overlay: yesOrNo.optional().describe('Never chosen: its rules lie over those of the route that is.'),
+  name: text('a name').optional().describe('The metric label. The path if absent.'),
+  methods: oneOrMore(text('an HTTP method', isToken), 'a list of methods, such as [GET, POST]')
+    .optional()
+    .describe('The methods covered. All if absent, or with "*".'),
+  host: oneOrMore(text('a host name, or *. and a domain', isHostPattern), 'a host name, or a list of them')
+    .optional()
+    .describe('The host, or *.example.com for any below it, or a list. Case and port are ignored.'),
+  client: oneOrMore(client, 'a product and its versions, such as "MyApp <3.2", or a list of them')
+    .optional()
+    .describe('A product anywhere in the User-Agent, and optionally its versions, or a list.'),
+  label: oneOrMore(text('a label, quoted if it is a number'), 'a label such as MyApp/3.1.0, or a list of them')
+    .optional()
+    .describe('Exactly the client label that the page shows, or a list. "unknown" is no User-Agent.'),
+  headers: headers.optional().describe('Fields with their exact values. "*" is any value.'),
+  rules: rules(true).optional().describe('Rules laid over the top-level ones.'),
+  rescue: yesOrNo.optional().describe('In place of the top-level rescue.'),
+  upstream: upstream.optional().describe("The route's own upstream."),
+  repairedUpstream: upstream.optional().describe('Where the repaired requests of this route go.'),
+})
