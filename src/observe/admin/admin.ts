@@ -1,13 +1,12 @@
 import type { IncomingMessage, RequestListener, ServerResponse } from 'node:http'
 import { createRequire } from 'node:module'
 import type { AddressInfo, Socket } from 'node:net'
-import type { Registry } from 'prom-client'
 import { inSlices } from '../../collections/steps.js'
 import type { Address } from '../../config/values.js'
 import { pathOf } from '../../http/target.js'
 import { listen } from '../../net/listen.js'
-import { type Discovered, discovered } from './discovered.js'
-import { createRegistry } from './metrics.js'
+import { discovered } from './discovered.js'
+import { registryOf } from './metrics.js'
 import { createSite } from './site.js'
 import type { AdminSource } from './source.js'
 
@@ -32,19 +31,19 @@ function answer(response: ServerResponse, status: number, text: string, type = '
   response.writeHead(status, { 'content-type': type, 'content-length': Buffer.byteLength(text) }).end(text)
 }
 
-/** The admin port, which answers only reads. Probes and metrics are answered here; the rest is the site's. */
+/**
+ * The admin port, which answers only reads. The two probes and the metrics are answered here, and every other route
+ * belongs in the site. Loading fastify for these three would add 7 MiB to the 80 of each idle sidecar (on Node 24).
+ */
 export class Admin {
   private readonly server = createServer(TIMEOUTS, (request, response) => this.handle(request, response))
-  private readonly registry: Registry
   /** Whether each connection is waiting for an answer. The one that was used longest ago comes first. */
   private readonly connections = new Map<Socket, boolean>()
   /** The name that the port was bound by, if that is a loopback address. */
   private loopbackName: string | undefined
-  private discovered: Discovered = { failing: [], suggested: [] }
   private site: Promise<RequestListener> | undefined
 
   constructor(private readonly source: AdminSource) {
-    this.registry = createRegistry(source.totals, () => this.discovered)
     this.server.setTimeout(QUIET_MS).on('connection', (socket) => this.admit(socket))
   }
 
@@ -95,10 +94,11 @@ export class Admin {
         return answer(response, 200, 'ok\n')
       case '/readyz':
         return service.isReady() ? answer(response, 200, 'ready\n') : answer(response, 503, 'not ready\n')
-      case '/metrics':
+      case '/metrics': {
         await service.refresh()
-        this.discovered = await inSlices(discovered(this.source, Date.now()))
-        return answer(response, 200, await this.registry.metrics(), this.registry.contentType)
+        const registry = registryOf(this.source.totals, await inSlices(discovered(this.source, Date.now())))
+        return answer(response, 200, await registry.metrics(), registry.contentType)
+      }
     }
     if (this.isForeign(request.headers.host)) {
       return answer(response, 403, 'This port is bound to loopback. Ask for it as localhost or 127.0.0.1.\n')

@@ -1,19 +1,11 @@
-// The totals as prom-client metrics. They are filled in at a scrape, so a request never touches prom-client.
-import { createRequire } from 'node:module'
-import type * as Prom from 'prom-client'
+// The totals as Prometheus metrics. They are handed to prom-client at a scrape, so a request never touches it.
+import { AggregatorRegistry, type MetricValueWithName, type Registry } from 'prom-client'
 import { COUNTERS, type CounterName, DURATION_BUCKETS, type Durations, type Usage } from '../record/batch.js'
 import type { Totals } from '../totals/totals.js'
 import type { Discovered, Series } from './discovered.js'
 
-// prom-client's index also loads its default metrics, its cluster support and OpenTelemetry.
-const part = (name: string): unknown => createRequire(import.meta.url)(`prom-client/lib/${name}.js`)
-const Counter = part('counter') as typeof Prom.Counter
-const Gauge = part('gauge') as typeof Prom.Gauge
-const Histogram = part('histogram') as typeof Prom.Histogram
-const Registry = part('registry') as typeof Prom.Registry
-
 const DURATION = 'postel_request_duration_seconds'
-type Sample = Prom.MetricValueWithName<string>
+type Sample = MetricValueWithName<string>
 
 interface Family {
   readonly labels: readonly string[]
@@ -72,38 +64,31 @@ function samplesOf({ route, buckets, sum }: Durations): Sample[] {
   ]
 }
 
-/** prom-client's histogram takes only single observations, so this one gives its own samples. */
-class DurationHistogram extends Histogram {
-  constructor(private readonly totals: Totals) {
-    super({ name: DURATION, help: 'From the end of the head to the end of the answer.', registers: [] })
-  }
+/** One metric in the form of prom-client's `getMetricsAsJSON`. */
+const metric = (name: string, type: string, help: string, values: Sample[]): object => ({
+  name,
+  type,
+  help,
+  values,
+  aggregator: 'sum',
+})
 
-  async getForPromString(): Promise<Prom.MetricObjectWithValues<Sample>> {
-    const { name, help, type, aggregator } = this as unknown as Prom.MetricObjectWithValues<Sample>
-    const values = [...this.totals.durations.values()].flatMap(samplesOf)
-    return { name, help, type, aggregator, values, collect: () => {} }
+/** The counting is done by now, so the registry is built as prom-client builds one from a worker's finished counts. */
+export function registryOf(totals: Totals, discovered: Discovered): Registry {
+  const family = (name: string, type: string, { labels: names, help, read }: Family): object => {
+    const values = read(totals, discovered).map(({ labels, value }) => ({
+      labels: Object.fromEntries(names.map((label, index) => [label, labels[index]])),
+      value,
+    }))
+    return metric(name, type, help, values)
   }
-}
-
-export function createRegistry(totals: Totals, discovered: () => Discovered): Prom.Registry {
-  const registry = new Registry()
-  const add = (
-    Metric: typeof Counter | typeof Gauge,
-    name: string,
-    { labels: labelNames, help, read }: Family,
-  ): void => {
-    const collect = (): void => {
-      metric.reset()
-      for (const { labels, value } of read(totals, discovered())) {
-        metric.inc(Object.fromEntries(labelNames.map((label, index) => [label, labels[index]])), value)
-      }
-    }
-    const metric = new Metric({ name, help, labelNames, registers: [registry], collect })
-  }
-  for (const [name, counter] of Object.entries(COUNTERS)) {
-    add(Counter, name, { ...counter, read: ({ counts }) => counts.of(name as CounterName) })
-  }
-  registry.registerMetric(new DurationHistogram(totals))
-  for (const [name, gauge] of Object.entries(GAUGES)) add(Gauge, name, gauge)
-  return registry
+  const durations = [...totals.durations.values()].flatMap(samplesOf)
+  const metrics = [
+    ...Object.entries(COUNTERS).map(([name, counter]) =>
+      family(name, 'counter', { ...counter, read: ({ counts }) => counts.of(name as CounterName) }),
+    ),
+    metric(DURATION, 'histogram', 'From the end of the head to the end of the answer.', durations),
+    ...Object.entries(GAUGES).map(([name, gauge]) => family(name, 'gauge', gauge)),
+  ]
+  return AggregatorRegistry.aggregate([metrics])
 }
