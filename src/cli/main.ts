@@ -1,61 +1,6 @@
 #!/usr/bin/env node
-import { readFileSync } from 'node:fs'
-import { createRequire } from 'node:module'
-import { ConfigError, didYouMean } from '../config/problems.js'
-import { ListenError } from '../net/listen.js'
-import { holdCompiler } from '../service/compiler.js'
-import { holdYoungGeneration } from '../service/heap.js'
-import { type Command, parseArguments } from './command.js'
-import { complain, print } from './output.js'
-
-/** Each command's module. Only the one that is asked for is loaded. */
-const MODULES: Record<string, string> = {
-  serve: './serve/serve.js',
-  demo: './demo/demo.js',
-  explain: './explain/explain.js',
-  check: './check.js',
-  suggest: './suggest/suggest.js',
-  report: './report.js',
-  scan: './scan/scan.js',
-  drain: './drain.js',
-}
-const COMMANDS = Object.keys(MODULES)
-
-/** `import` opens a hundred files at once, which a low limit on open files refuses. `require` reads them in turn. */
-async function load(name: string): Promise<Command> {
-  const file = MODULES[name] as string
-  return process.features.require_module ? createRequire(import.meta.url)(file) : import(file)
-}
-
-const version = (): string => JSON.parse(readFileSync(new URL('../../package.json', import.meta.url), 'utf8')).version
-
-async function main(argv: string[]): Promise<number> {
-  if (argv[0] === 'help') return main([...argv.slice(1), '--help'])
-  if (/\.(?:ya?ml|json)$/i.test(argv[0] ?? '')) {
-    complain(`taking ${argv[0]} as the config file; the full form is: postel --config ${argv[0]}`)
-    return main(['--config', ...argv])
-  }
-  const [name = '', ...rest] = argv[0] === undefined || argv[0].startsWith('-') ? ['serve', ...argv] : argv
-  if (!COMMANDS.includes(name)) {
-    throw new ConfigError([`${name}: unknown command${didYouMean(name, COMMANDS) || '. See --help.'}`])
-  }
-  if (name === 'serve') {
-    holdYoungGeneration()
-    holdCompiler()
-  }
-  const command = await load(name)
-  const args = parseArguments(rest, command)
-  if (!args.flags.help && !args.flags.version) return command.run(args)
-  print(args.flags.help ? command.help : version())
-  return 0
-}
+import { runCommand } from './dispatch.js'
 
 // A reader that goes away, as `head` does, is no error.
 process.stdout.on('error', () => {})
-try {
-  process.exitCode = await main(process.argv.slice(2))
-} catch (error) {
-  if (!(error instanceof ConfigError || error instanceof ListenError)) throw error
-  for (const problem of error instanceof ConfigError ? error.problems : [error.message]) complain(problem)
-  process.exitCode = error instanceof ConfigError ? 2 : 1
-}
+process.exitCode = await runCommand(process.argv.slice(2))

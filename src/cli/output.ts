@@ -1,4 +1,4 @@
-// Apart from terminal.ts, so that main.ts can speak before the config's modules are loaded.
+// Apart from terminal.ts, so that dispatch.ts can speak before the config's modules are loaded.
 import { withoutControls } from '../text/printable.js'
 
 export function print(...lines: string[]): void {

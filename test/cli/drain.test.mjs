@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto'
 import { writeFileSync } from 'node:fs'
 import t from 'tap'
-import { cli, postelProcess } from '../support/postel.mjs'
+import { cliProcess, postelProcess } from '../support/postel.mjs'
 import { recorder } from '../support/upstreams.mjs'
 import { accepts, ask, Client, eventually, freePort, get, LOOPBACK } from '../support/wire.mjs'
 
@@ -23,8 +23,8 @@ t.test('postel drain stops the Postel that it names, and no other', options, asy
     postelProcess(t, upstream, { listeners: [{ listen: await freePort() }], listen: undefined }),
   ])
   const [nobody, badTime] = await Promise.all([
-    cli(['drain', '--listen', `${LOOPBACK}:${await freePort()}`, '--after', '1h']),
-    cli(['drain', '--after', '10'], { env }),
+    cliProcess(['drain', '--listen', `${LOOPBACK}:${await freePort()}`, '--after', '1h']),
+    cliProcess(['drain', '--after', '10'], { env }),
   ])
   t.match(nobody, { code: 1, stderr: /nothing was drained: found no Postel/ }, 'it fails at once with nobody there')
   t.match(badTime, { code: 2, stderr: /--after: expected a time such as 10s/ })
@@ -33,7 +33,7 @@ t.test('postel drain stops the Postel that it names, and no other', options, asy
   await eventually(() => waiting.length === 1)
   writeFileSync(inImage.file, 'broken: [')
   const asked = Date.now()
-  const hook = await cli(['drain', '--after', '700ms'], { env: { ...env, POSTEL_CONFIG: inImage.file } })
+  const hook = await cliProcess(['drain', '--after', '700ms'], { env: { ...env, POSTEL_CONFIG: inImage.file } })
   t.has(hook, { code: 0, stdout: `Postel, process ${inImage.child.pid}, is draining.\n` }, 'whatever the file holds')
   t.ok(new Date((await inImage.logged('draining')).time) - asked >= 700, 'after the delay')
   await eventually(async () => !(await accepts(inImage.port)))
@@ -43,6 +43,6 @@ t.test('postel drain stops the Postel that it names, and no other', options, asy
   t.equal(await inImage.exited, 0)
 
   t.equal((await ask(outside.port, get('/'))).status, 200)
-  t.match(await cli(['drain', '--wait', '--config', outside.file]), { code: 0, stdout: /has stopped/ })
+  t.match(await cliProcess(['drain', '--wait', '--config', outside.file]), { code: 0, stdout: /has stopped/ })
   t.equal(await outside.exited, 0)
 })

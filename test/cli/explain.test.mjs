@@ -2,7 +2,7 @@ import { join } from 'node:path'
 import t from 'tap'
 import { recognise } from '../../dist/repair/intent/recognition/recognise.js'
 import { readWhole } from '../../dist/repair/whole-request.js'
-import { cli } from '../support/postel.mjs'
+import { cli, cliProcess } from '../support/postel.mjs'
 import { scratch } from '../support/processes.mjs'
 import { setUp } from '../support/read.mjs'
 import { CHUNKED, chunks, FORM, framed, get, JSON_TYPE, post } from '../support/wire.mjs'
@@ -105,7 +105,10 @@ t.test('-d gives a body as in curl, and edits are shown', async (t) => {
   const [lines, config] = ['lines', 'config'].map((name) => join(folder, name))
   const [form, binary, edited, bare, typed, whole] = await Promise.all([
     asJson(['/x', '-d', `@${lines}`, '-d', 'é', '--data-raw', '@c']),
-    asJson(['/x', '-X', 'PUT', '-H', CHUNKED, '-H', 'Content-Type:', '--data-binary', '@-'], 'a\n'),
+    // `@-` reads descriptor 0, which only a process of its own has to give.
+    cliProcess(['explain', '--json', '/x', '-X', 'PUT', '-H', CHUNKED, '-H', 'Content-Type:', '--data-binary', '@-'], {
+      input: 'a\n',
+    }).then(({ stdout }) => JSON.parse(stdout)),
     explain(['-c', config, '/x', '-H', JSON_TYPE, '-d', '{"qty":"2"}']),
     explain(['-c', config, '/x']),
     explain([], 'POST /x HTTP/1.1\nHost: a\n\na=1\n'),

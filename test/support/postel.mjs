@@ -2,10 +2,12 @@ import { writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { Writable } from 'node:stream'
 import { startProxy } from '../../dist/index.js'
-import { launch, ROOT, run, scratch } from './processes.mjs'
+import { BIN } from './cli.mjs'
+import { launch, scratch } from './processes.mjs'
 import { eventually, LOOPBACK } from './wire.mjs'
 
-export const BIN = join(ROOT, 'dist/cli/main.js')
+export { BIN, cli, cliProcess } from './cli.mjs'
+
 const ANY_PORTS = { listen: `${LOOPBACK}:0`, admin: `${LOOPBACK}:0` }
 
 export function parseMetrics(text) {
@@ -73,5 +75,3 @@ export async function postelProcess(t, upstream, settings = {}, { nodeFlags = []
   const portOf = (address) => Number(address?.split(':').at(-1))
   return { ...started, port: portOf(listen), file, configure, logs, logged, ...adminOf(portOf(admin)) }
 }
-
-export const cli = (args, options) => run(process.execPath, [BIN, ...args], options)
