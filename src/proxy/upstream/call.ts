@@ -45,10 +45,9 @@ function wasOffered({ fields }: ResponseHead, offer = ''): boolean {
   return chosen.length > 0 && chosen.every((protocol) => offered.includes(protocol))
 }
 
-/**
- * These are undici 7's own callbacks. Its newer `onRequestStart` set wraps them, and parses every head into an
- * object that a proxy has no use for, at a few percent of a request's whole cost. undici 8 has only that set.
- */
+type Controller = Dispatcher.DispatchController
+
+/** Fields are read from the controller's raw lists, since undici's parsed ones have lost their case and order. */
 export class Call implements Dispatcher.DispatchHandler {
   private link: Link | undefined
   /** The connection that the request has been given. */
@@ -100,25 +99,22 @@ export class Call implements Dispatcher.DispatchHandler {
     link.destroy()
   }
 
-  onConnect(): void {
-    this.socket = this.link?.socket
+  onRequestStart(): void {
+    const { body } = this.request
+    const socket = this.link?.socket
+    this.socket = socket
+    if (socket === undefined || body === null || Buffer.isBuffer(body)) return
+    // undici does not tell a handler when a streamed body has been written, so the stream itself is watched.
+    socket.expectBody()
+    body.once('end', () => socket.endBody())
   }
 
-  onBodySent(): void {
-    if (this.socket !== undefined) this.socket.midBody = true
-  }
-
-  onRequestSent(): void {
-    this.socket?.endBody()
-  }
-
-  onHeaders(status: number, raw: Buffer[], _resume: () => void, statusText: string): boolean {
-    if (this.link === undefined) return true
-    const head = this.readHead(status, raw, statusText)
+  onResponseStart({ rawHeaders }: Controller, status: number, _parsed: unknown, statusText = ''): void {
+    if (this.link === undefined) return
+    const head = this.readHead(status, rawHeaders as Buffer[], statusText)
     if (status < 102) this.fail('bad-response', `unexpected status ${status}`)
     else if (status < 200) this.sink.onInterim(head)
     else this.beginResponse(head, firstValue(head.fields, 'transfer-encoding') !== undefined)
-    return true
   }
 
   private readHead(status: number, raw: readonly Buffer[], statusText: string): ResponseHead {
@@ -139,21 +135,20 @@ export class Call implements Dispatcher.DispatchHandler {
   }
 
   /** The chunk lies in the buffer that all sockets read into. */
-  onData(chunk: Buffer): boolean {
+  onResponseData(_: Controller, chunk: Buffer): void {
     // An empty chunk would end a chunked body.
-    if (this.link === undefined || chunk.length === 0) return true
+    if (this.link === undefined || chunk.length === 0) return
     this.reclaim()
     this.copies ??= new Copies()
     if (!this.sink.onData(this.copies.of(chunk))) this.socket?.pause()
     this.reclaim()
-    return true
   }
 
   private reclaim(): void {
     if (this.sink.holdsData === false) this.copies?.reclaim()
   }
 
-  onComplete(trailers: unknown): void {
+  onResponseEnd({ rawTrailers }: Controller): void {
     const { link, socket } = this
     if (link === undefined || socket === undefined) return
     // undici takes a reset for the end of a body that runs until the connection closes.
@@ -168,12 +163,12 @@ export class Call implements Dispatcher.DispatchHandler {
       this.link = undefined
       this.upstream.release(link)
     } else this.abort()
-    this.sink.onEnd(toFields(trailers as Buffer[]))
+    this.sink.onEnd(toFields(rawTrailers as Buffer[]))
     socket.endAnswer()
   }
 
-  onUpgrade(status: number, raw: unknown): void {
-    const head = this.readHead(status, raw as Buffer[], '')
+  onRequestUpgrade({ rawHeaders }: Controller, status: number): void {
+    const head = this.readHead(status, rawHeaders as Buffer[], '')
     if (this.link !== undefined && this.socket !== undefined && wasOffered(head, this.request.upgrade)) {
       const socket = this.socket.detach()
       this.abort()
@@ -181,7 +176,7 @@ export class Call implements Dispatcher.DispatchHandler {
     } else this.fail('bad-response', 'switched to a protocol that was not offered')
   }
 
-  onError(error: Error): void {
+  onResponseError(_: Controller | undefined, error: Error): void {
     const { link, socket } = this
     if (link === undefined) return
     // undici retries nothing, and the upstream may have closed an idle connection just as it was reused.

@@ -28,6 +28,8 @@ export class UpstreamSocket extends EventEmitter implements AnswerMenderOutput {
   stage: 'gathered' | 'written' | 'answered' = 'gathered'
   /** Some of the body has been written, and not all. */
   midBody = false
+  /** The request that undici is about to write has a streamed body. */
+  private bodyExpected = false
   private raw: Socket
   private readonly transport: Transport
   private readonly mender = new AnswerMender(this)
@@ -127,9 +129,15 @@ export class UpstreamSocket extends EventEmitter implements AnswerMenderOutput {
     if (!this.midBody) this.onBytes(head)
   }
 
+  /** undici writes the head together with the body's first bytes, so the next write is in the middle of the body. */
+  expectBody(): void {
+    this.bodyExpected = true
+  }
+
   /** undici stops writing at a 101, so an early one has waited for this. It writes the last chunk after this call. */
   endBody(): void {
     const { switchHead } = this
+    this.bodyExpected = false
     this.midBody = false
     if (switchHead !== undefined) queueMicrotask(() => this.onBytes(switchHead))
   }
@@ -183,6 +191,7 @@ export class UpstreamSocket extends EventEmitter implements AnswerMenderOutput {
       this.gathering = true
       flushAtTurnEnd(this)
     }
+    this.midBody = this.bodyExpected
     if (this.text.length + data.length <= TEXT_LIMIT) {
       this.text += typeof data === 'string' ? data : data.toString('latin1')
       return !this.raw.writableNeedDrain
