@@ -4,11 +4,11 @@ import type { Request, RequestLimits } from '../repair/request.js'
 import type { Policy } from '../repair/routes/policy.js'
 import { cachedLabelOf } from './clients.js'
 import { judge, validTargetOf } from './judge.js'
+import { judgeRecorded, keptFor } from './judge-recorded.js'
 import type { FormatName, Proof } from './logs/formats.js'
 import type { Handling, Judged, LineReading, Logged } from './logs/reading.js'
 import { Twins } from './logs/twins.js'
 import type { Kept, RecordedRequest, RecordingSink } from './recorded.js'
-import { keptFor, replay } from './replay.js'
 import { Coverage, type CoverageReport } from './report/coverage.js'
 import { type ImpactReport, Impacts } from './report/impacts.js'
 import { causesOf, Outcomes, type OutcomesReport } from './report/outcomes.js'
@@ -102,7 +102,7 @@ export class Scanner {
   }
 
   private addRecorded(recorded: RecordedRequest): void {
-    const { request, aftermath } = replay(recorded, this.policy, this.limits)
+    const { request, aftermath } = judgeRecorded(recorded, this.policy, this.limits)
     const { repairs, observed } = request.rulings
     const { blindSpots, doubts } = this.coverage
     const userAgent = firstValue(request.fields, 'user-agent')

@@ -1,9 +1,9 @@
 import { validate } from '../../dist/config/checks/validate.js'
 import { limitsOf } from '../../dist/config/resolve.js'
 import { Policy } from '../../dist/repair/routes/policy.js'
+import { judgeRecorded, keptFor } from '../../dist/scan/judge-recorded.js'
 import { LogReader } from '../../dist/scan/logs/reader.js'
 import { PacketReader } from '../../dist/scan/packets/reader.js'
-import { keptFor, replay } from '../../dist/scan/replay.js'
 import { Scanner } from '../../dist/scan/scanner.js'
 import { pieces } from '../support/read.mjs'
 
@@ -51,7 +51,7 @@ function lineOf({ bytes, answer }) {
 export function judgePackets(bytes) {
   const result = { seen: [], clean: 0, requests: 0 }
   const request = (one) => {
-    const { request, aftermath } = replay(one, ...DEFAULTS)
+    const { request, aftermath } = judgeRecorded(one, ...DEFAULTS)
     result.requests = result.seen.push(lineOf(one))
     result.clean += Number(aftermath.refusal === undefined && request.rulings.repairs.length === 0)
   }

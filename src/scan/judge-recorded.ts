@@ -12,7 +12,7 @@ import type { Policy } from '../repair/routes/policy.js'
 import { type Reading, readWhole } from '../repair/whole-request.js'
 import type { Kept, RecordedRequest } from './recorded.js'
 
-export interface Replay {
+export interface Judgement {
   readonly request: Request
   /** What discovery would have been told, with the reason if it is refused. */
   readonly aftermath: Ended
@@ -49,11 +49,11 @@ function unendedRequest(bytes: Buffer, policy: Policy, limits: RequestLimits): R
   return reader.read(bytes, 0) === undefined ? brokenOffRequest(reader, policy, limits) : blankRequest(policy)
 }
 
-export function replay(
+export function judgeRecorded(
   { bytes, extent, behind, answer }: RecordedRequest,
   policy: Policy,
   limits: RequestLimits,
-): Replay {
+): Judgement {
   const input = behind.length === 0 ? bytes : Buffer.concat([bytes, behind])
   const bare = extent === 'head' || extent === 'start' ? readBareHead(bytes, policy, limits) : undefined
   const {
