@@ -35,7 +35,8 @@ discover: true # look for faults that no rule is turned on for
 # state: /var/lib/postel # or redis://host:6379/0; keeps findings across restarts and replicas
 stateKey: default # the instances with the same key are one fleet
 accessLog: false # true writes a line for every request
-# capture: { file: refused.jsonl, maxSize: 10MiB } # keep refused requests for postel explain
+# capture: { file: lost.jsonl, maxSize: 10MiB, maxBody: 1MiB } # refused requests, masked, for postel explain
+# keep: true # lost requests go there too, unmasked, for postel replay; a route can set this as well
 
 limits:
   requestLine: 32KiB

@@ -30,6 +30,7 @@ export type ListenerSettings = PortSettings & Required<Pick<PortSettings, 'liste
 export interface CaptureSettings {
   readonly file: string
   readonly maxSize?: string | number
+  readonly maxBody?: string | number
 }
 
 /** Valid settings with every default filled in, as they are written in a config file. */

@@ -1,6 +1,7 @@
 import { BlockList, isIPv4 } from 'node:net'
 import type { Config, Limits, Timeouts } from '../config/resolve.js'
 import { readSubnet, type Subnet } from '../config/values.js'
+import type { Request } from '../repair/request.js'
 import { RescuePlanner } from '../repair/rescue/planner.js'
 import { Policy } from '../repair/routes/policy.js'
 import { Futility } from './second-try/futility.js'
@@ -32,6 +33,24 @@ export class Runtime {
     for (const url of [config.upstream, ...config.routes.flatMap((one) => [one.upstream, one.repairedUpstream])]) {
       if (url !== undefined && !this.upstreams.has(url)) this.upstreams.set(url, new Upstream(url, config))
     }
+  }
+
+  /** A request's timeout: that of its route, or else the top-level one. */
+  timeout({ route }: Request, name: 'body' | 'response'): number {
+    return route.handling.timeouts?.[name] ?? this.timeouts[name]
+  }
+
+  /** The shortest wait that the listener's clock has to time. */
+  get shortestTimeout(): number {
+    const { head, body, idle, response } = this.timeouts
+    const routes = [...this.policy.routes, ...this.policy.overlays]
+    return Math.min(
+      head,
+      body,
+      idle,
+      response,
+      ...routes.flatMap(({ handling }) => Object.values(handling.timeouts ?? {})),
+    )
   }
 
   trusts(address: string): boolean {

@@ -17,7 +17,7 @@ export interface HeadResult {
   readonly refusal: Refusal | undefined
 }
 
-const NO_ROOM: RequestLimits = { requestLine: 0, head: 0, fields: 0, bufferedBody: 0 }
+const NO_ROOM: RequestLimits = { requestLine: 0, head: 0, fields: 0, gatheredBody: 0, bufferedBody: 0 }
 
 /** A request of which nothing is known yet but the lines that were read. */
 export function blankRequest({ fallback }: Policy, sentHead: RawHead = emptyHead()): Request {
@@ -68,6 +68,8 @@ function applyRules(request: Request, raw: RawHead, policy: Policy, adjust: Adju
   const located = locate(line, request.fields, policy, rulings)
   request.route = adjust?.(located.route) ?? located.route
   rulings.rules = request.route.rules
+  const { limits } = request.route.handling
+  if (limits !== undefined) request.limits = { ...request.limits, ...limits }
   for (const rule of line.found) rulings.found(rule)
   if (request.method !== line.method && !rulings.found('method-case')) request.method = line.method
   request.target = repairTarget(located, request.fields, rulings)

@@ -6,6 +6,7 @@ import type { Route } from './routes/policy.js'
 import type { Rulings } from './rulings.js'
 
 export interface RequestLimits extends HeadLimits {
+  readonly gatheredBody: number
   readonly bufferedBody: number
 }
 
@@ -22,6 +23,7 @@ export interface Request {
   fields: readonly Field[]
   framing: Framing
   route: Route
+  /** The top-level limits, with those of its route in their place. */
   limits: RequestLimits
   readonly rulings: Rulings
   /** Why the whole body, even an empty one, must be read first: a rule may act on it, or only watch it. */

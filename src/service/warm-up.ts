@@ -44,7 +44,17 @@ async function open(server: Server): Promise<number> {
 function configFor(config: Config, upstreamPort: number): Config {
   const upstream = `http://${LOOPBACK}:${upstreamPort}`
   const timeouts = { ...config.timeouts, drain: 0 }
-  return { ...config, upstream, timeouts, listeners: [], routes: [], rules: {}, plugins: [], capture: undefined }
+  return {
+    ...config,
+    upstream,
+    timeouts,
+    listeners: [],
+    routes: [],
+    rules: {},
+    plugins: [],
+    capture: undefined,
+    keep: false,
+  }
 }
 
 /** Small messages on loopback arrive in one piece, so each read is one answer. Resolves when the connection closes. */

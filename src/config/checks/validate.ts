@@ -6,6 +6,7 @@ import { DEFAULT_LISTEN } from '../schema/listeners.js'
 import { schema } from '../schema/schema.js'
 import type { Settings, SettingsInput } from '../settings.js'
 import { withIncludes } from '../sources/include.js'
+import { keepProblems } from './keep.js'
 import { rescueProblems } from './rescue.js'
 import { ruleProblems, ruleWarnings } from './rules.js'
 
@@ -25,7 +26,12 @@ export function checkSettings(given: unknown, locateGiven: Locator = () => undef
   const parsed = schema.safeParse(input, { reportInput: true })
   const settings = parsed.data && completed(parsed.data)
   const problems = settings
-    ? [...ruleProblems(settings), ...rescueProblems(settings), ...listenerConflicts(settings)]
+    ? [
+        ...ruleProblems(settings),
+        ...rescueProblems(settings),
+        ...keepProblems(settings),
+        ...listenerConflicts(settings),
+      ]
     : (parsed.error?.issues ?? []).flatMap((one) => describe(one, []))
   if (settings && problems.length === 0) return { settings, included: files, missing: linesOf(missing, locate), locate }
   throw new ConfigError(linesOf(problems, locate))

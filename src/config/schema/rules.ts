@@ -9,7 +9,7 @@ import { ClientPattern } from '../../repair/routes/client-pattern.js'
 import { isQuoted, segmentsOf } from '../../repair/routes/path-pattern.js'
 import { MODES, type Mode } from '../../repair/rule-info.js'
 import { didYouMean } from '../problems.js'
-import { duration, expected, list, oneOf, oneOrMore, section, text, upstream, yesOrNo } from './shapes.js'
+import { duration, expected, list, oneOf, oneOrMore, section, size, text, upstream, yesOrNo } from './shapes.js'
 
 const NAMES = 'a list of names, or "*"'
 const NAME = text('a name, quoted if it is a number')
@@ -100,6 +100,15 @@ const headers = z.record(
   { error: (issue) => (issue.code === 'invalid_key' ? 'is no name of a field' : expected('a mapping').error(issue)) },
 )
 
+const LOST = expected('a status from 400 to 599')
+export const keep = z.union(
+  [yesOrNo, list(z.int(LOST).min(400, LOST).max(599, LOST)).min(1)],
+  expected('true, false or a list of statuses, such as [400, 404]'),
+)
+
+const instead = (shape: z.ZodType, name: string): z.ZodType =>
+  shape.optional().describe(`In place of the top-level ${name}.`)
+
 export const route = section({
   path: text('a path that starts with /, has no ? or #, and has * only as a whole segment', isPath)
     .default('/')
@@ -121,7 +130,17 @@ export const route = section({
     .describe('Exactly the client label that the page shows, or a list. "unknown" is no User-Agent.'),
   headers: headers.optional().describe('Fields with their exact values. "*" is any value.'),
   rules: rules(true).optional().describe('Rules laid over the top-level ones.'),
-  rescue: yesOrNo.optional().describe('In place of the top-level rescue.'),
+  rescue: instead(yesOrNo, 'rescue'),
+  keep: instead(keep, 'keep'),
+  limits: section({
+    gatheredBody: instead(size('256MiB', 0), 'limits.gatheredBody'),
+    bufferedBody: instead(size('256MiB'), 'limits.bufferedBody'),
+  })
+    .optional()
+    .describe('Its own limits for a body.'),
+  timeouts: section({ body: instead(duration(), 'timeouts.body'), response: instead(duration(), 'timeouts.response') })
+    .optional()
+    .describe('Its own timeouts.'),
   upstream: upstream.optional().describe("The route's own upstream."),
   repairedUpstream: upstream.optional().describe('Where the repaired requests of this route go.'),
 })

@@ -6,7 +6,7 @@ import { LOG_LEVELS, type Settings } from '../settings.js'
 import { isState } from '../state.js'
 import { readAddress, readSubnet } from '../values.js'
 import { ADDRESS, DEFAULT_LISTEN, listeners, port } from './listeners.js'
-import { route, rules } from './rules.js'
+import { keep, route, rules } from './rules.js'
 import {
   count,
   duration,
@@ -49,8 +49,9 @@ const timeouts = section({
 })
 
 const capture = section({
-  file: file.describe('Where the bytes of refused requests are appended, as JSON lines.'),
+  file: file.describe('Where refused and kept requests are appended, as JSON lines.'),
   maxSize: size('1024GiB').default('10MiB').describe('The size at which the file stops growing.'),
+  maxBody: size('64MiB', 0).default('1MiB').describe('How much of a body is kept. One that is cut cannot be replayed.'),
 })
 
 /** After h2c the upstream would take requests that Postel never read. */
@@ -129,7 +130,11 @@ export const schema: z.ZodType<Settings> = section({
     .default('default')
     .describe('The instances with the same state and key are one fleet.'),
   accessLog: yesOrNo.default(false).describe('Write a log line with an id for every request.'),
-  capture: capture.optional().describe('Keep refused requests for postel explain.'),
+  capture: capture.optional().describe('The file for refused requests, masked, and for those of keep.'),
+  keep: keep
+    .optional()
+    .meta({ default: false })
+    .describe('Write lost requests to capture.file, unmasked: true, or a list of statuses. See keep.md.'),
   limits: limits.prefault({}),
   timeouts: timeouts.prefault({}),
   plugins: list(file).default([]).describe('Files with rules of your own. Each rule is off until it is named.'),

@@ -34,6 +34,8 @@ const KINDS: Record<string, Kind> = {
   accessLog: 'switch',
   'capture.file': 'file',
   'capture.maxSize': 'text',
+  'capture.maxBody': 'text',
+  keep: 'switch',
   'limits.requestLine': 'text',
   'limits.head': 'text',
   'limits.fields': 'number',

@@ -43,6 +43,8 @@ export class Connection implements Session, ClientSide, Paced {
   private phase: Phase = 'idle'
   /** When the phases idle and head run out. */
   private deadline: number
+  /** The `timeouts.body` of the latest request, which also holds for the rest of its answer and for its tunnel. */
+  private stallMs: number
   private reader: HeadReader | undefined
   /** Only where a rule may move the end of a head. It lasts as long as its request. */
   private arriving: Arriving | undefined
@@ -63,7 +65,8 @@ export class Connection implements Session, ClientSide, Paced {
     private readonly seat: Seat,
   ) {
     this.replies = new Replies(socket, peer.tcp)
-    const { head, idle } = shared.runtime.timeouts
+    const { head, body, idle } = shared.runtime.timeouts
+    this.stallMs = body
     this.deadline = performance.now() + Math.min(head, idle)
     stopReadingAhead(socket)
     socket.on('data', (chunk) => this.onData(chunk))
@@ -231,6 +234,7 @@ export class Connection implements Session, ClientSide, Paced {
     this.reader = undefined
     this.seat.stand('busy')
     this.exchange = new Exchange(this, this.arriving?.runtime ?? this.shared.runtime, request)
+    this.stallMs = this.exchange.runtime.timeout(request, 'body')
     return this.exchange
   }
 
@@ -263,10 +267,9 @@ export class Connection implements Session, ClientSide, Paced {
   }
 
   private awaitRequest(): void {
-    const { idle, body } = this.shared.runtime.timeouts
     const now = performance.now()
     this.phase = 'idle'
-    this.deadline = now + (this.replies.behind ? body : idle)
+    this.deadline = now + (this.replies.behind ? this.stallMs : this.shared.runtime.timeouts.idle)
     this.seat.idle(now)
     if (this.turn === undefined && (this.input.chunk !== undefined || this.ended)) this.wake()
   }
@@ -277,7 +280,7 @@ export class Connection implements Session, ClientSide, Paced {
     this.seat.stand('busy')
     if (waiting !== undefined) upstream.write(waiting)
     this.watchForSilence()
-    this.tunnel = new Tunnel(this.socket, upstream, this.shared.runtime.timeouts.body)
+    this.tunnel = new Tunnel(this.socket, upstream, this.stallMs)
   }
 
   /** No more requests are read. */
@@ -290,7 +293,7 @@ export class Connection implements Session, ClientSide, Paced {
   private close(): void {
     this.leave('closing')
     this.seat.idle(performance.now())
-    this.linger = new Linger(this.socket, this.shared.runtime.timeouts.body)
+    this.linger = new Linger(this.socket, this.stallMs)
   }
 
   private reset(): void {

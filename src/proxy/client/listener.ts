@@ -46,7 +46,7 @@ export class Listener {
   }
 
   async start(): Promise<Binding[]> {
-    this.adopt(this.shared.runtime.config)
+    this.adopt(this.shared.runtime)
     try {
       return await this.ports.bind()
     } catch (error) {
@@ -61,7 +61,7 @@ export class Listener {
     this.shared.runtime.close()
     this.shared.runtime = runtime
     this.ports.configure(config)
-    this.adopt(config)
+    this.adopt(runtime)
   }
 
   /** New connections get this config's certificates, and nothing else changes. */
@@ -69,11 +69,10 @@ export class Listener {
     this.ports.configure(config)
   }
 
-  private adopt({ timeouts }: Config): void {
-    this.shared.recorder.configure(this.shared.runtime)
-    const shortest = Math.min(timeouts.head, timeouts.body, timeouts.idle, timeouts.response)
+  private adopt(runtime: Runtime): void {
+    this.shared.recorder.configure(runtime)
     clearInterval(this.clock)
-    this.clock = setInterval(() => this.checkTimes(), Math.max(10, Math.min(250, shortest / 8)))
+    this.clock = setInterval(() => this.checkTimes(), Math.max(10, Math.min(250, runtime.shortestTimeout / 8)))
   }
 
   /** What has been counted since the last call. With `catchUp`, discovery first looks at the requests that wait for it. */

@@ -103,7 +103,7 @@ export class AnswerBuffer implements ResponseSink {
     if (!isPlugin && (rule.name !== BUFFER_RESPONSE || !(hasBody || this.lacksLength(head)))) return false
     let reason: SkipReason | undefined
     if (isEventStream(head)) reason = 'event-stream'
-    else if (hasBody && (head.length ?? 0) > this.runtime.limits.bufferedBody) reason = 'too-large'
+    else if (hasBody && (head.length ?? 0) > this.sink.request.limits.bufferedBody) reason = 'too-large'
     else if (isPlugin) reason = unfitForPlugins(head)
     if (reason !== undefined) rulings.skip(rule.name, reason)
     else if (isPlugin || this.repairs(rule)) return true
@@ -126,7 +126,7 @@ export class AnswerBuffer implements ResponseSink {
     }
     body.addCopy(chunk)
     this.sink.onProgress()
-    if (body.length > this.runtime.limits.bufferedBody || !body.reserve()) {
+    if (body.length > this.sink.request.limits.bufferedBody || !body.reserve()) {
       for (const { name } of this.readers) this.sink.request.rulings.skip(name, 'too-large')
       if (phase === 'holding') return this.release({ head: this.head as ResponseHead, body: body.take() })
       this.phase = 'passing'
@@ -190,7 +190,7 @@ export class AnswerBuffer implements ResponseSink {
     const request = { ...this.sink.request, method: 'GET', rulings: this.sink.request.rulings.blank() }
     const rewrites = this.rewrites(rules)
     const expected = rewrites ? editedHead(rules, head, request.rulings) : head
-    const measure = new HeadMeasure(request, expected, runtime.limits.bufferedBody, done)
+    const measure = new HeadMeasure(request, expected, request.limits.bufferedBody, done)
     const through = rewrites ? new AnswerBuffer(measure, client, runtime) : undefined
     this.pending = measure.start(this.callWithGet as (sink: ResponseSink) => Call, through)
   }

@@ -34,7 +34,7 @@ export class AnswerWatch {
         ticket?.cancel()
         this.end('busy')
       }
-      if (ticket !== undefined) this.timer = setTimeout(giveUp, this.runtime.timeouts.body).unref()
+      if (ticket !== undefined) this.timer = setTimeout(giveUp, this.runtime.timeout(request, 'body')).unref()
     }
     return this
   }

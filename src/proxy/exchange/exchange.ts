@@ -267,13 +267,13 @@ export class Exchange implements ResponseSink, UploadOwner, GateOwner {
 
   /** Ends the exchange if the side that it is waiting for has been quiet too long. */
   checkTime(now: number): void {
-    const { body, response } = this.runtime.timeouts
     this.upload?.checkTime(now)
     this.rescue?.checkTime(now)
     if (this.phase === 'over') return
     const wait = this.waitingFor()
     if (this.quietSince === undefined || wait === 'postel') this.quietSince = now
-    if (now - this.quietSince <= (wait === 'upstream-head' ? response : body)) return
+    if (now - this.quietSince <= this.runtime.timeout(this.request, wait === 'upstream-head' ? 'response' : 'body'))
+      return
     const waiter = this.rescue ?? this
     if (wait === 'upstream-head') waiter.onFailure('timeout', 'no answer within timeouts.response')
     else if (wait === 'upstream-progress') waiter.onFailure('timeout', 'no progress within timeouts.body')

@@ -107,15 +107,15 @@ export class Upload implements Tenant {
   }
 
   private get sizeLimit(): number {
-    const { limits } = this.owner.runtime
+    const { limits } = this.owner.request
     return this.purpose === 'to-gather' ? limits.gatheredBody : limits.bufferedBody
   }
 
   /** A chunked body is gathered only if the request offers another protocol, which cannot begin before its end. */
   private gathering(): Purpose | undefined {
-    const { request, runtime, upgrade } = this.owner
+    const { request, upgrade } = this.owner
     const { framing } = request
-    const gathers = framing === 'chunked' ? upgrade !== undefined : framing <= runtime.limits.gatheredBody
+    const gathers = framing === 'chunked' ? upgrade !== undefined : framing <= request.limits.gatheredBody
     return gathers ? 'to-gather' : undefined
   }
 
@@ -243,7 +243,7 @@ export class Upload implements Tenant {
     if (this.rewriting === undefined) return
     const { ticket, watched, since } = this.rewriting
     const patience = watched === undefined || ticket.started ? Number.POSITIVE_INFINITY : WATCHED_WAIT_MS
-    if (now - since <= Math.min(patience, this.owner.runtime.timeouts.body)) return
+    if (now - since <= Math.min(patience, this.owner.runtime.timeout(this.owner.request, 'body'))) return
     ticket.cancel()
     this.onRewritten(refusal('rewrite-timeout'), watched)
   }

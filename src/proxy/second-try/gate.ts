@@ -69,9 +69,9 @@ export class AnswerGate implements ResponseSink {
     private readonly planner: RescuePlanner,
     private readonly request: Request,
   ) {
-    const { limits } = owner.runtime
-    this.kept = new KeptBody(client.shared.room, limits)
-    if (request.framing !== 'chunked' && request.framing > limits.gatheredBody) this.kept.drop()
+    const { gatheredBody } = request.limits
+    this.kept = new KeptBody(client.shared.room, { gatheredBody, bufferedTotal: owner.runtime.limits.bufferedTotal })
+    if (request.framing !== 'chunked' && request.framing > gatheredBody) this.kept.drop()
     else if (request.framing === 0 && request.hold === undefined) this.kept.bytes = EMPTY
   }
 
@@ -170,7 +170,7 @@ export class AnswerGate implements ResponseSink {
   }
 
   checkTime(now: number): void {
-    const { body } = this.owner.runtime.timeouts
+    const body = this.owner.runtime.timeout(this.request, 'body')
     const patience = this.repairJob?.started ? body : Math.min(this.phase === 'keeping' ? QUIET_MS : MENDING_MS, body)
     if (this.between && now - this.since > patience) this.giveWay(this.phase === 'keeping' ? 'unfinished' : 'busy')
   }

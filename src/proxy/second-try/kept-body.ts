@@ -15,7 +15,7 @@ export class KeptBody {
 
   constructor(
     private readonly room: Room,
-    private readonly limits: Limits,
+    private readonly limits: Pick<Limits, 'gatheredBody' | 'bufferedTotal'>,
   ) {}
 
   /** Takes the next part. `counted` says that the upload counts these very bytes until the exchange ends. */

@@ -6,12 +6,13 @@ import type { IntentRule, RuleOptions } from '../intent/rule.js'
 import { type Stages, stagesOf } from '../intent/stages.js'
 import { infoOf, type RuleInfo } from '../rule-info.js'
 import { type Asker, type ConditionChoices, Conditions } from './conditions.js'
+import { type Handling, type HandlingChoices, handlingWith, type KeepChoice } from './handling.js'
 import { Labeller } from './labeller.js'
 import { capitalEscapes, PathPattern } from './path-pattern.js'
 import { PathTree } from './path-tree.js'
 import { overlaid, type RuleChoices, type RuleSet, ruleSet, topLevelRules } from './rule-set.js'
 
-export interface RouteChoice extends ConditionChoices {
+export interface RouteChoice extends ConditionChoices, HandlingChoices {
   readonly path: string
   /** The path is the whole path, not its start. */
   readonly exact?: boolean
@@ -33,6 +34,7 @@ export interface PolicyChoices {
   readonly upstream?: string
   readonly defaultHost?: string
   readonly rescueOn: readonly number[]
+  readonly keep?: KeepChoice | undefined
 }
 
 export interface Route {
@@ -44,6 +46,7 @@ export interface Route {
   readonly path: PathPattern
   readonly conditions: Conditions
   readonly rules: RuleSet
+  readonly handling: Handling
   /** The overlays whose rules are among `rules`, in the order of the config. */
   readonly overlays: readonly Route[]
   /** The intent rules that are on. Most routes have none, and skip those stages. */
@@ -96,7 +99,7 @@ export class Policy {
   private readonly overlaysByPath = new PathTree<Route>()
   private readonly combinations = new BoundedMap<string, Route>(COMBINATIONS_KEPT)
 
-  constructor({ edge, plugins, rules, routes, upstream, rescueOn, defaultHost }: PolicyChoices) {
+  constructor({ edge, plugins, rules, routes, upstream, rescueOn, defaultHost, keep = false }: PolicyChoices) {
     const top = topLevelRules({ edge, rules })
     const sets = [top, ...routes.map((choice) => rulesAt(top, choice))]
     this.intentRules = intentRules(plugins, sets)
@@ -110,6 +113,7 @@ export class Policy {
         path: new PathPattern(choice.path, choice.exact),
         conditions: new Conditions(choice),
         rules: set,
+        handling: handlingWith({ keep }, choice),
         overlays: [],
         stages: this.stagesIn(set),
         plugins,
@@ -186,7 +190,8 @@ export class Policy {
     const known = this.combinations.get(key)
     if (known !== undefined) return known
     const rules = overlays.reduce((under, { choice }) => overlaid(under, choice.rules, choice.path), route.rules)
-    const combination = { ...route, rules, overlays, stages: this.stagesIn(rules) }
+    const handling = overlays.reduce((under, { choice }) => handlingWith(under, choice), route.handling)
+    const combination = { ...route, rules, handling, overlays, stages: this.stagesIn(rules) }
     this.combinations.set(key, combination)
     return combination
   }
