@@ -1,10 +1,10 @@
 // Runs the test files whose path holds one of the arguments, or all of them, and prints a line for each, with what
 // failed or was skipped. The `tap` command would install module loaders in each file's process, which takes longer
 // than most of the files do.
-import { readdirSync } from 'node:fs'
+import { readdirSync, readFileSync } from 'node:fs'
 import { availableParallelism } from 'node:os'
 import { join } from 'node:path'
-import { ROOT, run } from './support/processes.mjs'
+import { ROOT, run, SERVERS_FROM } from './support/processes.mjs'
 
 const SECONDS = 180
 const PASSING_LINE = /^ *(?:ok (?!.*# SKIP)|TAP version|# (?:Subtest|time=|\{ total)|1\.\.\d+$|$)/
@@ -18,7 +18,10 @@ if (unmatched.length > 0) {
   console.error(`No test file has ${unmatched.map((filter) => `"${filter}"`).join(' or ')} in its path.`)
   process.exit(2)
 }
-const waiting = files.filter((file) => filters.length === 0 || filters.some((filter) => file.includes(filter)))
+// Other versions of Go, Django and gunicorn can make a difference only to the files that start one of them.
+const startsServer = (file) => /APPLICATIONS|WITNESSES|buildGo|gunicorn\(/.test(readFileSync(join(ROOT, file), 'utf8'))
+const byDefault = (file) => !SERVERS_FROM || startsServer(file)
+const waiting = files.filter(filters.length > 0 ? (file) => filters.some((part) => file.includes(part)) : byDefault)
 const totals = { pass: 0, fail: 0, skip: 0 }
 
 async function runFile(file) {

@@ -4,7 +4,7 @@ import { isDeepStrictEqual } from 'node:util'
 import t from 'tap'
 import { postel } from '../support/postel.mjs'
 import { must, needs, pythonWith } from '../support/processes.mjs'
-import { APPLICATIONS, buildGo, gunicorn, SOURCES, serve } from '../support/servers.mjs'
+import { APPLICATIONS, buildGo, gunicorn, majorVersion, SOURCES, serve } from '../support/servers.mjs'
 import { ask, eventually, FORM, get, JSON_TYPE, post } from '../support/wire.mjs'
 import { EVIDENT, REPAIRED_UNASKED } from './faults.mjs'
 
@@ -84,6 +84,8 @@ async function withSuggestions(t, server) {
 async function charsetsInDjango(t, proxy, server) {
   const GBK = `${FORM}; charset=GBK`
   proxy.reload({ rules: { charset: { from: 'gbk' } } })
+  // From 5.0 on, Django refuses a form in any charset but UTF-8.
+  const refusesForms = (await majorVersion('django')) >= 5
   for (const one of [
     { sent: get('/x?q=%B1%B1%BE%A9', GBK), meant: { query: { q: ['北京'] } } },
     { sent: post('/x?q=%B1%B1%BE%A9', 'a=1', GBK), meant: { query: { q: ['北京'] } } },
@@ -92,7 +94,8 @@ async function charsetsInDjango(t, proxy, server) {
       meant: { query: { q: ['学习'] }, form: { r: ['学习'] } },
     },
   ]) {
-    t.strictSame([await read(server.port, one), await read(proxy.port, one)], [one.meant, one.meant])
+    const direct = refusesForms && one.sent.startsWith('POST') ? 400 : one.meant
+    t.strictSame([await read(server.port, one), await read(proxy.port, one)], [direct, one.meant])
   }
   const raw = { sent: get('/x?q=caf\xE9'), meant: { query: {} } }
   const value = async ({ port }) => (await read(port, raw)).query.q[0]

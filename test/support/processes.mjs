@@ -2,7 +2,7 @@ import { spawn, spawnSync } from 'node:child_process'
 import { once } from 'node:events'
 import { existsSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs'
 import { tmpdir } from 'node:os'
-import { delimiter, join } from 'node:path'
+import { delimiter, join, resolve } from 'node:path'
 import { fileURLToPath } from 'node:url'
 
 export const ROOT = fileURLToPath(new URL('../..', import.meta.url))
@@ -51,15 +51,23 @@ export async function must(command, args, options) {
   return stdout
 }
 
+/** A folder whose `bin` has the Go and the Python to test against, in place of the system's. */
+export const { SERVERS_FROM } = process.env
+
 export function which(name) {
-  const folders = [...process.env.PATH.split(delimiter), '/usr/sbin']
+  const chosen = SERVERS_FROM && (name === 'go' || name === 'python3')
+  const folders = chosen ? [resolve(SERVERS_FROM, 'bin')] : [...process.env.PATH.split(delimiter), '/usr/sbin']
   return folders.map((folder) => join(folder, name)).find((path) => existsSync(path))
 }
 
-/** A Python that has this module. Debian's packages are for the system's, which need not be first on PATH. */
-export function pythonWith(module) {
-  const works = (python) => spawnSync(python, ['-c', `import ${module}`]).status === 0
-  return ['/usr/bin/python3', 'python3'].find(works)
+const pythons = new Map()
+
+/** A Python that has these modules. Debian's packages are for the system's, which need not be first on PATH. */
+export function pythonWith(modules) {
+  const candidates = SERVERS_FROM ? [which('python3')] : ['/usr/bin/python3', which('python3')]
+  const works = (python) => python && spawnSync(python, ['-c', `import ${modules}`]).status === 0
+  if (!pythons.has(modules)) pythons.set(modules, candidates.find(works))
+  return pythons.get(modules)
 }
 
 /** Test options that skip when an outside tool is missing, given as Debian package to path. CI allows no skip. */

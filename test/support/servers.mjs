@@ -1,5 +1,17 @@
 // Real servers on loopback. Each starter resolves when its server accepts connections.
-import { closeSync, openSync, readFileSync, truncateSync, writeFileSync } from 'node:fs'
+import { createHash, randomUUID } from 'node:crypto'
+import {
+  closeSync,
+  existsSync,
+  openSync,
+  readFileSync,
+  realpathSync,
+  renameSync,
+  rmSync,
+  statSync,
+  truncateSync,
+  writeFileSync,
+} from 'node:fs'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { freePort } from './ports.mjs'
@@ -30,11 +42,26 @@ export async function serve(t, commandFor, port) {
   return { ...server, port, url: `http://${LOOPBACK}:${port}`, takeLines }
 }
 
+const GO_BUILDS = join(ROOT, 'node_modules/.cache/postel-go')
+
+/** The program of `main.go` in this folder. It is kept between runs, until that file or the compiler changes. */
 export async function buildGo(t, cwd) {
-  const binary = join(scratch(t), 'server')
+  const compiler = realpathSync(which('go'))
+  const hash = createHash('sha256').update(`${compiler} ${statSync(compiler).mtimeMs}`)
+  const binary = join(GO_BUILDS, hash.update(readFileSync(join(cwd, 'main.go'))).digest('hex'))
+  if (existsSync(binary)) return binary
+  // Another test may be building the same program, so it takes its name only when it is whole.
+  const draft = `${binary}.${randomUUID()}`
+  t.teardown(() => rmSync(draft, { force: true }))
   const env = { CGO_ENABLED: '0', GOCACHE: process.env.GOCACHE ?? join(tmpdir(), `postel-go-${process.getuid()}`) }
-  await must('go', ['build', '-o', binary, 'main.go'], { cwd, env })
+  await must(compiler, ['build', '-o', draft, 'main.go'], { cwd, env })
+  renameSync(draft, binary)
   return binary
+}
+
+/** The major version of Django or gunicorn, for a test of something that they changed. */
+export async function majorVersion(module) {
+  return Number.parseInt(await must(pythonWith(module), ['-c', `import ${module}; print(${module}.__version__)`]), 10)
 }
 
 async function go(t, handler) {
