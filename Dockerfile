@@ -31,4 +31,5 @@ EXPOSE 8080
 ENV HEALTHCHECK_SOCKET=postel
 HEALTHCHECK --interval=10s --timeout=5s --start-period=10s CMD ["node", "/app/healthcheck.mjs"]
 # With no shell in between, Postel is process 1 and gets SIGTERM and SIGHUP itself.
-ENTRYPOINT ["node", "/app/dist/cli/main.js"]
+# The flag keeps the heap small. Without it, Postel would start Node a second time to set it.
+ENTRYPOINT ["node", "--max-semi-space-size=8", "/app/dist/cli/main.js"]

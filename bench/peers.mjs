@@ -96,8 +96,7 @@ const starter = (config, command) => (scope, job) =>
     (address, folder) => config(job, address, folder),
     (file) => onCore(0, command(file, job)),
   )
-/** The tests turn the warm-up off, and the benchmark runs the command as it ships. */
-const script = (path) => (file) => ['env', '-u', 'POSTEL_WARM_UP', process.execPath, path, '--config', file]
+const script = (path) => (file) => [process.execPath, path, '--config', file]
 
 /** Another build of Postel, given by its folder. */
 export const otherBuild = (folder) => ({ start: starter(postel, script(join(folder, 'dist/cli/main.js'))) })

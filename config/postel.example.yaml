@@ -10,7 +10,6 @@ edge: false # true states that no HTTP proxy is in front, and repairs the edge r
 rescue: false # true sends a rejected request once more, with its faults mended
 rescueOn: [400, 405, 406, 411, 415, 422] # the application must have done nothing before it answers so
 workers: 1
-warmUp: true
 watch: false # true reloads when this file or an included one changes
 
 trustedProxies: [] # addresses or CIDR ranges whose X-Forwarded-* and PROXY headers are believed

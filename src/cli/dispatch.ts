@@ -3,8 +3,6 @@ import { readFileSync } from 'node:fs'
 import { createRequire } from 'node:module'
 import { ConfigError, didYouMean } from '../config/problems.js'
 import { ListenError } from '../net/listen.js'
-import { holdCompiler } from '../service/compiler.js'
-import { holdYoungGeneration } from '../service/heap.js'
 import { type Command, parseArguments } from './command.js'
 import { complain, print } from './output.js'
 
@@ -29,19 +27,21 @@ async function load(name: string): Promise<Command> {
 
 const version = (): string => JSON.parse(readFileSync(new URL('../../package.json', import.meta.url), 'utf8')).version
 
+const isConfigFile = (word = ''): boolean => /\.(?:ya?ml|json)$/i.test(word)
+const namesNoCommand = (word: string | undefined): boolean => word === undefined || word.startsWith('-')
+
+/** Whether these arguments come to the command `serve`. */
+export const serves = ([first]: string[]): boolean => first === 'serve' || namesNoCommand(first) || isConfigFile(first)
+
 async function dispatch(argv: string[]): Promise<number> {
   if (argv[0] === 'help') return dispatch([...argv.slice(1), '--help'])
-  if (/\.(?:ya?ml|json)$/i.test(argv[0] ?? '')) {
+  if (isConfigFile(argv[0])) {
     complain(`taking ${argv[0]} as the config file; the full form is: postel --config ${argv[0]}`)
     return dispatch(['--config', ...argv])
   }
-  const [name = '', ...rest] = argv[0] === undefined || argv[0].startsWith('-') ? ['serve', ...argv] : argv
+  const [name = '', ...rest] = namesNoCommand(argv[0]) ? ['serve', ...argv] : argv
   if (!COMMANDS.includes(name)) {
     throw new ConfigError([`${name}: unknown command${didYouMean(name, COMMANDS) || '. See --help.'}`])
-  }
-  if (name === 'serve') {
-    holdYoungGeneration()
-    holdCompiler()
   }
   const command = await load(name)
   const args = parseArguments(rest, command)

@@ -1,6 +1,13 @@
 #!/usr/bin/env node
-import { runCommand } from './dispatch.js'
+import { restartWithFlags, tuneV8 } from '../service/v8.js'
+import { runCommand, serves } from './dispatch.js'
+
+const argv = process.argv.slice(2)
+if (serves(argv)) {
+  restartWithFlags()
+  tuneV8()
+}
 
 // A reader that goes away, as `head` does, is no error.
 process.stdout.on('error', () => {})
-process.exitCode = await runCommand(process.argv.slice(2))
+process.exitCode = await runCommand(argv)

@@ -8,6 +8,7 @@ import type { Totals } from '../observe/totals/totals.js'
 import type { Binding } from '../proxy/client/ports.js'
 import type { Engine } from './engine.js'
 import type { ToPrimary, ToWorker } from './messages.js'
+import { nodeFlags } from './v8.js'
 
 /** A scrape waits this long for a busy worker, and then goes with what it has. */
 const COLLECT_WAIT_MS = 1000
@@ -48,7 +49,8 @@ export class ClusterEngine implements Engine {
   async start(): Promise<Binding[]> {
     // A child that inherited stdout would put it into blocking mode, for this process too.
     const stdio = ['ignore', 'ignore', 'pipe', 'ipc']
-    cluster.setupPrimary({ exec: fileURLToPath(new URL('./worker.js', import.meta.url)), args: [], stdio })
+    const exec = fileURLToPath(new URL('./worker.js', import.meta.url))
+    cluster.setupPrimary({ exec, execArgv: nodeFlags(), args: [], stdio })
     for (let count = 0; count < this.config.workers; count++) this.fork()
     await this.until(() => this.failure !== undefined || this.listening().length === this.config.workers)
     if (this.failure !== undefined) {

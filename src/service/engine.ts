@@ -3,7 +3,6 @@ import type { LogSink } from '../observe/record/log-sink.js'
 import type { Totals } from '../observe/totals/totals.js'
 import { Listener } from '../proxy/client/listener.js'
 import type { Binding } from '../proxy/client/ports.js'
-import { prepareProcess } from './warm-up.js'
 
 /** What serves the clients: this process, or a cluster of workers. */
 export interface Engine {
@@ -21,12 +20,6 @@ export interface Engine {
 }
 
 export type EngineFactory = (config: Config, totals: Totals, log: LogSink) => Engine
-
-/** For the command: the process is its own, so it is tuned and warmed up before the ports open. */
-export const inOwnProcess: EngineFactory = (config, totals, log) => {
-  const engine = inThisProcess(config, totals, log)
-  return { ...engine, start: () => prepareProcess(config).then(engine.start) }
-}
 
 export const inThisProcess: EngineFactory = (config, totals, log) => {
   const listener = new Listener(config, log)

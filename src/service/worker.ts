@@ -4,7 +4,7 @@ import type { Config } from '../config/resolve.js'
 import type { LogSink } from '../observe/record/log-sink.js'
 import { Listener } from '../proxy/client/listener.js'
 import type { ToPrimary, ToWorker } from './messages.js'
-import { prepareProcess } from './warm-up.js'
+import { tuneV8 } from './v8.js'
 
 let listener: Listener | undefined
 let starting: Promise<void> | undefined
@@ -30,7 +30,6 @@ async function start(config: Config): Promise<void> {
   const created = new Listener(config, log)
   listener = created
   try {
-    await prepareProcess(config)
     send({ type: 'listening', bindings: await created.start() })
   } catch (error) {
     send({ type: 'failed', message: (error as Error).message }, () => process.exit(1))
@@ -58,4 +57,5 @@ process.on('message', (message: ToWorker) => {
 process.on('SIGINT', () => {})
 process.on('SIGHUP', () => {})
 process.on('SIGTERM', drain)
+tuneV8()
 send({ type: 'hello' })

@@ -1,7 +1,8 @@
+import { readFileSync } from 'node:fs'
 import { join } from 'node:path'
 import t from 'tap'
 import { BIN, postelProcess } from '../support/postel.mjs'
-import { launch, scratch } from '../support/processes.mjs'
+import { launch, ROOT, scratch } from '../support/processes.mjs'
 import { recorder } from '../support/upstreams.mjs'
 import { ask, eventually, get } from '../support/wire.mjs'
 
@@ -18,6 +19,30 @@ t.test('V8 knows every flag that it is given', async (t) => {
   await ask(port, get('/'))
   child.kill('SIGTERM')
   await eventually(() => child.stderr.readableEnded)
+  t.equal(output.stderr, '')
+})
+
+const YOUNG_LIMIT = '--max-semi-space-size=8'
+const commandLine = (pid) => readFileSync(`/proc/${pid}/cmdline`, 'utf8').split('\0')
+
+t.test('every way to start limits the young generation', { skip: process.platform !== 'linux' }, async (t) => {
+  const upstream = await recorder(t)
+  const { child, logged } = await postelProcess(t, upstream, { workers: 2 })
+  t.equal(commandLine(child.pid).includes(YOUNG_LIMIT), 'execve' in process, 'the command, if this Node can')
+  t.ok(commandLine((await logged('worker started')).pid).includes(YOUNG_LIMIT), 'a worker')
+  for (const file of ['Dockerfile', 'config/systemd/postel.service']) {
+    t.match(readFileSync(join(ROOT, file), 'utf8'), YOUNG_LIMIT, file)
+  }
+  const wrap = ['env', 'NODE_OPTIONS=--max-semi-space-size=32', 'POSTEL_WARM_UP=false']
+  const own = await postelProcess(t, upstream, { warmUp: true }, { wrap })
+  t.notOk(commandLine(own.child.pid).includes(YOUNG_LIMIT), "the operator's own size stands, and warmUp is accepted")
+})
+
+t.test('a config that comes through a file descriptor is read', async (t) => {
+  const settings = JSON.stringify({ upstream: (await recorder(t)).url, listen: 0, admin: 'off' })
+  const file = join(scratch(t, { 'postel.yaml': settings }), 'postel.yaml')
+  const { output } = launch(t, 'sh', ['-c', 'exec "$0" "$1" --config /dev/fd/3 3<"$2"', process.execPath, BIN, file])
+  await eventually(() => output.stdout.includes('listening') || output.stderr !== '')
   t.equal(output.stderr, '')
 })
 

@@ -7,10 +7,10 @@ import { fileURLToPath } from 'node:url'
 
 export const ROOT = fileURLToPath(new URL('../..', import.meta.url))
 
-/** This environment without what the test runner, npm or the user's shell would pass on to Postel, and with no warm-up. */
+/** This environment without what the test runner, npm or the user's shell would pass on to Postel. */
 export function cleanEnv(more = {}) {
   const kept = Object.entries(process.env).filter(([name]) => !/^(?:POSTEL_|npm_(?!config_))/.test(name))
-  return { ...Object.fromEntries(kept), NODE_OPTIONS: '', POSTEL_WARM_UP: 'false', ...more }
+  return { ...Object.fromEntries(kept), NODE_OPTIONS: '', ...more }
 }
 
 export function scratch(t, files = {}) {

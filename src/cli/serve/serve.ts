@@ -1,9 +1,7 @@
 import { resolveConfig } from '../../config/resolve.js'
 import { loadSettings } from '../../config/sources/load.js'
-import { steerCompiler } from '../../service/compiler.js'
 import { ConfigFiles } from '../../service/config-files.js'
-import { type EngineFactory, inOwnProcess } from '../../service/engine.js'
-import { settleHeap, tuneHeap } from '../../service/heap.js'
+import { type EngineFactory, inThisProcess } from '../../service/engine.js'
 import { Service } from '../../service/service.js'
 import type { Arguments, Options } from '../command.js'
 import { runUntilStopped } from './signals.js'
@@ -60,16 +58,11 @@ export async function run({ flags }: Arguments): Promise<number> {
     return resolveConfig(settings)
   })
   const config = files.read()
-  const service = new Service(config, config.workers > 1 ? await inWorkers() : inOwnProcess, process.stdout, files)
+  const service = new Service(config, config.workers > 1 ? await inWorkers() : inThisProcess, process.stdout, files)
   await runUntilStopped(
     service,
     () => service.reloadFiles(),
     () => {
-      if (config.workers > 1) {
-        tuneHeap()
-        settleHeap()
-        steerCompiler()
-      }
       warn = (line) => service.log.warn(line)
       for (const line of early) warn(line)
     },

@@ -100,9 +100,7 @@ export const schema: z.ZodType<Settings> = section({
     .describe('Send a rejected request once more, mended. See rescue.md for what that assumes.'),
   rescueOn: list(rejection).default(RESCUE_ON).describe('The statuses that count as a rejection.'),
   workers: count(256).default(1).describe('The number of processes that serve clients.'),
-  warmUp: yesOrNo
-    .default(true)
-    .describe('Run made-up requests before listening, so that the first real ones wait less.'),
+  warmUp: yesOrNo.default(true).describe('Has no effect. It is accepted so that older files still load.'),
   watch: yesOrNo.default(false).describe('Reload when the config file or an included file changes.'),
   trustedProxies: list(text('an IP address or CIDR range', readSubnet))
     .default([])
