@@ -3,11 +3,11 @@ import type { Basis } from '../../page/api.js'
 import { type Group, groupBy, total } from '../collections/lists.js'
 import { groupInSteps, type Steps } from '../collections/steps.js'
 import { RECOGNISING } from '../repair/intent/recognition/recognise.js'
-import type { Policy } from '../repair/routes/policy.js'
+import type { Policy, Route } from '../repair/routes/policy.js'
 import type { RuleSetting } from '../repair/routes/rule-set.js'
 import { type Fault, type Format, failedIn, kindOf, namesIn, reachKey, sumOf } from './faults.js'
 import { merged } from './paths.js'
-import { choicesIn, commonSetting, routeOf } from './running.js'
+import { choicesIn, commonSetting, routeOf, settersAt, viaOf } from './running.js'
 import type { SourceTotal } from './sources.js'
 import { Traffic } from './traffic.js'
 
@@ -21,7 +21,7 @@ export const DOUBTS = {
   'two-readings': "This client's requests do not agree on what is meant.",
   'only-odd': 'The upstream may well read both, so check before you repair.',
   'differs-by-route':
-    'The routes that these requests take set the rule differently, and one overlay would replace both.',
+    'Routes under this path set the rule differently, and one overlay would replace both. Set it on the route itself.',
 } as const
 export type Doubt = keyof typeof DOUBTS
 
@@ -78,10 +78,19 @@ class Weighing {
     return this.kind.rule !== undefined && !RECOGNISING.some(({ name }) => name === this.kind.rule)
   }
 
-  private runningFor(sources: readonly SourceTotal[]): ReturnType<typeof commonSetting> {
+  private settersAt(method: string, path: string): [Route, string][] {
+    return settersAt(this.kind.rule ?? '', method, path, this.policy)
+  }
+
+  /** For one client's sources. An overlay also lies over the `setters` that none of its sampled requests has taken. */
+  private runningFor(
+    sources: readonly SourceTotal[],
+    setters: readonly [Route, string][] = [],
+  ): ReturnType<typeof commonSetting> {
     const { rule = '', options } = this.kind
+    const unseen = setters.map(([route, path]) => ({ ...(sources[0] as SourceTotal), path, via: viaOf(route) }))
     return commonSetting(
-      sources.map((source) => routeOf(source, this.policy).rules[rule]),
+      [...sources, ...unseen].map((source) => routeOf(source, this.policy).rules[rule]),
       options,
     )
   }
@@ -90,8 +99,9 @@ class Weighing {
   private *canShare(method: string, path: string): Steps<boolean> {
     const covered = this.traffic.at(method, path)
     if (this.reachedIn(covered) > 0) return false
+    const setters = this.settersAt(method, path)
     for (const own of yield* groupInSteps(covered, ({ client }) => client)) {
-      if (this.runningFor(own) === undefined) return false
+      if (this.runningFor(own, setters) === undefined) return false
       yield
     }
     return true
@@ -164,6 +174,7 @@ class Weighing {
     const { method } = (clients[0] as Group<Showing>)[0].source
     const users = yield* groupInSteps(this.traffic.at(method, path), ({ client }) => client)
     const covered = new Map(users.map((own) => [own[0].client, own]))
+    const setters = this.settersAt(method, path)
     const aims: Aim[] = []
     for (const showings of clients) {
       const { client } = showings[0].source
@@ -171,7 +182,7 @@ class Weighing {
       // Bytes that carry a signature, and that work, are never to be changed.
       if (this.reachedIn(sources.filter(({ signed }) => signed > 0)) > 0) continue
       const fault = sumOf(showings.map((one) => one.fault))
-      const common = this.runningFor(sources)
+      const common = this.runningFor(sources, setters)
       const doubt = common === undefined ? 'differs-by-route' : this.doubtAbout(fault, sources)
       const running = (common ?? this.runningFor(sources.slice(0, 1)))?.running
       const triedOnce = sources.some((source) => routeOf(source, this.policy).choice.rescue === false)
@@ -181,14 +192,23 @@ class Weighing {
     const isAlike = ({ doubt, running }: Aim): boolean =>
       doubt === undefined &&
       (running === aims[0]?.running || JSON.stringify(running) === JSON.stringify(aims[0]?.running))
-    const forAll = this.wanted.exact && aims.length >= Math.max(LABELS_FOR_ALL, users.length) && aims.every(isAlike)
+    // An overlay for all would also replace what a route sets for a client that has not been seen.
+    const setsApart = ([{ conditions, rules }]: [Route, string]): boolean =>
+      (conditions.clients ?? conditions.labels) !== undefined && rules[this.kind.rule ?? '']?.mode !== 'observe'
+    const isEveryone = this.wanted.exact && aims.length >= Math.max(LABELS_FOR_ALL, users.length)
+    const forAll = isEveryone && aims.every(isAlike) && !setters.some(setsApart)
     return forAll ? aims.map((aim) => ({ ...aim, forAll })) : aims
   }
 
   private doubtAbout(fault: Fault, sources: readonly SourceTotal[]): Doubt | undefined {
     if (fault.onlyOdd) return 'only-odd'
     if (this.reachedIn(sources) > 0) return 'changes-working'
-    if (namesIn(fault.options).length > 0 || fault.rule === undefined) return undefined
+    if (this.hasRival(fault, sources)) return 'two-readings'
+    return undefined
+  }
+
+  private hasRival(fault: Fault, sources: readonly SourceTotal[]): boolean {
+    if (namesIn(fault.options).length > 0 || fault.rule === undefined) return false
     // Lists add up, so only another choice is a rival.
     const choiceOf = ({ options }: Fault): string => JSON.stringify(choicesIn(options))
     const isRival = (one: Fault): boolean => one.rule === fault.rule && choiceOf(one) !== choiceOf(fault)
@@ -196,7 +216,7 @@ class Weighing {
       sources.flatMap(({ faults }) => faults.filter(isRival)),
       ({ count }) => count,
     )
-    return rivals > (fault.options.from === undefined ? 0 : STRAY_GUESSES) * fault.count ? 'two-readings' : undefined
+    return rivals > (fault.options.from === undefined ? 0 : STRAY_GUESSES) * fault.count
   }
 }
 

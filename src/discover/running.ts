@@ -1,6 +1,7 @@
 // What the running config does with a source's requests. It may have been reloaded since they came.
 import { utf8Bytes } from '../http/bytes.js'
 import { field } from '../http/fields.js'
+import { ANY_SEGMENT } from '../mask/pattern.js'
 import { isListed } from '../repair/intent/params.js'
 import type { RuleOptions } from '../repair/intent/rule.js'
 import { listOf } from '../repair/routes/conditions.js'
@@ -20,12 +21,34 @@ export function viaOf({ choice }: Route): string {
   return via
 }
 
+const placesIn = ({ routes, overlays }: Policy): Route[] => [...routes, ...overlays]
+
 /** The route with its overlays, by the proxy's own matching. */
 export function routeOf({ path, method, client, via }: Source, policy: Policy): Route {
-  const taken = via === '' ? undefined : policy.routes.find((route) => viaOf(route) === via)?.choice
+  const taken = via === '' ? undefined : placesIn(policy).find((route) => viaOf(route) === via)?.choice
   const asked = Object.entries(taken?.headers ?? {}).map(([name, value]) => field(name, utf8Bytes(`${value}`)))
   const host = listOf(taken?.host)?.[0]?.replace('*', 'a') ?? ''
   return policy.routeFor(path, { method, host, fields: [...asked, field('Host', host)], label: client })
+}
+
+/** The part of a suggested pattern that a route's path matches too, if there is one. */
+function overlapOf(pattern: string, { path: { segments, exact } }: Route): string | undefined {
+  const own = pattern.split('/').slice(1)
+  if (exact ? segments.length !== own.length : segments.length > own.length) return undefined
+  for (const [index, segment] of segments.entries()) {
+    if (segment !== undefined && segment !== '' && own[index] === ANY_SEGMENT) own[index] = segment
+    else if (segment === undefined ? own[index] === '' : segment !== own[index]) return undefined
+  }
+  return `/${own.join('/')}`
+}
+
+/** The routes and overlays that set a rule for some of an endpoint's requests, each with the path of those. */
+export function settersAt(rule: string, method: string, pattern: string, policy: Policy): [Route, string][] {
+  return placesIn(policy).flatMap((route): [Route, string][] => {
+    const sets = route.choice.rules?.[rule] !== undefined && route.conditions.methods?.includes(method) !== false
+    const path = sets ? overlapOf(pattern, route) : undefined
+    return path === undefined ? [] : [[route, path]]
+  })
 }
 
 export const listsAll = (setting: RuleSetting | undefined, options: RuleOptions): boolean =>

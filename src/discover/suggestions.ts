@@ -56,9 +56,12 @@ export const requestsOf = (fault: Fault): Requests => ({
 
 export const pathsOf = (aims: readonly Aim[]): string[] => commonest(aims, ({ path }) => path).map(([{ path }]) => path)
 
-/** The overlays for one piece of advice, as YAML. */
+/** The overlays for one piece of advice, as YAML. There is none where it would undo what a route sets. */
 export function* ownConfig(advice: Advice, policy: Policy, mode: SuggestedMode): Steps<string> {
-  const yaml = advice.rule === undefined ? '' : yield* yamlInSteps(yield* configFor(advice.aims, policy, () => mode))
+  if (advice.rule === undefined) return ''
+  const aims = advice.aims.filter(({ doubt }) => doubt !== 'differs-by-route')
+  if (aims.length === 0) return `# An overlay would undo what a route sets. Set ${advice.rule} on the route itself.\n`
+  const yaml = yield* yamlInSteps(yield* configFor(aims, policy, () => mode))
   return needsEdge(advice, policy) ? `edge: true # only with no HTTP proxy in front\n${yaml}` : yaml
 }
 

@@ -152,12 +152,12 @@ const gzipped = gzipSync('{"a":1,}').toString('latin1')
 /** Each is [the status that it gets, the request]. */
 const FAULTY = [
   [200, (path, who) => get(`${path}?${PLUS}`, who)],
-  [200, (path, who) => get(`${path}?${TWICE}`, who)],
+  [400, (path, who) => get(`${path}?${TWICE}`, who)],
   [200, (path, who) => get(`${path}?a=1&amp;b=2`, who)],
   [200, (path, who) => get(`${path}?a=1;b=2`, who)],
   [200, (path, who) => get(`${path}?a=1?b=2`, who)],
   [200, (path, who) => get(`${path}?q=Tom+&+Jerry`, who)],
-  [200, (path, who) => get(`${path}?q=caf%E9`, who)],
+  [400, (path, who) => get(`${path}?q=caf%E9`, who)],
   [400, (path, who) => post(`/${path}`, '', who)],
   [400, (path, who) => post(path, 'a=1&b=2', who)],
   [400, (path, who) => post(path, "{'a': True}", FORM, who)],

@@ -11,11 +11,19 @@ const ENOUGH = 2
 /** Fields with a meaning of their own, which no other field is a misspelling of. */
 const STANDARD_FIELD = /^(?:Accept|Authorization|Cookie|Origin|Referer|Range|Date|From|If-.*|X-Requested-With)$/
 
+export const CREDENTIAL = /auth|key|token|signature|secret|cookie|session/i
+
 /** `a.b` for `a.b.c`, `a.b[]` and `a.b[c]`. A name at the top has none. */
 const parentOf = (name: string): string => name.slice(0, Math.max(0, name.search(/(?:\.[^.[]*|\[[^[]*)$/)))
 
 /** What `unitPrice`, `unit_price` and a form's `unit_price[]` share. */
 const spellingOf = (name: string): string => name.toLowerCase().replace(/[_-]|\[\]$/g, '')
+
+/** Two fields are taken for one thing only if both are credentials, or one name ends in the other: `Tenant` and `X-Tenant`. */
+function areAlikeFields(...names: [string, string]): boolean {
+  const [one = '', other = ''] = names.map((name) => spellingOf(name.replace(/^x[_-]/i, '')))
+  return names.every((name) => CREDENTIAL.test(name)) || one.endsWith(other) || other.endsWith(one)
+}
 
 export const typeOf = (own: TraitCounts, name: string): ValueType | undefined =>
   VALUE_TYPES.find((type) => isUsual(own, `${type} ${name}`))
@@ -70,7 +78,7 @@ class Contrast {
     const those = (standard: boolean) =>
       sides.map((names) => names.filter((name) => STANDARD_FIELD.test(name) === standard)) as [string[], string[]]
     return [
-      ...this.paired({ kind: 'header' }, those(false)),
+      ...this.paired({ kind: 'header' }, those(false), areAlikeFields),
       ...this.paired({ kind: 'header' }, those(true), () => false),
     ]
   }

@@ -9,7 +9,7 @@ import { emptyTotal, type SourceTotal } from '../sources.js'
 import { failuresIn, firstIn, lastIn, looksIn, successesIn, weightIn } from './answers.js'
 import { isRespelling, isSwap, typeOf } from './differences.js'
 import { areOneProduct, type FailingCaller, paramsOf } from './failing.js'
-import { ANY_KEY, SIGNED } from './shape.js'
+import { ANY_KEY, listIn, SIGNED } from './shape.js'
 import { type Caller, callerKey } from './table.js'
 import { isRare, isUsual, usualNames } from './traits.js'
 import { faultOf } from './wording.js'
@@ -26,9 +26,9 @@ export interface Proposal
 
 type Edit = [rule: string, options: EditOptions, removes: Difference[]]
 
-/** The types that `request-params` can make of each, with no loss. */
+/** The types that `request-params` can make of each, with no loss. A string such as "a,b" may be a list already. */
 const CONVERSIONS: Record<string, readonly string[]> = {
-  string: ['number', 'boolean', 'array'],
+  string: ['number', 'boolean'],
   number: ['string', 'boolean', 'array'],
   boolean: ['string', 'array'],
 }
@@ -70,10 +70,14 @@ function paramEdit({ caller: { failed }, differences }: FailingCaller): Edit[] {
   const types = differences.filter(({ kind, name }) => kind === 'param-type' && !name.includes(ANY_KEY))
   const isConvertible = ({ type = '', healthy = '' }: Difference): boolean =>
     CONVERSIONS[type]?.includes(healthy) === true
+  // As `tags[]=a,b`, a list in one value would be read as one item.
+  const wrapsList = ({ name, healthy = '' }: Difference): boolean =>
+    healthy.endsWith('[]') && !isRare(failed, listIn(name))
   // Two names that are not alike, for values that are not alike either, may well be two things.
   const isRename = (one: Difference): boolean =>
     isSwap(one) &&
     isEditable(one) &&
+    !wrapsList(one) &&
     types.every((other) => other.name !== one.name || (isRespelling(one) && isConvertible(other)))
   const renames = names.every(isRename) ? names : []
   const newName = (name: string): string | undefined =>

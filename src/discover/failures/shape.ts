@@ -20,6 +20,10 @@ export type TraitKind = 'content-type' | 'coding' | 'header' | 'query' | 'body' 
 /** Whatever gave it away, which may be a value, such as the scheme of Authorization. */
 export const SIGNED: Trait = 'looks signed'
 
+/** The value of a query's or form's param holds a mark that may separate the items of a list. */
+export const listIn = (name: string): Trait => `looks list ${name}`
+const SEPARATOR = /[,;|+ ]|%(?:2C|3B|7C|20|5B)/i
+
 /** Stands for keys that are data. */
 export const ANY_KEY = '*'
 
@@ -94,7 +98,9 @@ class ShapeReader {
       if (!this.hasTime(place, count)) return
       // What stands alone, or before base64's padding, is a value.
       if (!pairs.isPair || pairs.equals - pairs.start > NAME_LIMIT || bytes[pairs.equals + 1] === 0x3d) continue
-      if (!this.addName(place, keptName(pairs.name))) return
+      const name = keptName(pairs.name)
+      if (!this.addName(place, name)) return
+      if (SEPARATOR.test(bytes.toString('latin1', pairs.valueStart, pairs.end))) this.traits.add(listIn(name))
     }
   }
 

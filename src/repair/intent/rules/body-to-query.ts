@@ -48,7 +48,7 @@ export default defineRule({
   recognise: (sample) =>
     hasNoForm(sample) && sampledForm(sample).includes('=')
       ? {
-          message: `The ${sample.method} has a form body, which Go and Django do not read.`,
+          message: `The ${sample.method} has a form body, which few servers read.`,
           loses: disagrees(sample) ? LOSES_ONE : undefined,
         }
       : undefined,

@@ -2,12 +2,20 @@ import { isAscii, isUtf8 } from 'node:buffer'
 import { ByteWriter } from '../../../http/byte-writer.js'
 import { EMPTY } from '../../../http/bytes.js'
 import { detectEncoding } from '../../../text/encoding.js'
-import { Characters, decodeIn, foreignCharset, isForeignCharset, isUsableCharset } from '../../formats/charset.js'
+import {
+  Characters,
+  decodeIn,
+  foreignCharset,
+  isForeignCharset,
+  isUsableCharset,
+  namesUtf8,
+} from '../../formats/charset.js'
 import { charsetParamAt, charsetParams, isCutUtf8, isPlainlyUtf8, someWideText } from '../../formats/charset-labels.js'
 import { guessCharset } from '../../formats/guess-charset.js'
 import { bomLength, looksLikeJson, QUOTE } from '../../formats/json.js'
 import { bodyTypeOf, charsetOf, typeInUtf8 } from '../../formats/media-type.js'
 import { decode, hasHighByte, type Pairs } from '../../formats/pairs.js'
+import { hasWidePercentU } from '../../syntax/target-bytes.js'
 import { eachPair, formOf, queryBytes, rewriteParams } from '../params.js'
 import { sampledForm, sampledParams, wholeBody } from '../recognition/samples.js'
 import {
@@ -109,6 +117,17 @@ function convertPair(pair: Pairs, converter: Converter): void {
   }
 }
 
+/**
+ * A form's label, if it is a known charset and is not spelled `utf-8`. Django from 5.0 on answers 400 to such a form,
+ * whatever it holds.
+ */
+function refusedLabel({ target, fields, framing }: Message): string | undefined {
+  // A server may decode %uXXXX by the label.
+  if (hasWidePercentU(target)) return undefined
+  const label = framing !== 0 && bodyTypeOf(fields).kind === 'form' ? charsetOf(fields)?.toLowerCase() : undefined
+  return label !== undefined && label !== 'utf-8' && (namesUtf8(label) || isForeignCharset(label)) ? label : undefined
+}
+
 /** The charset is decided once for a request: by a param, by its Content-Type, or else it is `from`. */
 function convert(message: Message, { from = '' }: RuleOptions, context: Context): Change | undefined {
   const { kind } = bodyTypeOf(message.fields)
@@ -118,14 +137,15 @@ function convert(message: Message, { from = '' }: RuleOptions, context: Context)
   const holds = (test: (text: Buffer) => boolean): boolean =>
     (!isAscii(json) && test(json)) || places.some((bytes) => someWideText(bytes, test))
   const isWide = wideCharset(json) !== undefined
-  if (!isWide && !holds(() => true)) return undefined
+  const relabelled = form !== undefined && refusedLabel(message) ? { type: typeInUtf8(message.fields) } : undefined
+  if (!isWide && !holds(() => true)) return relabelled
 
   const inType = foreignCharset(message.fields)
   const [inParam, another] = charsetParams(...places)
   const label = inParam !== undefined && isForeignCharset(inParam) ? inParam : inType
   const isForeign = (text: Buffer): boolean => (label === undefined ? !isUtf8(text) : !isPlainlyUtf8(text, label))
   const converts = isWide || holds(isForeign)
-  if (!converts && inType === undefined) return undefined
+  if (!converts && inType === undefined) return relabelled
   // Django applies the Content-Type's label to the query, so it has to change, and must then be true of the body too.
   const relabels = message.framing === 0 || form !== undefined || (kind === 'json' && message.body !== undefined)
   if (label !== undefined && !relabels) return context.skip('other-charset')
@@ -148,6 +168,18 @@ function convert(message: Message, { from = '' }: RuleOptions, context: Context)
   return { ...params, body, type }
 }
 
+function labelSign(sample: Sample): Sign | undefined {
+  const label = sampledForm(sample).length > 0 ? refusedLabel(sample) : undefined
+  if (label === undefined) return undefined
+  const message = `The form is labelled ${label}, and some servers take no label but utf-8.`
+  return {
+    message,
+    options: { from: namesUtf8(label) ? 'utf-8' : label },
+    strength: 'if-rejected',
+    rejectedBy: [400, 415],
+  }
+}
+
 function recognise(sample: Sample): Sign | undefined {
   const json = wholeBody(sample, ['json']) ?? EMPTY
   const wide = wideCharset(json)
@@ -156,7 +188,7 @@ function recognise(sample: Sample): Sign | undefined {
   }
   const values = sampledParams(sample).map(({ piece }) => decode(piece.subarray(piece.indexOf('=') + 1)))
   const texts = [...values, ...(looksLikeJson(json) ? [json] : [])].filter((text) => !isUtf8(text))
-  if (texts.length === 0) return undefined
+  if (texts.length === 0) return labelSign(sample)
   const inParam = charsetParams(queryBytes(sample.target), sampledForm(sample)).find(isForeignCharset)
   const label = inParam ?? foreignCharset(sample.fields)?.toLowerCase()
   const from = label ?? guessCharset(texts)

@@ -68,6 +68,6 @@ export default defineRule({
   recognise(sample) {
     if (sample.body.length === 0 || bodyTypeOf(sample.fields).codings.length === 0 || !invertible(sample))
       return undefined
-    return { message: 'The body is compressed. Go and Django do not inflate a request.', strength: 'if-rejected' }
+    return { message: 'The body is compressed. Few servers inflate a request.', strength: 'if-rejected' }
   },
 })

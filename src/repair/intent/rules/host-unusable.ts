@@ -24,6 +24,6 @@ export default defineRule({
     if (!isUnusable(firstValue(fields, 'host') ?? '')) return undefined
     // A name with an underscore is common between containers, and many servers take it.
     const strength = refusal === 'bad-host' ? 'evident' : 'if-rejected'
-    return { message: 'The Host is no DNS name or address. Django answers 400 to it.', strength }
+    return { message: 'The Host is no DNS name or address.', strength }
   },
 })

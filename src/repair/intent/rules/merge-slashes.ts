@@ -1,4 +1,5 @@
 import { pathOf } from '../../../http/target.js'
+import { costOfRedirect, isRedirect } from '../recognition/redirects.js'
 import { defineRule } from '../rule.js'
 
 /** In `/get//7/5` a value is empty, and merging would move the others into its place. */
@@ -10,6 +11,11 @@ function merged(target: string): string {
   return path.includes('//') ? path.replace(/\/{2,}/g, '/') + target.slice(path.length) : target
 }
 
+function outcomeOf(status = 0): string {
+  if (status === 404) return ' The upstream does not find it.'
+  return isRedirect(status) ? ` The upstream redirects it. ${costOfRedirect(status)}` : ''
+}
+
 export default defineRule({
   name: 'merge-slashes',
   input: 'a run of / in the path',
@@ -18,11 +24,11 @@ export default defineRule({
   topLevelOnly: true,
   needs: 'target',
   apply: merged,
-  recognise({ target }) {
+  recognise({ target, status }) {
     // A URL inside a path has its two slashes by right, as in `/fetch/https://a.test/`.
     const path = pathOf(target)
     if (!path.includes('//') || /(?::|%3A)\/\//i.test(path) || EMPTY_VALUE.test(path)) return undefined
-    const message = 'The path has a doubled slash. Go redirects it, which loses a POST, and Django does not find it.'
+    const message = `The path has a doubled slash.${outcomeOf(status)}`
     // Further in, the server may read an empty segment there.
     return path.lastIndexOf('//') === 0 ? { message } : { message, strength: 'if-rejected', rejectedBy: NOT_FOUND }
   },

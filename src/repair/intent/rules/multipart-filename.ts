@@ -70,7 +70,7 @@ function recognise(sample: Sample, context: Context): Sign[] {
   const signs = (test: (part: Unnamed) => boolean): Sign[] =>
     nameSigns(
       parts.filter(test).flatMap(({ name }) => nameToShow(name) ?? []),
-      'looks like a file, but has no filename. Go and Django take it for text.',
+      'looks like a file, but has no filename. Most servers take it for text.',
     )
   const doubtful = signs((part) => part.saysFile && !holdsFile(part))
   return [...signs(holdsFile), ...doubtful.map((sign): Sign => ({ ...sign, strength: 'if-rejected' }))]

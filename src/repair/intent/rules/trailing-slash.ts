@@ -1,4 +1,5 @@
 import { pathOf } from '../../../http/target.js'
+import { costOfRedirect, isRedirect } from '../recognition/redirects.js'
 import { defineRule, type RuleOptions } from '../rule.js'
 
 function withoutLastSlashes(path: string): string {
@@ -24,8 +25,8 @@ export default defineRule({
     return target === '*' ? undefined : { target: mended(path, as) + target.slice(path.length) }
   },
   recognise({ method, target, status, location }) {
-    // A GET survives a redirect. Clients follow that of a POST with a GET, or not at all.
-    const redirected = status !== undefined && [301, 302, 307, 308].includes(status)
+    // A GET survives a redirect. A POST may lose its body, or not be sent again.
+    const redirected = status !== undefined && isRedirect(status)
     if (method === 'GET' || method === 'HEAD' || !redirected || location === undefined) return undefined
     const path = pathOf(target)
     const to = pathOf(location.replace(/^https?:\/\/[^/?#]*/i, ''))
@@ -33,7 +34,7 @@ export default defineRule({
     if (to === path || to !== mended(path, as)) return undefined
     const how = as === 'add' ? 'with' : 'without'
     return {
-      message: `The upstream redirects it to the same path ${how} a last slash, and the body is lost.`,
+      message: `The upstream redirects it to the same path ${how} a last slash. ${costOfRedirect(status)}`,
       options: { as },
       strength: 'if-rejected',
       rejectedBy: [status],
