@@ -7,7 +7,7 @@ import { DEFAULT_ROUTE, Policy } from '../repair/routes/policy.js'
 import type { Admin } from './admin/admin.js'
 import type { AdminSource, Observed } from './admin/source.js'
 import { Announcer } from './announcer.js'
-import { CaptureFile } from './output/capture-file.js'
+import { CaptureFile, type Kept } from './output/capture-file.js'
 import { createLog } from './output/log.js'
 import type { Batch } from './record/batch.js'
 import type { LogSink } from './record/log-sink.js'
@@ -19,7 +19,7 @@ export class Observer implements AdminSource {
   readonly discoveries = new Discoveries()
   readonly log: Logger
   private readonly accessLog: Logger
-  private readonly capture: CaptureFile
+  readonly capture: CaptureFile
   private readonly announcer: Announcer
   private compiled: Policy | undefined
   private admin: Admin | undefined
@@ -32,14 +32,15 @@ export class Observer implements AdminSource {
     this.log = createLog(output, config.logLevel, () => this.totals.counts.add('postel_log_lines_dropped_total', []))
     // The access log has its own setting, so the log level does not silence it.
     this.accessLog = this.log.child({}, { level: 'info' })
-    this.capture = new CaptureFile(this.log)
+    this.capture = new CaptureFile(this.log, this.totals.counts)
     this.announcer = new Announcer(this.discoveries, this.log)
     this.configure(config)
   }
 
   /** Takes the lines of this process and of the workers. */
-  readonly sink: LogSink = (channel, fields, message) => {
-    if (channel === 'capture') this.capture.append(fields)
+  readonly sink: LogSink = (channel, fields, message, done) => {
+    if (channel === 'kept') this.capture.keep(fields as Kept, done)
+    else if (channel === 'capture') this.capture.append(fields)
     else if (channel !== 'access') this.log[channel](fields, message)
     else if (this.log.level !== 'silent') this.accessLog.info(fields, message)
   }

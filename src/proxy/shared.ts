@@ -2,6 +2,7 @@ import type { Socket } from 'node:net'
 import type { Recorder } from '../observe/record/recorder.js'
 import type { Pacer } from './client/pacer.js'
 import type { Room } from './exchange/room.js'
+import type { Keeper } from './keep/keeper.js'
 import type { Rewriter } from './rewrite/rewriter.js'
 import type { Runtime } from './runtime.js'
 
@@ -9,6 +10,7 @@ import type { Runtime } from './runtime.js'
 export interface Shared {
   runtime: Runtime
   readonly recorder: Recorder
+  readonly keeper: Keeper
   readonly pacer: Pacer
   readonly rewriter: Rewriter
   draining: boolean

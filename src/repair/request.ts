@@ -1,5 +1,5 @@
 import type { Framing } from '../http/body-reader.js'
-import type { Field } from '../http/fields.js'
+import { type Field, firstValue } from '../http/fields.js'
 import type { HeadLimits, RawHead } from '../http/head-reader.js'
 import type { Measurement } from './intent/length/measurement.js'
 import type { Route } from './routes/policy.js'
@@ -32,6 +32,15 @@ export interface Request {
   sized: boolean
   /** Set when a rule decides where the held body ends. */
   measurement: Measurement | undefined
+}
+
+/** The User-Agent as the client sent it. A refused request may have only raw lines, and an edit may have replaced it. */
+export function userAgentOf({ fields, sentHead, rulings }: Request): string | undefined {
+  if (fields.length > 0 && !rulings.repairs.includes('request-headers')) return firstValue(fields, 'user-agent')
+  return sentHead.lines
+    .find((line) => /^user-agent:/i.test(line))
+    ?.slice('user-agent:'.length)
+    .trim()
 }
 
 /** The upstream of a request whose rules have all run. A repair of its answer comes too late to count. */

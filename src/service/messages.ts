@@ -1,7 +1,7 @@
 // What the primary process and its workers say to each other.
 import type { Config } from '../config/resolve.js'
 import type { Batch } from '../observe/record/batch.js'
-import type { LogSink } from '../observe/record/log-sink.js'
+import type { LogLine } from '../observe/record/log-sink.js'
 import type { Binding } from '../proxy/client/ports.js'
 
 export type ToWorker =
@@ -14,4 +14,4 @@ export type ToPrimary =
   | { readonly type: 'listening'; readonly bindings: Binding[] }
   | { readonly type: 'failed'; readonly message: string }
   | { readonly type: 'batch'; readonly batch: Batch; readonly round: number }
-  | { readonly type: 'log'; readonly lines: readonly Parameters<LogSink>[] }
+  | { readonly type: 'log'; readonly lines: readonly LogLine[] }

@@ -1,7 +1,7 @@
 // The entry of a worker process. It reads no file and writes no log: the primary does both for it.
 
 import type { Config } from '../config/resolve.js'
-import type { LogSink } from '../observe/record/log-sink.js'
+import type { LogLine, LogSink } from '../observe/record/log-sink.js'
 import { Listener } from '../proxy/client/listener.js'
 import type { ToPrimary, ToWorker } from './messages.js'
 import { tuneV8 } from './v8.js'
@@ -9,7 +9,8 @@ import { tuneV8 } from './v8.js'
 let listener: Listener | undefined
 let starting: Promise<void> | undefined
 let draining = false
-let lines: Parameters<LogSink>[] = []
+let lines: LogLine[] = []
+let whenSent: (() => void)[] = []
 
 function send(message: ToPrimary, sent: () => void = () => {}): void {
   if (message.type !== 'log') sendLines()
@@ -17,13 +18,19 @@ function send(message: ToPrimary, sent: () => void = () => {}): void {
 }
 
 /** With an access log every request has a line, so those of one turn travel together. */
-const log: LogSink = (...line) => {
-  if (lines.push(line) === 1) setImmediate(sendLines)
+const log: LogSink = (channel, fields, message, done) => {
+  if (done !== undefined) whenSent.push(done)
+  if (lines.push([channel, fields, message]) === 1) setImmediate(sendLines)
 }
 
 function sendLines(): void {
-  if (lines.length > 0) send({ type: 'log', lines })
+  if (lines.length === 0) return
+  const waiting = whenSent
+  send({ type: 'log', lines }, () => {
+    for (const done of waiting) done()
+  })
   lines = []
+  whenSent = []
 }
 
 async function start(config: Config): Promise<void> {

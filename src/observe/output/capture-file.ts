@@ -3,54 +3,100 @@ import { type FileHandle, open } from 'node:fs/promises'
 import { setTimeout as sleep } from 'node:timers/promises'
 import type { Logger } from 'pino'
 import type { CaptureSettings } from '../../config/settings.js'
+import { LF } from '../../http/bytes.js'
 import { readSize } from '../../text/quantities.js'
+import type { CounterName, Counts } from '../record/batch.js'
+import type { KeptLine } from './capture-line.js'
+import { ExampleQuota } from './example-quota.js'
 
 const OWNER_ONLY = 0o600
-/** A link could hand the requests to someone else, and opening a pipe would wait for its reader. */
-const FLAGS = constants.O_WRONLY | constants.O_APPEND | constants.O_CREAT | constants.O_NOFOLLOW | constants.O_NONBLOCK
+/** A link could hand the requests to someone else, and opening a pipe would wait for its other end. */
+const FLAGS = constants.O_RDWR | constants.O_APPEND | constants.O_CREAT | constants.O_NOFOLLOW | constants.O_NONBLOCK
 /** How much may wait for a slow disk before lines are dropped. */
-const BACKLOG_LIMIT = 4 * 1024 * 1024
-const CLOSE_WAIT_MS = 1000
+const BACKLOG_LIMIT = 16 * 1024 * 1024
+const CLOSE_WAIT_MS = 3000
+
+/** Why a lost request is in the file only in part (the first three), or not at all. */
+export const SHORTFALLS = [
+  'too-large',
+  'buffers-full',
+  'unfinished',
+  'flood',
+  'slow-disk',
+  'file-full',
+  'write-failed',
+] as const
+export type Shortfall = (typeof SHORTFALLS)[number]
+
+/** What a serving process says of one request that `keep` wants. */
+export type Kept = {
+  /** Undefined if it had to be left out. */
+  readonly line?: KeptLine
+  /** For a request that worked: its client and endpoint. */
+  readonly exampleOf?: string | undefined
+  readonly shortfall?: Shortfall | undefined
+}
 
 export const captureLimit = (settings: CaptureSettings | undefined): number => readSize(settings?.maxSize ?? 0) ?? 0
 
-interface OpenFile {
-  readonly path: string
-  readonly handle: FileHandle
-  readonly limit: number
+interface Waiting {
+  readonly bytes: Buffer
+  /** Whether it may be left out to save the room for lost requests. */
+  readonly isExample: boolean
+  /** Called once: with nothing if it is written, or with why not. */
+  readonly settle: (missed?: Shortfall) => void
 }
 
 /** Appends JSON lines to a file that only its owner can read. No caller waits for the disk, and no fault is thrown. */
 export class CaptureFile {
-  private file: OpenFile | undefined
+  /** In bytes, as of the last write or `refresh`. */
+  size = 0
+  /** Why the last line could not be written. */
+  trouble: 'file-full' | 'write-failed' | undefined
+  private settings: CaptureSettings | undefined
+  private handle: FileHandle | undefined
+  /** Whether the file may end within a line, after a crash or on a full disk. */
+  private mayBeTorn = true
   /** Opening, writing and closing take turns. */
   private queue = Promise.resolve()
-  private waiting: Buffer[] = []
+  private waiting: Waiting[] = []
   private waitingBytes = 0
   private dropped = 0
+  /** Each worker has such a quota too, and this one holds for them all. */
+  private examples = new ExampleQuota()
 
-  constructor(private readonly log: Logger) {}
+  constructor(
+    private readonly log: Logger,
+    private readonly counts: Counts,
+  ) {}
 
   /** Opens the file anew, so that a reload follows one that was moved away. */
   open(settings: CaptureSettings | undefined): void {
-    this.enqueue(async () => {
-      await this.release()
-      if (settings === undefined) return
-      const handle = await open(settings.file, FLAGS, OWNER_ONLY)
-      this.file = { path: settings.file, handle, limit: captureLimit(settings) }
-      if (!(await handle.stat()).isFile()) throw new Error(`${settings.file} is not a regular file`)
-      await handle.chmod(OWNER_ONLY)
-    })
+    this.enqueue(() => this.reopen(settings))
   }
 
-  append(entry: object): void {
-    if (this.waitingBytes > BACKLOG_LIMIT) {
-      this.dropped++
-      return
+  /** Takes a masked line. */
+  append(line: object): void {
+    this.add(line, false, () => {})
+  }
+
+  /** Takes what `keep` has for one request, and calls `done` when it is no longer in memory. */
+  keep({ line, exampleOf, shortfall }: Kept, done?: () => void): void {
+    const isExample = exampleOf !== undefined
+    const settle = (missed?: Shortfall): void => {
+      const reason = missed ?? shortfall
+      if (missed === undefined) this.counts.add('postel_kept_total' as CounterName, [isExample ? 'worked' : 'lost'])
+      if (reason !== undefined && !isExample) this.counts.add('postel_keep_missed_total' as CounterName, [reason])
+      done?.()
     }
-    const line = Buffer.from(`${JSON.stringify(entry)}\n`)
-    this.waitingBytes += line.length
-    if (this.waiting.push(line) === 1) this.enqueue(() => this.flush())
+    if (line === undefined) settle(shortfall)
+    else if (isExample && !this.examples.take(exampleOf)) done?.()
+    else this.add(line, isExample, settle)
+  }
+
+  /** Brings `size` up to date, in case someone has emptied or deleted the file. */
+  refresh(): void {
+    this.enqueue(() => this.look())
   }
 
   async close(): Promise<void> {
@@ -58,34 +104,117 @@ export class CaptureFile {
     await Promise.race([this.queue, sleep(CLOSE_WAIT_MS, undefined, { ref: false })])
   }
 
-  private async flush(): Promise<void> {
-    const { file, waiting, dropped } = this
-    this.waiting = []
-    this.waitingBytes = 0
-    this.dropped = 0
-    if (file === undefined) return
-    if (dropped > 0) this.log.warn({ dropped }, `left ${dropped} requests out of the capture file: the disk is slow`)
-    let room = file.limit - (await file.handle.stat()).size
-    const fitting = waiting.filter((line) => {
-      room -= line.length
-      return room >= 0
-    })
-    await file.handle.appendFile(Buffer.concat(fitting))
-    if (room >= 0) return
-    this.log.warn({ file: file.path }, 'the capture file has reached capture.maxSize; move it away and reload for more')
-    await this.release()
+  private add(line: object, isExample: boolean, settle: Waiting['settle']): void {
+    if (this.waitingBytes > BACKLOG_LIMIT) {
+      this.dropped++
+      settle('slow-disk')
+      return
+    }
+    const bytes = Buffer.from(`${JSON.stringify(line)}\n`)
+    this.waitingBytes += bytes.length
+    if (this.waiting.push({ bytes, isExample, settle }) === 1) this.enqueue(() => this.flush())
   }
 
-  private async release(): Promise<void> {
-    const { file } = this
-    this.file = undefined
-    await file?.handle.close().catch(() => {})
+  private async reopen(settings: CaptureSettings | undefined): Promise<void> {
+    await this.handle?.close().catch(() => {})
+    this.handle = undefined
+    this.settings = settings
+    this.trouble = undefined
+    this.mayBeTorn = true
+    this.size = 0
+    if (settings === undefined) return
+    const handle = await open(settings.file, FLAGS, OWNER_ONLY)
+    try {
+      const stats = await handle.stat()
+      if (!stats.isFile()) throw new Error(`${settings.file} is not a regular file`)
+      await handle.chmod(OWNER_ONLY)
+      this.handle = handle
+      this.size = stats.size
+      if (stats.size === 0) this.examples = new ExampleQuota()
+    } catch (error) {
+      await handle.close()
+      throw error
+    }
+  }
+
+  /** What is written to a deleted file is lost, so another takes its place. */
+  private async look(): Promise<void> {
+    const stats = await this.handle?.stat()
+    if (stats?.nlink === 0) await this.reopen(this.settings)
+    else if (stats !== undefined) {
+      if (stats.size < this.size) this.trouble = undefined
+      this.size = stats.size
+    }
+  }
+
+  private async flush(): Promise<void> {
+    const { waiting, dropped } = this
+    this.waiting = []
+    this.dropped = 0
+    if (dropped > 0) this.log.warn({ dropped }, `left ${dropped} requests out of the capture file: the disk is slow`)
+    const unsettled = new Set(waiting)
+    try {
+      await this.look()
+      if (this.handle !== undefined) await this.write(this.handle, unsettled)
+    } finally {
+      for (const { settle } of unsettled) settle('write-failed')
+      for (const { bytes } of waiting) this.waitingBytes -= bytes.length
+    }
+  }
+
+  /** Takes out of `lines` each that it has settled. */
+  private async write(handle: FileHandle, lines: Set<Waiting>): Promise<void> {
+    const start = this.mayBeTorn ? await lineEndFor(handle, this.size) : Buffer.alloc(0)
+    this.leaveOutUnfitting(lines, this.size + start.length)
+    if (lines.size === 0) return
+    this.mayBeTorn = true
+    const all = Buffer.concat([start, ...Array.from(lines, ({ bytes }) => bytes)])
+    let written = 0
+    try {
+      // A disk that fills up takes a part first, and the next write then names the cause.
+      while (written < all.length) written += (await handle.write(all, written)).bytesWritten
+      this.mayBeTorn = false
+      if (this.trouble === 'write-failed') this.trouble = undefined
+    } finally {
+      this.size += written
+      let end = start.length
+      for (const line of lines) {
+        end += line.bytes.length
+        if (end <= written && lines.delete(line)) line.settle()
+      }
+    }
+  }
+
+  private leaveOutUnfitting(lines: Set<Waiting>, size: number): void {
+    const limit = captureLimit(this.settings)
+    for (const line of lines) {
+      if (size + line.bytes.length <= (line.isExample ? limit / 2 : limit)) {
+        size += line.bytes.length
+        continue
+      }
+      lines.delete(line)
+      line.settle('file-full')
+      if (line.isExample || this.trouble === 'file-full') continue
+      this.trouble = 'file-full'
+      const { file } = this.settings as CaptureSettings
+      this.log.warn({ file }, 'the capture file has reached capture.maxSize; move it away and reload for more')
+    }
   }
 
   private enqueue(step: () => Promise<void>): void {
     this.queue = this.queue.then(step).catch((error: Error) => {
-      this.log.error({ cause: error.message }, 'cannot write capture.file; nothing is captured until a reload')
-      return this.release()
+      const until = this.handle === undefined ? 'until a reload' : 'while this lasts'
+      if (this.trouble !== 'write-failed') {
+        this.log.error({ cause: error.message }, `cannot write capture.file; nothing is captured ${until}`)
+      }
+      this.trouble = 'write-failed'
     })
   }
+}
+
+/** What must be written first, so that the next line does not join a torn one. */
+async function lineEndFor(handle: FileHandle, size: number): Promise<Buffer> {
+  const last = Buffer.of(LF)
+  if (size > 0) await handle.read(last, 0, 1, size - 1)
+  return Buffer.from(last[0] === LF ? '' : '\n')
 }

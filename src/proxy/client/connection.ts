@@ -95,6 +95,7 @@ export class Connection implements Session, ClientSide, Paced {
 
   private onData(chunk: Buffer): void {
     this.linger?.onInput()
+    if (this.phase === 'closing') this.input.copy?.add(chunk)
     if (this.phase === 'tunnel' || this.phase === 'closing') return
     this.input.add(chunk)
     this.arriving?.endSilence()
@@ -184,7 +185,8 @@ export class Connection implements Session, ClientSide, Paced {
     const { config, limits, policy } = runtime
     const first = this.unread
     this.unread = false
-    if (config.capture !== undefined) this.input.startTranscript(limits.head + CAPTURED_BODY)
+    // A reload may turn `capture` on in the middle of a head, and half a transcript would pass for a whole one.
+    if (config.capture !== undefined && this.phase !== 'head') this.input.startTranscript(limits.head + CAPTURED_BODY)
     this.reader ??= new HeadReader(limits)
     // A stray line end behind the last request begins no new one.
     if (Arrival.isNeeded(policy, first) && (first || this.input.hasNext)) {
@@ -340,6 +342,7 @@ export class Connection implements Session, ClientSide, Paced {
   /** Ends at once whatever is going on. It is also how the connection learns that its socket has closed. */
   destroy(): void {
     this.exchange?.finish('reset')
+    this.input.copy?.close()
     this.arriving?.endSilence()
     this.phase = 'closing'
     this.input.discard()

@@ -9,6 +9,13 @@ export const SLOW_TO_COPY = 1024 * 1024
 /** Room for the default `limits.bufferedBody`. The system gives memory only to the part that is written. */
 const AMPLE = 16 * 1024 * 1024
 
+/** Takes the bytes of one request as its client sent them. */
+export interface Copy {
+  add(piece: Buffer): void
+  /** The connection has closed. */
+  close(): void
+}
+
 /** What a client has sent that nothing has used yet: `chunk`, from `offset` on. */
 export class Input {
   chunk: Buffer | undefined
@@ -20,6 +27,10 @@ export class Input {
   /** With `capture`: the bytes of the current request so far. */
   private transcript: ByteWriter | undefined
   private transcriptLimit = 0
+  /** With `keep`: takes the place of the transcript from the end of the head on. */
+  copy: Copy | undefined
+  /** How many of the waiting bytes a rule has put there. */
+  replaced = 0
 
   get waiting(): Buffer | undefined {
     return this.chunk?.subarray(this.offset)
@@ -62,10 +73,10 @@ export class Input {
     }
   }
 
-  /** Puts a rule's bytes in the place of all that are waiting. The transcript ends with the last of the client's own. */
+  /** Puts a rule's bytes in the place of all that are waiting. The transcript has only the client's own. */
   replace(bytes: Buffer): void {
     this.use(this.chunk?.length ?? 0)
-    this.transcriptLimit = 0
+    this.replaced = bytes.length
     if (bytes.length > 0) this.add(bytes)
   }
 
@@ -73,6 +84,7 @@ export class Input {
     this.chunk = undefined
     this.joined = undefined
     this.offset = 0
+    this.replaced = 0
   }
 
   /** Keeps the first `limit` bytes that are used from now on. */
@@ -87,13 +99,23 @@ export class Input {
     return this.transcript?.result()
   }
 
+  /** Whether the transcript has reached its limit. */
+  get isCut(): boolean {
+    return this.transcript?.length === this.transcriptLimit
+  }
+
   dropTranscript(): void {
     this.transcript = undefined
+    this.replaced = 0
   }
 
   private transcribe(chunk: Buffer, end: number): void {
-    const { transcript, offset } = this
-    transcript?.bytes(chunk, offset, Math.min(end, offset + Math.max(0, this.transcriptLimit - transcript.length)))
+    const { transcript, copy } = this
+    if (transcript === undefined) return
+    const start = Math.min(this.offset + this.replaced, end)
+    this.replaced -= start - this.offset
+    if (copy !== undefined) copy.add(chunk.subarray(start, end))
+    else transcript.bytes(chunk, start, Math.min(end, start + Math.max(0, this.transcriptLimit - transcript.length)))
   }
 }
 

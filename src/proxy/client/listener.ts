@@ -6,6 +6,7 @@ import type { Batch } from '../../observe/record/batch.js'
 import type { LogSink } from '../../observe/record/log-sink.js'
 import { Recorder } from '../../observe/record/recorder.js'
 import { Room } from '../exchange/room.js'
+import { Keeper } from '../keep/keeper.js'
 import { Rewriter } from '../rewrite/rewriter.js'
 import { Runtime } from '../runtime.js'
 import { type Peer, plainAddress, type Shared } from '../shared.js'
@@ -36,6 +37,7 @@ export class Listener {
     this.shared = {
       runtime: new Runtime(config),
       recorder,
+      keeper: new Keeper(log),
       pacer: new Pacer(),
       rewriter,
       draining: false,
@@ -71,6 +73,7 @@ export class Listener {
 
   private adopt(runtime: Runtime): void {
     this.shared.recorder.configure(runtime)
+    this.shared.keeper.configure(runtime.config)
     clearInterval(this.clock)
     this.clock = setInterval(() => this.checkTimes(), Math.max(10, Math.min(250, runtime.shortestTimeout / 8)))
   }

@@ -13,6 +13,7 @@ import {
 } from '../../http/response.js'
 import { CLIENT_LEFT, type RequestRecord, type UpstreamFault } from '../../observe/record/record.js'
 import { type Request, upstreamOf } from '../../repair/request.js'
+import { Keeping } from '../keep/keeping.js'
 import type { Runtime } from '../runtime.js'
 import { AnswerGate, type GateOwner } from '../second-try/gate.js'
 import { Call, type ResponseSink } from '../upstream/call.js'
@@ -41,6 +42,7 @@ export class Exchange implements ResponseSink, UploadOwner, GateOwner {
   readonly trace: Trace
   readonly upgrade: string | undefined
   readonly rescue: AnswerGate | undefined
+  private readonly keeping: Keeping | undefined
   private phase: Phase = 'asking'
   private readonly options: readonly string[]
   private readonly startedAt = performance.now()
@@ -66,6 +68,7 @@ export class Exchange implements ResponseSink, UploadOwner, GateOwner {
     this.options = connectionOptions(request.fields)
     this.upgrade = offeredUpgrade(request, this.options, runtime.upgrades)
     this.trace = new Trace(runtime.config, request.fields)
+    this.keeping = Keeping.of(client, runtime, request)
     if (runtime.planner?.covers(request)) this.rescue = new AnswerGate(this, client, runtime.planner, request)
   }
 
@@ -171,6 +174,7 @@ export class Exchange implements ResponseSink, UploadOwner, GateOwner {
     this.phase = 'answering'
     this.head = head
     this.onProgress()
+    this.keeping?.onHead(head, request, this.refusal !== undefined)
     if (client.ended && !client.input.hasNext && this.refusal === undefined) this.outlook = 'doubt'
     else this.outlook = keepAlive ? 'keep' : 'close'
     client.replies.head(head, framing, keepAlive, request.http10)
@@ -186,6 +190,7 @@ export class Exchange implements ResponseSink, UploadOwner, GateOwner {
 
   onData(chunk: Buffer): boolean {
     this.onProgress()
+    this.keeping?.onData(chunk)
     return this.client.replies.data(chunk)
   }
 
@@ -217,6 +222,7 @@ export class Exchange implements ResponseSink, UploadOwner, GateOwner {
 
   onFailure(fault: UpstreamFault, cause: string): void {
     this.client.shared.recorder.upstreamError(this.request, fault, cause)
+    if (this.phase === 'asking') this.keeping?.onFailure(fault)
     this.answer(gatewayError(fault))
   }
 
@@ -237,7 +243,7 @@ export class Exchange implements ResponseSink, UploadOwner, GateOwner {
     }
     this.author = 'postel'
     this.onHead(response)
-    this.client.replies.data(response.body)
+    this.onData(response.body)
     this.onEnd([])
   }
 
@@ -300,6 +306,7 @@ export class Exchange implements ResponseSink, UploadOwner, GateOwner {
     this.buffer?.close()
     const { request, client, trace, refusal } = this
     const head = this.delivered(ending)
+    const kept = this.keeping?.end({ request, refusal, reader: this.upload?.reader, requestId: trace.id })
     const record: RequestRecord = {
       request,
       refusal,
@@ -311,7 +318,7 @@ export class Exchange implements ResponseSink, UploadOwner, GateOwner {
       server: head !== undefined && request.framing === 'chunked' ? firstValue(head.fields, 'server') : undefined,
       rescue,
       id: trace.id,
-      sent: refusal === undefined ? undefined : client.input.readTranscript(this.upload?.pending !== false),
+      sent: refusal === undefined || kept ? undefined : client.input.readTranscript(this.upload?.pending !== false),
       body: trace.bodyStart,
       bodyWhole: trace.bodyWhole,
       behind: this.bodyPending || refusal !== undefined ? undefined : trace.behind(client.input.waiting),

@@ -52,7 +52,7 @@ type Purpose = NonNullable<Request['hold']> | 'to-gather'
  */
 export class Upload implements Tenant {
   phase: UploadPhase = 'holding'
-  private reader: BodyReader
+  reader: BodyReader
   /** Undefined for a body that streams. */
   private purpose: Purpose | undefined
   private readonly held: HeldBody

@@ -94,6 +94,8 @@ export class Policy {
   readonly defaultHost: string | undefined
   /** Whether the host has to be known before the route. */
   readonly routesByHost: boolean
+  /** Whether a route or an overlay has `keep: false`. */
+  readonly exemptsFromKeep: boolean
   readonly labeller: Labeller
   private readonly intentRules: readonly IntentRule[]
   private readonly overlaysByPath = new PathTree<Route>()
@@ -135,6 +137,7 @@ export class Policy {
     this.rescueOn = rescueOn
     this.defaultHost = defaultHost
     this.routesByHost = all.some(({ conditions }) => conditions.hosts !== undefined)
+    this.exemptsFromKeep = routes.some((choice) => choice.keep === false)
     this.labeller = new Labeller(
       [...this.routes, ...this.overlays].flatMap(({ conditions }) => conditions.clients ?? []),
       new Set(all.flatMap(({ conditions }) => conditions.labels ?? [])),

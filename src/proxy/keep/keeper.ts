@@ -1,0 +1,76 @@
+import { BoundedMap } from '../../collections/bounded-map.js'
+import type { Config } from '../../config/resolve.js'
+import { pathOf } from '../../http/target.js'
+import { patternOf } from '../../mask/pattern.js'
+import type { Kept } from '../../observe/output/capture-file.js'
+import type { KeptLine } from '../../observe/output/capture-line.js'
+import { ExampleQuota } from '../../observe/output/example-quota.js'
+import type { LogSink } from '../../observe/record/log-sink.js'
+import type { Request } from '../../repair/request.js'
+import { detach } from '../../text/printable.js'
+import { readSize } from '../../text/quantities.js'
+import type { AnswerStart } from './answer-start.js'
+import type { RequestCopy } from './request-copy.js'
+
+/** Writing a line takes the proxy's time, so a flood is kept only in part. No more than this waits to be written. */
+const BYTES_A_SECOND = 16 * 1024 * 1024
+const PATHS_REMEMBERED = 1000
+
+interface Keepable extends Pick<Kept, 'exampleOf'> {
+  readonly facts: Omit<KeptLine, 'id' | 'whole' | 'answer' | 'request'>
+  readonly copy: RequestCopy
+  readonly answer: AnswerStart
+}
+
+/** What the exchanges of one process share for `keep`. It hands their lines to the process that has the file. */
+export class Keeper {
+  maxBody = 0
+  private examples = new ExampleQuota()
+  /** Finding a path's pattern is slow beside the rest of a request that works. */
+  private readonly patterns = new BoundedMap<string, string | undefined>(PATHS_REMEMBERED)
+  private second = { end: 0, bytes: 0 }
+  private unwritten = 0
+
+  constructor(private readonly log: LogSink) {}
+
+  /** A reload may begin a new file, which needs examples of its own. */
+  configure({ capture }: Config): void {
+    this.maxBody = readSize(capture?.maxBody ?? 0) ?? 0
+    this.examples = new ExampleQuota()
+    this.patterns.clear()
+  }
+
+  /** For a request that worked: its client and endpoint, if it is among the first of those. */
+  wantsExample({ method, target, route }: Request, label: string): string | undefined {
+    const path = `${route.index} ${pathOf(target)}`
+    let pattern = this.patterns.get(path)
+    if (pattern === undefined) {
+      pattern = patternOf(target, route.path)
+      if (path.length < 200) this.patterns.set(detach(path), pattern)
+    }
+    const kind = `${label} ${method.slice(0, 32)} ${pattern}`
+    return this.examples.take(kind) ? kind : undefined
+  }
+
+  write({ facts, copy, answer, exampleOf }: Keepable): void {
+    const now = performance.now()
+    if (now >= this.second.end) this.second = { end: now + 1000, bytes: 0 }
+    const { length, shortfall } = copy
+    const isFlood = Math.max(this.second.bytes, this.unwritten) >= BYTES_A_SECOND
+    if (isFlood || (exampleOf !== undefined && shortfall !== undefined)) {
+      copy.release()
+      if (exampleOf === undefined) this.log('kept', { shortfall: 'flood' } satisfies Kept, '')
+      return
+    }
+    this.second.bytes += length
+    this.unwritten += length
+    const { time, ...others } = facts
+    const id = crypto.randomUUID()
+    // The long values come last, so that a person or a program can tell a line by its start.
+    const line = { time, id, whole: shortfall === undefined, ...others, answer: answer.text, request: copy.take() }
+    this.log('kept', { line, exampleOf, shortfall } satisfies Kept, '', () => {
+      this.unwritten -= length
+      copy.release()
+    })
+  }
+}

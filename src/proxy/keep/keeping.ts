@@ -1,0 +1,115 @@
+import { type BodyReader, bodyReader } from '../../http/body-reader.js'
+import type { Refusal } from '../../http/refusal.js'
+import { type ResponseHead, wasAccepted } from '../../http/response.js'
+import type { UpstreamFault } from '../../observe/record/record.js'
+import { type Request, userAgentOf } from '../../repair/request.js'
+import type { KeepChoice } from '../../repair/routes/handling.js'
+import type { ClientSide } from '../exchange/client-side.js'
+import { HeldBody } from '../exchange/held-body.js'
+import type { Runtime } from '../runtime.js'
+import { AnswerStart } from './answer-start.js'
+import { RequestCopy, statedFraming } from './request-copy.js'
+
+/** These answers are about who asks, for what or how often. No repair would get such a request through. */
+const NOT_LOST = [401, 403, 404, 429]
+
+const isLost = (keep: KeepChoice, status: number): boolean =>
+  typeof keep === 'boolean' ? status >= 400 && !NOT_LOST.includes(status) : keep.includes(status)
+
+/** An exchange as it ends. */
+interface Ended {
+  /** The try that the answer is for. */
+  readonly request: Request
+  readonly refusal: Refusal | undefined
+  /** That of its upload, if it had one. */
+  readonly reader: BodyReader | undefined
+  readonly requestId: string | undefined
+}
+
+/** One exchange on a route with `keep`. It copies the request until the answer tells whether that is wanted. */
+export class Keeping {
+  private fault: UpstreamFault | undefined
+  private readonly copy: RequestCopy
+  /** Only for a request that is to be kept. */
+  private answer: AnswerStart | undefined
+  /** For one that worked: its client and endpoint. */
+  private exampleOf: string | undefined
+
+  private constructor(
+    private readonly client: ClientSide,
+    private readonly runtime: Runtime,
+    private readonly first: Request,
+    head: Buffer,
+  ) {
+    const body = new HeldBody(client.shared.room, runtime.limits.bufferedTotal)
+    this.copy = new RequestCopy(head, body, client.shared.keeper.maxBody)
+    if (client.input.isCut) this.copy.shortfall = 'too-large'
+    client.input.copy = this.copy
+  }
+
+  static of(client: ClientSide, runtime: Runtime, request: Request): Keeping | undefined {
+    if (request.route.handling.keep === false) return undefined
+    // A request that is refused before its target is read may belong to a route that has turned `keep` off.
+    if (request.target === '' && request.route.index === -1 && runtime.policy.exemptsFromKeep) return undefined
+    const head = client.input.readTranscript(false)
+    return head && new Keeping(client, runtime, request, head)
+  }
+
+  /** Takes the head of the answer that the client gets, and the try that it is for. */
+  onHead(head: ResponseHead, request: Request, refused: boolean): void {
+    const { first, copy, client } = this
+    // What only a second try made work is not lost, and is no example of a request that works either.
+    const worked = request === first && wasAccepted(first.method, head.status)
+    if (worked && copy.shortfall === undefined) this.exampleOf = client.shared.keeper.wantsExample(first, this.label)
+    const wanted = worked ? this.exampleOf !== undefined : refused || isLost(first.route.handling.keep, head.status)
+    if (wanted) this.answer = new AnswerStart(head)
+    else copy.release()
+  }
+
+  /** Postel is about to answer for an upstream that has failed. */
+  onFailure(fault: UpstreamFault): void {
+    this.fault = fault
+  }
+
+  onData(chunk: Buffer): void {
+    this.answer?.add(chunk)
+  }
+
+  /** Returns whether the request is kept. Its line may be written later, when the rest of its body has come. */
+  end({ request, refusal, reader, requestId }: Ended): boolean {
+    const { answer, copy, client, runtime, exampleOf } = this
+    if (answer === undefined) {
+      copy.release()
+      client.input.copy = undefined
+      return false
+    }
+    const { repairs } = request.rulings
+    const facts = {
+      time: new Date().toISOString(),
+      status: answer.head.status,
+      reason: refusal?.reason,
+      fault: this.fault,
+      peer: client.peer.address,
+      client: this.label,
+      repairs: repairs.length > 0 ? repairs : undefined,
+      trusted: client.trustsPeer(runtime) || undefined,
+      secure: client.peer.secure || undefined,
+      requestId,
+    }
+    copy.finish(this.readerOfRest(reader, refusal), client.input, () => {
+      client.input.copy = undefined
+      client.shared.keeper.write({ facts, copy, answer, exampleOf })
+    })
+    return true
+  }
+
+  private get label(): string {
+    return this.runtime.policy.labelOf(userAgentOf(this.first))
+  }
+
+  private readerOfRest(ofUpload: BodyReader | undefined, refusal: Refusal | undefined): BodyReader | undefined {
+    if (ofUpload !== undefined) return refusal?.reason === 'bad-chunk' ? undefined : ofUpload
+    const framing = refusal === undefined ? 0 : statedFraming(this.first, this.copy.head)
+    return framing === undefined ? undefined : bodyReader(framing, this.runtime.limits.head)
+  }
+}

@@ -1,0 +1,106 @@
+import type { BodyReader, Framing } from '../../http/body-reader.js'
+import { EMPTY } from '../../http/bytes.js'
+import { readsLikeFraming } from '../../http/fields.js'
+import { Refusal } from '../../http/refusal.js'
+import type { Shortfall } from '../../observe/output/capture-file.js'
+import { mayBeRest } from '../../repair/intent/length/listening.js'
+import type { Request } from '../../repair/request.js'
+import { type Copy, type Input, SLOW_TO_COPY } from '../client/input.js'
+import type { HeldBody } from '../exchange/held-body.js'
+
+/** Where the body of a request ends that was refused by its head. It is undefined if nothing tells. */
+export function statedFraming({ method, sentHead, framing }: Request, head: Buffer): Framing | undefined {
+  const wasRead = method !== '' && sentHead.unended === undefined
+  if (!wasRead && !/\n\r?\n$/.test(head.subarray(-3).toString('latin1'))) return undefined
+  if (framing !== 0) return framing
+  const lines = sentHead.lines.filter(readsLikeFraming)
+  if (lines.some((line) => /chunked\s*$/i.test(line))) return 'chunked'
+  // Of lengths that differ, the largest leaves nothing out.
+  const length = Math.max(0, ...lines.map((line) => Number(/:\s*(\d+)\s*$/.exec(line)?.[1])))
+  return Number.isSafeInteger(length) ? length : undefined
+}
+
+/** A request's bytes as its client sent them, chunk sizes and all. It gives way to any other need for memory. */
+export class RequestCopy implements Copy {
+  /** Why it is not all of the request. */
+  shortfall: Shortfall | undefined
+  /** Set while it reads on alone, after its exchange has ended. */
+  private rest: { readonly reader: BodyReader; readonly done: () => void } | undefined
+  private growing = true
+
+  constructor(
+    readonly head: Buffer,
+    private readonly body: HeldBody,
+    private readonly maxBody: number,
+  ) {}
+
+  add(piece: Buffer): void {
+    if (this.rest === undefined) {
+      this.hold(piece)
+      return
+    }
+    const { reader } = this.rest
+    const isBroken = reader.read(piece, 0) instanceof Refusal
+    const end = isBroken ? piece.length : reader.offset
+    this.hold(piece.subarray(0, end))
+    // A length that is too short leaves the end of the body here, and a rule can mend that only if it is kept.
+    if (reader.done && mayBeRest(piece.subarray(end))) this.hold(piece.subarray(end))
+    if (isBroken || reader.done || this.shortfall !== undefined) this.close()
+  }
+
+  /**
+   * An early answer comes before the body's end. The connection then discards what still arrives, and this goes on
+   * taking it. `reader` stands where the input does, and is undefined if the body's end cannot be found.
+   */
+  finish(reader: BodyReader | undefined, input: Input, done: () => void): void {
+    const { waiting: all = EMPTY, replaced } = input
+    // The head has the client's own bytes for those that a rule has replaced.
+    if (replaced > 0) reader?.read(all.subarray(0, replaced), 0)
+    const waiting = all.subarray(replaced)
+    if (reader !== undefined) {
+      this.rest = { reader, done }
+      this.add(waiting)
+      return
+    }
+    this.hold(waiting)
+    this.shortfall ??= 'unfinished'
+    this.growing = false
+    done()
+  }
+
+  /** No more of it comes. */
+  close(): void {
+    const { rest } = this
+    this.rest = undefined
+    this.growing = false
+    if (rest?.reader.done === false) this.shortfall ??= 'unfinished'
+    rest?.done()
+  }
+
+  get length(): number {
+    return this.head.length + this.body.length
+  }
+
+  /** One byte per character. Its room stays taken until `release`. */
+  take(): string {
+    return this.head.toString('latin1') + this.body.take().toString('latin1')
+  }
+
+  release(): void {
+    this.growing = false
+    this.body.release()
+  }
+
+  private hold(piece: Buffer): void {
+    if (!this.growing || this.shortfall !== undefined || piece.length === 0) return
+    const { body } = this
+    const room = this.maxBody - body.length
+    if (!body.reserve(body.length + Math.min(piece.length, room))) this.shortfall = 'buffers-full'
+    else if (piece.length > room) {
+      body.addCopy(piece.subarray(0, room))
+      this.shortfall = 'too-large'
+    } else if (piece.length <= SLOW_TO_COPY) body.add(piece)
+    // The upload may give the memory of so large a piece away to the rules' thread.
+    else body.addCopy(piece)
+  }
+}
