@@ -15,7 +15,6 @@ import { joined, possibleMode } from './overlays.js'
 /** A flood of made-up clients or paths must not make a suggestion long or slow. */
 const MOST_CLIENTS = 50
 const MOST_ENDPOINTS = 50
-const MOVE_THE_PATH = ['merge-slashes', 'missing-question-mark', 'trailing-slash']
 
 /** One rule with its options, for the clients and endpoints that need it on the same basis. */
 export interface Advice {
@@ -77,7 +76,8 @@ export const needsEdge = ({ rule }: Advice, policy: Policy): boolean =>
 /** Whether a rule in the mode `rescue` would get a second try at any of these requests. */
 function canRescue({ rule, fault, aims }: Advice, rescueOn: readonly number[]): boolean {
   // It follows a redirect only to the mended target, so only for a rule that mends the path.
-  const triggers = [...rescueOn, ...(MOVE_THE_PATH.includes(`${rule}`) ? REDIRECTS : [])]
+  const movesPath = RECOGNISING.find(({ name }) => name === rule)?.movesPath
+  const triggers = [...rescueOn, ...(movesPath ? REDIRECTS : [])]
   return (
     aims.some((aim) => possibleMode(aim, 'rescue') === 'rescue') && triggers.some((status) => status in fault.failed)
   )

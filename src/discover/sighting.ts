@@ -17,11 +17,10 @@ import {
   sampleOf,
 } from '../repair/intent/recognition/recognise.js'
 import type { IntentRule, Sample } from '../repair/intent/rule.js'
-import { looksSignedBeneath } from '../repair/intent/signature.js'
+import { looksSigned } from '../repair/intent/signature.js'
 import type { Request } from '../repair/request.js'
 import { labelOf } from '../repair/routes/label.js'
 import { detach } from '../text/printable.js'
-import { withChunkedLoss } from './failures/chunked.js'
 import { SIGNED, type Trait, traitsOf } from './failures/shape.js'
 import { type Fault, type Footing, type Format, namesIn, reachKey } from './faults.js'
 import { illustrate } from './illustration.js'
@@ -37,7 +36,6 @@ export interface SecondTryResult {
 
 /** How a request ended. The status is that of its first try. */
 export interface Ended extends Aftermath {
-  readonly server?: string | undefined
   readonly rescue?: SecondTryResult | undefined
 }
 
@@ -64,8 +62,6 @@ export const isOrdinary = (target: string): boolean => PLAIN_TARGET.test(target)
 const BY_NAME = new Map<string | undefined, IntentRule>(INTENT_RULES.map((rule) => [rule.name, rule]))
 const mendsPath = (rule: string | undefined): boolean => BY_NAME.get(rule)?.needs === 'target'
 const NOT_FOUND = [404, 410]
-/** A request that works may hold its signature inside what these rules take off. */
-const UNWRAP = ['decompress', 'json-unwrap']
 
 function formatOf({ fields, framing }: Sample): Format | undefined {
   const { kind } = bodyTypeOf(fields)
@@ -232,14 +228,12 @@ export function* look(
   if (path === undefined || request.method.length > 32) return undefined
   const sample = sampleOf(request, ended)
   const reach = ended.refusal === undefined && wasAccepted(request.method, ended.status ?? 200)
-  const examined = yield* examine(request, sample, { ...SAMPLE_EFFORT, reach })
-  const found = { ...examined, evidence: withChunkedLoss(examined.evidence, ended.server) }
+  const found = yield* examine(request, sample, { ...SAMPLE_EFFORT, reach })
   yield
   const source = { path, method: detach(request.method), client, via: viaOf(request.route) }
   const rescued = ended.rescue?.accepted === true
   const shape = traitsOf(sample)
-  const unwrapped = found.reached.flatMap(([rule, trial]) => (UNWRAP.includes(rule) ? { rule, trial } : []))
-  if (looksSignedBeneath(sample, [...found.evidence, ...unwrapped])) shape.push(SIGNED)
+  if (looksSigned(sample)) shape.push(SIGNED)
   const sighting = { ...source, status: ended.status, weight, time, shape, rescued }
   return { ...sighting, totals: yield* new Look(request, sample, found, sighting, ended.rescue).sort() }
 }

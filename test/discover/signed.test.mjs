@@ -90,7 +90,7 @@ t.test('an edit for a failing client comes with a warning if its requests are si
   const wanted = { length: 1, 0: { rule: 'request-params', warning: /look signed/ } }
   for (const signature of SIGNATURES) t.match(await suggestionsFor(t, traffic(signature)), wanted, signature)
   const inJson = traffic().map((sent) =>
-    sent.replace(/\d+\r\n\r\n\{(.*)$/, (_, rest) => `${rest.length + 12}\r\n\r\n{"sign":"0",${rest}`),
+    sent.replace(/\d+\r\n\r\n\{(.*)$/, (_, rest) => `${rest.length + 27}\r\n\r\n{"sign":"9e107d9d372bb682",${rest}`),
   )
   t.match(await suggestionsFor(t, inJson), wanted, 'a signature among the keys')
 })

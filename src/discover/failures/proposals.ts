@@ -3,12 +3,11 @@ import type { Difference } from '../../../page/api.js'
 import { groupBy, total } from '../../collections/lists.js'
 import { fieldEditFaults } from '../../repair/intent/edits/fields.js'
 import type { EditOptions, JsonType } from '../../repair/intent/edits/options.js'
-import { isSignature } from '../../repair/intent/signature.js'
 import type { Fault } from '../faults.js'
 import { emptyTotal, type SourceTotal } from '../sources.js'
 import { failuresIn, firstIn, lastIn, looksIn, successesIn, weightIn } from './answers.js'
 import { isRespelling, isSwap, typeOf } from './differences.js'
-import { areOneProduct, type FailingCaller, paramsOf } from './failing.js'
+import { areOneProduct, type FailingCaller } from './failing.js'
 import { ANY_KEY, listIn, SIGNED } from './shape.js'
 import { type Caller, callerKey } from './table.js'
 import { isRare, isUsual, usualNames } from './traits.js'
@@ -110,7 +109,7 @@ export function editsFor(failing: FailingCaller): Proposal[] {
     groupBy(failures, ({ status }) => `${status}`).map((same) => [same[0].status, looksIn(same)]),
   )
   // An edit changes names at any depth, and here a doubt costs only a warning. So any name of the shape counts.
-  const isSigned = isUsual(failing.caller.failed, SIGNED) || paramsOf(failing.caller.failed).some(isSignature)
+  const isSigned = isUsual(failing.caller.failed, SIGNED)
   const signed = isSigned ? looksIn(failures) : 0
   // While the method stays wrong, no other edit can help.
   if (failing.differences.some(({ kind }) => kind === 'method') && methodEdit(failing).length === 0) return []

@@ -2,8 +2,7 @@
 import { firstValue } from '../../http/fields.js'
 import type { ResponseHead } from '../../http/response.js'
 import { patternOf } from '../../mask/pattern.js'
-import { sampleOf } from '../../repair/intent/recognition/recognise.js'
-import { looksSigned, mayUncoverSignature } from '../../repair/intent/signature.js'
+import { looksSigned } from '../../repair/intent/signature.js'
 import type { SkipReason } from '../../repair/intent/skips.js'
 import type { Request } from '../../repair/request.js'
 import { ANY_RULE, remediesIn } from '../../repair/rescue/planner.js'
@@ -65,11 +64,9 @@ export class SecondTry {
 
   /** Whether its answer is a rejection too, so that the client is better told what was wrong with its own request. */
   isRejectedBy(head: ResponseHead): boolean {
-    const { request, body, runtime, first } = this
+    const { request, runtime, first } = this
     if (runtime.config.rescueOn.includes(head.status) || redirectOf(request, head) === request.target) return true
-    if (!BAD_SIGNATURE.includes(head.status)) return false
-    if (looksSigned(first.sample)) return true
-    return this.rules.some(mayUncoverSignature) && looksSigned(sampleOf(request, { body }))
+    return BAD_SIGNATURE.includes(head.status) && looksSigned(first.sample, true)
   }
 
   settle(accepted: boolean, status?: number): void {

@@ -7,6 +7,8 @@ import { looksLikeJson } from './json.js'
 export const PLUS = 0x2b
 export const AMPERSAND = 0x26
 export const EQUALS = 0x3d
+/** A % that begins no escape, not even one of JavaScript's `%uXXXX`. */
+export const BARE_PERCENT = /%(?![\dA-F]{2}|u[\dA-F]{4})/i
 
 /** The byte that a valid escape at `at` stands for, or -1. */
 export function escapeAt(bytes: Buffer, at: number): number {

@@ -99,6 +99,8 @@ export interface Sample extends Message {
   /** The upstream's status. Undefined if it was not asked, or did not answer. */
   readonly status: number | undefined
   readonly location: string | undefined
+  /** The Server field of the upstream's answer. */
+  readonly server?: string | undefined
   /** The status is one of `rescueOn`, and so a rejection even where it is not usually one. */
   readonly rejected?: boolean | undefined
   /** Why Postel refused it, if it did. */
@@ -124,6 +126,24 @@ export interface Sign {
   readonly rejectedBy?: readonly number[]
 }
 
+/**
+ * What `rescue: true` makes of a fault.
+ * - `cause`: it is the likely cause of the rejection, and so a reason for a second try.
+ * - `along`: a correct client sends this too. It is mended only in a second try that has another cause.
+ */
+export type Blame = 'cause' | 'along'
+
+/** A fault of a rejected request. */
+export interface Suspect {
+  readonly sign: Sign
+  /** The request as the upstream got it, with the answer. */
+  readonly first: Sample
+  /** The same as it reaches the rule, after the repairs before it. */
+  readonly sample: Sample
+  /** Those that the config gives the rule. */
+  readonly options: RuleOptions
+}
+
 interface Described {
   readonly name: string
   /** What the rule finds, worded to follow "The request has". */
@@ -143,6 +163,18 @@ interface Described {
   recognise?(sample: Sample, context: Context): Sign | readonly Sign[] | undefined
   /** The params whose values are too slight to show the fault, but have no other likely reading. */
   mayShow?(sample: Sample): readonly string[]
+  /** Without this, or where it returns undefined, `rescue: true` does not use the rule. The mode `rescue` still may. */
+  readonly rescue?: Blame | ((suspect: Suspect) => Blame | undefined)
+  /**
+   * A server may take a request with this fault, and read other values than were meant. So `rescue: true` sends no
+   * request that still has it. Recognisers pass over some params. A rule for params therefore gives a function, which
+   * looks for the fault in every param of the `mended` request. `unmended` is that before any param was changed.
+   */
+  readonly misread?: true | ((mended: Sample, unmended: Sample) => boolean)
+  /** The repair changes no byte of the query or the body, so `rescue: true` also makes it in a signed request. */
+  readonly keepsSignature?: true
+  /** The repair changes the path, so a redirect may point at its fault. */
+  readonly movesPath?: true
 }
 
 /** Runs on the target as it was sent, before the route is chosen. It returns the target, changed or not. */

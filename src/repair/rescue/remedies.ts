@@ -6,7 +6,7 @@ import { isListed } from '../intent/params.js'
 import { type Effort, type Evidence, examine, isCovered, RECOGNISING } from '../intent/recognition/recognise.js'
 import { mayBePartial } from '../intent/recognition/samples.js'
 import type { RuleOptions, Sample, Sign } from '../intent/rule.js'
-import { looksSignedBeneath } from '../intent/signature.js'
+import { looksSigned } from '../intent/signature.js'
 import type { RequestLimits } from '../request.js'
 import type { Rulings } from '../rulings.js'
 import { fitsDigests } from './digest.js'
@@ -80,7 +80,7 @@ export function remediesFor(job: RemedyJob, effort: Effort): Remedies {
     (CONVERSIONS.includes(rule) && sample.status === UNSUPPORTED_TYPE)
   // After a redirect or a 411 the handler has yet to see the body, and a signature may well fit it as it is.
   const unseen = sample.location !== undefined || sample.status === LENGTH_REQUIRED
-  const isSigned = unseen && looksSignedBeneath(sample, faults)
+  const isSigned = unseen && looksSigned(sample, true)
   const open = faults.filter((fault) => !isChosen(fault) && !(isSigned && MAY_STAY.includes(fault.rule)))
   const usable = open.filter(
     (fault) => mayUse(fault) && fault.loses === undefined && (!isSigned || KEEP_SIGNED_BYTES.includes(fault.rule)),

@@ -47,12 +47,14 @@ export interface Effort {
   readonly largestBody: number
   readonly reach?: boolean
   /** Whether a sign is to count for nothing, so that later rules see the sample without its repair. */
-  readonly ignores?: (rule: RuleName, sign: Sign) => boolean
+  readonly ignores?: (rule: RuleName, sign: Sign, sample: Sample) => boolean
+  /** Whether the signs of last resort stay, even where another fault explains the rejection. */
+  readonly lastResorts?: boolean
 }
 
 /** What is known of a request besides its head. */
 export type Aftermath = Partial<
-  Pick<Sample, 'body' | 'whole' | 'behind' | 'status' | 'location' | 'rejected' | 'refusal'>
+  Pick<Sample, 'body' | 'whole' | 'behind' | 'status' | 'location' | 'server' | 'rejected' | 'refusal'>
 >
 
 /** The answers of a server that could not make sense of a request. */
@@ -168,8 +170,8 @@ export function isCovered(rule: string, options: RuleOptions | undefined, rules:
 
 export function sampleOf(request: Omit<Message, 'body'> & Partial<Pick<Request, 'sentHead'>>, more: Aftermath): Sample {
   const { method, target, fields, framing, sentHead } = request
-  const { body = EMPTY, whole = framing === 0, behind = EMPTY, status, location, rejected, refusal } = more
-  return { method, target, fields, framing, body, whole, behind, status, location, rejected, refusal, sentHead }
+  const { body = EMPTY, whole = framing === 0, behind = EMPTY, status, location, server, rejected, refusal } = more
+  return { method, target, fields, framing, body, whole, behind, status, location, server, rejected, refusal, sentHead }
 }
 
 /**
@@ -190,9 +192,11 @@ export function* examine(
     for (const rule of RECOGNISING) {
       if (untried.has(rule.name)) yield* trials.reach(rule, sample, found)
       if (sample === first) untried.delete(rule.name)
-      for (const sign of trials.signs(rule, sample)) {
+      const shown = sample
+      for (const sign of trials.signs(rule, shown)) {
         const { strength = 'evident' } = sign
-        const counts = (strength === 'evident' || wasRejected(sample, sign)) && !effort.ignores?.(rule.name, sign)
+        const counts =
+          (strength === 'evident' || wasRejected(sample, sign)) && !effort.ignores?.(rule.name, sign, shown)
         const at = found.evidence.push({ ...sign, rule: rule.name, counts }) - 1
         // What the upstream has no quarrel with will not be repaired, so what lies beneath it is out of reach.
         if (!counts && sample.status !== undefined) continue
@@ -214,7 +218,7 @@ export function* examine(
   }
   const isLastResort = ({ strength }: Evidence): boolean => strength === 'last-resort'
   const isExplained = found.evidence.some((one) => !isLastResort(one) && (one.counts || first.status === undefined))
-  const evidence = found.evidence.filter((one) => !(isExplained && isLastResort(one)))
+  const evidence = found.evidence.filter((one) => effort.lastResorts || !(isExplained && isLastResort(one)))
   return { ...found, evidence: [...evidence, ...unfilledTemplates(first.target)] }
 }
 

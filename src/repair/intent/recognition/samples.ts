@@ -53,15 +53,34 @@ export function sampledParams(sample: Sample): readonly Param[] {
 }
 
 function readParams(sample: Sample): Param[] {
-  return [queryBytes(sample.target), sampledForm(sample)].flatMap((bytes) => {
+  return placesOf(sample).flatMap((bytes) => {
     const params: Param[] = []
-    const pairs = new Pairs(bytes)
-    while (bytes.length > 0 && params.length < PAIRS_LOOKED_AT && pairs.next()) {
-      const { start, equals, valueStart, end } = pairs
-      const name = pairs.isPair && equals - start <= NAME_LIMIT ? nameToShow(pairs.name) : undefined
-      params.push({ name, value: bytes.toString('latin1', valueStart, end), piece: bytes.subarray(start, end) })
+    for (const pair = new Pairs(bytes); bytes.length > 0 && params.length < PAIRS_LOOKED_AT && pair.next(); ) {
+      params.push(paramAt(pair))
     }
     return params
+  })
+}
+
+/** The query and the form. */
+export const placesOf = (sample: Sample): Buffer[] => [queryBytes(sample.target), sampledForm(sample)]
+
+function paramAt(pair: Pairs): Param {
+  const { bytes, start, equals, valueStart, end } = pair
+  const name = pair.isPair && equals - start <= NAME_LIMIT ? nameToShow(pair.name) : undefined
+  return { name, value: bytes.toString('latin1', valueStart, end), piece: bytes.subarray(start, end) }
+}
+
+/** Whether any parameter passes the test, however many there are. Only those that hold `mark` are read. */
+export function someParam(sample: Sample, mark: string, test: (param: Param) => boolean): boolean {
+  return placesOf(sample).some((bytes) => {
+    let at = bytes.indexOf(mark)
+    for (const pair = new Pairs(bytes); at !== -1 && pair.next(); ) {
+      if (at >= pair.end) continue
+      if (test(paramAt(pair))) return true
+      at = bytes.indexOf(mark, pair.end)
+    }
+    return false
   })
 }
 

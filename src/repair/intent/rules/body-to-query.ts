@@ -5,7 +5,7 @@ import { foreignCharset } from '../../formats/charset.js'
 import { Pairs } from '../../formats/pairs.js'
 import { escapeTarget, hasWidePercentU } from '../../syntax/target-bytes.js'
 import { formOf, queryBytes, withQuery } from '../params.js'
-import { sampledForm, sampledParams } from '../recognition/samples.js'
+import { sampledForm } from '../recognition/samples.js'
 import { defineRule, type Message, type Sample } from '../rule.js'
 
 export const hasNoForm = ({ method }: Message): boolean => method === 'GET' || method === 'DELETE'
@@ -14,12 +14,16 @@ const LOSES_ONE = 'A name has one value in the query and another in the form, an
 
 function disagrees(sample: Sample): boolean {
   const query = queryBytes(sample.target)
-  const inQuery = new Map<string | undefined, string>()
+  const inQuery = new Map<string, string>()
   for (const pair = new Pairs(query); query.length > 0 && pair.next(); ) {
     inQuery.set(pair.name, query.toString('latin1', pair.valueStart, pair.end))
   }
-  const inForm = sampledParams({ ...sample, target: '/' })
-  return inForm.some(({ name, value }) => (inQuery.get(name) ?? value) !== value)
+  const form = sampledForm(sample)
+  for (const pair = new Pairs(form); inQuery.size > 0 && pair.next(); ) {
+    const other = inQuery.get(pair.name)
+    if (other !== undefined && other !== form.toString('latin1', pair.valueStart, pair.end)) return true
+  }
+  return false
 }
 
 export default defineRule({
@@ -27,6 +31,8 @@ export default defineRule({
   input: 'a form body on a GET or DELETE',
   repair: 'appended to the query',
   fix: 'Put the parameters of a GET or DELETE into its query.',
+  rescue: 'cause',
+  misread: true,
   needs: 'body',
   reads: ['form'],
   when: hasNoForm,

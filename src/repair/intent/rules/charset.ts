@@ -17,7 +17,8 @@ import { bodyTypeOf, charsetOf, typeInUtf8 } from '../../formats/media-type.js'
 import { decode, hasHighByte, type Pairs } from '../../formats/pairs.js'
 import { hasWidePercentU } from '../../syntax/target-bytes.js'
 import { eachPair, formOf, queryBytes, rewriteParams } from '../params.js'
-import { sampledForm, sampledParams, wholeBody } from '../recognition/samples.js'
+import { blamedBy } from '../recognition/blame.js'
+import { placesOf, sampledForm, sampledParams, wholeBody } from '../recognition/samples.js'
 import {
   type Change,
   type Context,
@@ -214,6 +215,8 @@ export default defineRule({
       example: 'gbk',
     },
   },
+  rescue: blamedBy(400),
+  misread: (mended) => placesOf(mended).some((bytes) => someWideText(bytes, (text) => !isUtf8(text))),
   needs: 'body',
   reads: ['form', 'json'],
   always: true,

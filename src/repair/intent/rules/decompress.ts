@@ -1,28 +1,12 @@
-import zlib from 'node:zlib'
+import type zlib from 'node:zlib'
 import { EMPTY } from '../../../http/bytes.js'
 import { without } from '../../../http/fields.js'
 import { refusal } from '../../../http/refusal.js'
+import { BROTLI_WINDOW, INFLATERS, isTooLarge, MOST_LAYERS } from '../../formats/codings.js'
 import { bodyTypeOf } from '../../formats/media-type.js'
 import { isWholeFrame } from '../../formats/zstd.js'
+import { blamedBy } from '../recognition/blame.js'
 import { type Context, defineRule, type Message } from '../rule.js'
-
-type Inflate = (body: Buffer, options: { maxOutputLength: number; info: true }) => unknown
-
-const MOST_LAYERS = 3
-/** Brotli fills a window of up to this size before it gives out a byte, so no limit on its output bounds its work. */
-const BROTLI_WINDOW = 16 * 2 ** 20
-
-/** `deflate` is meant to have zlib's wrapper, and many clients leave that out. */
-const hasWrapper = (body: Buffer): boolean =>
-  body.length > 1 && ((body[0] as number) & 0x0f) === 8 && body.readUInt16BE() % 31 === 0
-
-const INFLATERS = new Map<string, Inflate | undefined>([
-  ['gzip', zlib.gunzipSync],
-  ['x-gzip', zlib.gunzipSync],
-  ['deflate', (body, options) => (hasWrapper(body) ? zlib.inflateSync : zlib.inflateRawSync)(body, options)],
-  ['br', zlib.brotliDecompressSync],
-  ['zstd', (zlib as { zstdDecompressSync?: Inflate }).zstdDecompressSync],
-])
 
 function invertible({ fields }: Message): boolean {
   const { codings } = bodyTypeOf(fields)
@@ -36,11 +20,11 @@ function inflate(body: Buffer, coding: string, context: Context): Buffer | undef
   if (coding === 'br') context.spend(BROTLI_WINDOW)
   const most = Math.min(bufferedBody, context.budget + 1)
   try {
-    const result = (INFLATERS.get(coding) as Inflate)(body, { maxOutputLength: most, info: true })
+    const result = INFLATERS.get(coding)?.(body, { maxOutputLength: most, info: true })
     const { buffer, engine } = result as { buffer: Buffer; engine: zlib.Zlib }
     return engine.bytesWritten === body.length ? buffer : undefined
   } catch (error) {
-    if ((error as NodeJS.ErrnoException).code !== 'ERR_BUFFER_TOO_LARGE') return undefined
+    if (!isTooLarge(error)) return undefined
   }
   context.spend(most)
   throw refusal('body-too-large')
@@ -51,6 +35,7 @@ export default defineRule({
   input: 'a body compressed with gzip, deflate, br or zstd',
   repair: 'inflated',
   fix: 'Send the body uncompressed, or let the server inflate it.',
+  rescue: blamedBy(400),
   needs: 'body',
   reads: 'any',
   when: (head) =>

@@ -2,7 +2,7 @@ import { isUtf8 } from 'node:buffer'
 import { PERCENT } from '../../../http/bytes.js'
 import { decode, escapeAt, hexPairAt, Pairs, PLUS } from '../../formats/pairs.js'
 import { covers, inQueryAndForm, PARAMS } from '../params.js'
-import { type Param, paramSigns } from '../recognition/samples.js'
+import { type Param, paramSigns, someParam } from '../recognition/samples.js'
 import { defineRule } from '../rule.js'
 
 const isSecondLayer = (bytes: Buffer, at: number): boolean =>
@@ -54,6 +54,7 @@ export default defineRule({
   fix: 'Encode each value once: give the HTTP library raw values, or a URL object that it will not encode again.',
   assumes: 'It assumes that the application does not decode these parameters a second time itself.',
   options: { params: PARAMS },
+  misread: (mended) => someParam(mended, '%25', showsFault),
   ...inQueryAndForm((pair, options, context) => {
     let at = pair.valueStart
     while (at < pair.end && !isSecondLayer(pair.bytes, at)) at++

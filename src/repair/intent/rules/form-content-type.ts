@@ -1,6 +1,7 @@
 import { EMPTY } from '../../../http/bytes.js'
 import { type BodyKind, bodyTypeOf, FORM_TYPE } from '../../formats/media-type.js'
 import { isForm, Pairs } from '../../formats/pairs.js'
+import { whereEvident } from '../recognition/blame.js'
 import { isTextOnPurpose, wholeBody } from '../recognition/samples.js'
 import { newType } from '../retype.js'
 import { defineRule } from '../rule.js'
@@ -24,6 +25,7 @@ export default defineRule({
   input: 'a form body with no type, two types, or typed as text or JSON',
   repair: 'typed as application/x-www-form-urlencoded',
   fix: 'Set Content-Type: application/x-www-form-urlencoded, once.',
+  rescue: whereEvident,
   needs: 'body',
   reads: READS,
   apply(message, _, context) {

@@ -6,7 +6,7 @@ import { typeInUtf8 } from '../../formats/media-type.js'
 import { decode, hexPairAt, type Pairs } from '../../formats/pairs.js'
 import { eachPair, formOf, queryBytes } from '../params.js'
 import { sampledForm } from '../recognition/samples.js'
-import { defineRule } from '../rule.js'
+import { defineRule, type Sample } from '../rule.js'
 
 const LETTER_U = 0x75
 const ESCAPE_LENGTH = 6
@@ -32,11 +32,15 @@ function convertEscapes(pair: Pairs): void {
   }
 }
 
+const showsFault = (sample: Sample): boolean => /%u[\dA-Fa-f]{4}/.test(sampledForm(sample).toString('latin1'))
+
 export default defineRule({
   name: 'form-percent-u',
   input: 'a %uXXXX escape in a form body',
   repair: 'written as escaped UTF-8',
   fix: 'Use encodeURIComponent in place of escape.',
+  rescue: 'cause',
+  misread: showsFault,
   needs: 'body',
   reads: ['form'],
   apply(message, _, context) {
@@ -54,7 +58,7 @@ export default defineRule({
     return { body, type: label && typeInUtf8(message.fields) }
   },
   recognise: (sample) =>
-    /%u[\dA-Fa-f]{4}/.test(sampledForm(sample).toString('latin1'))
+    showsFault(sample)
       ? { message: "The form holds %uXXXX escapes, as JavaScript's escape() writes them. Go drops such a pair." }
       : undefined,
 })

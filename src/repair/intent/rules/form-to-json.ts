@@ -6,6 +6,7 @@ import { charsetParams, needsLabel } from '../../formats/charset-labels.js'
 import { JSON_TYPE } from '../../formats/media-type.js'
 import { decode, escapeAt, Pairs, PLUS } from '../../formats/pairs.js'
 import { formOf, queryBytes } from '../params.js'
+import { afterUnsupportedType } from '../recognition/blame.js'
 import { sampledForm } from '../recognition/samples.js'
 import { queryNeedsLabel } from '../retype.js'
 import { defineRule } from '../rule.js'
@@ -73,6 +74,7 @@ export default defineRule({
   fix: 'Send the values as JSON, with Content-Type: application/json.',
   assumes:
     'Every value becomes a string. A handler that wants numbers or booleans also needs the types of request-params.',
+  rescue: afterUnsupportedType,
   needs: 'body',
   reads: ['form'],
   apply(message, _, context) {

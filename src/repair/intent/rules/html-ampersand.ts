@@ -1,6 +1,6 @@
 import { INVALID, wordEnd } from '../../formats/json.js'
 import { inQueryAndForm } from '../params.js'
-import { sampledParams } from '../recognition/samples.js'
+import { sampledParams, someParam } from '../recognition/samples.js'
 import { defineRule } from '../rule.js'
 
 /** What is left of `&amp;` behind its `&`. A client that escapes the URL afterwards escapes the `;` too. */
@@ -16,6 +16,8 @@ export default defineRule({
   input: '&amp; in the query or form',
   repair: 'written as &',
   fix: 'Decode HTML entities in a URL that is taken from a page or from XML.',
+  rescue: 'cause',
+  misread: (mended) => someParam(mended, 'amp', ({ piece }) => remainsEnd(piece, 0) > 0),
   ...inQueryAndForm((pair) => {
     if (pair.start === 0) return
     let end = pair.start

@@ -1,6 +1,7 @@
 import { EMPTY } from '../../../http/bytes.js'
 import { looksLikeJson } from '../../formats/json.js'
 import { type BodyKind, bodyTypeOf, JSON_TYPE } from '../../formats/media-type.js'
+import { whereEvident } from '../recognition/blame.js'
 import { isTextOnPurpose, wholeBody } from '../recognition/samples.js'
 import { becomesJson, newType } from '../retype.js'
 import { defineRule } from '../rule.js'
@@ -13,6 +14,7 @@ export default defineRule({
   input: 'a JSON body with no type, two types, an unregistered one, or typed as form or text',
   repair: 'typed as application/json',
   fix: 'Set Content-Type: application/json, once.',
+  rescue: whereEvident,
   needs: 'body',
   reads: READS,
   apply(message, _, context) {

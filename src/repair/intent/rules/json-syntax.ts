@@ -14,6 +14,7 @@ export default defineRule({
     'JSON with a BOM, trailing NULs or commas, raw control bytes, no-break spaces, single or typographic quotes, bare keys, True, None or NaN',
   repair: 'written as strict JSON, with every other byte kept',
   fix: 'Write the body with a JSON library, and not by joining strings or printing an object. Send NaN as null.',
+  rescue: 'cause',
   needs: 'body',
   reads: ['json'],
   apply({ body = EMPTY }, _, context) {

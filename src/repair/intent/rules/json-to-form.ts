@@ -3,6 +3,7 @@ import { byteTable, EMPTY, escapeByte } from '../../../http/bytes.js'
 import { refusal } from '../../../http/refusal.js'
 import { BACKSLASH, isJson, QUOTE } from '../../formats/json.js'
 import { bodyTypeOf, FORM_TYPE } from '../../formats/media-type.js'
+import { afterUnsupportedType } from '../recognition/blame.js'
 import { queryNeedsLabel } from '../retype.js'
 import { defineRule } from '../rule.js'
 import type { SkipReason } from '../skips.js'
@@ -79,6 +80,7 @@ export default defineRule({
   repair: 'written as a form',
   fix: 'Send the values as a form, and not as JSON.',
   assumes: 'Numbers and booleans become text, null becomes an empty value, and an empty array is lost.',
+  rescue: afterUnsupportedType,
   needs: 'body',
   reads: ['json'],
   apply(message, _, context) {

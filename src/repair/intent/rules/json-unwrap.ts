@@ -2,9 +2,10 @@ import { EMPTY } from '../../../http/bytes.js'
 import { foreignCharset } from '../../formats/charset.js'
 import { needsLabel } from '../../formats/charset-labels.js'
 import { bomLength, firstToken, isJson, looksLikeJson, QUOTE } from '../../formats/json.js'
-import { type BodyKind, JSON_TYPE } from '../../formats/media-type.js'
+import { type BodyKind, bodyTypeOf, JSON_TYPE } from '../../formats/media-type.js'
 import { decode, Pairs } from '../../formats/pairs.js'
 import { isListed, PARAMS } from '../params.js'
+import { afterUnsupportedType } from '../recognition/blame.js'
 import { nameToShow, wholeBody } from '../recognition/samples.js'
 import { becomesJson, mendedBy, queryNeedsLabel } from '../retype.js'
 import { type Context, defineRule, type Message } from '../rule.js'
@@ -55,6 +56,11 @@ export default defineRule({
   repair: 'unwrapped once, and typed as application/json',
   fix: 'Serialise the object once, and send those bytes as the body. In Unity, use UploadHandlerRaw.',
   options: { params: { ...PARAMS, describe: "The names that a form's only parameter may have.", optional: true } },
+  rescue(suspect) {
+    // To unwrap the only param of what is labelled as a form is a conversion.
+    const converts = suspect.sign.options !== undefined && bodyTypeOf(suspect.first.fields).kind !== 'json'
+    return converts ? afterUnsupportedType(suspect) : 'cause'
+  },
   needs: 'body',
   reads: READS,
   apply(message, { params }, context) {

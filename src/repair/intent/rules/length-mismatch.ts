@@ -107,6 +107,7 @@ export default defineRule({
     },
   },
   edgeOnly: true,
+  misread: true,
   needs: 'length',
   measure(head, { wait = '250ms', until }, context) {
     if (head.framing !== 'chunked' && head.framing > context.limits.bufferedBody) return context.skip('too-large')

@@ -1,6 +1,6 @@
 import { covers, eachPair, formOf, NAME_LIMIT, PARAMS, rewriteParams } from '../params.js'
-import { type Param, paramSigns } from '../recognition/samples.js'
-import { type Context, defineRule, type RuleOptions } from '../rule.js'
+import { type Param, paramSigns, placesOf } from '../recognition/samples.js'
+import { type Context, defineRule, type RuleOptions, type Sample } from '../rule.js'
 
 function escapeIn(bytes: Buffer, options: RuleOptions, context: Context): Buffer {
   /** Where the value of a covered parameter has reached, or -1 outside one. */
@@ -27,6 +27,12 @@ function showsFault({ value }: Param, next?: Param): boolean {
   return /(?:%20|[+ ])$/.test(value) && /^(?:%20|[+ ])/.test(next.piece.toString('latin1', 0, 3))
 }
 
+/** A piece that begins with a space, or that has no `=`. Only the second can be a flag, and only in a query. */
+function mayBeCutAtAmpersand(sample: Sample): boolean {
+  const [query = '', form = ''] = placesOf(sample).map((bytes) => bytes.toString('latin1').trimEnd())
+  return /&(?:%20|[+ ])/.test(`${query}=${form}`) || /[^&]&+[^&=]+(?:&|$)/.test(form)
+}
+
 export default defineRule({
   name: 'literal-ampersand',
   input: 'an & inside a value, before a piece with no =',
@@ -34,6 +40,7 @@ export default defineRule({
   fix: 'Escape each value, so that & becomes %26.',
   assumes: 'It assumes that no flag without an = follows these parameters.',
   options: { params: PARAMS },
+  misread: mayBeCutAtAmpersand,
   needs: 'body',
   reads: ['form'],
   always: true,

@@ -1,7 +1,7 @@
 import { PLUS } from '../../formats/pairs.js'
-import { covers, inQueryAndForm, PARAMS } from '../params.js'
-import { type Param, paramSigns, sampledParams, withLoss } from '../recognition/samples.js'
-import { defineRule } from '../rule.js'
+import { covers, inQueryAndForm, isListed, PARAMS } from '../params.js'
+import { type Param, paramSigns, placesOf, sampledParams, someParam, withLoss } from '../recognition/samples.js'
+import { defineRule, type Sample, type Suspect } from '../rule.js'
 
 const PHONE = /^\+\d{7,15}$/
 const TIME_OFFSET = /(?:T|%20)\d\d(?:(?::|%3A)\d\d){1,2}(?:\.\d{1,9})?\+\d\d(?::|%3A)?\d\d$/i
@@ -52,6 +52,25 @@ function showsFault({ value }: Param): boolean {
   return [PHONE, TIME_OFFSET, TAGGED_ADDRESS, DATA_URL].some((form) => form.test(value)) || looksLikeBase64(value)
 }
 
+/** Node's fetch sends Sec-Fetch-Mode, and neither of these fields. */
+const OF_A_BROWSER = /^(?:user-agent[ \t]*:[ \t]*(?:mozilla|opera)\/|sec-fetch-site|origin[ \t]*:)/i
+
+/** A browser does, and so does a client that has escaped a plus. A `%2B` that this rule has written shows nothing. */
+function writesSpaceAsPlus({ sample, options }: Suspect): boolean {
+  const isEscaped = ({ name = '', piece }: Param): boolean =>
+    /%2B/i.test(piece.toString('latin1')) && !isListed(options.params, name)
+  return sample.sentHead?.lines.some((line) => OF_A_BROWSER.test(line)) === true || someParam(sample, '%2', isEscaped)
+}
+
+/** Every + is in doubt once the client has left a plus raw, or has an encoder that does: encodeURI or escape. */
+function mayMeanPlus(mended: Sample, unmended: Sample): boolean {
+  const hasOtherEncoder = (bytes: Buffer, place: number): boolean =>
+    /%20|%u[\dA-F]{4}/i.test(bytes.toString('latin1')) && placesOf(mended)[place]?.includes(PLUS) === true
+  if (placesOf(unmended).some(hasOtherEncoder)) return true
+  const leavesPlus = someParam(unmended, '+', showsFault)
+  return someParam(mended, '+', (param) => leavesPlus || showsFault(param) || mayBeBase64(param.value))
+}
+
 export default defineRule({
   name: 'literal-plus',
   input: 'a + that the server would read as a space',
@@ -59,6 +78,8 @@ export default defineRule({
   fix: 'Escape each value, so that + becomes %2B, or send URL-safe base64.',
   assumes: 'It assumes that this client never sends + for a space in these parameters.',
   options: { params: PARAMS },
+  rescue: (suspect) => (writesSpaceAsPlus(suspect) ? undefined : 'cause'),
+  misread: mayMeanPlus,
   ...inQueryAndForm((pair, options) => {
     let at = pair.valueStart
     while (at < pair.end && pair.bytes[at] !== PLUS) at++

@@ -1,4 +1,5 @@
 import { pathOf } from '../../../http/target.js'
+import { afterRedirect } from '../recognition/blame.js'
 import { costOfRedirect, isRedirect } from '../recognition/redirects.js'
 import { defineRule } from '../rule.js'
 
@@ -22,6 +23,9 @@ export default defineRule({
   repair: 'one is kept',
   fix: 'Join the base URL and the path with one slash.',
   topLevelOnly: true,
+  rescue: afterRedirect,
+  keepsSignature: true,
+  movesPath: true,
   needs: 'target',
   apply: merged,
   recognise({ target, status }) {

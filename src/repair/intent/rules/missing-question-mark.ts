@@ -63,6 +63,7 @@ export default defineRule({
     },
   },
   topLevelOnly: true,
+  movesPath: true,
   needs: 'target',
   apply: withQuestionMark,
   recognise,

@@ -89,6 +89,7 @@ export default defineRule({
       example: '[file]',
     },
   },
+  misread: true,
   needs: 'body',
   reads: ['multipart'],
   apply({ fields, body = EMPTY }, { params = [] }, context) {

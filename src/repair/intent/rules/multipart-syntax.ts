@@ -70,6 +70,7 @@ export default defineRule({
   input: 'a multipart body with no boundary or two, wrong line ends, unquoted names or no last delimiter',
   repair: "written as valid multipart, with no byte of a part's content changed",
   fix: 'Let the HTTP library write the multipart body, and its Content-Type too.',
+  rescue: 'cause',
   needs: 'body',
   reads: ['multipart'],
   mayBeCut(head, body) {

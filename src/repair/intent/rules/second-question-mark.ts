@@ -19,11 +19,11 @@ function holdsUrl(part: string): boolean {
 }
 
 /** Each ? behind a URL is that URL's own. */
-function namesBehindMarks(piece: string): string[] {
+function sentBehindMarks(piece: string): string[] {
   const parts = piece.split('?')
   const url = parts.findIndex(holdsUrl)
   const own = url === -1 ? piece : parts.slice(0, url + 1).join('?')
-  return [...own.matchAll(BEFORE_A_NAME)].flatMap(([, sent = '']) => nameToShow(decoded(sent)) ?? [])
+  return [...own.matchAll(BEFORE_A_NAME)].map(([, sent = '']) => sent)
 }
 
 export default defineRule({
@@ -33,6 +33,11 @@ export default defineRule({
   fix: 'Add a parameter with & when the URL has a query already, as a URL builder does.',
   assumes: 'It assumes that no value holds a ? followed by one of these names.',
   options: { params: { ...PARAMS, describe: 'The names that follow the later ?, or "*" for all.' } },
+  rescue: 'cause',
+  misread: ({ target }) =>
+    queryOf(target)
+      .split('&')
+      .some((piece) => sentBehindMarks(piece).length > 0),
   needs: 'head',
   apply({ target }, { params }, context) {
     const sent = queryOf(target)
@@ -45,11 +50,16 @@ export default defineRule({
   },
   recognise({ target }) {
     const query = queryOf(target)
-    const names = query.split('&', 200).flatMap(namesBehindMarks)
+    const names = query
+      .split('&', 200)
+      .flatMap(sentBehindMarks)
+      .flatMap((sent) => nameToShow(decoded(sent)) ?? [])
     if (names.length === 0) return undefined
     const signs = nameSigns(names, 'follows a second ?, so the server reads it as part of the value before it.')
-    const all = query.split(/[?&]/, 400).map((part) => decoded(part.split('=', 1)[0] as string))
-    const repeated = names.filter((name) => all.indexOf(name) !== all.lastIndexOf(name))
+    const all = query.split(/[?&]/).map((part) => decoded(part.split('=', 1)[0] as string))
+    const repeated = signs
+      .flatMap(({ options }) => options?.params ?? [])
+      .filter((name) => all.indexOf(name) !== all.lastIndexOf(name))
     return withLoss(signs, repeated, 'That name comes twice, so it may get two values, or be cut out of a URL.')
   },
 })

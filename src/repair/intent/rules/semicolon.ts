@@ -1,5 +1,5 @@
 import { inQueryAndForm } from '../params.js'
-import { type Param, sampledParams } from '../recognition/samples.js'
+import { type Param, sampledParams, someParam } from '../recognition/samples.js'
 import { defineRule } from '../rule.js'
 
 const SEMICOLON = 0x3b
@@ -38,6 +38,7 @@ export default defineRule({
       example: 'data',
     },
   },
+  misread: (mended) => someParam(mended, ';', showsFault),
   ...inQueryAndForm((pair, { as }) => {
     for (let at = pair.start; at < pair.end; at++) {
       if (pair.bytes[at] === SEMICOLON) pair.replace(at, at + 1, as === 'separator' ? '&' : '%3B')

@@ -1,4 +1,5 @@
 import { pathOf } from '../../../http/target.js'
+import { afterRedirect } from '../recognition/blame.js'
 import { costOfRedirect, isRedirect } from '../recognition/redirects.js'
 import { defineRule, type RuleOptions } from '../rule.js'
 
@@ -19,6 +20,9 @@ export default defineRule({
   options: {
     as: { type: 'choice', values: ['add', 'remove'], describe: 'What is done with the last slash.', example: 'add' },
   },
+  rescue: afterRedirect,
+  keepsSignature: true,
+  movesPath: true,
   needs: 'head',
   apply({ target }, { as }) {
     const path = pathOf(target)
