@@ -1,15 +1,19 @@
-// Unpacks a file, and tells from its first bytes whether it is a log, a packet capture or a HAR file.
+// Unpacks a file, and tells from its first bytes whether it is a log or which kind of recording.
 import { pipeline, Readable } from 'node:stream'
 import { createGunzip } from 'node:zlib'
 import iconv from 'iconv-lite'
 import { type DetectedEncoding, detectEncoding } from '../text/encoding.js'
 import { packetFormatOf } from './packets/file.js'
+import { startsRawRequest } from './raw-request.js'
 
 export type Chunks = AsyncIterable<Buffer>
 
+/** A recording holds whole requests, and a log only their lines. */
+export type RecordingKind = 'pcap' | 'pcapng' | 'har' | 'capture' | 'raw'
+
 export interface ScanInput {
-  readonly kind: 'log' | 'pcap' | 'pcapng' | 'har'
-  /** Of a log or a HAR file. */
+  readonly kind: RecordingKind | 'log'
+  /** Of any kind but a packet capture. */
   readonly encoding: DetectedEncoding['encoding']
   readonly chunks: Chunks
 }
@@ -25,6 +29,16 @@ const OTHER_COMPRESSION: readonly (readonly [RegExp, string])[] = [
 ]
 /** The lines of Docker's and Elastic's logs start with "log" too, so one of HAR's own keys must follow. */
 const HAR_START = /^\s*\{\s*"log"\s*:\s*\{\s*"(?:version|creator|browser|pages|entries|comment|_\w+)"/
+
+/** A JSON log may have a "request" and a "peer" too. Its request has no fields, and Postel's own has a "msg". */
+const CAPTURE_START =
+  /^\s*\{(?!.*"(?:msg|level)":)(?:.*"request": ?"(?:[^"\\]|\\.)*?\\n[\w-]+:|(?=.*"peer":)(?=.*"client":).*"(?:whole|reason)":)/
+
+function kindOf(text: string): ScanInput['kind'] {
+  if (HAR_START.test(text)) return 'har'
+  if (CAPTURE_START.test(text)) return 'capture'
+  return startsRawRequest(text) ? 'raw' : 'log'
+}
 
 /** The first bytes, and the whole input once more. */
 async function peek(chunks: Chunks): Promise<[start: Buffer, all: Chunks]> {
@@ -60,6 +74,6 @@ async function decompressed(chunks: Chunks): Promise<Chunks> {
 export async function openInput(given: Chunks): Promise<ScanInput> {
   const [start, chunks] = await peek(await decompressed(given))
   const { encoding } = detectEncoding(start)
-  const kind = packetFormatOf(start) ?? (HAR_START.test(iconv.decode(start, encoding)) ? 'har' : 'log')
+  const kind = packetFormatOf(start) ?? kindOf(iconv.decode(start, encoding))
   return { kind, encoding, chunks }
 }

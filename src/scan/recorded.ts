@@ -1,4 +1,5 @@
-// What the readers of packet captures and HAR files hand on: whole requests with their answers, and what they missed.
+// What the readers of recordings hand on: requests with their answers, and what they missed.
+import type { UpstreamFault } from '../observe/record/record.js'
 
 /** What a recording does not show. None of it is a client's fault. Each has the thing that is counted, and a sentence. */
 export const BLIND_SPOTS = {
@@ -17,6 +18,8 @@ export const BLIND_SPOTS = {
   'too-many-open': ['connection', 'set aside to bound memory, and read again from the next request on.'],
   undecoded: ['entry', 'not judged, since its URL has bytes that were lost in decoding. A HAR must be saved as UTF-8.'],
   'not-sent': ['entry', 'no request to a server, such as a data: URL, a cached answer or a CONNECT.'],
+  'torn-line': ['line', 'no whole line of a capture file. Postel was still writing it, or was killed.'],
+  masked: ['request', 'masked, since keep was off. Rules that read values may judge it wrongly.'],
 } as const
 export type BlindSpot = keyof typeof BLIND_SPOTS
 
@@ -24,6 +27,31 @@ export interface RecordedAnswer {
   readonly status: number
   readonly location: string | undefined
   readonly server: string | undefined
+  /** Of a rejection: its status line, a blank line and the start of its body, one byte per character. */
+  complaint?: string
+}
+
+/** How much of a complaint is kept. */
+export const COMPLAINT_LIMIT = 2048
+
+/** When a request was sent and from where, as far as the recording tells. */
+export interface Origin {
+  /** In milliseconds since 1970. */
+  readonly time?: number | undefined
+  readonly peer?: string | undefined
+  /** It came over TLS. */
+  readonly secure?: boolean | undefined
+}
+
+/** What Postel did with a request, which only its capture file tells. */
+export interface Handled {
+  readonly id: string | undefined
+  readonly masked: boolean
+  /** Whether `peer` was in `trustedProxies`. */
+  readonly trusted: boolean
+  readonly repairs: readonly string[]
+  readonly refusal: string | undefined
+  readonly fault: UpstreamFault | undefined
 }
 
 /**
@@ -34,19 +62,20 @@ export interface RecordedAnswer {
  */
 export type Extent = 'whole' | 'abandoned' | 'start' | 'head'
 
-export interface RecordedRequest {
+export interface RecordedRequest extends Origin {
   readonly bytes: Buffer
   readonly extent: Extent
   /** The bytes after its stated end that begin no other request. */
   readonly behind: Buffer
   readonly answer: RecordedAnswer | undefined
+  readonly handled?: Handled
 }
 
 /** Takes what a reader finds. */
 export interface RecordingSink {
   request(recorded: RecordedRequest): void
   missed(spot: BlindSpot): void
-  /** Counts a packet or a HAR entry. */
+  /** Counts a packet, a HAR entry or a line. */
   unit(): void
 }
 

@@ -4,8 +4,9 @@ import { limitsOf } from '../../config/resolve.js'
 import { Policy } from '../../repair/routes/policy.js'
 import { Scanner, type ScanReport } from '../../scan/scanner.js'
 import type { Arguments, Options } from '../command.js'
+import { readFiles } from '../files.js'
+import { interruptible } from '../progress.js'
 import { complain, print, printJson, settingsFor } from '../terminal.js'
-import { scanFiles } from './files.js'
 import { reportLines } from './report.js'
 
 export const help = `Usage: postel scan FILE... [--json] [--top N] [--config FILE] [--edge]
@@ -60,7 +61,10 @@ export async function run({ flags, positionals }: Arguments): Promise<number> {
   // Almost all that a scan makes is dead by the next chunk, so a heap that grows would only take memory.
   setFlagsFromString('--semi-space-growth-factor=1')
   setFlagsFromString('--heap-growing-percent=30')
-  const { errors, interrupted } = await scanFiles(files, scanner)
+  const { errors, interrupted } = await interruptible(async (interrupt) => ({
+    errors: await readFiles(files, scanner, interrupt),
+    interrupted: interrupt.aborted,
+  }))
 
   const report = scanner.report(top)
   errors.push(...whyNothingWasRead(report))

@@ -18,6 +18,7 @@ export interface HarEntry {
 const ENTRY = '.log.entries[]'
 const BODY = '.request.postData.text'
 const VALUES = [
+  '.startedDateTime',
   '.request.method',
   '.request.url',
   '.request.httpVersion',
@@ -27,7 +28,10 @@ const VALUES = [
   '.request.postData.params[].name',
   BODY,
   '.response.status',
+  '.response.statusText',
   '.response.redirectURL',
+  '.response.content.text',
+  '.response.content.encoding',
   '._fromCache',
   '._fetchType',
 ]

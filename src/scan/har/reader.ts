@@ -4,7 +4,15 @@ import { domainToASCII } from 'node:url'
 import iconv from 'iconv-lite'
 import { EMPTY, utf8Bytes } from '../../http/bytes.js'
 import { type Field, field, fieldLine, firstValue, isFraming } from '../../http/fields.js'
-import type { BlindSpot, Kept, RecordedAnswer, RecordedRequest, RecordingReader, RecordingSink } from '../recorded.js'
+import {
+  type BlindSpot,
+  COMPLAINT_LIMIT,
+  type Kept,
+  type RecordedAnswer,
+  type RecordedRequest,
+  type RecordingReader,
+  type RecordingSink,
+} from '../recorded.js'
 import { HarEntries, type HarEntry, type HarField } from './entries.js'
 
 /** Browsers keep the fragment in a HAR's URL, and never send it. */
@@ -41,6 +49,13 @@ function sentFields({ values, requestFields }: HarEntry): readonly HarField[] {
 const asciiHost = (host: string): string =>
   /[^ -~]/.test(host) ? host.replace(/^[^:]+/, (name) => domainToASCII(name) || name) : host
 
+function complaintOf(values: HarEntry['values'], status: number): string {
+  const line = utf8Bytes(`HTTP/1.1 ${status} ${values.get('.response.statusText') ?? ''}`.trim())
+  const encoding = values.get('.response.content.encoding') === 'base64' ? 'base64' : 'utf8'
+  const body = Buffer.from(values.get('.response.content.text') ?? '', encoding)
+  return `${line}\r\n\r\n${body.toString('latin1', 0, COMPLAINT_LIMIT)}`
+}
+
 function answerOf({ values, answerFields }: HarEntry): RecordedAnswer | undefined {
   const status = Number(values.get('.response.status'))
   if (!(Number.isInteger(status) && status >= 100 && status <= 999)) return undefined
@@ -50,6 +65,7 @@ function answerOf({ values, answerFields }: HarEntry): RecordedAnswer | undefine
     status,
     location: status >= 300 && status < 400 ? location : undefined,
     server: firstValue(fields, 'server'),
+    ...(status >= 400 && { complaint: complaintOf(values, status) }),
   }
 }
 
@@ -101,7 +117,9 @@ function recordedOf(entry: HarEntry, kept: Kept): RecordedRequest | BlindSpot {
   const head = Buffer.from(`${line}\r\n${fields.map(fieldLine).join('')}\r\n`, 'latin1')
   const bytes = Buffer.concat([head, body ?? EMPTY])
   const extent = tooLarge ? 'start' : body === undefined ? 'head' : 'whole'
-  return { bytes, extent, behind: EMPTY, answer: answerOf(entry) }
+  const time = Date.parse(values.get('.startedDateTime') ?? '') || undefined
+  const secure = /^https:/i.test(values.get('.request.url') ?? '')
+  return { bytes, extent, behind: EMPTY, answer: answerOf(entry), time, secure }
 }
 
 export class HarReader implements RecordingReader {

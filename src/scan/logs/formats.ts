@@ -11,7 +11,7 @@ export interface Gap {
 export interface LogFormat {
   readonly name: string
   /** What it is made of, if not of lines. */
-  readonly unit?: 'line' | 'packet' | 'entry'
+  readonly unit?: 'line' | 'packet' | 'entry' | 'request'
   readonly gaps: readonly Gap[]
   /** How to get the request lines that the server left out of its entries. */
   readonly toLogLine?: string
@@ -67,6 +67,17 @@ export const FORMATS = {
       NOTHING_IS_SENT,
     ],
   },
+  capture: {
+    name: 'capture file',
+    unit: 'entry',
+    gaps: [
+      {
+        text: 'It holds the requests that were lost and a few that worked, so the shares are not those of your traffic.',
+      },
+      NOTHING_IS_SENT,
+    ],
+  },
+  raw: { name: 'raw request', unit: 'request', gaps: [NOTHING_IS_SENT] },
   common: { name: 'common or combined', gaps: [UNKNOWN_SERVER], toLogLine: LOG_REQUEST },
   columns: { name: 'columns with a request line', gaps: [UNKNOWN_SERVER], toLogLine: LOG_REQUEST },
   json: { name: 'JSON lines', gaps: [UNKNOWN_SERVER, NO_QUERY], toLogLine: LOG_REQUEST },

@@ -1,7 +1,7 @@
-// Cuts what a server sent into answers, and keeps nothing of their bodies.
+// Cuts what a server sent into answers, and keeps of their bodies only the start of a rejection's.
 import { isBodiless } from '../../http/response.js'
 import { detach, extended } from '../../text/printable.js'
-import type { RecordedAnswer } from '../recorded.js'
+import { COMPLAINT_LIMIT, type RecordedAnswer } from '../recorded.js'
 import { startsAnswer } from './starts.js'
 import { StatedBody, statedFraming, valueIn } from './stated-body.js'
 
@@ -24,7 +24,9 @@ function answerIn(lines: readonly string[], status: number): RecordedAnswer {
     const found = valueIn(lines, key)
     return found && detach(found.slice(0, LONGEST_VALUE))
   }
-  return { status, location: status >= 300 && status < 400 ? value('location') : undefined, server: value('server') }
+  const location = status >= 300 && status < 400 ? value('location') : undefined
+  const complaint = status >= 400 && { complaint: detach(`${lines[0]?.trim().slice(0, COMPLAINT_LIMIT)}\r\n\r\n`) }
+  return { status, location, server: value('server'), ...complaint }
 }
 
 export class AnswerCutter {
@@ -32,6 +34,8 @@ export class AnswerCutter {
   /** The end of `head`, in which a blank line may have begun. */
   private tail = ''
   private body: StatedBody | undefined
+  /** The answer whose body is being read. */
+  private current: RecordedAnswer | undefined
 
   /** While `adrift` it does not know where it is, and waits for a segment that starts with a status line. */
   constructor(
@@ -40,20 +44,33 @@ export class AnswerCutter {
   ) {}
 
   get weight(): number {
-    return this.head.length
+    return this.head.length + (this.current?.complaint?.length ?? 0)
   }
 
   data(bytes: Buffer): void {
     if (this.adrift && startsAnswer(bytes)) this.adrift = false
-    for (let rest = bytes; rest.length > 0 && !this.adrift; ) {
-      const taken = this.body === undefined ? this.readHead(rest) : this.body.take(rest)
+    let rest = bytes
+    while (rest.length > 0 && !this.adrift) {
+      const { body } = this
+      const taken = body === undefined ? this.readHead(rest) : body.take(rest)
+      if (body !== undefined) this.addToComplaint(body.content)
       if (taken === undefined) this.lose()
       else rest = rest.subarray(taken)
       if (this.body?.done) this.body = undefined
     }
+    // A body with no stated end runs until the connection closes.
+    this.addToComplaint(rest)
+  }
+
+  private addToComplaint(content: Buffer): void {
+    const { current } = this
+    if (current?.complaint === undefined) return
+    const more = content.toString('latin1', 0, Math.max(0, COMPLAINT_LIMIT - current.complaint.length))
+    current.complaint = extended(current.complaint, more)
   }
 
   gap(length: number): void {
+    this.current = undefined
     if (!this.body?.skip(length)) this.lose()
     else if (this.body.done) this.body = undefined
   }
@@ -67,7 +84,7 @@ export class AnswerCutter {
   private lose(): void {
     this.finish()
     this.head = this.tail = ''
-    this.body = undefined
+    this.body = this.current = undefined
     this.adrift = true
     this.listener.onAnswersLost()
   }
@@ -94,7 +111,8 @@ export class AnswerCutter {
     const lines = this.head.split('\n')
     this.head = this.tail = ''
     if (status < 200 && status !== 101) return true
-    const method = this.listener.onAnswer(answerIn(lines, status))
+    this.current = answerIn(lines, status)
+    const method = this.listener.onAnswer(this.current)
     if (method === 'HEAD' || isBodiless(status)) return true
     const framing = statedFraming(lines)
     // The answer to an unknown request may be a HEAD's, whose length no body follows.

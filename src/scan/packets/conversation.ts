@@ -1,7 +1,7 @@
 // Finds out what a connection speaks, and which of its sides is the client.
 import { EMPTY } from '../../http/bytes.js'
 import { ProxyHeaderReader } from '../../http/proxy-header.js'
-import type { Kept, RecordingSink } from '../recorded.js'
+import type { Kept, Origin, RecordingSink } from '../recorded.js'
 import { Dialogue } from './dialogue.js'
 import type { FlowReader, Side } from './flow.js'
 import { startsAnswer, startsHttp2, startsTls, surelyStartsRequest } from './starts.js'
@@ -20,10 +20,13 @@ export class Conversation implements FlowReader {
   private readonly fromStart = { requests: false, answers: false }
   private hasData = false
   private gaps = 0
+  /** What a PROXY header said of the client. */
+  private named: Origin = {}
 
   constructor(
     private readonly sink: RecordingSink,
     private readonly kept: Kept,
+    private readonly originOf: (side: Side) => Origin,
   ) {}
 
   get weight(): number {
@@ -108,7 +111,12 @@ export class Conversation implements FlowReader {
     else if (surelyStartsRequest(bytes)) this.client = side
     if (this.client === undefined) return
     this.other = undefined
-    this.dialogue = new Dialogue(this.sink, this.kept, this.fromStart)
+    this.dialogue = this.newDialogue()
+  }
+
+  private newDialogue(): Dialogue {
+    const origin = (): Origin => ({ ...this.originOf(this.client as Side), ...this.named })
+    return new Dialogue(this.sink, this.kept, this.fromStart, origin)
   }
 
   /** A balancer's PROXY header is no part of the first request. */
@@ -116,6 +124,7 @@ export class Conversation implements FlowReader {
     const bytes = Buffer.concat([this.opening as Buffer, more])
     const header = new ProxyHeaderReader().read(bytes)
     this.opening = typeof header === 'object' ? header.rest : bytes
+    if (typeof header === 'object' && header.address) this.named = { peer: header.address, secure: header.tls }
     const wanted = header === undefined ? LONGEST_OPENING : OPENING_LENGTH
     if (this.opening.length >= wanted) this.endOpening()
   }
@@ -127,7 +136,7 @@ export class Conversation implements FlowReader {
     if (startsTls(opening)) this.other = 'tls'
     else if (startsHttp2(opening)) this.other = 'http2'
     else {
-      this.dialogue = new Dialogue(this.sink, this.kept, this.fromStart)
+      this.dialogue = this.newDialogue()
       if (opening.length > 0) this.dialogue.requests.data(opening)
     }
   }

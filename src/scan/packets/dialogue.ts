@@ -1,6 +1,6 @@
 // Gives each request of a connection its answer. Where that is in doubt it gives none, since a wrong status misleads.
 import { CR, EMPTY, LF } from '../../http/bytes.js'
-import type { Extent, Kept, RecordedAnswer, RecordingSink } from '../recorded.js'
+import type { Extent, Kept, Origin, RecordedAnswer, RecordingSink } from '../recorded.js'
 import { AnswerCutter, type AnswerListener } from './answers.js'
 import { type Draft, RequestCutter, type RequestListener } from './requests.js'
 import { provesHttp, startsWholeLine } from './starts.js'
@@ -39,6 +39,8 @@ export class Dialogue implements RequestListener, AnswerListener {
     private readonly sink: RecordingSink,
     kept: Kept,
     fromStart: { readonly requests: boolean; readonly answers: boolean },
+    /** That of a request which begins now. */
+    private readonly origin: () => Origin,
   ) {
     this.lostRequests = !fromStart.requests
     this.lostAny = !fromStart.answers
@@ -67,6 +69,7 @@ export class Dialogue implements RequestListener, AnswerListener {
   onRequest(draft: Draft): void {
     const { newest, unanswered } = this
     this.newest = draft
+    draft.origin = this.origin()
     if (newest !== undefined && unanswered.at(-1) !== newest) this.handOn(newest)
     // Its answer may have been among those that were lost.
     if (this.lostAnswers && newest?.holed) this.giveUpWaiting()
@@ -133,7 +136,8 @@ export class Dialogue implements RequestListener, AnswerListener {
       // The capture may lack the answer that agreed to another protocol.
       const mayHaveSwitched = this.switched || (draft.upgrades && answer === undefined)
       const behind = extent === 'whole' && !mayHaveSwitched ? draft.behind.result() : EMPTY
-      this.sink.request({ bytes: extent === 'head' ? bytes.subarray(0, headLength) : bytes, extent, behind, answer })
+      const known = extent === 'head' ? bytes.subarray(0, headLength) : bytes
+      this.sink.request({ bytes: known, extent, behind, answer, ...draft.origin })
     }
   }
 

@@ -10,9 +10,11 @@ export interface Packet {
   readonly bytes: Buffer
   /** How many more bytes the packet had on the wire. */
   readonly snapped: number
+  /** In milliseconds since 1970. The simplest kind of pcapng block has none. */
+  readonly time: number | undefined
 }
 
-/** With times in microseconds and in nanoseconds. Nothing here needs the times. */
+/** With times in microseconds and in nanoseconds. */
 const PCAP_MAGIC = [0xa1b2c3d4, 0xa1b23c4d]
 const PCAP_FILE_HEAD = 24
 const PCAP_PACKET_HEAD = 16
@@ -22,6 +24,8 @@ const BYTE_ORDER_MAGIC = 0x1a2b3c4d
 /** A block's type, and its length at both ends. */
 const BLOCK_FRAME = 12
 const PACKET_BLOCK_HEAD = 28
+const DEVICE_OPTIONS_START = 16
+const TIME_RESOLUTION = 9
 const MOST_DEVICES = 65_536
 /** Wireshark's own limit on a block. */
 const LARGEST_RECORD = 16 * 1024 * 1024
@@ -43,7 +47,7 @@ export class PacketFile {
   private needed = MAGIC_LENGTH
   private littleEndian = true
   private format: 'pcap' | 'pcapng' | undefined
-  private devices: { readonly linkType: number; readonly snapLength: number }[] = []
+  private devices: { readonly linkType: number; readonly snapLength: number; readonly tickMs: number }[] = []
 
   constructor(private readonly onPacket: (packet: Packet) => void) {}
 
@@ -101,9 +105,21 @@ export class PacketFile {
     if (starts === 'pcap') {
       this.littleEndian = PCAP_MAGIC.includes(record.readUInt32LE(0))
       // The upper bits tell of a checksum at the end of each frame, which the IP length leaves out anyway.
-      this.devices.push({ linkType: this.u32(record, 20) & 0xffff, snapLength: 0 })
-    } else if (this.format === 'pcap') this.emit(0, record.subarray(PCAP_PACKET_HEAD), this.u32(record, 12))
-    else this.readBlock(record)
+      const linkType = this.u32(record, 20) & 0xffff
+      this.devices.push({ linkType, snapLength: 0, tickMs: this.u32(record, 0) === PCAP_MAGIC[0] ? 1e-3 : 1e-6 })
+    } else if (this.format === 'pcap') {
+      const time = 1000 * this.u32(record, 0) + this.u32(record, 4) * (this.devices[0]?.tickMs ?? 0)
+      this.emit(0, record.subarray(PCAP_PACKET_HEAD), this.u32(record, 12), time)
+    } else this.readBlock(record)
+  }
+
+  /** An interface counts time in microseconds, unless an option names another power of ten or of two. */
+  private tickMsOf(device: Buffer): number {
+    for (let at = DEVICE_OPTIONS_START; at + 8 < device.length; at += 4 + 4 * Math.ceil(this.u16(device, at + 2) / 4)) {
+      const power = device[at + 4] as number
+      if (this.u16(device, at) === TIME_RESOLUTION) return 1000 / (power & 0x80 ? 2 : 10) ** (power & 0x7f)
+    }
+    return 1e-3
   }
 
   private readBlock(block: Buffer): void {
@@ -115,7 +131,7 @@ export class PacketFile {
     const type = this.u32(block, 0)
     if (type === BLOCK.device) {
       check(end >= 16)
-      const device = { linkType: this.u16(block, 8), snapLength: this.u32(block, 12) }
+      const device = { linkType: this.u16(block, 8), snapLength: this.u32(block, 12), tickMs: this.tickMsOf(block) }
       if (this.devices.length < MOST_DEVICES) this.devices.push(device)
     } else if (type === BLOCK.simplePacket) {
       check(end >= 12)
@@ -125,13 +141,15 @@ export class PacketFile {
     } else if (type === BLOCK.packet || type === BLOCK.oldPacket) {
       check(end >= PACKET_BLOCK_HEAD && PACKET_BLOCK_HEAD + this.u32(block, 20) <= end)
       const device = type === BLOCK.packet ? this.u32(block, 8) : this.u16(block, 8)
-      this.emit(device, block.subarray(PACKET_BLOCK_HEAD, PACKET_BLOCK_HEAD + this.u32(block, 20)), this.u32(block, 24))
+      const time = (this.u32(block, 12) * 2 ** 32 + this.u32(block, 16)) * (this.devices[device]?.tickMs ?? 0)
+      const bytes = block.subarray(PACKET_BLOCK_HEAD, PACKET_BLOCK_HEAD + this.u32(block, 20))
+      this.emit(device, bytes, this.u32(block, 24), time)
     }
   }
 
-  private emit(device: number, bytes: Buffer, onWire: number): void {
+  private emit(device: number, bytes: Buffer, onWire: number, time?: number): void {
     const linkType = this.devices[device]?.linkType
     if (linkType === undefined) throw new DamagedRecording('the capture is damaged: a packet names no known interface')
-    this.onPacket({ linkType, device, bytes, snapped: Math.max(0, onWire - bytes.length) })
+    this.onPacket({ linkType, device, bytes, snapped: Math.max(0, onWire - bytes.length), time })
   }
 }

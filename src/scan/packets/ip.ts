@@ -108,3 +108,11 @@ export function tcpSegmentOf({ source, destination, payload, snapped }: Datagram
     snapped: snapped - Math.max(0, start - payload.length),
   }
 }
+
+/** The address of a segment's `from` or `to`, as it is usually written. */
+export function addressOf(end: string): string {
+  const bytes = Buffer.from(end.slice(0, -2), 'latin1')
+  if (bytes.length === 4) return bytes.join('.')
+  // A URL writes the shortest form.
+  return new URL(`http://[${bytes.toString('hex').replace(/.{4}(?!$)/g, '$&:')}]`).hostname.slice(1, -1)
+}

@@ -1,11 +1,11 @@
 // From the bytes of a packet capture to its requests. This file keeps the connections apart, in bounded memory.
 import { BoundedMap } from '../../collections/bounded-map.js'
-import type { Kept, RecordingReader, RecordingSink } from '../recorded.js'
+import type { Kept, Origin, RecordingReader, RecordingSink } from '../recorded.js'
 import { Conversation } from './conversation.js'
 import { type Packet, PacketFile } from './file.js'
 import { Flow, type Side } from './flow.js'
 import { Fragments } from './fragments.js'
-import { datagramOf, type TcpSegment, tcpSegmentOf } from './ip.js'
+import { addressOf, datagramOf, type TcpSegment, tcpSegmentOf } from './ip.js'
 import { ipStartOf, NOT_IP } from './link.js'
 
 /** For all open connections. Past it, those that have been quiet longest are set aside. */
@@ -37,6 +37,8 @@ export class PacketReader implements RecordingReader {
   private readonly openings = new BoundedMap<string, string>(RECENT)
   private weight = 0
   private packets = 0
+  /** That of the packet which is being read. */
+  private time: number | undefined
 
   constructor(
     private readonly sink: RecordingSink,
@@ -54,9 +56,10 @@ export class PacketReader implements RecordingReader {
     this.file.end()
   }
 
-  private onPacket({ linkType, device, bytes, snapped }: Packet): void {
+  private onPacket({ linkType, device, bytes, snapped, time }: Packet): void {
     const { sink } = this
     this.packets++
+    this.time = time
     sink.unit()
     const start = ipStartOf(linkType, bytes)
     const piece = start === undefined || start === NOT_IP ? undefined : datagramOf(bytes.subarray(start), snapped)
@@ -90,7 +93,9 @@ export class PacketReader implements RecordingReader {
     if (known !== undefined && !supersedes(segment, device, known)) return known
     if (!syn && data.length + snapped === 0) return undefined
     if (known?.conversation !== undefined) this.close(known)
-    const conversation = this.isTranslatedCopy(segment, key) ? undefined : new Conversation(this.sink, this.kept)
+    const originOf = (side: Side): Origin => ({ time: this.time, peer: addressOf(side === 0 ? from : to) })
+    const isCopy = this.isTranslatedCopy(segment, key)
+    const conversation = isCopy ? undefined : new Conversation(this.sink, this.kept, originOf)
     const track = { key, from, device, flow: new Flow(conversation), conversation, weight: 0, lastPacket: 0 }
     if (conversation === undefined) this.over.set(key, track)
     else this.open.set(key, track)

@@ -3,7 +3,7 @@ import { ByteWriter } from '../../http/byte-writer.js'
 import { EMPTY } from '../../http/bytes.js'
 import { HeadReader } from '../../http/head-reader.js'
 import { Refusal } from '../../http/refusal.js'
-import type { Kept, RecordedAnswer } from '../recorded.js'
+import type { Kept, Origin, RecordedAnswer } from '../recorded.js'
 import { startsRequest, surelyStartsRequest } from './starts.js'
 import { StatedBody, statedFraming, valueIn } from './stated-body.js'
 
@@ -24,6 +24,7 @@ export class Draft {
   /** It was found by its looks where the place was unknown, and no readable head has yet borne that out. */
   guessed = false
   answer: RecordedAnswer | undefined
+  origin: Origin | undefined
 }
 
 export interface RequestListener {

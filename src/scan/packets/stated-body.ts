@@ -1,4 +1,5 @@
 import { type BodyReader, bodyReader, type Framing } from '../../http/body-reader.js'
+import { EMPTY } from '../../http/bytes.js'
 import { Refusal } from '../../http/refusal.js'
 
 const TRAILER_LIMIT = 64 * 1024
@@ -25,6 +26,8 @@ export function statedFraming(lines: readonly string[]): Framing | undefined {
 
 /** Follows a body to its end, also across a gap where its length allows. */
 export class StatedBody {
+  /** What the last `take` found, without chunk framing. It is only lent. */
+  content: Buffer = EMPTY
   private readonly chunks: BodyReader | undefined
   private remaining = 0
 
@@ -40,9 +43,14 @@ export class StatedBody {
   /** Returns how many of the bytes are the body's, or undefined if its chunks are broken. */
   take(bytes: Buffer): number | undefined {
     const { chunks } = this
-    if (chunks !== undefined) return chunks.read(bytes, 0) instanceof Refusal ? undefined : chunks.offset
+    if (chunks !== undefined) {
+      const content = chunks.read(bytes, 0)
+      this.content = content instanceof Refusal ? EMPTY : content
+      return content instanceof Refusal ? undefined : chunks.offset
+    }
     const taken = Math.min(bytes.length, this.remaining)
     this.remaining -= taken
+    this.content = bytes.subarray(0, taken)
     return taken
   }
 
