@@ -9,6 +9,7 @@ import type { LineReading } from '../scan/logs/reading.js'
 import type { Kept, RecordingSink } from '../scan/recorded.js'
 import { readRecording } from '../scan/recording.js'
 import { ProgressLine } from './progress.js'
+import { number } from './terminal.js'
 
 /** Ctrl-C reaches tcpdump too, which then writes the packets that it still holds. */
 const LAST_WORDS_MS = 500
@@ -35,7 +36,7 @@ class Progress extends ProgressLine {
     this.counts[unit] += count
     this.show(() => {
       const share = this.totalBytes >= this.bytes ? `, ${Math.floor((100 * this.bytes) / this.totalBytes)}%` : ''
-      return `Scanning: ${this.counts[unit].toLocaleString('en-US')} ${unit}${share}`
+      return `Scanning: ${number(this.counts[unit])} ${unit}${share}`
     })
   }
 }
@@ -94,7 +95,7 @@ class FileReading {
 
   private async readLog(input: ScanInput): Promise<void> {
     const reader = new (await import('../scan/logs/reader.js')).LogReader()
-    let number = 0
+    let count = 0
     for await (const lines of readLines(input)) {
       if (this.sink.add === undefined && lines.some((line) => line !== '')) {
         const kinds = 'a capture file, a packet capture, a HAR file or one raw request'
@@ -102,10 +103,10 @@ class FileReading {
       }
       for (const line of lines) {
         const reading = reader.read(line)
-        number++
-        if (reading !== undefined) this.sink.add?.(reading, this.name, number)
+        count++
+        if (reading !== undefined) this.sink.add?.(reading, this.name, count)
       }
-      if (number > 0) this.place = ` past line ${number}`
+      if (count > 0) this.place = ` past line ${count}`
       this.progress.add('lines', lines.length)
     }
   }

@@ -12,13 +12,23 @@ import type { Kept, RecordedRequest, RecordingSink } from './recorded.js'
 import { Coverage, type CoverageReport } from './report/coverage.js'
 import { type ImpactReport, Impacts } from './report/impacts.js'
 import { causesOf, Outcomes, type OutcomesReport } from './report/outcomes.js'
+import { type HandlingUnder, StrictCheck, type StrictReport } from './report/strict.js'
 import { ScanSampler, type SuggestionsReport } from './sampler.js'
 
-export type ScanReport = OutcomesReport & ImpactReport & CoverageReport & SuggestionsReport
+export type ScanReport = OutcomesReport &
+  ImpactReport &
+  CoverageReport &
+  SuggestionsReport & { readonly strict?: StrictReport }
 
 const CLEAN: Handling = { repairs: [], observed: [], refusal: undefined }
 /** Faults that no common server's parser gets past. */
 const UNPARSED = new Set(['target-space', 'missing-version', 'bad-method', 'bad-version'])
+
+const handlingOf = ({ rulings: { repairs, observed } }: Request, refusal: string | undefined): Handling => ({
+  repairs,
+  observed,
+  refusal,
+})
 
 /** Runs the requests of logs and recordings through the proxy's own reader and rules, in constant memory. */
 export class Scanner {
@@ -28,6 +38,7 @@ export class Scanner {
   private readonly twins = new Twins()
   private readonly sampler = new ScanSampler(this.labelOf)
   private readonly impacts: Impacts
+  private readonly strict: StrictCheck | undefined
   private readonly hasIntent: boolean
   /** How much of each recorded request these settings need. */
   readonly kept: Kept
@@ -35,13 +46,15 @@ export class Scanner {
   constructor(
     private readonly policy: Policy,
     private readonly limits: RequestLimits,
+    strict = false,
   ) {
+    if (strict) this.strict = new StrictCheck(policy)
     this.hasIntent = [policy.fallback, ...policy.routes, ...policy.overlays].some(({ stages }) => stages !== undefined)
     this.impacts = new Impacts(policy)
     this.kept = keptFor(limits, this.hasIntent)
   }
 
-  /** For the reader of one packet capture or HAR file. */
+  /** For the reader of one recording. */
   sinkFor(format: FormatName): RecordingSink {
     return {
       request: (recorded) => this.addRecorded(recorded),
@@ -87,30 +100,41 @@ export class Scanner {
     const valid = isWhole && !this.hasIntent ? validTargetOf(requestLine, this.limits) : undefined
     if (valid !== undefined) {
       this.outcomes.addClean(CLEAN, status)
+      this.strict?.addClean(status)
       this.sampler.add(valid, logged, () => judge(logged, this.policy, this.limits).request)
       return
     }
 
     const { request, refusal } = judge(logged, this.policy, this.limits)
-    const { repairs, observed } = request.rulings
-    const verdict = { repairs, observed, refusal: refusal?.reason }
+    const verdict = handlingOf(request, refusal?.reason)
     const causes = causesOf(verdict)
     if (causes.some((cause) => UNPARSED.has(cause))) proofs.add('unparsed-line')
     if (isSecond) return
     if (isWhole && refusal === undefined) this.sampler.add(request.target, logged, () => request)
     this.count(verdict, pathless ? { ...request, target: '', sentTarget: '' } : request, userAgent, status)
+    const under: HandlingUnder = (policy, limits) => {
+      const other = judge(logged, policy, limits)
+      return handlingOf(other.request, other.refusal?.reason)
+    }
+    this.strict?.add(verdict, { request, client: this.labelOf(userAgent), status }, under)
   }
 
   private addRecorded(recorded: RecordedRequest): void {
     const { request, aftermath } = judgeRecorded(recorded, this.policy, this.limits)
-    const { repairs, observed } = request.rulings
+    const [verdict, status] = [handlingOf(request, aftermath.refusal), aftermath.status?.toString()]
     const { blindSpots, doubts } = this.coverage
     const userAgent = firstValue(request.fields, 'user-agent')
     if (recorded.extent === 'head') blindSpots.add('body-missing')
     if (recorded.answer === undefined) blindSpots.add('answer-missing')
     if (aftermath.behind?.some((byte) => byte > 0x20)) doubts.add('bytes-behind')
-    this.count({ repairs, observed, refusal: aftermath.refusal }, request, userAgent, aftermath.status?.toString())
-    this.sampler.addRecorded(request, aftermath, userAgent)
+    this.count(verdict, request, userAgent, status)
+    if (recorded.handled?.masked) blindSpots.add('masked')
+    else this.sampler.addRecorded(request, aftermath, userAgent)
+    const under: HandlingUnder = (policy, limits) => {
+      const other = judgeRecorded(recorded, policy, limits)
+      return handlingOf(other.request, other.aftermath.refusal)
+    }
+    this.strict?.add(verdict, { request, client: this.labelOf(userAgent), status }, under, recorded.handled?.repairs)
   }
 
   private count(verdict: Handling, request: Request, userAgent: string | undefined, status: string | undefined): void {
@@ -126,6 +150,7 @@ export class Scanner {
     const outcomes = this.outcomes.report(top)
     const suggestions = this.sampler.report(this.policy, top)
     const exact = outcomes.exact && suggestions.exact && this.impacts.exact
-    return { ...outcomes, ...this.impacts.report(top), ...this.coverage.report(), ...suggestions, exact }
+    const strict = this.strict && { strict: this.strict.report(top) }
+    return { ...outcomes, ...this.impacts.report(top), ...this.coverage.report(), ...suggestions, exact, ...strict }
   }
 }

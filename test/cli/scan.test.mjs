@@ -2,7 +2,7 @@ import { join } from 'node:path'
 import { gzipSync } from 'node:zlib'
 import t from 'tap'
 import { parse } from 'yaml'
-import { scanFiles } from '../../dist/cli/scan/files.js'
+import { readFiles } from '../../dist/cli/files.js'
 import { reportLines } from '../../dist/cli/scan/report.js'
 import { createRepairer } from '../../dist/index.js'
 import { openInput } from '../../dist/scan/input.js'
@@ -21,7 +21,7 @@ process.setMaxListeners(50)
 /** The command's own reading of a file, without the cost of a process. */
 async function reportOn(input) {
   const scanner = scannerFor()
-  const { errors } = await scanFiles([join(scratch(t, { input }), 'input')], scanner)
+  const errors = await readFiles([join(scratch(t, { input }), 'input')], scanner, new AbortController().signal)
   if (errors.length > 0) throw new Error(errors[0])
   return scanner.report(10)
 }

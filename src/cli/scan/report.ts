@@ -1,13 +1,11 @@
 import type { FormatRow } from '../../scan/report/coverage.js'
+import type { Impact } from '../../scan/report/impacts.js'
 import type { OutcomeGroup } from '../../scan/report/outcomes.js'
 import type { ScanSuggestion } from '../../scan/sampler.js'
 import type { ScanReport } from '../../scan/scanner.js'
 import { shorten, withoutControls } from '../../text/printable.js'
-import { paint, table } from '../terminal.js'
+import { counted, number, paint, table } from '../terminal.js'
 
-const number = (value: number): string => value.toLocaleString('en-US')
-const counted = (count: number, noun: string): string =>
-  `${number(count)} ${count === 1 ? noun : `${noun.replace(/y$/, 'ie')}s`}`
 const commonest = (tally: Record<string, number>): [string, number][] =>
   Object.entries(tally).sort(([, a], [, b]) => b - a)
 
@@ -110,9 +108,7 @@ function summary(report: ScanReport): string[] {
   ]
 }
 
-/** Where nothing that worked would change, saying so is the answer that was asked for. */
-function impactLines({ changes, workedAndChanged, requests, formats }: ScanReport): string[] {
-  if (requests === 0 || formats.every(({ format }) => format === 'postel')) return []
+function changeLines(sentence: string, changes: readonly Impact[]): string[] {
   const rows = changes
     .filter(({ worked }) => worked > 0)
     .map(({ path, worked, count, effect, cause, client }) => [
@@ -123,15 +119,28 @@ function impactLines({ changes, workedAndChanged, requests, formats }: ScanRepor
       cause,
       shorten(client, 30),
     ])
-  const sentence =
-    workedAndChanged === 0
-      ? 'No request that worked would be changed.'
-      : `${counted(workedAndChanged, 'request')} that worked would be changed.`
   return [
     '',
     paint('bold', sentence),
     ...block(['Path', 'Worked', 'Of', 'Would be', 'By', 'Client'], rows, [1, 2]).slice(1),
   ]
+}
+
+/** Where nothing that worked would change, saying so is the answer that was asked for. */
+function impactLines({ changes, workedAndChanged, requests, formats }: ScanReport): string[] {
+  if (requests === 0 || formats.every(({ format }) => format === 'postel')) return []
+  const subject = workedAndChanged === 0 ? 'No request' : counted(workedAndChanged, 'request')
+  return changeLines(`${subject} that worked would be changed.`, changes)
+}
+
+function strictLines({ strict }: ScanReport): string[] {
+  if (strict === undefined) return []
+  const { worked, changed, changes } = strict
+  const all = `${counted(worked, 'request')} that worked`
+  if (changed > 0)
+    return changeLines(`--strict fails: the config changes or refuses ${number(changed)} of ${all}.`, changes)
+  if (worked === 0) return changeLines('--strict had nothing to check: no request here is known to have worked.', [])
+  return changeLines(`--strict passes: the config adds no change to the ${all}.`, [])
 }
 
 const BASES: Record<ScanSuggestion['basis'], string> = {
@@ -200,6 +209,7 @@ export function reportLines(report: ScanReport): string[] {
     ...impactLines(report),
     ...block(['Unreadable because', 'Lines', 'First at'], unreadable),
     ...failureLines(report),
+    ...strictLines(report),
     ...suggestionLines(report),
   ]
 }

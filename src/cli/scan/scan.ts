@@ -9,13 +9,14 @@ import { interruptible } from '../progress.js'
 import { complain, print, printJson, settingsFor } from '../terminal.js'
 import { reportLines } from './report.js'
 
-export const help = `Usage: postel scan FILE... [--json] [--top N] [--config FILE] [--edge]
+export const help = `Usage: postel scan FILE... [--json] [--top N] [--config FILE] [--edge] [--strict]
 
 Runs recorded requests through Postel's rules, and reports what would be repaired
 or refused, what to turn on, and what the recording cannot show. It reads:
 
   - packet captures (pcap, pcapng): tcpdump -i any -U -w - port 8000 | postel scan
   - HAR files, from a browser, Charles or mitmproxy
+  - Postel's capture file, and a file with one raw request
   - the logs of nginx, Apache, HAProxy, Caddy, Traefik, gunicorn, uWSGI, IIS, AWS,
     Cloudflare, Google Cloud and Postel, and your own format if it is JSON lines,
     key=value, or columns with a request line
@@ -24,12 +25,16 @@ A file may be gzipped. With "-", or with no file, it reads stdin. It reports at 
 end, or at Ctrl-C. With --config it shows what that config would change.
 
   --top N   how many paths, clients and suggestions to list (10)
+  --strict  exit with 3 if the config would change or refuse a request that worked,
+            and that the defaults leave alone
   --json    print JSON
 
 It exits with 1 if a file breaks off, or if it holds lines and none can be read.`
 
-export const options: Options = { json: { type: 'boolean' }, top: { type: 'string' } }
+export const options: Options = { json: { type: 'boolean' }, top: { type: 'string' }, strict: { type: 'boolean' } }
 export const mostPositionals = Number.POSITIVE_INFINITY
+
+const STRICT_FAILED = 3
 
 /** A log of a known format that holds only messages has been read. It has no request to show. */
 function whyNothingWasRead({
@@ -57,7 +62,7 @@ export async function run({ flags, positionals }: Arguments): Promise<number> {
     ])
   }
   const files = positionals.length > 0 ? positionals : ['-']
-  const scanner = new Scanner(new Policy(settings), limitsOf(settings))
+  const scanner = new Scanner(new Policy(settings), limitsOf(settings), flags.strict === true)
   // Almost all that a scan makes is dead by the next chunk, so a heap that grows would only take memory.
   setFlagsFromString('--semi-space-growth-factor=1')
   setFlagsFromString('--heap-growing-percent=30')
@@ -72,5 +77,6 @@ export async function run({ flags, positionals }: Arguments): Promise<number> {
   else print(...reportLines(report))
   if (interrupted) complain('interrupted: the report covers what was read until then')
   errors.forEach(complain)
+  if (report.strict?.changed) return STRICT_FAILED
   return errors.length === 0 ? 0 : 1
 }

@@ -9,7 +9,7 @@
  */
 export type Treatment = 'pass' | 'drop' | 'extend' | 'trusted-only'
 
-const IMITATION = /^(?:x-forwarded-|x-real-ip$|postel-(?:repairs|rescue)$)/
+const IMITATION = /^(?:x-forwarded-|x-real-ip$|postel-(?:repairs|rescue|replay)$)/
 
 export function treatmentOf(key: string): Treatment {
   switch (key) {
@@ -19,6 +19,7 @@ export function treatmentOf(key: string): Treatment {
     case 'trailer':
     case 'postel-repairs':
     case 'postel-rescue':
+    case 'postel-replay':
       return 'drop'
     case 'x-forwarded-for':
     case 'x-forwarded-proto':

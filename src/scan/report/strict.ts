@@ -1,0 +1,59 @@
+// `scan --strict`: the requests that worked as they were, and that only the config would change or refuse.
+import { validate } from '../../config/checks/validate.js'
+import { limitsOf } from '../../config/resolve.js'
+import { wasAccepted } from '../../http/response.js'
+import type { Request, RequestLimits } from '../../repair/request.js'
+import { Policy } from '../../repair/routes/policy.js'
+import type { Handling } from '../logs/reading.js'
+import { type Impact, Impacts } from './impacts.js'
+
+export interface StrictReport {
+  /** How many requests worked, and so were put to the test. */
+  readonly worked: number
+  readonly changed: number
+  readonly changes: readonly Impact[]
+}
+
+/** What the rules of any config do with one request. */
+export type HandlingUnder = (policy: Policy, limits: RequestLimits) => Handling
+
+const isLeftAlone = ({ repairs, refusal }: Handling): boolean => refusal === undefined && repairs.length === 0
+
+export class StrictCheck {
+  private worked = 0
+  private readonly impacts: Impacts
+  private readonly defaults: Parameters<HandlingUnder>
+
+  constructor(policy: Policy) {
+    const settings = validate({})
+    this.impacts = new Impacts(policy)
+    this.defaults = [new Policy(settings), limitsOf(settings)]
+  }
+
+  /** Counts a request that no rule would touch. */
+  addClean(status: string | undefined): void {
+    if (Number(status) < 400) this.worked++
+  }
+
+  /** `repairedThen` are the rules that had changed it when it worked. To apply those again is no change. */
+  add(
+    handling: Handling,
+    { request, client, status }: { request: Request; client: string; status: string | undefined },
+    under: HandlingUnder,
+    repairedThen: readonly string[] = [],
+  ): void {
+    if (!wasAccepted(request.method, Number(status))) return
+    this.worked++
+    const added = {
+      ...handling,
+      observed: [],
+      repairs: handling.repairs.filter((rule) => !repairedThen.includes(rule)),
+    }
+    if (!isLeftAlone(added) && isLeftAlone(under(...this.defaults))) this.impacts.add(added, request, client, status)
+  }
+
+  report(top: number): StrictReport {
+    const { workedAndChanged, changes } = this.impacts.report(top)
+    return { worked: this.worked, changed: workedAndChanged, changes }
+  }
+}
