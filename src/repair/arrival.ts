@@ -5,7 +5,7 @@ import type { HeadReader } from '../http/head-reader.js'
 import { asRefusal, Refusal } from '../http/refusal.js'
 import { readDuration } from '../text/quantities.js'
 import { blankRequest, type HeadResult, repairHead } from './head.js'
-import type { BytesRule, SilenceRule } from './intent/rule.js'
+import type { BytesRule, FinishedRequest, SilenceRule } from './intent/rule.js'
 import unfinishedRequest from './intent/rules/unfinished-request.js'
 import { Run } from './intent/runner.js'
 import type { Request, RequestLimits } from './request.js'
@@ -36,6 +36,8 @@ export class Arrival {
   replaced = false
   /** After `read`: how many milliseconds of silence it wants to hear of, by `read` or, with a head, by `onSilence`. */
   wait: number | undefined
+  /** Set when the client has closed its side, so that no more is waited for. */
+  closed = false
   private plugins: readonly BytesRule[]
   /** How many bytes the first of `plugins` has seen. */
   private shown = -1
@@ -85,7 +87,18 @@ export class Arrival {
 
   /** The client stayed silent behind a head that an observing rule would have finished. */
   onSilence(): void {
-    if (this.finisher !== undefined) this.whole?.request.rulings.found(this.finisher.name, infoOf(this.finisher))
+    const { finisher, whole } = this
+    if (finisher === undefined || whole === undefined) return
+    if (!this.mayHaveGivenUp(whole.request, finisher.finish(whole.request.sentHead, this.rest)))
+      whole.request.rulings.found(finisher.name, infoOf(finisher))
+  }
+
+  /**
+   * A quiet client waits for an answer, while one that has closed may have broken off. So that one's request is finished
+   * only if its length shows the body to be whole, or if it only reads.
+   */
+  private mayHaveGivenUp({ method }: Request, finished: FinishedRequest | undefined): boolean {
+    return this.closed && !finished?.body.length && method !== 'GET' && method !== 'HEAD'
   }
 
   /** Adds what was found before the head was read. */
@@ -164,7 +177,7 @@ export class Arrival {
     if (finished === undefined) return undefined
     const result = repairHead(finished.head, this.policy, this.limits)
     const { request } = result
-    if (!request.rulings.isOn(rule.name)) return undefined
+    if (!request.rulings.isOn(rule.name) || this.mayHaveGivenUp(request, finished)) return undefined
     const wait = waitOf(request.rulings, rule.name)
     if (silence < wait) return this.awaitSilence(wait)
     early.rules = request.rulings.rules

@@ -56,6 +56,14 @@ export const edge = [
   ),
   pair('CRLF in the target', get('/x?id=1\r\n&t=12:30'), get('/x?id=1&t=12:30'), 'target-line-break'),
   pair('LF at the end of the target', post('/x?id=1\n', 'a=1'), post('/x?id=1', 'a=1'), 'target-line-break'),
+  ...['\r\n', '\n', ' \r\n', '\r\n '].flatMap((gap) =>
+    pair(
+      `${JSON.stringify(gap)} before the version`,
+      message(`GET /x${gap}HTTP/1.0`, ['Host: a']),
+      message('GET /x HTTP/1.0', ['Host: a']),
+      'target-line-break',
+    ),
+  ),
   pair('two breaks in the target', get('/x?d=AA\nBB\nCC'), get('/x?d=AABBCC'), 'target-line-break'),
   ...['\x01\xf0', '\xef\xbb\xbf', '\0\r\n', ' \0', '"}'.repeat(4)].flatMap((junk) =>
     pair(`${junk} before the method`, junk + post('/x', 'a=1'), post('/x', 'a=1'), 'leading-junk'),

@@ -5,6 +5,7 @@ import { on, refused, repaired, skips, untouched } from './form.mjs'
 const typed = (...types) => post('/x', 'a=1', ...types.map((type) => `Content-Type: ${type}`))
 const type = (sent, written) => repaired(`${sent}`, typed(...[sent].flat()), typed(written), 'content-type-syntax')
 const keptType = (...sent) => untouched(`${sent}`, typed(...sent))
+const FORM_TYPE = 'application/x-www-form-urlencoded'
 const MULTIPART = 'multipart/form-data; boundary='
 
 const types = [
@@ -21,6 +22,27 @@ const types = [
   type(
     'application/x-www-form-urlencoded; text/html; charset=utf-8',
     'application/x-www-form-urlencoded; charset=utf-8',
+  ),
+  ...['utf8', 'UTF_8', 'charset:UTF-8'].map((one) => type(`${FORM_TYPE}; ${one}`, `${FORM_TYPE}; charset=utf-8`)),
+  ...['ISO-8859-1', 'gbk', 'us-ascii'].map((one) => type(`${FORM_TYPE}; ${one}`, FORM_TYPE)),
+  repaired(
+    'a bare charset that the charset rule converts by',
+    post('/x', 'a=%B1%B1', `${FORM}; gbk`),
+    post('/x', 'a=%E5%8C%97', `${FORM}; charset=UTF-8`),
+    'content-type-syntax charset',
+    on({ charset: { from: 'windows-1252' } }),
+  ),
+  ...['ISO-8859-1', 'utf8', 'US-ASCII'].map((one) =>
+    repaired(
+      `an ASCII form labelled ${one}`,
+      typed(`${FORM_TYPE}; charset=${one}`),
+      typed(`${FORM_TYPE}; charset=UTF-8`),
+      'charset',
+      on({ charset: { from: 'gbk' } }),
+    ),
+  ),
+  ...[`${FORM_TYPE}; charset=Utf-8`, `${FORM_TYPE}; charset=ISO-2022-JP`, 'text/plain; charset=gbk'].map((one) =>
+    untouched(`${one} under charset`, typed(one), on({ charset: { from: 'gbk' } })),
   ),
   type('application/json;utf-8', 'application/json; charset=utf-8'),
   type('text/xml; charset:GBK; a="b;c"', 'text/xml; a="b;c"; charset=GBK'),

@@ -47,7 +47,7 @@ await t.test('a few bytes of another protocol are refused without the wait for a
   t.equal(await refusalOf(closing), 'bad-method', 'where junk is dropped, once no method can follow')
 })
 
-await t.test('silence finishes a request, and so does a half-close; the connection closes', async (t) => {
+await t.test('silence finishes a request, and so does a half-close behind a GET or a whole body', async (t) => {
   for (const wait of ['20ms', NEVER]) {
     use({ routes: [{ path: '/x', rules: { [RULE]: { wait } } }] })
     for (const [sent, body] of UNFINISHED) {
@@ -94,6 +94,22 @@ await t.test('what cannot be finished ends as it does without the rule', async (
     )
     t.strictSame(upstream.seen, [])
   }
+})
+
+await t.test('a write whose client closes before its head or body is whole is not run', async (t) => {
+  const open = (method) => get('/x').replace('GET', method).slice(0, -2)
+  for (const mode of ['repair', 'observe']) {
+    use({ routes: [{ path: '/x', name: 'closing', rules: { [RULE]: { mode, wait: NEVER } } }] })
+    for (const sent of [open('PUT'), open('POST'), open('DELETE'), `${open('DELETE')}Content-Length: 9\r\n\r\n`]) {
+      const client = connect(t).send(sent)
+      client.socket.end()
+      t.equal((await client.response()).headers['postel-refused'], 'incomplete-request')
+    }
+  }
+  t.strictSame(upstream.seen, [])
+  t.equal(await proxy.metric('postel_observed_total', { route: 'closing' }), 0)
+  use({ rules: { [RULE]: { wait: '20ms' } } })
+  t.equal((await connect(t).send(open('PUT')).response()).status, 200, 'one that stays and waits is served')
 })
 
 await t.test('observing counts what it would finish, and changes nothing', async (t) => {

@@ -26,6 +26,7 @@ export class Arriving {
   read(): HeadResult | undefined {
     const { arrival, silence } = this
     const { input, ended } = this.client
+    arrival.closed = ended
     const result = arrival.read(input.waiting ?? EMPTY, ended ? Number.POSITIVE_INFINITY : silence.length)
     if (arrival.replaced) input.replace(arrival.rest)
     else input.use((input.chunk?.length ?? 0) - arrival.rest.length)
@@ -35,8 +36,9 @@ export class Arriving {
     return result
   }
 
-  /** The client has closed its side, which is a silence of any length. */
+  /** The client has closed its side, so no silence need be waited out. */
   onEnd(): void {
+    this.arrival.closed = true
     if (this.settled && this.silence.listening) this.onSilence()
   }
 

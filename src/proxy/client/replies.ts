@@ -38,7 +38,8 @@ export class Replies {
 
   upgrade(head: ResponseHead): void {
     const protocols = head.fields.filter(({ key }) => key === 'upgrade').map(fieldLine)
-    this.gather(`${headLines(head)}Connection: Upgrade\r\n${protocols.join('')}\r\n`)
+    const name = head.lowerCase ? 'connection' : 'Connection'
+    this.gather(`${headLines(head)}${name}: Upgrade\r\n${protocols.join('')}\r\n`)
   }
 
   head(head: ResponseHead, framing: ResponseFraming, keepAlive: boolean, http10: boolean): void {

@@ -196,7 +196,7 @@ export class AnswerBuffer implements ResponseSink {
   }
 
   onUpgrade(head: ResponseHead, upstream: Switched): void {
-    this.sink.onUpgrade(head, upstream)
+    this.sink.onUpgrade(editedHead(this.rules, head, this.sink.request.rulings), upstream)
   }
 
   onFailure(fault: UpstreamFault, cause: string): void {

@@ -1,7 +1,8 @@
 // The safe rules for the fields that describe a body, and for credentials.
 import { isToken, TCHAR } from '../../http/bytes.js'
 import { type Field, withField } from '../../http/fields.js'
-import { contentTypes, essenceOf, listMembers, REGISTERED_TYPE, typeParts } from '../formats/media-type.js'
+import { isForeignCharset } from '../formats/charset.js'
+import { contentTypes, essenceOf, FORM_TYPE, listMembers, REGISTERED_TYPE, typeParts } from '../formats/media-type.js'
 import { observes } from '../intent/recognition/prediction.js'
 import type { Request } from '../request.js'
 import type { SyntaxRuleName } from './rules.js'
@@ -37,8 +38,17 @@ function withQuotedBoundary(type: string): string {
   )
 }
 
+/**
+ * Django from 5.0 on refuses a form that is labelled with any charset but `utf-8`, and reads one with no label. So a
+ * form gets another label only where the `charset` rule goes on to convert by it.
+ */
+function formLabel(charset: string, isConverted: boolean): string | undefined {
+  if (/^utf[-_]?8$/i.test(charset)) return 'utf-8'
+  return isConverted && isForeignCharset(charset) ? charset : undefined
+}
+
 /** Go reads no form under a type that has a parameter with no `=`. Of two charsets neither is chosen. */
-function withoutBareParameters(type: string): string {
+function withoutBareParameters(type: string, isConverted: boolean): string {
   const [essence = '', ...parameters] = typeParts(type)
   const isBare = (one: string): boolean => !one.includes('=') && one.trim() !== ''
   if (!parameters.some(isBare)) return type
@@ -47,7 +57,8 @@ function withoutBareParameters(type: string): string {
   const kept = parameters.filter((one) => one.includes('='))
   const hasCharset = kept.some((one) => /^[ \t]*charset=/i.test(one))
   if (another !== undefined && !hasCharset) return type
-  return [essence, ...kept, ...(charset === undefined || hasCharset ? [] : [` charset=${charset}`])].join(';').trimEnd()
+  const label = charset && essenceOf(essence) === FORM_TYPE ? formLabel(charset, isConverted) : charset
+  return [essence, ...kept, ...(label === undefined || hasCharset ? [] : [` charset=${label}`])].join(';').trimEnd()
 }
 
 /** Applies a rule's edit of the fields in its mode. When it only observes, later observing rules are shown the edit. */
@@ -67,7 +78,8 @@ function editFields(
 function repairContentType(request: Request): void {
   const sent = contentTypes(request.fields)
   const agreed = agreedType(sent.flatMap(typesIn))
-  const type = agreed && withQuotedBoundary(withoutBareParameters(agreed))
+  const isConverted = request.rulings.rules.charset.mode === 'repair'
+  const type = agreed && withQuotedBoundary(withoutBareParameters(agreed, isConverted))
   if (type === undefined || (sent.length === 1 && type === sent[0])) return
   editFields(request, 'content-type-syntax', (fields) => withField(fields, 'Content-Type', type))
 }

@@ -57,7 +57,10 @@ export function readRequestLine(lines: readonly string[], limit: number): Reques
   const lineCount = isVersionLike(version) ? 1 : brokenLineCount(lines)
   if (lineCount > 1) {
     found.push('target-line-break')
-    line = lines.slice(0, lineCount).join('')
+    const [start, last] = [lines.slice(0, lineCount - 1).join(''), lines[lineCount - 1] as string]
+    // The break may stand in place of the space before the version.
+    line =
+      start + (/^HTTP\/[\d.]+[ \t]*$/i.test(last) && !isBlank(start.charCodeAt(start.length - 1)) ? ' ' : '') + last
     if (line.length > limit) throw refusal('request-line-too-long')
     trimmed = trimBlanks(line)
     version = lastWord(trimmed)

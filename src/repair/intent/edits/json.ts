@@ -6,6 +6,7 @@ import { firstToken, OPEN_ARRAY, OPEN_OBJECT, QUOTE, STRICT, skipWhitespace } fr
 import { closesNesting, keyText, nextToken, opensNesting, scalarAs, skipValue } from '../../formats/json-values.js'
 import type { Context } from '../rule.js'
 import { type EditOptions, type JsonType, perSetting } from './options.js'
+import { hasInAnyCase } from './pairs.js'
 
 const NULL_START = 'n'.charCodeAt(0)
 
@@ -157,7 +158,7 @@ class JsonEdit {
       const key = parent === undefined ? name : placeOf(name).slice(parent.length + 1)
       const others = [...keys.filter((one) => one !== old), ...(renames?.values() ?? [])]
       if (/\.|\[\]/.test(key)) this.context.skip('other-object')
-      else if (others.some((one) => isSameKey(one, key))) this.context.skip('name-taken')
+      else if (hasInAnyCase(others, key)) this.context.skip('name-taken')
       else if (key !== old) renames = (renames ?? new Map()).set(old, key)
     }
     return renames
@@ -167,7 +168,7 @@ class JsonEdit {
     let comma = hasMembers ? ',' : ''
     for (const { name, key, member } of this.plan.defaults.get(place) ?? []) {
       if (keys.includes(key) || this.inQuery.has(name)) continue
-      if (keys.some((one) => isSameKey(one, key))) this.context.skip('name-taken')
+      if (hasInAnyCase(keys, key) || hasInAnyCase(this.inQuery, name)) this.context.skip('name-taken')
       else {
         this.write(end, end, comma + member, placeOf(name))
         comma = ','
@@ -184,9 +185,6 @@ class JsonEdit {
     if (edits.replacements <= 100) context.note(utf8Bytes(place.replace(/^\./, '')))
   }
 }
-
-/** Go and .NET match keys in any case, so a second spelling would override the client's value. */
-const isSameKey = (a: string, b: string): boolean => a.toLowerCase() === b.toLowerCase()
 
 /** Valid JSON after the edit, or the very same buffer. A name in `inQuery` was sent there, and gets no default. */
 export function editJson(json: Buffer, inQuery: ReadonlySet<string>, options: EditOptions, context: Context): Buffer {

@@ -14,6 +14,8 @@ const planOf = perSetting(({ rename = {}, remove = [], default: defaults = {} })
   // A list, a mapping, null and a member of each item have a meaning in JSON alone.
   defaults: Object.entries(defaults).filter(([name, value]) => typeof value !== 'object' && !name.includes('[].')),
   named: new Set([...Object.entries(rename).flat(), ...remove, ...Object.keys(defaults)]),
+  /** In lower case, the names that the edit writes. */
+  written: new Set([...Object.values(rename), ...Object.keys(defaults)].map((name) => name.toLowerCase())),
 }))
 
 export const writesBeyondAscii = perSetting(({ rename = {}, default: defaults }) =>
@@ -24,26 +26,32 @@ export const writesBeyondAscii = perSetting(({ rename = {}, default: defaults })
 export interface Present {
   /** Each name as it was sent, with the name that it gets. */
   readonly names: ReadonlyMap<string, string>
-  /** The names that are there after `rename` and `remove`. */
+  /** The names that are there after `rename` and `remove`, with another spelling of each that the edit writes. */
   readonly after: ReadonlySet<string>
 }
 
+/** Go and .NET match names in any case, so a second spelling would override the client's value. */
+export const hasInAnyCase = (names: Iterable<string>, name: string): boolean =>
+  [...names].some((one) => one.toLowerCase() === name.toLowerCase())
+
 export function namesAmong(sources: readonly Buffer[], options: EditOptions): Present {
-  const { renames, removed, named } = planOf(options)
+  const { renames, removed, named, written } = planOf(options)
   const names = new Map<string, string>()
+  const respelled = new Map<string, string>()
   for (const bytes of sources) {
     for (const pair = new Pairs(bytes); named.size > 0 && pair.next(); ) {
       const { name } = pair
       if (named.has(name)) names.set(name, name)
+      else if (written.has(name.toLowerCase())) respelled.set(name.toLowerCase(), name)
     }
   }
   const taken = new Set(names.keys())
   for (const [old, name] of renames) {
-    if (!names.has(old) || taken.has(name)) continue
+    if (!names.has(old) || taken.has(name) || respelled.has(name.toLowerCase())) continue
     names.set(old, name)
     taken.add(name)
   }
-  return { names, after: new Set([...names.values()].filter((name) => !removed.has(name))) }
+  return { names, after: new Set([...names.values(), ...respelled.values()].filter((name) => !removed.has(name))) }
 }
 
 /** The pairs after `rename` and `remove`, or the very same buffer if there was nothing to do. */
@@ -77,7 +85,9 @@ export function editPairs(bytes: Buffer, { names }: Present, options: EditOption
 }
 
 export function withDefaults(bytes: Buffer, { after }: Present, options: EditOptions, context: Context): Buffer {
-  const absent = planOf(options).defaults.filter(([name]) => !after.has(name))
+  const unsent = planOf(options).defaults.filter(([name]) => !after.has(name))
+  const absent = unsent.filter(([name]) => !hasInAnyCase(after, name))
+  if (absent.length < unsent.length) context.skip('name-taken')
   if (absent.length === 0) return bytes
   for (const [name] of absent) context.note(name)
   const output = new ByteWriter()

@@ -28,7 +28,7 @@ export default defineRule({
     dropEmpty: { type: 'flag', describe: 'Drops the fields that have no value.', example: 'true', optional: true },
     statuses: {
       type: 'statuses',
-      describe: 'The statuses of the answers that are changed. All if absent.',
+      describe: 'The statuses of the answers that are changed. If absent, all but 101.',
       example: '[401]',
       optional: true,
     },
@@ -41,9 +41,10 @@ export default defineRule({
   },
   needs: 'answer',
   editHead(head, options) {
-    if (options.statuses?.includes(head.status) === false) return undefined
+    const isSwitch = head.status === 101
+    if (!(options.statuses?.includes(head.status) ?? !isSwitch)) return undefined
     const stopsHere = hopByHopTest(members(head.fields, 'connection'))
-    const sent = head.fields.filter(({ key }) => key === 'content-length' || !stopsHere(key))
+    const sent = head.fields.filter(({ key }) => key === (isSwitch ? 'upgrade' : 'content-length') || !stopsHere(key))
     const edited = editFields(options.dropEmpty ? sent.filter(({ value }) => value !== '') : sent, options)
     const fields = options.case === undefined ? edited : edited.map(SPELLINGS[options.case])
     // The fields that Postel adds have capitals, and are not known yet. So `lower` always has something to do.
