@@ -15,6 +15,8 @@ const MODULES: Record<string, string> = {
   suggest: './suggest/suggest.js',
   report: './report.js',
   scan: './scan/scan.js',
+  test: './test.js',
+  replay: './replay/replay.js',
   drain: './drain.js',
 }
 const COMMANDS = Object.keys(MODULES)

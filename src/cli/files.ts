@@ -1,5 +1,5 @@
 // Feeds the files of `scan`, `explain` and `replay` to their readers, until they end or the operator has seen enough.
-import { accessSync, constants, createReadStream, statSync } from 'node:fs'
+import { accessSync, constants, createReadStream, readFileSync, statSync } from 'node:fs'
 import { addAbortSignal } from 'node:stream'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { ConfigError, fileFault } from '../config/problems.js'
@@ -52,6 +52,14 @@ export function sizeOf(file: string): number {
     throw new ConfigError([fileFault(file, error)])
   }
   throw new ConfigError([fileFault(file, { code: 'EISDIR' })])
+}
+
+export function readFile(file: string): Buffer {
+  try {
+    return readFileSync(file === '-' ? 0 : file)
+  } catch (error) {
+    throw new ConfigError([fileFault(file === '-' ? 'stdin' : file, error)])
+  }
 }
 
 /** A file that is still being written is read up to its size of now, since its end might never be reached. */

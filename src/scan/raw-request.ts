@@ -1,6 +1,8 @@
 // A file with one request, as its author meant it. Editors change the encoding and the line ends, and add a last one.
 import iconv from 'iconv-lite'
 import { utf8Bytes } from '../http/bytes.js'
+import { isFraming } from '../http/fields.js'
+import type { AcceptedRequest } from '../repair/whole-request.js'
 import { detectEncoding } from '../text/encoding.js'
 import { StatedBody, statedFraming } from './packets/stated-body.js'
 
@@ -92,4 +94,19 @@ export function readRawRequest(bytes: Buffer): RawRequest {
   const decoded = decodeFile(bytes)
   const { request, notes } = meantRequest(decoded.request)
   return { request, notes: [...decoded.notes, ...notes] }
+}
+
+/** What is said of the bytes behind a whole request. */
+export function surplusNote({ consumed, headers }: AcceptedRequest<string>, request: string): string[] {
+  const surplus = request.slice(consumed)
+  const hasLength = headers.some(([name]) => isFraming(name.toLowerCase()))
+  if (surplus === '') return []
+  if (hasLength || /^\s*(?:$|[A-Z]+ [^\n]* HTTP\/)/.test(surplus)) {
+    return [`${surplus.length} more bytes follow, which are no part of this request.`]
+  }
+  const { length } = surplus.replace(/\r?\n$/, '')
+  return [
+    `The request has a body and no Content-Length, so the ${surplus.length} bytes behind its head are no part of it.`,
+    `If the real client sends a length, add "Content-Length: ${length}", or give the body to explain with -d.`,
+  ]
 }

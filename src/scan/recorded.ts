@@ -71,6 +71,9 @@ export interface RecordedRequest extends Origin {
   readonly handled?: Handled
 }
 
+/** A kept request has an id of its own. Any other is known by its place in the file, counted from 1. */
+export const idOf = ({ handled }: RecordedRequest, place: number): string => handled?.id ?? String(place)
+
 /** Takes what a reader finds. */
 export interface RecordingSink {
   request(recorded: RecordedRequest): void

@@ -19,6 +19,7 @@ const LAYERS = [
   'proxy',
   'service',
   'scan',
+  'replay',
   'cli',
   'index.ts',
 ]

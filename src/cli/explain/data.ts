@@ -1,11 +1,10 @@
 // The body that `-d` and its kin give to `postel explain`, made as curl makes it.
-import { readFileSync } from 'node:fs'
-import { ConfigError, fileFault } from '../../config/problems.js'
 import type { Flags } from '../../config/sources/overrides.js'
 import { utf8Bytes } from '../../http/bytes.js'
 import { FORM_TYPE } from '../../repair/formats/media-type.js'
 import { chunkFraming } from '../../repair/whole-request.js'
 import type { Options } from '../command.js'
+import { readFile } from '../files.js'
 
 export const DATA_OPTIONS: Options = {
   data: { type: 'string', short: 'd', multiple: true },
@@ -13,19 +12,9 @@ export const DATA_OPTIONS: Options = {
   'data-raw': { type: 'string', multiple: true },
 }
 
-const STDIN = 0
-
-export function readFile(file: string | typeof STDIN): Buffer {
-  try {
-    return readFileSync(file)
-  } catch (error) {
-    throw new ConfigError([fileFault(file === STDIN ? 'stdin' : file, error)])
-  }
-}
-
 function pieceOf(flag: string, text: string): string {
   if (flag === 'data-raw' || !text.startsWith('@')) return utf8Bytes(text)
-  const content = readFile(text === '@-' ? STDIN : text.slice(1)).toString('latin1')
+  const content = readFile(text.slice(1)).toString('latin1')
   return flag === 'data' ? content.replace(/[\r\n\0]/g, '') : content
 }
 

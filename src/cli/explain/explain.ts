@@ -1,6 +1,7 @@
 import { stringify } from 'yaml'
+import { ConfigError } from '../../config/problems.js'
 import { limitsOf } from '../../config/resolve.js'
-import { isFraming } from '../../http/fields.js'
+import type { Ended } from '../../discover/sighting.js'
 import { shownOptions } from '../../mask/options.js'
 import { type Evidence, recognise } from '../../repair/intent/recognition/recognise.js'
 import { SKIP_REASONS } from '../../repair/intent/skips.js'
@@ -9,19 +10,23 @@ import { RescuePlanner } from '../../repair/rescue/planner.js'
 import { DEFAULT_ROUTE, Policy } from '../../repair/routes/policy.js'
 import type { RuleInfo } from '../../repair/rule-info.js'
 import { type AcceptedRequest, type Reading, readWhole } from '../../repair/whole-request.js'
+import { surplusNote } from '../../scan/raw-request.js'
 import { printable, withoutControls } from '../../text/printable.js'
 import type { Arguments, Options } from '../command.js'
 import { paint, print, printJson, settingsFor, table } from '../terminal.js'
 import { DATA_OPTIONS } from './data.js'
 import { type ExplainInput, readInput } from './input.js'
 import { markedHead, markedPair } from './marked.js'
+import { pickedLines } from './pick.js'
 import { type RescueNote, rescueLines, rescueNotes } from './rescue.js'
 import { type RouteNote, routeNotes } from './route.js'
 
 export const help = `Usage
   postel explain '/search?q=a b'                 a target or URL
   postel explain 'POST /log?c=A B HTTP/1.1'      a request line
-  postel explain request.txt                     a raw request, or a capture file
+  postel explain request.txt                     a raw request
+  postel explain lost.jsonl                      the newest lost request of a capture file,
+                                                 a packet capture or a HAR file
   postel explain < request.txt                   or from stdin
 
 Shows what Postel would forward, with the changed bytes marked and each rule's
@@ -34,11 +39,19 @@ ones did not, and points at what an intent rule might fix.
   -d, --data BODY           a body, or @FILE, as in curl: a form unless -H gives a type.
                             --data-binary and --data-raw work as in curl too
   --file FILE               read this file; an argument that names a file means the same
+  --id ID                   pick this request of the file; "postel replay" lists the ids
+  --client NAME             pick the newest of this client
+  --write FILE              add the overlay for what it recognises to a file for "include"
+  --mode MODE               that overlay's mode: observe (the default), rescue or repair
   --json                    print JSON`
 
 export const options: Options = {
   json: { type: 'boolean' },
   file: { type: 'string' },
+  id: { type: 'string' },
+  client: { type: 'string' },
+  write: { type: 'string' },
+  mode: { type: 'string' },
   method: { type: 'string', short: 'X' },
   header: { type: 'string', short: 'H', multiple: true },
   ...DATA_OPTIONS,
@@ -52,23 +65,14 @@ const firstLine = (request: string): string => request.slice(0, request.indexOf(
 const inOneLine = (value: object): string =>
   withoutControls(stringify(value, { collectionStyle: 'flow', lineWidth: 0 }).trim())
 
-/** What is said of the bytes behind a whole request. */
-function surplusNote({ consumed, headers }: Accepted, request: string): string[] {
-  const surplus = request.slice(consumed)
-  const hasLength = headers.some(([name]) => isFraming(name.toLowerCase()))
-  if (surplus === '') return []
-  if (hasLength || /^\s*(?:$|[A-Z]+ [^\n]* HTTP\/)/.test(surplus)) {
-    return [`${surplus.length} more bytes follow, which are no part of this request.`]
-  }
-  const { length } = surplus.replace(/\r?\n$/, '')
-  return [
-    `The request has a body and no Content-Length, so the ${surplus.length} bytes behind its head are no part of it.`,
-    `If the real client sends a length, add "Content-Length: ${length}", or give the body with -d.`,
-  ]
-}
-
 function section(title: string, lines: readonly string[]): void {
   if (lines.length > 0) print('', paint('bold', title), ...lines)
+}
+
+function endOf({ picked }: ExplainInput, { result, sent, behind }: Reading): Ended {
+  const refusal = result.outcome === 'refused' ? result.reason : undefined
+  const body = 'body' in result ? { body: result.body, whole: true, behind } : { body: sent, whole: false }
+  return { ...body, refusal, status: picked?.status }
 }
 
 /** One request's reading, as text or as JSON. */
@@ -82,18 +86,17 @@ class Explanation {
     private readonly policy: Policy,
     private readonly rescue: readonly RescueNote[],
   ) {
-    const { request, result, sent, behind } = reading
+    const { request } = reading
     if (request === undefined || request.target === '') return
-    const refusal = result.outcome === 'refused' ? result.reason : undefined
-    const body = 'body' in result ? { body: result.body, whole: true, behind } : { body: sent, whole: false }
-    this.hints = recognise(request, { ...body, refusal })
+    this.hints = recognise(request, endOf(input, reading))
     this.routes = routeNotes(request, policy)
   }
 
   json(): object {
     const { result } = this.reading
     const hints = this.hints.map(({ rule, options, message }) => ({ rule, options, message }))
-    const common = { before: this.shown(this.input.request), hints, routes: this.routes }
+    const recorded = this.input.picked && { ...this.input.picked, request: undefined }
+    const common = { before: this.shown(this.input.request), hints, routes: this.routes, recorded }
     if (result.outcome === 'refused') return { ...result, ...common, rules: [] }
     if (result.outcome === 'incomplete') return { ...result, message: waitsFor(result.needs), ...common, rules: [] }
     const { outcome, method, target, route, rules, observed, skipped, closes } = result
@@ -111,6 +114,9 @@ class Explanation {
       const line = printable(/^[\r\n]*([^\n]{0,200})/.exec(this.input.request)?.[1]?.replace(/\r$/, '') ?? '')
       print(paint('bold', `Refused with ${result.status}: ${result.reason}`), '', `  ${line}`, '', result.message)
     }
+    const { picked } = this.input
+    if (picked !== undefined) section('As it was recorded', pickedLines(picked, picked.answer))
+    if (picked?.worked !== undefined) section('One that worked', pickedLines(picked.worked, picked.worked.request))
     section('Routes', this.routeLines())
     section(
       'Worth a look',
@@ -197,11 +203,15 @@ const waitsFor = (part: string): string =>
   `The input ends inside the request's ${part}, and Postel would wait for the rest.`
 
 export async function run(args: Arguments): Promise<number> {
+  const { write, json, mode } = args.flags
+  if (write === '') throw new ConfigError(['--write: needs a value'])
+  if (write && json) throw new ConfigError(['--write: cannot be used with --json, which only prints'])
+  if (mode && !write) throw new ConfigError(['--mode: goes with --write'])
   const settings = settingsFor(args.flags)
   const policy = new Policy(settings)
   const read = ({ request }: ExplainInput): Reading =>
     readWhole(Buffer.from(request, 'latin1'), policy, limitsOf(settings))
-  const given = await readInput(args)
+  const given = await readInput(args, policy, limitsOf(settings))
   // A missing blank line is a slip in typing, unless the config has a rule that finishes such a request.
   const input = given.unended !== undefined && 'bytes' in read(given.unended).result ? given.unended : given
   const reading = read(input)
@@ -209,5 +219,7 @@ export async function run(args: Arguments): Promise<number> {
   const explanation = new Explanation(input, reading, policy, rescue)
   if (args.flags.json) printJson(explanation.json())
   else explanation.print()
-  return 0
+  if (!write) return 0
+  print('')
+  return (await import('./write.js')).writeOverlayFor(reading.request, endOf(input, reading), policy, args.flags)
 }

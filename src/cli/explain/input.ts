@@ -1,12 +1,20 @@
 // Turns what a person gives `postel explain` into the bytes of a request.
 import { statSync } from 'node:fs'
+import { Readable } from 'node:stream'
 import { buffer } from 'node:stream/consumers'
-import iconv from 'iconv-lite'
-import { ConfigError } from '../../config/problems.js'
+import { ConfigError, fileFault } from '../../config/problems.js'
 import { utf8Bytes } from '../../http/bytes.js'
-import { detectEncoding } from '../../text/encoding.js'
+import type { RequestLimits } from '../../repair/request.js'
+import type { Policy } from '../../repair/routes/policy.js'
+import { openInput, type RecordingKind, type ScanInput } from '../../scan/input.js'
+import { keptFor } from '../../scan/judge-recorded.js'
+import { decodeFile, meantRequest, type RawRequest } from '../../scan/raw-request.js'
+import type { Kept, RecordedRequest } from '../../scan/recorded.js'
+import { readRecording } from '../../scan/recording.js'
 import type { Arguments } from '../command.js'
-import { dataOf, readFile, withData } from './data.js'
+import { chunksOf, sizeOf } from '../files.js'
+import { dataOf, withData } from './data.js'
+import { type Picked, Picker } from './pick.js'
 
 export interface ExplainInput {
   /** One byte per character. */
@@ -17,6 +25,8 @@ export interface ExplainInput {
   readonly notes: readonly string[]
   /** The same without the blank line, if that was added. */
   readonly unended?: ExplainInput
+  /** Present if it was one of a recording's requests. */
+  readonly picked?: Picked
 }
 
 /** How to complete a bare target or request line. */
@@ -52,45 +62,31 @@ function withFields(request: string, { fields, data }: Given): string {
   return kept.join('') + fields.map((one) => one + lineEnd).join('') + request.slice(head.length)
 }
 
-function fromText(text: string, given: Given, notes: string[]): ExplainInput {
-  const captured = fromCapture(text)
-  if (captured !== undefined) return { ...captured, request: withFields(captured.request, given) }
-  const line = text.replace(/\r?\n$/, '')
+function fromText({ request: text, notes }: RawRequest, given: Given): ExplainInput {
+  const line = text.replace(/(?:\r?\n)+$/, '')
   if (line.trim() === '') throw new ConfigError(['explain: the input is empty'])
-  if (!line.includes('\n')) return { ...fromLine(line, given), notes }
-  if (/[^\r\n]\r?\n\r?\n/.test(text)) return { request: withFields(text, given), whole: true, notes }
-  const lineEnd = text.includes('\r\n') ? '\r\n' : '\n'
-  return {
-    request: withFields(line + lineEnd + lineEnd, given),
-    whole: true,
-    notes: [...notes, 'The blank line after the head was added.'],
-    ...(given.fields.length === 0 && !given.data && { unended: { request: text, whole: true, notes } }),
-  }
+  // A request line and a blank line are a whole request, which lacks its Host.
+  const isBare = !/[\r\n]./s.test(line) && !(REQUEST_LINE.test(line) && /\n\r?\n$/.test(text))
+  if (isBare) return { ...fromLine(line, given), notes }
+  const meant = meantRequest(text)
+  const input = { request: withFields(meant.request, given), whole: true, notes: [...notes, ...meant.notes] }
+  if (meant.unended === undefined || given.fields.length > 0) return input
+  return { ...input, unended: { request: meant.unended, whole: true, notes } }
 }
 
-/** The last whole line of a capture file, which is the newest. */
-function fromCapture(text: string): ExplainInput | undefined {
-  if (!/^\s*\{\s*"/.test(text)) return undefined
-  const requests = text.split('\n').flatMap((line) => {
-    try {
-      const { request } = JSON.parse(Buffer.from(line, 'latin1').toString())
-      return typeof request === 'string' ? [request] : []
-    } catch {
-      return []
-    }
-  })
-  const request = requests.at(-1)
-  if (request === undefined) throw new ConfigError(['explain: the input is JSON, but no line of a capture file'])
-  const which = `This is the last of ${requests.length} captured requests. For another, pipe in its line: sed -n 1p FILE.`
-  return { request, whole: true, notes: [...(requests.length > 1 ? [which] : []), 'A capture has its secrets masked.'] }
-}
-
-function fromBytes(bytes: Buffer, given: Given): ExplainInput {
-  const { encoding, bomLength } = detectEncoding(bytes)
-  if (bomLength === 0) return fromText(bytes.toString('latin1'), given, [])
-  const content = bytes.subarray(bomLength)
-  const text = encoding === 'utf-8' ? content.toString('latin1') : utf8Bytes(iconv.decode(content, encoding))
-  return fromText(text, given, [`The input is ${encoding} with a byte-order mark, and was read as plain UTF-8.`])
+/** What came before a recording broke off is still worth a look. */
+async function fromRecording(
+  input: ScanInput,
+  kind: RecordingKind,
+  given: Given,
+  picker: Picker,
+  kept: Kept,
+): Promise<ExplainInput> {
+  const sink = { request: (recorded: RecordedRequest) => picker.add(recorded), missed() {}, unit() {} }
+  const faults: string[] = []
+  await readRecording({ ...input, kind }, sink, kept).catch((error) => faults.push(fileFault('all of the file', error)))
+  const { picked, notes } = picker.result()
+  return { request: withFields(picked.request, given), whole: true, notes: [...notes, ...faults], picked }
 }
 
 function fieldLine(text: string): string {
@@ -106,15 +102,32 @@ function isFile(path: string): boolean {
   }
 }
 
-export async function readInput({ flags, positionals: [text] }: Arguments): Promise<ExplainInput> {
+export async function readInput(
+  { flags, positionals: [text] }: Arguments,
+  policy: Policy,
+  limits: RequestLimits,
+): Promise<ExplainInput> {
   const data = dataOf(flags)
   const method = String(flags.method ?? (data === undefined ? 'GET' : 'POST'))
   const given = { method, fields: ((flags.header ?? []) as string[]).map(fieldLine), data }
   const file = (flags.file as string | undefined) ?? (text === '-' || isFile(text ?? '') ? text : undefined)
-  if (file === undefined && text !== undefined) return fromText(utf8Bytes(text), given, [])
-  if (file !== undefined && file !== '-') return fromBytes(readFile(file), given)
-  if (file === undefined && process.stdin.isTTY) {
+  if (file === undefined && text === undefined && process.stdin.isTTY) {
     throw new ConfigError(["explain: give a target, a request line or a file, as in: postel explain '/x?q=a b'"])
   }
-  return fromBytes(await buffer(process.stdin), given)
+  const typed = file === undefined && text !== undefined
+  if (typed && /^[^/\s:][^\s:?]*\.(?:jsonl|pcap|pcapng|har|http)$/.test(text)) sizeOf(text)
+  const chunks = typed ? Readable.from([Buffer.from(text)]) : chunksOf(file ?? '-')
+  const unreadable = (error: unknown): never => {
+    throw new ConfigError([fileFault(file ?? 'the input', error)])
+  }
+  let input = await openInput(chunks).catch(unreadable)
+  if (input.kind === 'raw' || input.kind === 'log') {
+    const bytes = await buffer(input.chunks as Readable).catch(unreadable)
+    const decoded = decodeFile(bytes)
+    // No request starts as JSON does, so this may be a capture file with lines of an unusual shape.
+    if (/^\s*\{\s*"/.test(decoded.request)) input = { ...input, kind: 'capture', chunks: Readable.from([bytes]) }
+    else if (flags.id === undefined && flags.client === undefined) return fromText(decoded, given)
+    else throw new ConfigError(['explain: --id and --client pick from a recording, and this is a single request'])
+  }
+  return fromRecording(input, input.kind as RecordingKind, given, new Picker(flags, policy), keptFor(limits, true))
 }

@@ -14,6 +14,8 @@ Usage
   postel explain TARGET              show what would be done to one request
   postel check [FILE]                validate a config and print the effective one
   postel scan FILE...                find repairable requests in packet captures, HAR files and logs
+  postel test DIR                    check that the rules turn each NAME.http into NAME.expected.http
+  postel replay FILE...              send lost requests again, through the rules
   postel suggest                     print the config for faults that a running Postel has found
   postel drain                       stop a running Postel once its requests have finished
   postel report CLIENT               print one client's faults as Markdown, for its developer

@@ -1,4 +1,4 @@
-import type { Findings } from '../../../page/api.js'
+import type { Findings, SuggestedMode } from '../../../page/api.js'
 import type { Grounds } from '../../config/adopt/overlay-file.js'
 import { ConfigError } from '../../config/problems.js'
 import type { Flags } from '../../config/sources/overrides.js'
@@ -12,7 +12,7 @@ import { withoutControls } from '../../text/printable.js'
 import { type AdminAnswer, adminOf, askAdmin, settingsOf } from '../admin-port.js'
 import { type Arguments, givenTwice, type Options } from '../command.js'
 import { complain, print, printJson } from '../terminal.js'
-import { writeOverlays } from './write.js'
+import { type Proposed, writeOverlays } from './write.js'
 
 export const help = `Usage: postel suggest [ADMIN] [--mode observe|rescue|repair] [--write FILE] [--json]
 
@@ -36,10 +36,10 @@ export const options: Options = {
 }
 export const mostPositionals = 1
 
-function modeOf({ mode, repair }: Flags): string {
+export function modeOf({ mode, repair }: Flags): SuggestedMode {
   if (repair && (mode ?? 'repair') !== 'repair') throw givenTwice('mode', 'repair', mode)
   const chosen = String(mode ?? (repair ? 'repair' : 'observe'))
-  if (SUGGESTED_MODES.some((mode) => mode === chosen)) return chosen
+  if (SUGGESTED_MODES.some((mode) => mode === chosen)) return chosen as SuggestedMode
   throw new ConfigError([`--mode: expected observe, rescue or repair, not "${chosen}"`])
 }
 
@@ -96,6 +96,11 @@ function groundsFor(suggestions: readonly Suggestion[], { path, label }: RouteCh
   return { evidence: behind.flatMap(evidenceLines), unsure }
 }
 
+export const proposedBy = ({ suggestions, config }: Suggestions): Proposed => ({
+  routes: config.routes,
+  groundsFor: (overlay, rule) => groundsFor(suggestions, overlay, rule),
+})
+
 function printConfig({ suggestions, config }: Suggestions, mode: string): void {
   const next = mode === 'observe' ? ['These only count. To repair, use: postel suggest --mode repair'] : []
   const evidence = suggestions.flatMap((one) => [...evidenceLines(one), ...asideOf(one)])
@@ -123,11 +128,7 @@ export async function run(args: Arguments): Promise<number> {
       )
       return 1
     }
-    return writeOverlays(
-      write,
-      { routes: config.routes, groundsFor: (overlay, rule) => groundsFor(suggestions, overlay, rule) },
-      loaded,
-    )
+    return writeOverlays(write, proposedBy(answer), loaded)
   }
   if (args.flags.json) printJson(answer)
   else if (suggestions.length > 0) printConfig(answer, mode)

@@ -1,0 +1,114 @@
+import { existsSync, readdirSync, statSync, writeFileSync } from 'node:fs'
+import { join } from 'node:path'
+import { diffLines } from 'diff'
+import { ConfigError, fileFault, writeFault } from '../config/problems.js'
+import { limitsOf } from '../config/resolve.js'
+import { SKIP_REASONS } from '../repair/intent/skips.js'
+import type { RequestLimits } from '../repair/request.js'
+import { Policy } from '../repair/routes/policy.js'
+import { type Reading, readWhole } from '../repair/whole-request.js'
+import { readRawRequest, surplusNote } from '../scan/raw-request.js'
+import { printable, withoutControls } from '../text/printable.js'
+import type { Arguments, Options } from './command.js'
+import { readFile } from './files.js'
+import { counted, paint, print, settingsFor } from './terminal.js'
+
+export const help = `Usage: postel test --config FILE DIR [--update]
+
+Runs each NAME.http in DIR and below it through the rules, and compares the result
+with NAME.expected.http. That holds the request as it would be forwarded, or the
+status and reason of its refusal. Nothing is sent.
+
+  --update   write the expected files, and compare nothing
+
+It prints a diff and exits with 1 if a result differs.`
+
+export const options: Options = { update: { type: 'boolean' } }
+export const mostPositionals = Number.POSITIVE_INFINITY
+
+const EXPECTED = '.expected.http'
+
+/** An expected file with no request is listed too, so that a test cannot go missing in silence. */
+function namesIn(place: string): string[] {
+  try {
+    const files = statSync(place).isDirectory()
+      ? readdirSync(place, { recursive: true, encoding: 'utf8' }).map((name) => join(place, name))
+      : [place]
+    return files.flatMap((file) => /^(.*?)(?:\.expected)?\.http$/s.exec(file)?.[1] ?? [])
+  } catch (error) {
+    throw new ConfigError([fileFault(place, error)])
+  }
+}
+
+/** A refusal's sentence is left out, since a later version may word it better. */
+function textOf({ result }: Reading): string | undefined {
+  if (result.outcome === 'refused') return `HTTP/1.1 ${result.status}\r\nPostel-Refused: ${result.reason}\r\n\r\n`
+  return result.outcome === 'incomplete' ? undefined : result.bytes.toString('latin1')
+}
+
+/** Why a rule did less than its author may have hoped. */
+function ruleNotes({ request }: Reading): string[] {
+  return [
+    ...(request?.rulings.skipped ?? []).map(({ rule, reason }) => `${rule} could not apply: ${SKIP_REASONS[reason]}`),
+    ...(request?.rulings.pluginFaults ?? []).map(({ rule, cause, detail = '' }) => `${rule}: ${cause} ${detail}`),
+  ]
+}
+
+/** A line end is shown only where it is not the usual CRLF. */
+function diffOf(expected: string, actual: string): string[] {
+  return diffLines(expected, actual).flatMap(({ value, added, removed }) =>
+    value.split(/(?<=\n)/).map((line) => {
+      const text = printable(line.replace(/\r\n$/, ''))
+      return added ? paint('green', `+ ${text}`) : removed ? paint('red', `- ${text}`) : `  ${text}`
+    }),
+  )
+}
+
+interface TestResult {
+  readonly word: 'ok' | 'wrote' | 'FAILED'
+  readonly lines: readonly string[]
+}
+
+function runTest(name: string, policy: Policy, limits: RequestLimits, update: boolean): TestResult {
+  const failed = (...notes: string[]): TestResult => ({ word: 'FAILED', lines: notes.map(withoutControls) })
+  if (!existsSync(`${name}.http`)) return failed(`There is no such file, but there is ${name}${EXPECTED}.`)
+  const { request, notes } = readRawRequest(readFile(`${name}.http`))
+  const reading = readWhole(Buffer.from(request, 'latin1'), policy, limits)
+  const actual = textOf(reading)
+  if (actual === undefined) return failed('The file ends before its request does.', ...notes)
+  const surplus = 'consumed' in reading.result ? surplusNote(reading.result, request) : []
+  if (surplus.length > 0) return failed(...surplus, ...notes)
+
+  const remarks = ruleNotes(reading).map(printable)
+  const file = name + EXPECTED
+  const given = existsSync(file) ? readFile(file) : undefined
+  const expected = given && (given.toString('latin1') === actual ? actual : readRawRequest(given).request)
+  if (expected === actual) return { word: 'ok', lines: [] }
+  if (update) {
+    try {
+      writeFileSync(file, actual, 'latin1')
+    } catch (error) {
+      throw new ConfigError([writeFault(file, error)])
+    }
+    return { word: 'wrote', lines: remarks }
+  }
+  if (expected === undefined) return failed(`There is no ${file}. To write it, add --update.`)
+  return { word: 'FAILED', lines: ['- expected, + what Postel would forward', ...diffOf(expected, actual), ...remarks] }
+}
+
+export async function run({ flags, positionals }: Arguments): Promise<number> {
+  const settings = settingsFor(flags)
+  if (positionals.length === 0) throw new ConfigError(['test: name a folder, as in: postel test --config FILE tests'])
+  const names = [...new Set(positionals.flatMap(namesIn))].sort()
+  if (names.length === 0) throw new ConfigError([`test: there is no NAME.http in ${positionals.join(', ')}`])
+  const policy = new Policy(settings)
+  let failures = 0
+  for (const name of names) {
+    const { word, lines } = runTest(name, policy, limitsOf(settings), flags.update === true)
+    if (word === 'FAILED') failures++
+    const file = withoutControls(name + (word === 'wrote' ? EXPECTED : '.http'))
+    print(`${word.padEnd(6)} ${file}`, ...lines.map((line) => `  ${line}`.trimEnd()))
+  }
+  print('', paint('bold', `${counted(names.length, 'test')}, ${failures} failed`))
+  return failures === 0 ? 0 : 1
+}
