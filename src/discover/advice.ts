@@ -9,8 +9,8 @@ import { REDIRECTS } from '../repair/rescue/rejection.js'
 import { productIn } from '../repair/routes/label.js'
 import type { Policy } from '../repair/routes/policy.js'
 import { type Aim, basisOf, DOUBTS } from './aims.js'
-import { type Fault, namesIn, sumOf } from './faults.js'
-import { joined, possibleMode } from './overlays.js'
+import { type Fault, isTooLarge, namesIn, sumOf } from './faults.js'
+import { joined, possibleMode, rescuesInVain } from './overlays.js'
 
 /** A flood of made-up clients or paths must not make a suggestion long or slow. */
 const MOST_CLIENTS = 50
@@ -85,12 +85,15 @@ function canRescue({ rule, fault, aims }: Advice, rescueOn: readonly number[]): 
 
 /** The mode that is the next safe step. */
 export function offerOf(advice: Advice, policy: Policy): SuggestedMode {
-  if (advice.basis === 'rescued') return 'repair'
+  if (advice.basis === 'rescued' || (advice.basis === 'rejected' && advice.aims.every(rescuesInVain))) return 'repair'
   return advice.basis === 'rejected' && canRescue(advice, policy.rescueOn) ? 'rescue' : 'observe'
 }
 
 /** A handler that does not catch its parser's error answers 500, and the operator may choose to rescue after that. */
 function withoutRescue(advice: Advice, { rescueOn }: Policy): string {
+  if (isTooLarge(advice.fault)) {
+    return 'A rescue cannot hold these bodies, which are larger than limits.gatheredBody. Only the mode repair mends them.'
+  }
   const with500 = [...rescueOn, 500]
   const hint =
     ' Or, if the application does nothing before it answers 500, give the rule the mode rescue and add' +

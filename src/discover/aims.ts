@@ -20,6 +20,7 @@ export const DOUBTS = {
   'changes-working': 'The rule would also change requests of this client that work as they are.',
   'two-readings': "This client's requests do not agree on what is meant.",
   'only-odd': 'The upstream may well read both, so check before you repair.',
+  'never-rejected': 'The upstream accepts these requests, and may undo this itself. A repair would then break them.',
   'differs-by-route':
     'Routes under this path set the rule differently, and one overlay would replace both. Set it on the route itself.',
 } as const
@@ -204,7 +205,8 @@ class Weighing {
     if (fault.onlyOdd) return 'only-odd'
     if (this.reachedIn(sources) > 0) return 'changes-working'
     if (this.hasRival(fault, sources)) return 'two-readings'
-    return undefined
+    const mayBeUndone = RECOGNISING.some(({ name, serverMayUndo }) => name === fault.rule && serverMayUndo)
+    return mayBeUndone && basisOf({ fault, doubt: undefined }) === 'silent' ? 'never-rejected' : undefined
   }
 
   private hasRival(fault: Fault, sources: readonly SourceTotal[]): boolean {

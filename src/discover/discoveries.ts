@@ -8,7 +8,7 @@ import { failingAmong } from './failures/failing.js'
 import { editsFor, oddFormatsAmong, withProposals } from './failures/proposals.js'
 import { CallerTable } from './failures/table.js'
 import { failureOf } from './failures/wording.js'
-import { possibleMode, runningMode } from './overlays.js'
+import { possibleMode, rescuesInVain, runningMode } from './overlays.js'
 import type { Sighting } from './sighting.js'
 import { Sources } from './sources.js'
 import { type Suggestions, suggestionsOf } from './suggestions.js'
@@ -27,9 +27,9 @@ export interface Asked {
   readonly ruleless?: boolean
 }
 
-/** What a rescue has proved is worth hearing of in any mode, until it is repaired. */
+/** What a rescue has proved, or cannot hold, is worth hearing of in any mode, until it is repaired. */
 function isOpen(aim: Aim, mode: SuggestedMode): boolean {
-  const goal = basisOf(aim) === 'rescued' ? 'repair' : possibleMode(aim, mode)
+  const goal = basisOf(aim) === 'rescued' || rescuesInVain(aim) ? 'repair' : possibleMode(aim, mode)
   return strengthOf(runningMode(aim)) < strengthOf(goal)
 }
 

@@ -42,6 +42,9 @@ export interface Fault {
   readonly trend: Trend
 }
 
+/** A fault with the number of its requests whose body is too large to be kept for a second try. */
+type SizedFault = Fault & { tooLarge?: number | undefined }
+
 /** What makes two faults the same one, whatever their footing. */
 export const kindOf = ({ rule, options, message }: Pick<Fault, 'rule' | 'options' | 'message'>): string =>
   JSON.stringify([rule ?? message, options])
@@ -50,8 +53,9 @@ export function addCounts<Key extends string | number>(counts: Record<Key, numbe
   for (const key of Object.keys(more) as Key[]) counts[key] = (counts[key] ?? 0) + more[key]
 }
 
-export function addFault(fault: Fault, more: Fault): void {
+export function addFault(fault: SizedFault, more: SizedFault): void {
   for (const key of ['count', 'weight', 'tried', 'rescued', 'signed'] as const) fault[key] += more[key]
+  if (more.tooLarge) fault.tooLarge = (fault.tooLarge ?? 0) + more.tooLarge
   addCounts(fault.failed, more.failed)
   addTrend(fault.trend, more.trend)
   fault.first = Math.min(fault.first, more.first)
@@ -81,6 +85,9 @@ export function sumOf(faults: readonly Fault[]): Fault {
 }
 
 export const failedIn = ({ failed }: Fault): number => Object.values(failed).reduce((sum, count) => sum + count, 0)
+
+/** Whether a rescue cannot hold at least half of its requests. */
+export const isTooLarge = ({ tooLarge = 0, count }: SizedFault): boolean => 2 * tooLarge >= count
 
 /** The options that are lists, which add up. */
 export const NAME_LISTS = ['params', 'names', 'after'] as const

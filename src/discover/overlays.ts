@@ -12,7 +12,7 @@ import type { Policy, RouteChoice } from '../repair/routes/policy.js'
 import { EDITS, type RuleChoices, type RuleSetting } from '../repair/routes/rule-set.js'
 import { strengthOf } from '../repair/rule-info.js'
 import type { Aim } from './aims.js'
-import { NAME_LISTS } from './faults.js'
+import { isTooLarge, NAME_LISTS } from './faults.js'
 import { choicesIn, listsAll } from './running.js'
 
 /** From the least that a rule can do to the most. */
@@ -24,9 +24,10 @@ export interface SuggestedConfig {
   readonly routes: readonly RouteChoice[]
 }
 
-/** The mode, or `observe` where the rule cannot be in it, or the route wants no second tries. */
-export function possibleMode({ fault: { rule = '' }, triedOnce }: Aim, mode: SuggestedMode): SuggestedMode {
-  if (mode === 'rescue' && triedOnce) return 'observe'
+/** The mode, or `observe` where the rule cannot be in it, or these requests would get no second try. */
+export function possibleMode({ fault, triedOnce }: Aim, mode: SuggestedMode): SuggestedMode {
+  const { rule = '' } = fault
+  if (mode === 'rescue' && (triedOnce || isTooLarge(fault))) return 'observe'
   return !BUILT_IN.has(rule) || allowedModes(rule as RuleName).includes(mode) ? mode : 'observe'
 }
 
@@ -38,6 +39,9 @@ export function runningMode({ running, fault }: Aim): string {
   const isTaken = isNewEdit && running.mode === 'rescue' && !isDeepStrictEqual(writtenIn(running), fault.options)
   return isTaken ? 'repair' : running.mode
 }
+
+/** Whether the rule is set to rescue requests that a rescue cannot hold, so that only `repair` would help them. */
+export const rescuesInVain = (aim: Aim): boolean => runningMode(aim) === 'rescue' && isTooLarge(aim.fault)
 
 /** An edit's options, as the config has them. */
 const writtenIn = ({ mode: _, setAt: __, ...options }: RuleSetting): RuleOptions => options

@@ -177,6 +177,8 @@ class Look {
     const tried = this.wasTried(evidence)
     const rescued = tried && this.rescue?.accepted === true
     const footing = footingOf(evidence, this.sample)
+    const { framing, body, large } = this.sample
+    const size = framing === 'chunked' ? (large?.size ?? body.length) : framing
     return {
       ...{ rule, options, message, loses },
       footing: rescued && footing !== 'shown' ? 'rejected' : footing,
@@ -184,6 +186,7 @@ class Look {
       example: trial && illustrate(trial, path),
       ...{ count: 1, weight, failed: this.works ? {} : { [status]: 1 } },
       ...{ tried: Number(tried), rescued: Number(rescued), signed: Number(this.signed) },
+      ...(size > this.request.limits.gatheredBody && { tooLarge: 1 }),
       ...{ first: time, last: time, trend: trendOf(time, 1) },
     }
   }

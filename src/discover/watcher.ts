@@ -1,6 +1,7 @@
 import { runSlice, type Steps } from '../collections/steps.js'
 import { EMPTY } from '../http/bytes.js'
 import type { Refusal } from '../http/refusal.js'
+import type { LargeBody } from '../repair/intent/rule.js'
 import type { Request } from '../repair/request.js'
 import { Sampler } from './sampler.js'
 import { look, type SecondTryResult, type Sighting } from './sighting.js'
@@ -34,6 +35,7 @@ export interface Watched {
   readonly body?: Buffer | undefined
   /** Whether `body` is all of it. */
   readonly bodyWhole?: boolean
+  readonly large?: LargeBody | undefined
   /** With `discover`: the first 64 KiB of the bytes that were waiting behind the request's stated end. */
   readonly behind?: Buffer | undefined
   /** If it had a second try: the first one, and what came of the second. */
@@ -49,13 +51,19 @@ interface FirstTry {
 
 /** How much of a body, and of the bytes behind it, discovery sees. */
 export const SAMPLE_LIMIT = 64 * 1024
+/** Of a larger body it also sees the end. This is room for a multipart body's last delimiter and a short epilogue. */
+export const tailOf = (bytes: Buffer): Buffer => bytes.subarray(-512)
+
+/** What discovery sees of a whole body besides its start. */
+export const largeOf = (body: Buffer): LargeBody | undefined =>
+  body.length > SAMPLE_LIMIT ? { size: body.length, tail: Buffer.from(tailOf(body)) } : undefined
 
 /** Discovery is about what the client sent, so of a request that was tried twice it takes the first try. */
 function firstTryOf(watched: Watched): Watched {
   if (watched.rescue === undefined) return watched
   const { request, body = EMPTY, status, location } = watched.rescue
   const sample = { body: body.subarray(0, SAMPLE_LIMIT), bodyWhole: body.length <= SAMPLE_LIMIT }
-  return { ...watched, request, status, location, relayed: true, ...sample }
+  return { ...watched, request, status, location, relayed: true, ...sample, large: largeOf(body) }
 }
 
 /**
@@ -88,6 +96,7 @@ export class Watcher {
     const aftermath = {
       body: Buffer.from(body),
       whole: first.bodyWhole || request.framing === 0,
+      large: first.large,
       behind: Buffer.from(behind),
       status: relayed ? status : undefined,
       location: first.location,

@@ -1,6 +1,6 @@
 // Runs a recorded request through the proxy's own reader and rules. Nothing is sent anywhere.
 import type { Ended } from '../discover/sighting.js'
-import { SAMPLE_LIMIT } from '../discover/watcher.js'
+import { largeOf, SAMPLE_LIMIT } from '../discover/watcher.js'
 import { EMPTY } from '../http/bytes.js'
 import { emptyHead, HeadReader } from '../http/head-reader.js'
 import { Refusal, refusal } from '../http/refusal.js'
@@ -68,10 +68,12 @@ export function judgeRecorded(
   else if (extent === 'abandoned') reason = answer?.status === 408 ? `${result.needs}-timeout` : 'incomplete-request'
   // The rules that waited for a body can still run on the query.
   else if (request.hold !== undefined) reason = abandonIntent(request)?.reason
+  const isRead = result.outcome === 'clean' || result.outcome === 'repaired'
   const aftermath = {
     ...answer,
     body: body.subarray(0, SAMPLE_LIMIT),
-    whole: (result.outcome === 'clean' || result.outcome === 'repaired') && body.length <= SAMPLE_LIMIT,
+    whole: isRead && body.length <= SAMPLE_LIMIT,
+    large: isRead ? largeOf(body) : undefined,
     behind: rest.subarray(0, SAMPLE_LIMIT),
     refusal: reason,
   }

@@ -44,8 +44,8 @@ t.test('base64 that is too short to be recognised raises no doubt, and words do'
 
 t.test('a large working form is weighed in full', async (t) => {
   const large = post('/up', `${PLUS}&amp;rest=${'Ab1/'.repeat(16_000)}`, FORM)
-  const { bases } = watch([large, ...times(3, post('/up', 'n=%25E5%25BC%2580', FORM))])
-  t.strictSame(bases, ['double-encoding silent'])
+  const { bases } = watch([large, ...times(3, [post('/up', 'n=%25E5%25BC%2580', FORM), 400])])
+  t.strictSame(bases, ['double-encoding rejected'])
 })
 
 t.test('the path of a glued query is suggested only if it holds no value', async (t) => {

@@ -65,7 +65,7 @@ t.test('paths that differ in an id are one pattern, which holds no value', async
     ['/%E6%90%9C%E7%B4%A2/oauth2', () => '/%e6%90%9c%e7%b4%a2/oauth2'],
   ]
   for (const [pattern, path] of paths) {
-    const { found, repair } = watch(times(3, (n) => get(`${path(n)}?${TWICE}`)))
+    const { found, repair } = watch(times(3, (n) => [get(`${path(n)}?${TWICE}`), 400]))
     t.strictSame(found, [`double-encoding ${pattern}`])
     t.strictSame(repair(get(`${path(1)}?${TWICE}`)).rules, ['double-encoding'])
   }
@@ -75,7 +75,7 @@ t.test('paths that differ in an id are one pattern, which holds no value', async
 })
 
 t.test('an overlay names its clients, unless five or more have the fault and none is free of it', async (t) => {
-  const broken = (count) => times(count, (n) => from(`MyApp/3.${n}`, `/x?${TWICE}`))
+  const broken = (count) => times(count, (n) => [from(`MyApp/3.${n}`, `/x?${TWICE}`), 400])
   const labels = (traffic) => watch(traffic).config.routes.map(({ label }) => label?.length)
   t.strictSame(
     [labels(broken(4)), labels(broken(5)), labels([...broken(5), from('B/1', '/x')])],
@@ -88,7 +88,7 @@ t.test('an overlay names its clients, unless five or more have the fault and non
 
 t.test('each client gets one route with all of its rules', async (t) => {
   const { repair, adopted } = watch([
-    ...times(3, from('A/1', `/x?${TWICE}&${PLUS}&a=1;b=2`)),
+    ...times(3, [from('A/1', `/x?${TWICE}&${PLUS}&a=1;b=2`), 400]),
     ...times(3, from('B/1', `/x?${PLUS}&a=1;b=2`)),
     ...times(3, from('C/1', '/x?a=1;b=2')),
   ])
@@ -100,7 +100,7 @@ t.test('each client gets one route with all of its rules', async (t) => {
 
 t.test('two clients of a path each keep their own charset', async (t) => {
   const [chinese, russian] = [from('A/1', '/s?q=%B1%B1%BE%A9'), from('B/1', '/s?q=%EF%F0%E8%E2%E5%F2')]
-  const { repair } = watch([...times(5, chinese), ...times(3, russian)])
+  const { repair } = watch([...times(5, [chinese, 400]), ...times(3, [russian, 400])])
   t.strictSame(
     [chinese, russian].map((one) => decodeURIComponent(repair(one).target)),
     ['/s?q=北京', '/s?q=привет'],

@@ -321,6 +321,7 @@ export class Exchange implements ResponseSink, UploadOwner, GateOwner {
       sent: refusal === undefined || kept ? undefined : client.input.readTranscript(this.upload?.pending !== false),
       body: trace.bodyStart,
       bodyWhole: trace.bodyWhole,
+      large: trace.large,
       behind: this.bodyPending || refusal !== undefined ? undefined : trace.behind(client.input.waiting),
     }
     const watch = this.buffer?.watch

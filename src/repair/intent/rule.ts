@@ -88,10 +88,19 @@ export interface Context {
   preview(rules: readonly string[], message: Message): Buffer
 }
 
+/** A body of which a sample has only the start. */
+export interface LargeBody {
+  /** How much of it has come. */
+  readonly size: number
+  /** Its last bytes, if all of it has. */
+  readonly tail: Buffer | undefined
+}
+
 /** A request that has been answered or logged, for recognising faults. Its body may be only the start. */
 export interface Sample extends Message {
   readonly body: Buffer
   readonly whole: boolean
+  readonly large?: LargeBody | undefined
   /** What the client sent behind the request's stated end. */
   readonly behind: Buffer
   /** The head as the client sent it, where that is known. */
@@ -163,6 +172,8 @@ interface Described {
   recognise?(sample: Sample, context: Context): Sign | readonly Sign[] | undefined
   /** The params whose values are too slight to show the fault, but have no other likely reading. */
   mayShow?(sample: Sample): readonly string[]
+  /** Some servers undo this fault themselves, and a repair would break them. So only rejections make it sure advice. */
+  readonly serverMayUndo?: true
   /** Without this, or where it returns undefined, `rescue: true` does not use the rule. The mode `rescue` still may. */
   readonly rescue?: Blame | ((suspect: Suspect) => Blame | undefined)
   /**

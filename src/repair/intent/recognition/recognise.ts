@@ -54,7 +54,7 @@ export interface Effort {
 
 /** What is known of a request besides its head. */
 export type Aftermath = Partial<
-  Pick<Sample, 'body' | 'whole' | 'behind' | 'status' | 'location' | 'server' | 'rejected' | 'refusal'>
+  Pick<Sample, 'body' | 'whole' | 'large' | 'behind' | 'status' | 'location' | 'server' | 'rejected' | 'refusal'>
 >
 
 /** The answers of a server that could not make sense of a request. */
@@ -170,8 +170,19 @@ export function isCovered(rule: string, options: RuleOptions | undefined, rules:
 
 export function sampleOf(request: Omit<Message, 'body'> & Partial<Pick<Request, 'sentHead'>>, more: Aftermath): Sample {
   const { method, target, fields, framing, sentHead } = request
-  const { body = EMPTY, whole = framing === 0, behind = EMPTY, status, location, server, rejected, refusal } = more
-  return { method, target, fields, framing, body, whole, behind, status, location, server, rejected, refusal, sentHead }
+  const {
+    body = EMPTY,
+    whole = framing === 0,
+    large,
+    behind = EMPTY,
+    status,
+    location,
+    server,
+    rejected,
+    refusal,
+  } = more
+  const answer = { status, location, server, rejected, refusal }
+  return { method, target, fields, framing, body, whole, large, behind, sentHead, ...answer }
 }
 
 /**

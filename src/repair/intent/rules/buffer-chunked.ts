@@ -18,12 +18,12 @@ export default defineRule({
     if (framing !== 'chunked') return undefined
     const name = SERVES_DJANGO.exec(server)?.[0]
     if (name === undefined) {
-      return { message: 'The body is chunked. Django under WSGI reads it as empty.', strength: 'if-rejected' }
+      return { message: 'The body is chunked. Some servers read only a body with a length.', strength: 'if-rejected' }
     }
     // Django under WSGI reads only as many bytes as Content-Length states, so there it is a fault whatever the answer.
     // That holds for every version of gunicorn. Flask, under the same Server, reads the body.
     return {
-      message: `The body is chunked, and the upstream is ${name}. Django reads it there as empty, and may answer 200.`,
+      message: `The body is chunked, and the upstream is ${name}. If that serves Django, it is read as empty, and may get 200.`,
     }
   },
 })

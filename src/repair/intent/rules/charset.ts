@@ -215,6 +215,7 @@ export default defineRule({
       example: 'gbk',
     },
   },
+  serverMayUndo: true,
   rescue: blamedBy(400),
   misread: (mended) => placesOf(mended).some((bytes) => someWideText(bytes, (text) => !isUtf8(text))),
   needs: 'body',

@@ -53,6 +53,7 @@ export default defineRule({
   repair: 'one layer is removed',
   fix: 'Encode each value once: give the HTTP library raw values, or a URL object that it will not encode again.',
   assumes: 'It assumes that the application does not decode these parameters a second time itself.',
+  serverMayUndo: true,
   options: { params: PARAMS },
   misread: (mended) => someParam(mended, '%25', showsFault),
   ...inQueryAndForm((pair, options, context) => {

@@ -55,6 +55,7 @@ export default defineRule({
   input: 'a JSON object or array inside a JSON string, percent-encoded whole, or as the only parameter of a form',
   repair: 'unwrapped once, and typed as application/json',
   fix: 'Serialise the object once, and send those bytes as the body. In Unity, use UploadHandlerRaw.',
+  serverMayUndo: true,
   options: { params: { ...PARAMS, describe: "The names that a form's only parameter may have.", optional: true } },
   rescue(suspect) {
     // To unwrap the only param of what is labelled as a form is a conversion.

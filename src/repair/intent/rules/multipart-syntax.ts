@@ -17,6 +17,8 @@ const FRONT_FIELDS = new Set(['x-forwarded-for', 'forwarded', 'x-real-ip', 'via'
 const mayHideRest = ({ fields, framing }: Message): boolean =>
   framing !== 'chunked' && fields.some(({ key }) => FRONT_FIELDS.has(key))
 
+const isClosed = (body: Buffer, boundary: string): boolean => body.lastIndexOf(`--${boundary}--`, -1, 'latin1') !== -1
+
 /** The boundaries that a body may be searched for. */
 function candidatesFor(type: string, body: Buffer): string[] {
   const stated = [...new Set(boundariesOf(type))].filter(Boolean).slice(0, MOST_BOUNDARIES)
@@ -56,13 +58,24 @@ function recognise(sample: Sample, context: Context): Sign | undefined {
   const boundary = boundaryFor(type, body)
   if (boundary === undefined) return undefined
   const known = closedWhereCut(body, sample.whole, boundary)
-  const change = mend(type, known, sample.behind.length === 0 && !mayHideRest(sample))
+  const sentAll = sample.behind.length === 0 && !mayHideRest(sample)
+  const change = mend(type, known, sentAll)
   if (change?.type !== undefined) {
-    const fault = boundariesOf(type).length > 1 ? 'two boundaries, so Go' : 'no boundary, so the server'
-    return { message: `The Content-Type names ${fault} finds no part.` }
+    const fault =
+      boundariesOf(type).length > 1 ? 'two boundaries, so a server may find' : 'no boundary, so the server finds'
+    return { message: `The Content-Type names ${fault} no part.` }
   }
-  if (change === undefined || change.body === known) return undefined
-  return { message: 'The multipart body has wrong line ends, quotes or delimiters. Parts are lost or merged.' }
+  if (change === undefined) return undefined
+  if (change.body !== known) {
+    return { message: 'The multipart body has wrong line ends, quotes or delimiters. Parts are lost or merged.' }
+  }
+  // Of a large body only the two ends are known.
+  const tail = sample.large?.tail
+  if (!sentAll || tail === undefined || isClosed(tail, boundary) || isClosed(body, boundary)) return undefined
+  return {
+    message: 'The multipart body has no last delimiter. Its last part is lost, or all of it is rejected.',
+    loses: 'It is added only where the last part is known to be whole, as a JPEG, a PNG or one with a length is.',
+  }
 }
 
 export default defineRule({
@@ -75,7 +88,7 @@ export default defineRule({
   reads: ['multipart'],
   mayBeCut(head, body) {
     const boundaries = candidatesFor(typeOf(head), body)
-    return boundaries.length > 0 && boundaries.every((one) => body.lastIndexOf(`--${one}--`, -1, 'latin1') === -1)
+    return boundaries.length > 0 && boundaries.every((one) => !isClosed(body, one))
   },
   apply(message, _, context) {
     const [type, body] = [typeOf(message), message.body ?? EMPTY]
