@@ -6,7 +6,7 @@ import { ConfigError, fileFault } from '../config/problems.js'
 import { type Chunks, openInput, type RecordingKind, type ScanInput } from '../scan/input.js'
 import { readLines } from '../scan/logs/lines.js'
 import type { LineReading } from '../scan/logs/reading.js'
-import type { Kept, RecordingSink } from '../scan/recorded.js'
+import type { ReadLimits, RecordingSink } from '../scan/recorded.js'
 import { readRecording } from '../scan/recording.js'
 import { ProgressLine } from './progress.js'
 import { number } from './terminal.js'
@@ -18,7 +18,7 @@ const UNITS = { pcap: 'packet', pcapng: 'packet', har: 'entry', capture: 'line',
 /** Takes what the files hold. */
 export interface FileSink {
   /** How much of each recorded request it needs. */
-  readonly kept: Kept
+  readonly kept: ReadLimits
   sinkFor(kind: RecordingKind, file: string): RecordingSink
   /** Takes a line of a log. Without it, a log is an error. */
   add?(reading: LineReading, file: string, line: number): void

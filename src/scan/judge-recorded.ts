@@ -10,7 +10,7 @@ import { abandonIntent } from '../repair/intent/apply.js'
 import type { Request, RequestLimits } from '../repair/request.js'
 import type { Policy } from '../repair/routes/policy.js'
 import { type Reading, readWhole } from '../repair/whole-request.js'
-import type { Kept, RecordedRequest } from './recorded.js'
+import type { ReadLimits, RecordedRequest } from './recorded.js'
 
 export interface Judgement {
   readonly request: Request
@@ -22,7 +22,7 @@ export interface Judgement {
 const LARGE_HEAD = 256 * 1024
 
 /** A body is kept whole only if a rule could want it. The spare quarter is for the framing of its chunks. */
-export function keptFor(limits: RequestLimits, hasIntent: boolean): Kept {
+export function readLimitsFor(limits: RequestLimits, hasIntent: boolean): ReadLimits {
   const body = Math.max(SAMPLE_LIMIT, hasIntent ? limits.bufferedBody : 0)
   return { head: Math.max(LARGE_HEAD, 2 * limits.head), body: Math.ceil(1.25 * body), behind: body }
 }

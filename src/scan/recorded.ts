@@ -92,7 +92,7 @@ export interface RecordingReader {
 }
 
 /** How much of a request a reader keeps, in bytes. */
-export interface Kept {
+export interface ReadLimits {
   readonly head: number
   readonly body: number
   readonly behind: number

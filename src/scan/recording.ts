@@ -3,7 +3,7 @@ import { EMPTY } from '../http/bytes.js'
 import { CaptureReader } from './capture-reader.js'
 import type { RecordingKind, ScanInput } from './input.js'
 import { readRawRequest } from './raw-request.js'
-import { DamagedRecording, type Kept, type RecordingReader, type RecordingSink } from './recorded.js'
+import { DamagedRecording, type ReadLimits, type RecordingReader, type RecordingSink } from './recorded.js'
 
 /** A file with one request is held whole, so it has a limit of its own. */
 const LARGEST_RAW = 64 * 1024 * 1024
@@ -30,7 +30,7 @@ async function readerOf(
   kind: RecordingKind,
   encoding: string,
   sink: RecordingSink,
-  kept: Kept,
+  kept: ReadLimits,
 ): Promise<RecordingReader> {
   if (kind === 'raw') return rawReader(sink)
   if (kind === 'capture') return new CaptureReader(sink, encoding)
@@ -42,7 +42,7 @@ async function readerOf(
 export async function readRecording(
   { kind, encoding, chunks }: ScanInput & { readonly kind: RecordingKind },
   sink: RecordingSink,
-  kept: Kept,
+  kept: ReadLimits,
 ): Promise<void> {
   const reader = await readerOf(kind, encoding, sink, kept)
   const faults: unknown[] = []

@@ -4,15 +4,15 @@ import type { Request, RequestLimits } from '../repair/request.js'
 import type { Policy } from '../repair/routes/policy.js'
 import { cachedLabelOf } from './clients.js'
 import { judge, validTargetOf } from './judge.js'
-import { judgeRecorded, keptFor } from './judge-recorded.js'
+import { judgeRecorded, readLimitsFor } from './judge-recorded.js'
 import type { FormatName, Proof } from './logs/formats.js'
-import type { Handling, Judged, LineReading, Logged } from './logs/reading.js'
+import type { Decision, Judged, LineReading, Logged } from './logs/reading.js'
 import { Twins } from './logs/twins.js'
-import type { Kept, RecordedRequest, RecordingSink } from './recorded.js'
+import type { ReadLimits, RecordedRequest, RecordingSink } from './recorded.js'
 import { Coverage, type CoverageReport } from './report/coverage.js'
 import { type ImpactReport, Impacts } from './report/impacts.js'
 import { causesOf, Outcomes, type OutcomesReport } from './report/outcomes.js'
-import { type HandlingUnder, StrictCheck, type StrictReport } from './report/strict.js'
+import { type DecisionUnder, StrictCheck, type StrictReport } from './report/strict.js'
 import { ScanSampler, type SuggestionsReport } from './sampler.js'
 
 export type ScanReport = OutcomesReport &
@@ -20,11 +20,11 @@ export type ScanReport = OutcomesReport &
   CoverageReport &
   SuggestionsReport & { readonly strict?: StrictReport }
 
-const CLEAN: Handling = { repairs: [], observed: [], refusal: undefined }
+const CLEAN: Decision = { repairs: [], observed: [], refusal: undefined }
 /** Faults that no common server's parser gets past. */
 const UNPARSED = new Set(['target-space', 'missing-version', 'bad-method', 'bad-version'])
 
-const handlingOf = ({ rulings: { repairs, observed } }: Request, refusal: string | undefined): Handling => ({
+const decisionOf = ({ rulings: { repairs, observed } }: Request, refusal: string | undefined): Decision => ({
   repairs,
   observed,
   refusal,
@@ -41,7 +41,7 @@ export class Scanner {
   private readonly strict: StrictCheck | undefined
   private readonly hasIntent: boolean
   /** How much of each recorded request these settings need. */
-  readonly kept: Kept
+  readonly kept: ReadLimits
 
   constructor(
     private readonly policy: Policy,
@@ -51,7 +51,7 @@ export class Scanner {
     if (strict) this.strict = new StrictCheck(policy)
     this.hasIntent = [policy.fallback, ...policy.routes, ...policy.overlays].some(({ stages }) => stages !== undefined)
     this.impacts = new Impacts(policy)
-    this.kept = keptFor(limits, this.hasIntent)
+    this.kept = readLimitsFor(limits, this.hasIntent)
   }
 
   /** For the reader of one recording. */
@@ -106,44 +106,44 @@ export class Scanner {
     }
 
     const { request, refusal } = judge(logged, this.policy, this.limits)
-    const verdict = handlingOf(request, refusal?.reason)
-    const causes = causesOf(verdict)
+    const decision = decisionOf(request, refusal?.reason)
+    const causes = causesOf(decision)
     if (causes.some((cause) => UNPARSED.has(cause))) proofs.add('unparsed-line')
     if (isSecond) return
     if (isWhole && refusal === undefined) this.sampler.add(request.target, logged, () => request)
-    this.count(verdict, pathless ? { ...request, target: '', sentTarget: '' } : request, userAgent, status)
-    const under: HandlingUnder = (policy, limits) => {
+    this.count(decision, pathless ? { ...request, target: '', sentTarget: '' } : request, userAgent, status)
+    const under: DecisionUnder = (policy, limits) => {
       const other = judge(logged, policy, limits)
-      return handlingOf(other.request, other.refusal?.reason)
+      return decisionOf(other.request, other.refusal?.reason)
     }
-    this.strict?.add(verdict, { request, client: this.labelOf(userAgent), status }, under)
+    this.strict?.add(decision, { request, client: this.labelOf(userAgent), status }, under)
   }
 
   private addRecorded(recorded: RecordedRequest): void {
     const { request, aftermath } = judgeRecorded(recorded, this.policy, this.limits)
-    const [verdict, status] = [handlingOf(request, aftermath.refusal), aftermath.status?.toString()]
+    const [decision, status] = [decisionOf(request, aftermath.refusal), aftermath.status?.toString()]
     const { blindSpots, doubts } = this.coverage
     const userAgent = firstValue(request.fields, 'user-agent')
     if (recorded.extent === 'head') blindSpots.add('body-missing')
     if (recorded.answer === undefined) blindSpots.add('answer-missing')
     if (aftermath.behind?.some((byte) => byte > 0x20)) doubts.add('bytes-behind')
-    this.count(verdict, request, userAgent, status)
+    this.count(decision, request, userAgent, status)
     if (recorded.handled?.masked) blindSpots.add('masked')
     else this.sampler.addRecorded(request, aftermath, userAgent)
-    const under: HandlingUnder = (policy, limits) => {
+    const under: DecisionUnder = (policy, limits) => {
       const other = judgeRecorded(recorded, policy, limits)
-      return handlingOf(other.request, other.aftermath.refusal)
+      return decisionOf(other.request, other.aftermath.refusal)
     }
-    this.strict?.add(verdict, { request, client: this.labelOf(userAgent), status }, under, recorded.handled?.repairs)
+    this.strict?.add(decision, { request, client: this.labelOf(userAgent), status }, under, recorded.handled?.repairs)
   }
 
-  private count(verdict: Handling, request: Request, userAgent: string | undefined, status: string | undefined): void {
-    const isFaulty = causesOf(verdict).length > 0
+  private count(decision: Decision, request: Request, userAgent: string | undefined, status: string | undefined): void {
+    const isFaulty = causesOf(decision).length > 0
     if (isFaulty) {
       const path = shownPath(request.target || request.sentTarget, false)
-      this.outcomes.addFaulty(verdict, path || '-', this.labelOf(userAgent), status)
-    } else this.outcomes.addClean(verdict, status)
-    if (isFaulty || verdict.observed.length > 0) this.impacts.add(verdict, request, this.labelOf(userAgent), status)
+      this.outcomes.addFaulty(decision, path || '-', this.labelOf(userAgent), status)
+    } else this.outcomes.addClean(decision, status)
+    if (isFaulty || decision.observed.length > 0) this.impacts.add(decision, request, this.labelOf(userAgent), status)
   }
 
   report(top: number): ScanReport {

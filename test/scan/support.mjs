@@ -1,7 +1,7 @@
 import { validate } from '../../dist/config/checks/validate.js'
 import { limitsOf } from '../../dist/config/resolve.js'
 import { Policy } from '../../dist/repair/routes/policy.js'
-import { judgeRecorded, keptFor } from '../../dist/scan/judge-recorded.js'
+import { judgeRecorded, readLimitsFor } from '../../dist/scan/judge-recorded.js'
 import { LogReader } from '../../dist/scan/logs/reader.js'
 import { PacketReader } from '../../dist/scan/packets/reader.js'
 import { Scanner } from '../../dist/scan/scanner.js'
@@ -55,7 +55,7 @@ export function judgePackets(bytes) {
     result.requests = result.seen.push(lineOf(one))
     result.clean += Number(aftermath.refusal === undefined && request.rulings.repairs.length === 0)
   }
-  const reader = new PacketReader({ request, missed() {}, unit() {} }, keptFor(DEFAULTS[1], false))
+  const reader = new PacketReader({ request, missed() {}, unit() {} }, readLimitsFor(DEFAULTS[1], false))
   reader.write(bytes)
   reader.end()
   return result

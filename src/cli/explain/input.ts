@@ -7,9 +7,9 @@ import { utf8Bytes } from '../../http/bytes.js'
 import type { RequestLimits } from '../../repair/request.js'
 import type { Policy } from '../../repair/routes/policy.js'
 import { openInput, type RecordingKind, type ScanInput } from '../../scan/input.js'
-import { keptFor } from '../../scan/judge-recorded.js'
+import { readLimitsFor } from '../../scan/judge-recorded.js'
 import { decodeFile, meantRequest, type RawRequest } from '../../scan/raw-request.js'
-import type { Kept, RecordedRequest } from '../../scan/recorded.js'
+import type { ReadLimits, RecordedRequest } from '../../scan/recorded.js'
 import { readRecording } from '../../scan/recording.js'
 import type { Arguments } from '../command.js'
 import { chunksOf, sizeOf } from '../files.js'
@@ -80,7 +80,7 @@ async function fromRecording(
   kind: RecordingKind,
   given: Given,
   picker: Picker,
-  kept: Kept,
+  kept: ReadLimits,
 ): Promise<ExplainInput> {
   const sink = { request: (recorded: RecordedRequest) => picker.add(recorded), missed() {}, unit() {} }
   const faults: string[] = []
@@ -129,5 +129,11 @@ export async function readInput(
     else if (flags.id === undefined && flags.client === undefined) return fromText(decoded, given)
     else throw new ConfigError(['explain: --id and --client pick from a recording, and this is a single request'])
   }
-  return fromRecording(input, input.kind as RecordingKind, given, new Picker(flags, policy), keptFor(limits, true))
+  return fromRecording(
+    input,
+    input.kind as RecordingKind,
+    given,
+    new Picker(flags, policy),
+    readLimitsFor(limits, true),
+  )
 }

@@ -10,7 +10,7 @@ import { lockFolder } from '../../replay/lock.js'
 import { ReplayPlan } from '../../replay/plan.js'
 import { Sender } from '../../replay/sender.js'
 import { Spool } from '../../replay/spool.js'
-import { keptFor } from '../../scan/judge-recorded.js'
+import { readLimitsFor } from '../../scan/judge-recorded.js'
 import { type BlindSpot, idOf } from '../../scan/recorded.js'
 import { KeyTally } from '../../scan/report/tally.js'
 import type { Arguments, Options } from '../command.js'
@@ -71,7 +71,7 @@ function spoolFolder(otherwise: string): string {
 
 function sinkOf(plan: ReplayPlan, files: readonly string[], runtime: Runtime, spots: KeyTally<BlindSpot>): FileSink {
   return {
-    kept: keptFor(runtime.limits, true),
+    kept: readLimitsFor(runtime.limits, true),
     sinkFor(kind, name) {
       const [file, isRaw] = [files.indexOf(name), kind === 'raw']
       let [count, time] = [0, statSync(name).mtimeMs]

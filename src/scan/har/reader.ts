@@ -7,7 +7,7 @@ import { type Field, field, fieldLine, firstValue, isFraming } from '../../http/
 import {
   type BlindSpot,
   COMPLAINT_LIMIT,
-  type Kept,
+  type ReadLimits,
   type RecordedAnswer,
   type RecordedRequest,
   type RecordingReader,
@@ -24,7 +24,7 @@ const NOT_FETCHED = ['Memory Cache', 'Disk Cache', 'Service Worker', 'Inspector 
 const METHODS_WITH_BODY = ['POST', 'PUT', 'PATCH']
 
 /** Base64 makes a body longer. */
-const longestText = ({ body }: Kept): number => 2 * body
+const longestText = ({ body }: ReadLimits): number => 2 * body
 
 /** HTTP/2's pseudo-fields are left out. Some recorders join the values of a repeated field with line ends. */
 const fieldsOf = (list: readonly HarField[]): Field[] =>
@@ -90,7 +90,7 @@ function bodyOf({ values }: HarEntry, fields: readonly Field[], stated: number):
   return Number.isNaN(length) || body.length === length ? body : undefined
 }
 
-function recordedOf(entry: HarEntry, kept: Kept): RecordedRequest | BlindSpot {
+function recordedOf(entry: HarEntry, kept: ReadLimits): RecordedRequest | BlindSpot {
   const { values } = entry
   const method = values.get('.request.method') ?? ''
   const [, host, rest = ''] = URL_PARTS.exec(values.get('.request.url') ?? '') ?? []
@@ -126,7 +126,7 @@ export class HarReader implements RecordingReader {
   private readonly entries: HarEntries
   private readonly decoder: ReturnType<typeof iconv.getDecoder>
 
-  constructor(sink: RecordingSink, kept: Kept, encoding: string) {
+  constructor(sink: RecordingSink, kept: ReadLimits, encoding: string) {
     const onEntry = (entry: HarEntry): void => {
       sink.unit()
       const recorded = recordedOf(entry, kept)

@@ -51,14 +51,14 @@ export interface Logged {
 }
 
 /** What Postel does, or did, with a request. */
-export interface Handling {
+export interface Decision {
   readonly repairs: readonly string[]
   readonly observed: readonly string[]
   readonly refusal: string | undefined
 }
 
 /** A request in Postel's own log. */
-export interface Judged extends Handling {
+export interface Judged extends Decision {
   readonly kind: 'judged'
   readonly format: FormatName
   readonly path: string

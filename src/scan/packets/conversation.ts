@@ -1,7 +1,7 @@
 // Finds out what a connection speaks, and which of its sides is the client.
 import { EMPTY } from '../../http/bytes.js'
 import { ProxyHeaderReader } from '../../http/proxy-header.js'
-import type { Kept, Origin, RecordingSink } from '../recorded.js'
+import type { Origin, ReadLimits, RecordingSink } from '../recorded.js'
 import { Dialogue } from './dialogue.js'
 import type { FlowReader, Side } from './flow.js'
 import { startsAnswer, startsHttp2, startsTls, surelyStartsRequest } from './starts.js'
@@ -25,7 +25,7 @@ export class Conversation implements FlowReader {
 
   constructor(
     private readonly sink: RecordingSink,
-    private readonly kept: Kept,
+    private readonly kept: ReadLimits,
     private readonly originOf: (side: Side) => Origin,
   ) {}
 

@@ -1,6 +1,6 @@
 // Gives each request of a connection its answer. Where that is in doubt it gives none, since a wrong status misleads.
 import { CR, EMPTY, LF } from '../../http/bytes.js'
-import type { Extent, Kept, Origin, RecordedAnswer, RecordingSink } from '../recorded.js'
+import type { Extent, Origin, ReadLimits, RecordedAnswer, RecordingSink } from '../recorded.js'
 import { AnswerCutter, type AnswerListener } from './answers.js'
 import { type Draft, RequestCutter, type RequestListener } from './requests.js'
 import { provesHttp, startsWholeLine } from './starts.js'
@@ -37,7 +37,7 @@ export class Dialogue implements RequestListener, AnswerListener {
 
   constructor(
     private readonly sink: RecordingSink,
-    kept: Kept,
+    kept: ReadLimits,
     fromStart: { readonly requests: boolean; readonly answers: boolean },
     /** That of a request which begins now. */
     private readonly origin: () => Origin,

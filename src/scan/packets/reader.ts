@@ -1,6 +1,6 @@
 // From the bytes of a packet capture to its requests. This file keeps the connections apart, in bounded memory.
 import { BoundedMap } from '../../collections/bounded-map.js'
-import type { Kept, Origin, RecordingReader, RecordingSink } from '../recorded.js'
+import type { Origin, ReadLimits, RecordingReader, RecordingSink } from '../recorded.js'
 import { Conversation } from './conversation.js'
 import { type Packet, PacketFile } from './file.js'
 import { Flow, type Side } from './flow.js'
@@ -42,7 +42,7 @@ export class PacketReader implements RecordingReader {
 
   constructor(
     private readonly sink: RecordingSink,
-    private readonly kept: Kept,
+    private readonly kept: ReadLimits,
     private readonly memory = MEMORY + kept.body,
   ) {}
 

@@ -3,7 +3,7 @@ import { ByteWriter } from '../../http/byte-writer.js'
 import { EMPTY } from '../../http/bytes.js'
 import { HeadReader } from '../../http/head-reader.js'
 import { Refusal } from '../../http/refusal.js'
-import type { Kept, Origin, RecordedAnswer } from '../recorded.js'
+import type { Origin, ReadLimits, RecordedAnswer } from '../recorded.js'
 import { startsRequest, surelyStartsRequest } from './starts.js'
 import { StatedBody, statedFraming, valueIn } from './stated-body.js'
 
@@ -55,7 +55,7 @@ export class RequestCutter {
 
   constructor(
     private readonly listener: RequestListener,
-    private readonly kept: Kept,
+    private readonly kept: ReadLimits,
     fromStart: boolean,
   ) {
     this.place = fromStart ? 'first' : 'adrift'

@@ -3,7 +3,7 @@ import { Ranking } from '../../collections/ranking.js'
 import { patternOf } from '../../mask/pattern.js'
 import type { Request } from '../../repair/request.js'
 import type { Policy } from '../../repair/routes/policy.js'
-import type { Handling } from '../logs/reading.js'
+import type { Decision } from '../logs/reading.js'
 
 /** What one rule, or one reason of refusal, would do to one client's requests for one path. */
 export interface Impact {
@@ -38,7 +38,7 @@ export class Impacts {
     return this.rows.exact
   }
 
-  add({ repairs, observed, refusal }: Handling, request: Request, client: string, status: string | undefined): void {
+  add({ repairs, observed, refusal }: Decision, request: Request, client: string, status: string | undefined): void {
     const worked = Number(status !== undefined && status < '400')
     const target = request.target || request.sentTarget
     const path = (target[0] === '/' && patternOf(target, request.route.path)) || '-'

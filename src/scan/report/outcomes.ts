@@ -1,6 +1,6 @@
 // The requests of a scan, counted by outcome, cause, path and client.
 import { Ranking } from '../../collections/ranking.js'
-import type { Handling, LeftOut } from '../logs/reading.js'
+import type { Decision, LeftOut } from '../logs/reading.js'
 import { type CountsByKey, KeyTally } from './tally.js'
 
 /** The requests of one path or client that would be repaired or refused. */
@@ -52,7 +52,7 @@ const finished = ({ count, causes, statuses }: OpenGroup): OutcomeGroup => ({
 const countsByCause = (tallies: ReadonlyMap<string, KeyTally>): Record<string, CountsByKey> =>
   Object.fromEntries(Array.from(tallies, ([cause, tally]) => [cause, tally.counts()]))
 
-export const causesOf = ({ repairs, refusal }: Handling): readonly string[] =>
+export const causesOf = ({ repairs, refusal }: Decision): readonly string[] =>
   refusal === undefined ? repairs : [refusal]
 
 const GROUPS_KEPT = 4000
@@ -67,22 +67,22 @@ export class Outcomes {
   private readonly paths = new Ranking<OpenGroup>(GROUPS_KEPT, ({ count }) => count)
   private readonly clients = new Ranking<OpenGroup>(GROUPS_KEPT, ({ count }) => count)
 
-  addClean({ observed }: Handling, status = UNKNOWN): void {
+  addClean({ observed }: Decision, status = UNKNOWN): void {
     this.totals.clean++
     if (status === '400') this.cleanWith400++
     for (const rule of observed) this.addCause('observed', rule, status)
   }
 
-  addFaulty(verdict: Handling, path: string, client: string, status = UNKNOWN): void {
-    const outcome = verdict.refusal === undefined ? 'repaired' : 'refused'
+  addFaulty(decision: Decision, path: string, client: string, status = UNKNOWN): void {
+    const outcome = decision.refusal === undefined ? 'repaired' : 'refused'
     this.totals[outcome]++
-    if (outcome === 'repaired') for (const rule of verdict.observed) this.addCause('observed', rule, status)
+    if (outcome === 'repaired') for (const rule of decision.observed) this.addCause('observed', rule, status)
     const groups = [this.paths.rowOf(path, emptyGroup), this.clients.rowOf(client, emptyGroup)]
     for (const group of groups) {
       group.count++
       group.statuses.add(status)
     }
-    for (const cause of causesOf(verdict)) {
+    for (const cause of causesOf(decision)) {
       this.addCause(outcome, cause, status)
       for (const group of groups) group.causes.add(cause)
     }

@@ -4,7 +4,7 @@ import { limitsOf } from '../../config/resolve.js'
 import { wasAccepted } from '../../http/response.js'
 import type { Request, RequestLimits } from '../../repair/request.js'
 import { Policy } from '../../repair/routes/policy.js'
-import type { Handling } from '../logs/reading.js'
+import type { Decision } from '../logs/reading.js'
 import { type Impact, Impacts } from './impacts.js'
 
 export interface StrictReport {
@@ -15,14 +15,14 @@ export interface StrictReport {
 }
 
 /** What the rules of any config do with one request. */
-export type HandlingUnder = (policy: Policy, limits: RequestLimits) => Handling
+export type DecisionUnder = (policy: Policy, limits: RequestLimits) => Decision
 
-const isLeftAlone = ({ repairs, refusal }: Handling): boolean => refusal === undefined && repairs.length === 0
+const isLeftAlone = ({ repairs, refusal }: Decision): boolean => refusal === undefined && repairs.length === 0
 
 export class StrictCheck {
   private worked = 0
   private readonly impacts: Impacts
-  private readonly defaults: Parameters<HandlingUnder>
+  private readonly defaults: Parameters<DecisionUnder>
 
   constructor(policy: Policy) {
     const settings = validate({})
@@ -37,17 +37,17 @@ export class StrictCheck {
 
   /** `repairedThen` are the rules that had changed it when it worked. To apply those again is no change. */
   add(
-    handling: Handling,
+    decision: Decision,
     { request, client, status }: { request: Request; client: string; status: string | undefined },
-    under: HandlingUnder,
+    under: DecisionUnder,
     repairedThen: readonly string[] = [],
   ): void {
     if (!wasAccepted(request.method, Number(status))) return
     this.worked++
     const added = {
-      ...handling,
+      ...decision,
       observed: [],
-      repairs: handling.repairs.filter((rule) => !repairedThen.includes(rule)),
+      repairs: decision.repairs.filter((rule) => !repairedThen.includes(rule)),
     }
     if (!isLeftAlone(added) && isLeftAlone(under(...this.defaults))) this.impacts.add(added, request, client, status)
   }
