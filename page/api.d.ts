@@ -197,6 +197,33 @@ export interface Failures {
   readonly failures: readonly Failure[]
 }
 
+/** One client on one endpoint, where it has been answered with 400 or more. `count` is how often. */
+export interface Rejection extends Seen {
+  readonly client: string
+  /** The method and the path are empty where a refused request did not show them. */
+  readonly method: string
+  readonly path: string
+  /** All its requests there, from the first rejection on. */
+  readonly requests: number
+  readonly statuses: Readonly<Record<string, number>>
+  /** How many of `count` Postel refused itself, and why it last did. Absent if it refused none. */
+  readonly refused?: number
+  readonly refusal?: string | undefined
+}
+
+/** /api/rejections */
+export interface Rejections {
+  readonly fleet?: Fleet | undefined
+  /** The busiest first. */
+  readonly rejections: readonly Rejection[]
+  /** The connections that failed before any request, as in a TLS handshake. */
+  readonly handshakes: readonly Row<'reason' | 'cause'>[]
+  /** The rows that the table had no room for, and their rejections. */
+  readonly leftOut: { readonly rows: number; readonly count: number }
+  /** False if rows are left out, or if an older release served some of the requests. */
+  readonly exact: boolean
+}
+
 export interface UpstreamStatus {
   readonly url: string
   readonly health: 'unknown' | 'up' | 'failing' | 'down'

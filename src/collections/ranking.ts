@@ -12,6 +12,7 @@ export class Ranking<Row> {
   constructor(
     private readonly limit: number,
     private readonly worthOf: (row: Row) => number,
+    private readonly onForgotten?: (row: Row) => void,
   ) {}
 
   /** The row of `key`, which is created if there is none. `create` must keep no slice of a larger text. */
@@ -20,9 +21,9 @@ export class Ranking<Row> {
     if (row !== undefined) return row
     if (this.rows.size >= this.limit) {
       // Of rows that are worth the same the newest stay, so that a newcomer has time to be seen again.
-      this.rows = new Map(
-        [...this.rows].sort(([, a], [, b]) => this.worthOf(a) - this.worthOf(b)).slice(this.limit / 2),
-      )
+      const ranked = [...this.rows].sort(([, a], [, b]) => this.worthOf(a) - this.worthOf(b))
+      for (const [, forgotten] of ranked.splice(0, this.limit / 2)) this.onForgotten?.(forgotten)
+      this.rows = new Map(ranked)
       this.exact = false
     }
     row = create()

@@ -4,6 +4,8 @@ import type { Steps } from '../collections/steps.js'
 import type { Fault } from '../discover/faults.js'
 import { iso } from '../observe/admin/report.js'
 import type { AdminSource } from '../observe/admin/source.js'
+import { type FindingTotal, idOf } from '../observe/totals/finding-table.js'
+import type { Tables } from '../observe/totals/tables.js'
 import { INTENT_RULES } from '../repair/intent/list.js'
 import { DAY_MS, DAYS_KEPT, dayOf } from './names.js'
 import type { Contents, Writer } from './record.js'
@@ -29,10 +31,10 @@ const usable = (row: StoredRow): StoredRow =>
 export function* addedUp(parts: readonly Contents[], own: Pick<AdminSource, 'totals' | 'discoveries'>): Steps<Summary> {
   const summary = new Summary()
   for (const part of parts) yield* summary.absorb({ ...part, rows: part.rows.map(usable) })
-  for (const table of ['repairs', 'unrepaired'] as const) {
-    const examples = new Map(own.totals[table].all().map(({ id, example }) => [id, example]))
-    for (const finding of summary.totals[table].all()) finding.example = examples.get(finding.id) ?? finding.example
-  }
+  const withExamples = ({ findings }: Tables): FindingTotal[] =>
+    findings.of('repaired', 'observed', 'tried', 'refused', 'skipped')
+  const examples = new Map(withExamples(own.totals).map((one) => [idOf(one), one.example]))
+  for (const finding of withExamples(summary.totals)) finding.example = examples.get(idOf(finding)) ?? finding.example
   summary.discoveries.callers.spellFrom(own.discoveries.callers)
   return summary
 }
@@ -43,10 +45,7 @@ export function instancesIn(summary: Summary, self: Writer): Omit<Fleet, 'key' |
   const writers = [...new Map(summary.writers).set(self.id, self).values()]
   const running = writers.filter(runs).sort((a, b) => a.started - b.started)
   const ended = writers.filter((one) => !runs(one)).sort((a, b) => b.seen - a.seen)
-  const starts = [
-    ...writers.map(({ started }) => started),
-    ...summary.totals.counts.of('postel_responses_total').map(({ first }) => first),
-  ]
+  const starts = [...writers.map(({ started }) => started), ...summary.totals.responses.all().map(({ first }) => first)]
   const earliest = starts.reduce((a, b) => Math.min(a, b))
   return {
     since: iso(Math.max(earliest, (dayOf(now) - DAYS_KEPT + 1) * DAY_MS)),

@@ -1,8 +1,9 @@
 // An example's path may hold an id or a user's name. An instance shows those on its own page, and does not store them.
-import type { Example, Segment } from '../../page/api.js'
+import type { Segment } from '../../page/api.js'
 import { ANY_SEGMENT, patternOf } from '../mask/pattern.js'
 import { MASK } from '../mask/showable.js'
 import { plainText } from '../mask/target.js'
+import type { FindingCount } from '../observe/record/finding-counts.js'
 import { PathPattern } from '../repair/routes/path-pattern.js'
 
 const NO_ROUTE = new PathPattern('/')
@@ -23,8 +24,13 @@ function withoutIds(target: readonly Segment[]): Segment[] {
   }))
 }
 
-export const storable = (example: Example): Example => ({
-  ...example,
-  before: withoutIds(example.before),
-  after: withoutIds(example.after),
-})
+export function storable<Finding extends Pick<FindingCount, 'example'>>(
+  finding: Finding,
+  withExample: boolean,
+): Finding {
+  const example = withExample ? finding.example : undefined
+  return {
+    ...finding,
+    example: example && { ...example, before: withoutIds(example.before), after: withoutIds(example.after) },
+  }
+}

@@ -1,7 +1,8 @@
 // A record as text: a line of JSON for its preface, and one for each row. So damage costs only the lines that it hits.
 
 import type { Steps } from '../collections/steps.js'
-import { amount, arrayOf, type Check, flag, lenient, objectOf, textUpTo } from './checks.js'
+import type { LeftOut } from '../observe/totals/rejection-table.js'
+import { amount, arrayOf, type Check, flag, lenient, objectOf, optional, textUpTo } from './checks.js'
 import { FORMAT } from './names.js'
 import { rowChecks, type Shift, type StoredRow, timeBy } from './rows.js'
 import { RECORD_LIMIT } from './store.js'
@@ -28,6 +29,11 @@ export interface Preface {
   readonly unlisted: number
   /** False if a limit has left something out. */
   readonly exact: boolean
+  /**
+   * The rejections that have no row. Release 0.1.0 writes neither this nor those rows, and drops both when it folds a
+   * day. `unknown` says that a record of that release is among those that this one holds.
+   */
+  readonly leftOut?: (LeftOut & { readonly unknown: boolean }) | undefined
 }
 
 /** The number of rows tells a record that was cut off from a whole one. */
@@ -65,6 +71,7 @@ export class Codec {
       writers: arrayOf(writer, 10_000),
       unlisted: amount,
       exact: flag,
+      leftOut: optional(objectOf<NonNullable<Preface['leftOut']>>({ rows: amount, count: amount, unknown: flag })),
       rows: amount,
     })
     this.rows = new Map(Array.from(rowChecks(shift), ([kind, check]) => [kind, lenient(check)]))

@@ -6,7 +6,10 @@ import type { Caller } from '../discover/failures/table.js'
 import type { TraitCounts } from '../discover/failures/traits.js'
 import type { Fault } from '../discover/faults.js'
 import type { SourceTotal } from '../discover/sources.js'
-import type { FindingCount } from '../observe/record/finding-counts.js'
+import type { ResponseCount } from '../observe/record/batch.js'
+import { OUTCOME_KINDS } from '../observe/record/outcome.js'
+import type { FindingTotal } from '../observe/totals/finding-table.js'
+import type { RejectionCount } from '../observe/totals/rejection-table.js'
 import {
   among,
   amount,
@@ -22,22 +25,13 @@ import {
   where,
 } from './checks.js'
 
-export interface StoredFinding extends FindingCount {
-  readonly client: string
-  /** Whether a route names the client's product. */
-  readonly named: boolean
-  readonly trend: Trend
-}
-
-/** The requests with one outcome and status. The verdict needs them. */
-export interface StoredResponses extends Pick<FindingCount, 'count' | 'first' | 'last'> {
-  readonly outcome: string
-  readonly status: string
-}
+/** The route is left out, and release 0.1.0 also leaves out `worked`. */
+export type StoredResponses = Omit<ResponseCount, 'route' | 'worked'> & { readonly worked?: number }
 
 export type StoredRow =
   | readonly ['responses', StoredResponses]
-  | readonly ['finding', StoredFinding]
+  | readonly ['finding', FindingTotal]
+  | readonly ['rejection', RejectionCount]
   | readonly ['caller', Caller]
   | readonly ['source', SourceTotal]
 
@@ -113,11 +107,20 @@ export function rowChecks(shift: Shift): ReadonlyMap<unknown, Check> {
   const time = timeBy(shift)
   const trend = trendBy(shift)
   const span = { first: time, last: time }
-  const responses = objectOf<StoredResponses>({ outcome: word, status: textUpTo(3, /^\d+$/), count: amount, ...span })
-  const finding = objectOf<StoredFinding>({
+  const responses = objectOf<StoredResponses>({
+    ...{ outcome: among(...OUTCOME_KINDS), status: textUpTo(3, /^\d+$/) },
+    ...{ count: amount, worked: optional(amount), ...span },
+  })
+  const finding = objectOf<FindingTotal>({
     kind: among('refused', 'repaired', 'observed', 'skipped', 'tried'),
     ...{ rule: word, reason: word, route: word, client: word, named: flag },
+    ...{ together: optional(word), endpoint: optional(sentence) },
     ...{ count: amount, accepted: amount, rejected: amount, needed: time, ...span, trend, example: lenient(example) },
+  })
+  const rejection = objectOf<RejectionCount>({
+    ...{ client: word, method: word, path: textUpTo(1024, /^(?:\/\P{Cc}*)?$/u), count: amount, requests: amount },
+    ...{ statuses: mapOf(/^\d{3}$/, amount, 1000), refused: amount, refusal: optional(word) },
+    ...{ ...span, streak: amount, lastWorked: time, trend },
   })
   const fault = objectOf<Fault>({
     ...{ rule: optional(word), options, message: sentence, loses: optional(sentence) },
@@ -146,5 +149,5 @@ export function rowChecks(shift: Shift): ReadonlyMap<unknown, Check> {
       trend: optional(trend),
     }),
   })
-  return new Map(Object.entries({ responses, finding, caller, source }))
+  return new Map(Object.entries({ responses, finding, rejection, caller, source }))
 }

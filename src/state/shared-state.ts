@@ -123,6 +123,7 @@ export class SharedState {
     return {
       totals,
       discoveries,
+      hasRejections: summary?.hasRejections,
       fleet: { key: source.config.stateKey, store: this.store.kind, ...instances, warnings },
     }
   }

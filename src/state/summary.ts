@@ -6,15 +6,10 @@ import { type Caller, callerKey } from '../discover/failures/table.js'
 import { isUsual, type TraitCounts } from '../discover/failures/traits.js'
 import type { SourceTotal } from '../discover/sources.js'
 import type { Batch } from '../observe/record/batch.js'
-import type { ClientLabel } from '../observe/record/client-labels.js'
-import type { FindingCount } from '../observe/record/finding-counts.js'
-import { productOf } from '../observe/totals/places.js'
-import { Totals } from '../observe/totals/totals.js'
+import { Tables } from '../observe/totals/tables.js'
 import { storable } from './examples.js'
 import type { Contents, Writer } from './record.js'
-import type { StoredFinding, StoredRow } from './rows.js'
-
-const RESPONSES = 'postel_responses_total'
+import type { StoredRow } from './rows.js'
 
 /** A name that has not stayed usual may be a key that is data, so it is not stored. */
 function withUsualNames(traits: TraitCounts, known = traits): TraitCounts {
@@ -36,39 +31,46 @@ function completed(caller: Caller, known = caller): Caller {
 const faultsIn = ({ faults }: SourceTotal): number => total(faults, ({ count }) => count)
 
 export class Summary {
-  readonly totals = new Totals(() => {})
+  readonly totals = new Tables()
   readonly discoveries = new Discoveries()
   readonly writers = new Map<string, Writer>()
   unlisted = 0
-  private readonly namedProducts = new Set<string>()
+  /** False if it holds a record of a release that counts no rejections, and drops them when it folds a day. */
+  hasRejections = true
 
   /** `own` is all that this instance has discovered, if this is to be an increment of it. */
   constructor(private readonly own?: Discoveries) {}
 
   /** Takes what this instance has just counted. */
-  add({ counts, clients, sampled }: Batch, withExamples: boolean): void {
-    for (const { counter, labels, value, first, last } of counts) {
-      if (counter === RESPONSES) this.totals.counts.add(counter, labels.with(0, ''), value, first, last)
-    }
-    for (const client of clients) {
-      for (const { example, ...one } of client.findings)
-        this.addFinding(client, { ...one, example: withExamples ? example && storable(example) : undefined })
-    }
+  add({ responses, clients, sampled, ...rest }: Batch, withExamples: boolean): void {
+    this.totals.count({
+      ...rest,
+      sampled,
+      responses: responses.map((one) => ({ ...one, route: '' })),
+      clients: clients.map((client) => ({
+        ...client,
+        // The rejections by route and status are only a metric. Their rows are stored.
+        findings: client.findings.filter(({ kind }) => kind !== 'rejected').map((one) => storable(one, withExamples)),
+      })),
+    })
     for (const sighting of sampled) this.discoveries.add(sighting)
   }
 
-  *absorb({ writers, unlisted, exact, rows }: Contents): Steps<void> {
+  *absorb({ writers, unlisted, exact, leftOut, rows }: Contents): Steps<void> {
     const { totals, discoveries } = this
     for (const writer of writers) {
       if (writer.serial >= (this.writers.get(writer.id)?.serial ?? 0)) this.writers.set(writer.id, writer)
     }
     this.unlisted += unlisted
     discoveries.isPartial ||= !exact
+    if (leftOut === undefined || leftOut.unknown) this.hasRejections = false
+    if (leftOut !== undefined) totals.rejections.leaveOut(leftOut)
     for (const [kind, row] of rows) {
       if (kind === 'source') discoveries.sources.add(row)
       else if (kind === 'caller') discoveries.callers.absorb([row])
-      else if (kind === 'finding') this.addFinding({ label: row.client, named: row.named }, row)
-      else totals.counts.add(RESPONSES, ['', row.outcome, row.status], row.count, row.first, row.last)
+      else if (kind === 'finding') totals.findings.add({ label: row.client, named: row.named }, row)
+      else if (kind === 'rejection') totals.rejections.add(row)
+      else totals.responses.add({ ...row, route: '', worked: row.worked ?? (row.status < '400' ? row.count : 0) })
       yield
     }
   }
@@ -77,14 +79,9 @@ export class Summary {
   *contents(): Steps<Contents> {
     const { totals, discoveries, unlisted } = this
     const rows: StoredRow[] = []
-    for (const { labels, value: count, first, last } of totals.counts.of(RESPONSES)) {
-      rows.push(['responses', { outcome: labels[1] as string, status: labels[2] as string, count, first, last }])
-    }
-    const addFindings = (findings: readonly Omit<StoredFinding, 'named'>[]): void => {
-      for (const one of findings)
-        rows.push(['finding', { ...one, named: this.namedProducts.has(productOf(one.client)) }])
-    }
-    addFindings([...totals.repairs.all(), ...this.tries()])
+    for (const one of totals.responses.all()) rows.push(['responses', one])
+    for (const one of totals.findings.of('repaired', 'observed', 'tried')) rows.push(['finding', one])
+    for (const one of totals.rejections.all()) rows.push(['rejection', one])
     yield
     const sources = discoveries.sources.all().sort((a, b) => faultsIn(b) - faultsIn(a) || b.requests - a.requests)
     // A fault is judged by the requests that work beside it, so those go with it.
@@ -100,21 +97,8 @@ export class Summary {
       yield
     }
     for (const source of sources.filter((one) => !isNearFault(one))) rows.push(['source', source])
-    addFindings(totals.unrepaired.all())
-    return { writers: [...this.writers.values()], unlisted, exact: discoveries.exact, rows }
-  }
-
-  private addFinding(client: ClientLabel, finding: FindingCount): void {
-    if (client.named) this.namedProducts.add(productOf(client.label))
-    this.totals.addFinding(client, finding)
-  }
-
-  /** Second tries have no table of findings, only their counter. */
-  private tries(): Omit<StoredFinding, 'named'>[] {
-    return this.totals.counts.of('postel_rescues_total').map(({ labels, value: count, first, last }) => {
-      const [rule = '', route = '', client = '', reason = ''] = labels
-      const empty = { accepted: 0, rejected: 0, needed: 0, trend: {}, example: undefined }
-      return { kind: 'tried', rule, route, client, reason, count, first, last, ...empty }
-    })
+    for (const one of totals.findings.of('refused', 'skipped')) rows.push(['finding', one])
+    const leftOut = { ...totals.rejections.leftOut, unknown: !this.hasRejections }
+    return { writers: [...this.writers.values()], unlisted, exact: discoveries.exact, leftOut, rows }
   }
 }

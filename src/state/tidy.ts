@@ -5,8 +5,11 @@ import { type Flaw, fold } from './days.js'
 import { DAYS_KEPT, isNewer, recordsAmong, SUM } from './names.js'
 import type { Store } from './store.js'
 
-/** Folding rewrites the day's sum, so it waits for this many records. */
-export const FOLD_AT = 24
+/**
+ * Folding rewrites the day's sum, so it waits for this many records. Release 0.1.0 waits for 24, and its sum has no
+ * rejections. Beside it in a rolling update, this release therefore gets there first.
+ */
+export const FOLD_AT = 16
 
 export const newerAmong = (names: readonly string[]): Flaw[] =>
   names.filter(isNewer).map((name) => ({ name, kind: 'newer' }))

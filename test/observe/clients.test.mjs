@@ -1,5 +1,5 @@
 import t from 'tap'
-import { Places } from '../../dist/observe/totals/places.js'
+import { BusiestLabels } from '../../dist/observe/totals/busiest-labels.js'
 import { postel } from '../support/postel.mjs'
 import { recorder } from '../support/upstreams.mjs'
 import { ask, bytesOf, get } from '../support/wire.mjs'
@@ -32,7 +32,7 @@ t.test('after a crowd of one-off bots a real client gets its label', async (t) =
 
 t.test('a place is kept by weight, and old weight fades', async (t) => {
   const lost = []
-  const places = new Places(2, (label) => lost.push(label))
+  const places = new BusiestLabels(2, (label) => lost.push(label))
   const HOUR = 3_600_000
   t.ok(places.admit('busy', 1000, 0) && places.admit('bot', 1, 0))
   t.notOk(many(2500, (index) => places.admit(`flood${index}`, 1, 0)).includes(true), 'one-off names take no place')

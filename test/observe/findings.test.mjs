@@ -155,23 +155,19 @@ t.test('the status has the health of each upstream, the version, the listeners a
   )
 })
 
-t.test('the findings are bounded, and a trend covers the last hour', async (t) => {
+t.test('the findings are bounded, their sum never falls, and a trend covers the last hour', async (t) => {
   const table = new FindingTable()
-  const at = (time) => ({
-    kind: 'repaired',
-    rule: 'r',
-    route: '',
-    count: 1,
-    accepted: 1,
-    rejected: 0,
-    first: time,
-    last: time,
-  })
-  for (let minute = 0; minute < 3000; minute++) {
-    table.add(`once/${minute}`, at(minute * 60_000))
-    if (minute % 2 === 0) table.add('steady', at(minute * 60_000))
+  const add = (label, route, minute) => {
+    const [first, last] = [minute * 60_000, minute * 60_000]
+    const tally = { count: 1, accepted: 1, rejected: 0, needed: 0, first, last }
+    table.add({ label, named: false }, { kind: 'observed', rule: 'r', reason: '', route, ...tally })
   }
-  t.equal(table.all().length, 1000)
-  const { count, trend } = table.all().find(({ client }) => client === 'steady')
+  for (let minute = 0; minute < 3000; minute++) {
+    add(`App/${minute % 90}`, `/${minute % 29}`, minute)
+    if (minute % 2 === 0) add('steady', '', minute)
+  }
+  const all = table.of('observed')
+  t.strictSame([all.length, all.reduce((sum, { count }) => sum + count, 0)], [1000, 4500])
+  const { count, trend } = all.find(({ client }) => client === 'steady')
   t.strictSame([count, lastHour(trend, 2999 * 60_000).join('')], [1500, '10'.repeat(30)])
 })

@@ -195,7 +195,7 @@ t.test('a machine whose clock is off hides nothing, and dates its findings as th
     } finally {
       Date.now = now
     }
-    const [{ count, first, last, trend }] = (await right.state.coverage()).totals.repairs.all()
+    const [{ count, first, last, trend }] = (await right.state.coverage()).totals.findings.of('repaired')
     t.same([count, Object.values(trend).reduce((a, b) => a + b)], [3, 3])
     t.ok(last <= Date.now() && first > Date.now() - 120_000, `${days} days`)
   }

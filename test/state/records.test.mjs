@@ -24,7 +24,7 @@ async function opened(change = () => {}) {
   const found = async () => {
     const { totals, discoveries } = await one.state.coverage()
     const { suggestions } = atOnce(discoveries.report(policy))
-    const rows = [...totals.repairs.all(), ...totals.unrepaired.all()]
+    const rows = totals.findings.of('repaired', 'refused')
     return Object.fromEntries([
       ...[...rows, ...suggestions].map(({ rule, count }) => [rule, count]),
       ...atOnce(discoveries.failures()).map(({ client, failed }) => [client, failed]),
@@ -42,7 +42,7 @@ t.test('format 1 opens, and is the same once it is folded', async (t) => {
   const { fleet, totals, discoveries } = await one.state.coverage()
   t.match(fleet, { running: 1, ended: 3 })
   t.same(fleet.warnings, [])
-  t.match(totals.repairs.all()[0].example, { method: 'GET', params: ['q'] })
+  t.match(totals.findings.of('repaired')[0].example, { method: 'GET', params: ['q'] })
   t.match(atOnce(discoveries.failures())[0].differences, [{ kind: 'param-name', name: 'product_id', healthy: 'sku' }])
   await one.state.tidy()
   t.notOk(one.records.has(INCREMENT))

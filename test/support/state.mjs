@@ -53,7 +53,8 @@ export const withClock = (store, ahead) =>
   wrapped(store, (method, call) => (method === 'now' ? Date.now() + ahead() : call()))
 
 export const EMPTY_BATCH = {
-  ...{ counts: [], durations: [], clients: [], upstreams: [], examples: [], sampled: [], redirected: 0 },
+  ...{ counts: [], durations: [], clients: [], upstreams: [], examples: [], sampled: [] },
+  ...{ responses: [], rejections: [], leftOut: { rows: 0, count: 0 } },
   usage: { connections: 0, residentBytes: 0, heapBytes: 0 },
 }
 
@@ -81,7 +82,8 @@ export function instance(store, patience = {}) {
     logs,
     add,
     repair: (count = 1, label = 'App/1.0') => add({ clients: [repairsOf(label, count)] }),
-    repaired: async () => (await state.coverage()).totals.repairs.all().reduce((sum, { count }) => sum + count, 0),
+    repaired: async () =>
+      (await state.coverage()).totals.findings.of('repaired').reduce((sum, { count }) => sum + count, 0),
     warnings: async () => (await state.coverage()).fleet.warnings.join('\n'),
     errors: (reason) => totals.counts.of('postel_state_errors_total').find(({ labels }) => labels[0] === reason).value,
   }

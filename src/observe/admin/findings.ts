@@ -7,8 +7,9 @@ import { REFUSALS, type RefusalReason } from '../../http/refusal.js'
 import { SKIP_REASONS, type SkipReason } from '../../repair/intent/skips.js'
 import { ANY_RULE } from '../../repair/rescue/planner.js'
 import type { Policy } from '../../repair/routes/policy.js'
-import type { FindingTotal } from '../totals/finding-table.js'
-import type { Totals } from '../totals/totals.js'
+import { HANDSHAKE_FAULTS } from '../record/batch.js'
+import { type FindingTotal, sumOfFindings } from '../totals/finding-table.js'
+import type { Tables } from '../totals/tables.js'
 import { iso } from './report.js'
 import type { AdminSource } from './source.js'
 import { upstreamsOf } from './status.js'
@@ -23,13 +24,15 @@ function wordsFor({ kind, rule, reason }: FindingTotal, policy: Policy): Words {
     const action = `Gives it no second try, because ${SKIP_REASONS[reason as SkipReason]} (${reason}).`
     return { fault: 'The upstream rejected the request.', action }
   }
+  const unopened = (HANDSHAKE_FAULTS as Record<string, string>)[rule]
+  if (unopened !== undefined) return { fault: unopened, action: 'Closes the connection.' }
   if (info === undefined) {
     const [status, fault] = REFUSALS[rule as RefusalReason] ?? []
     if (fault === undefined) return { fault: 'A rule that is no longer loaded found this.', action: 'Nothing now.' }
     return { fault, action: `Answers ${status} itself, and forwards nothing more of it.` }
   }
   const fault = `The request has ${info.input}.`
-  const actions: Record<FindingTotal['kind'], string> = {
+  const actions: Record<string, string> = {
     tried: `Sends it once more when it is rejected: ${info.repair}.`,
     repaired: `Repairs it: ${info.repair}.`,
     observed: `Forwards it as it is, because the rule only observes. In repair mode: ${info.repair}.`,
@@ -37,24 +40,26 @@ function wordsFor({ kind, rule, reason }: FindingTotal, policy: Policy): Words {
     skipped: `Forwards it as it is, because ${SKIP_REASONS[reason as SkipReason]} (${reason}).`,
   }
   if (kind === 'skipped')
-    return { fault: `The rule looks for ${info.input}, and could not be applied.`, action: actions[kind] }
-  return { fault, action: actions[kind], fix: info.fix }
+    return { fault: `The rule looks for ${info.input}, and could not be applied.`, action: actions[kind] as string }
+  return { fault, action: actions[kind] as string, fix: info.fix }
 }
 
 /** The second tries of each rule, route and client. */
-function rescuesIn({ counts }: Totals): Map<string, NonNullable<Finding['rescues']>> {
-  const groups = groupBy(counts.of('postel_rescues_total'), ({ labels }) => labels.slice(0, 3).join('\n'))
+function rescuesIn({ findings }: Tables): Map<string, NonNullable<Finding['rescues']>> {
+  const keyOf = ({ rule, route, client }: FindingTotal): string => [rule, route, client].join('\n')
   return new Map(
-    groups.map((group) => {
-      const tried = total(group, ({ value }) => value)
-      const accepted = group.find(({ labels }) => labels[3] === 'accepted')?.value ?? 0
-      return [group[0].labels.slice(0, 3).join('\n'), { tried, accepted }]
+    groupBy(findings.of('tried'), keyOf).map((group) => {
+      const accepted = total(group, ({ reason, count }) => (reason === 'accepted' ? count : 0))
+      return [keyOf(group[0]), { tried: total(group, ({ count }) => count), accepted }]
     }),
   )
 }
 
+const idOf = ({ kind, rule, reason, route, client }: FindingTotal): string =>
+  JSON.stringify([kind, rule, reason, route, client])
+
 function findingOf(entry: FindingTotal, policy: Policy, now: number, tries: ReturnType<typeof rescuesIn>): Finding {
-  const { id, kind, rule, route, client, count, accepted, rejected, first, last, trend, example } = entry
+  const { kind, rule, route, client, count, accepted, rejected, first, last, trend, example } = entry
   const seen = {
     count,
     firstSeen: iso(first),
@@ -66,7 +71,19 @@ function findingOf(entry: FindingTotal, policy: Policy, now: number, tries: Retu
   // More successes than second tries mean that the rule has since been set to repair.
   const isRescue = rescues !== undefined && accepted <= rescues.accepted
   const words = wordsFor(isRescue ? { ...entry, kind: 'tried' } : entry, policy)
-  return { id, kind: kind as FindingKind, rule, route, client, ...seen, accepted, rejected, ...words, example, rescues }
+  return {
+    id: idOf(entry),
+    kind: kind as FindingKind,
+    rule,
+    route,
+    client,
+    ...seen,
+    accepted,
+    rejected,
+    ...words,
+    example,
+    rescues,
+  }
 }
 
 export async function findings(source: AdminSource): Promise<Findings> {
@@ -75,8 +92,8 @@ export async function findings(source: AdminSource): Promise<Findings> {
   const now = Date.now()
   const { findings: suggested, ...configs } = await inSlices(suggestedRows(discoveries, policy, now))
   const tries = rescuesIn(totals)
-  const counted = [...totals.repairs.all(), ...totals.unrepaired.all()].map((entry) =>
-    findingOf(entry, policy, now, tries),
+  const counted = groupBy(totals.findings.of('repaired', 'observed', 'refused', 'skipped'), idOf).map((same) =>
+    findingOf(sumOfFindings(same), policy, now, tries),
   )
   const all = [...suggested, ...counted.sort((a, b) => b.count - a.count)]
   const failures = await inSlices(discoveries.failures())

@@ -1,6 +1,8 @@
 // The totals as Prometheus metrics. They are handed to prom-client at a scrape, so a request never touches it.
 import { AggregatorRegistry, type MetricValueWithName, type Registry } from 'prom-client'
+import { groupBy } from '../../collections/lists.js'
 import { COUNTERS, type CounterName, DURATION_BUCKETS, type Durations, type Usage } from '../record/batch.js'
+import { seriesOf } from '../totals/series.js'
 import type { Totals } from '../totals/totals.js'
 import type { Discovered, Series } from './discovered.js'
 
@@ -23,7 +25,13 @@ const GAUGES: Record<string, Family> = {
   postel_repair_last_seen_timestamp_seconds: {
     labels: COUNTERS.postel_repairs_total.labels,
     help: 'When a rule last repaired a request that did not end in 404.',
-    read: ({ needed }) => needed.all().map(({ labels, last }) => ({ labels, value: last / 1000 })),
+    read: ({ findings }) =>
+      groupBy(findings.of('repaired'), ({ rule, route, client }) => `${rule} ${route} ${client}`)
+        .map((same) => ({
+          labels: [same[0].rule, same[0].route, same[0].client],
+          value: Math.max(...same.map(({ needed }) => needed)) / 1000,
+        }))
+        .filter(({ value }) => value > 0),
   },
   postel_failing_client_requests: {
     labels: ['client', 'method', 'path'],
@@ -85,7 +93,7 @@ export function registryOf(totals: Totals, discovered: Discovered): Registry {
   const durations = [...totals.durations.values()].flatMap(samplesOf)
   const metrics = [
     ...Object.entries(COUNTERS).map(([name, counter]) =>
-      family(name, 'counter', { ...counter, read: ({ counts }) => counts.of(name as CounterName) }),
+      family(name, 'counter', { ...counter, read: () => seriesOf(totals, name as CounterName) }),
     ),
     metric(DURATION, 'histogram', 'From the end of the head to the end of the answer.', durations),
     ...Object.entries(GAUGES).map(([name, gauge]) => family(name, 'gauge', gauge)),

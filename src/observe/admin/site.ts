@@ -9,6 +9,7 @@ import type { Discoveries } from '../../discover/discoveries.js'
 import { SUGGESTED_MODES } from '../../discover/overlays.js'
 import { clientReport, noReport } from './client-report.js'
 import { findings } from './findings.js'
+import { rejections } from './rejections.js'
 import { report } from './report.js'
 import type { AdminSource } from './source.js'
 import { status } from './status.js'
@@ -18,7 +19,7 @@ const PAGE_FOLDERS = [new URL('../../../page/', import.meta.url), new URL('../..
 const TYPES: Record<string, string> = { '.html': 'text/html', '.css': 'text/css', '.js': 'text/javascript' }
 
 const NOT_FOUND =
-  'Try /, /api/findings, /api/suggestions, /api/failures, /api/report?client=LABEL, /api/repairs, /api/status, /metrics, /healthz or /readyz.\n'
+  'Try /, /api/findings, /api/rejections, /api/suggestions, /api/failures, /api/report?client=LABEL, /api/repairs, /api/status, /metrics, /healthz or /readyz.\n'
 
 const noCompiler = (): never => {
   throw new Error('no admin route has a schema')
@@ -49,6 +50,7 @@ export async function createSite(source: AdminSource): Promise<RequestListener> 
   app.setNotFoundHandler((_, reply) => reply.code(404).send(NOT_FOUND))
   app.get('/api/repairs', fresh, () => report(source.totals))
   app.get('/api/findings', fresh, () => findings(source))
+  app.get('/api/rejections', fresh, async () => rejections(await source.service.coverage()))
   app.get('/api/status', fresh, () => status(source))
   app.get<{ Querystring: { mode?: unknown } }>(
     '/api/suggestions',

@@ -4,6 +4,7 @@ import type { Config } from '../../config/resolve.js'
 import type { Address } from '../../config/values.js'
 import type { Discoveries } from '../../discover/discoveries.js'
 import type { Policy } from '../../repair/routes/policy.js'
+import type { Tables } from '../totals/tables.js'
 import type { Totals } from '../totals/totals.js'
 
 /** A port that clients connect to, with the real port if 0 was asked for. */
@@ -15,9 +16,11 @@ export interface BoundListener {
 
 /** What the findings are made of: this instance's own counts or, with `state`, the fleet's. */
 export interface FleetCoverage {
-  readonly totals: Totals
+  readonly totals: Tables
   readonly discoveries: Discoveries
   readonly fleet?: Fleet
+  /** False if some of the time was recorded by a release that counts no rejections. */
+  readonly hasRejections?: boolean | undefined
 }
 
 /** The service, as the admin server needs it. */

@@ -1,5 +1,5 @@
 import type { Failure, Finding, Seen, UpstreamStatus, Verdict } from '../../../page/api.js'
-import type { Totals } from '../totals/totals.js'
+import type { Tables } from '../totals/tables.js'
 import { iso } from './report.js'
 
 /** These escape bytes that most servers take as they are, and with the same meaning. */
@@ -15,19 +15,16 @@ export const isRecent = ({ lastSeen }: Pick<Seen, 'lastSeen'>, now: number): boo
  * accept, unless the upstream is seen to reject them.
  */
 export function verdictOf(
-  { counts, needed }: Totals,
+  totals: Tables,
   findings: readonly Finding[],
   failures: readonly Failure[],
   upstreams: readonly UpstreamStatus[],
   now: number,
 ): Verdict {
-  const repairs = needed.all()
+  const repairs = totals.findings.of('repaired')
   const isPrecaution = (rule: string | undefined): boolean => PRECAUTIONS.includes(rule ?? '')
-  const lastNeeded = repairs.reduce(
-    (time, { labels, last }) => (isPrecaution(labels[0]) ? time : Math.max(time, last)),
-    0,
-  )
-  const forwarded = counts.of('postel_responses_total').filter(({ labels }) => labels[1] !== 'refused')
+  const lastNeeded = repairs.reduce((time, { rule, needed }) => (isPrecaution(rule) ? time : Math.max(time, needed)), 0)
+  const forwarded = totals.responses.all().filter(({ outcome }) => outcome !== 'refused')
   const isOpenFault = ({ kind, rule, accepted, rejected, lastSeen, lastNeeded = lastSeen }: Finding): boolean =>
     lastNeeded !== null &&
     isRecent({ lastSeen: lastNeeded }, now) &&
@@ -44,13 +41,11 @@ export function verdictOf(
     if (upstreams.some(({ health }) => health === 'failing')) return 'upstream-failing'
     if (lastNeeded > now - RECENT_MS) return 'needed'
     if (faults.length > 0 || failures.length > 0) return 'faults-found'
-    return forwarded.some(({ labels }) => Number(labels[2]) < 400) ? 'can-go' : 'upstream-failing'
+    return forwarded.some(({ status }) => Number(status) < 400) ? 'can-go' : 'upstream-failing'
   }
   return {
     state: stateOf(),
     lastNeeded: lastNeeded === 0 ? null : iso(lastNeeded),
-    precautions: PRECAUTIONS.filter((rule) =>
-      repairs.some(({ labels, last }) => labels[0] === rule && last > now - RECENT_MS),
-    ),
+    precautions: PRECAUTIONS.filter((rule) => repairs.some((one) => one.rule === rule && one.needed > now - RECENT_MS)),
   }
 }

@@ -3,10 +3,10 @@
 import { getHeapStatistics } from 'node:v8'
 import type { Example, Outcome } from '../../../page/api.js'
 import type { Sighting } from '../../discover/sighting.js'
+import type { LeftOut, RejectionCount } from '../totals/rejection-table.js'
 import type { ClientCounts } from './finding-counts.js'
 import type { UpstreamTally } from './upstream-tallies.js'
 
-export const OUTCOMES = ['clean', 'repaired', 'refused'] as const satisfies Outcome[]
 export const EXAMPLE_LIMIT = 50
 
 /** Why a connection was closed before any HTTP. They are counted with the refusals. */
@@ -22,12 +22,18 @@ export type HandshakeFault = keyof typeof HANDSHAKE_FAULTS | 'too-many-connectio
 export const COUNTERS = {
   postel_requests_total: { labels: ['route', 'outcome'], help: 'Requests, by what Postel did with them.' },
   postel_responses_total: { labels: ['route', 'outcome', 'code'], help: 'Requests, by the status of their answer.' },
+  postel_rejections_total: { labels: ['route', 'client', 'code'], help: 'Requests answered with 400 or more.' },
   postel_repairs_total: { labels: ['rule', 'route', 'client'], help: 'Requests that a rule repaired.' },
   postel_observed_total: { labels: ['rule', 'route', 'client'], help: 'Requests that an observing rule would repair.' },
   postel_rescues_total: { labels: ['rule', 'route', 'client', 'result'], help: 'Second tries, accepted or rejected.' },
   postel_skipped_total: { labels: ['rule', 'route', 'reason'], help: 'Requests to which a rule could not apply.' },
   postel_refusals_total: { labels: ['reason'], help: 'Refused requests and connections.' },
   postel_upstream_errors_total: { labels: ['route', 'reason'], help: 'Requests that the upstream failed.' },
+  postel_kept_total: {
+    labels: ['route', 'kind'],
+    help: 'Requests that keep wrote to the capture file: lost, or worked.',
+  },
+  postel_keep_missed_total: { labels: ['route', 'reason'], help: 'Lost requests that keep left out, or cut.' },
   postel_trailers_dropped_total: { labels: ['route'], help: 'Requests whose trailer fields were not forwarded.' },
   postel_connections_shed_total: { labels: ['limit'], help: 'Connections closed to make room at a limit.' },
   postel_reload_failures_total: { labels: ['source'], help: 'Configs and renewed certificates that were refused.' },
@@ -46,6 +52,16 @@ export interface Count {
   /** When it first and last rose, in milliseconds since 1970. */
   first: number
   last: number
+}
+
+/** The requests of one route with one outcome and status. */
+export interface ResponseCount extends Pick<Count, 'first' | 'last'> {
+  readonly route: string
+  readonly outcome: Outcome
+  readonly status: string
+  count: number
+  /** How many of them did what they were sent for. A POST that got 301 did not. */
+  worked: number
 }
 
 /** Upper bounds in seconds. */
@@ -73,12 +89,13 @@ export interface Usage {
 
 export interface Batch {
   readonly counts: readonly Count[]
+  readonly responses: readonly ResponseCount[]
+  readonly rejections: readonly RejectionCount[]
+  readonly leftOut: LeftOut
   readonly durations: readonly Durations[]
   readonly clients: readonly ClientCounts[]
   readonly upstreams: readonly UpstreamTally[]
   readonly examples: readonly Example[]
-  /** The repaired requests that had a status below 400 and still were not accepted, as a POST with 301 is not. */
-  readonly redirected: number
   /** What discovery saw in its sample. */
   readonly sampled: readonly Sighting[]
   readonly usage: Usage
@@ -108,13 +125,6 @@ export class Counts {
       count.last = Math.max(count.last, last)
       count.value += value
     }
-  }
-
-  /** Takes out the counts that pass a test, and returns them. */
-  remove(test: (count: Count) => boolean): Count[] {
-    const removed = [...this.byKey].filter(([, count]) => test(count))
-    for (const [key] of removed) this.byKey.delete(key)
-    return removed.map(([, count]) => count)
   }
 
   all(): Count[] {

@@ -1,23 +1,25 @@
 import type { Example, FindingKind } from '../../../page/api.js'
-import { wasAccepted } from '../../http/response.js'
 import { type ClientLabel, OTHER } from './client-labels.js'
-import type { RequestRecord } from './record.js'
-import { CLIENT_LEFT } from './record.js'
 
 /** What makes requests of one client the same finding. */
 export interface Subject {
-  /** `tried` is a second try. It has no row of its own, and its `reason` is its result. */
-  readonly kind: Exclude<FindingKind, 'suggested'> | 'tried'
+  /** `tried` is a second try, and `rejected` an answer of 400 or more. */
+  readonly kind: Exclude<FindingKind, 'suggested'> | 'tried' | 'rejected'
   /** The rule, or the reason of a refusal. */
   readonly rule: string
-  /** Why the rule was skipped, or else empty. */
+  /** Why the rule was skipped or the handshake failed, a second try's result, or a rejection's status. Else empty. */
   readonly reason: string
   readonly route: string
+  /** Of a second try, and of a repair that one made: all its rules, with spaces between them. */
+  readonly together?: string | undefined
+  /** Of a second try: the method and the path's pattern, with a space between them. */
+  readonly endpoint?: string | undefined
 }
 
 /** The requests of one finding. Times are in milliseconds since 1970. */
 export interface Tally {
   count: number
+  /** What the upstream made of them. The rest got no answer from it. */
   accepted: number
   rejected: number
   first: number
@@ -36,39 +38,29 @@ export interface ClientCounts extends ClientLabel {
 const CLIENTS_IN_A_BATCH = 1000
 const CROWD: ClientLabel = { label: OTHER, named: false }
 
+const isSame = (a: Subject, b: Subject): boolean =>
+  a.rule === b.rule &&
+  a.route === b.route &&
+  a.kind === b.kind &&
+  a.reason === b.reason &&
+  a.together === b.together &&
+  a.endpoint === b.endpoint
+
 /** What was found in each client's requests since the last batch. */
 export class FindingCounts {
   private readonly byLabel = new Map<string, ClientCounts>()
 
-  add(client: ClientLabel, subject: Subject, { request, status, relayed, refusal }: RequestRecord): FindingCount {
+  /** Counts one more request, and returns its finding. */
+  add(client: ClientLabel, subject: Subject): FindingCount {
     const { findings } = this.of(client)
-    const { kind, rule, reason, route } = subject
     const now = Date.now()
-    let finding = findings.find(
-      (one) => one.rule === rule && one.route === route && one.kind === kind && one.reason === reason,
-    )
+    let finding = findings.find((one) => isSame(one, subject))
     if (finding === undefined) {
-      finding = {
-        kind,
-        rule,
-        reason,
-        route,
-        count: 0,
-        accepted: 0,
-        rejected: 0,
-        first: now,
-        last: now,
-        needed: 0,
-        example: undefined,
-      }
+      finding = { ...subject, count: 0, accepted: 0, rejected: 0, first: now, last: now, needed: 0, example: undefined }
       findings.push(finding)
     }
     finding.count++
     finding.last = now
-    if (status !== 404) finding.needed = now
-    if (refusal !== undefined || relayed === false || status === CLIENT_LEFT) return finding
-    if (wasAccepted(request.method, status)) finding.accepted++
-    else finding.rejected++
     return finding
   }
 

@@ -1,9 +1,8 @@
 import type { Watched } from '../../discover/watcher.js'
 
-export type UpstreamFault = 'unreachable' | 'connection-lost' | 'bad-response' | 'timeout'
+export { CLIENT_LEFT } from './outcome.js'
 
-/** The status recorded when the client left before any answer, as in nginx's logs. */
-export const CLIENT_LEFT = 499
+export type UpstreamFault = 'unreachable' | 'connection-lost' | 'bad-response' | 'timeout'
 
 /** All that is known of one request when it has ended. Its buffers may be read during the call, and not kept. */
 export interface RequestRecord extends Watched {

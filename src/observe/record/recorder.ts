@@ -3,10 +3,11 @@ import type { Config } from '../../config/resolve.js'
 import { Watcher } from '../../discover/watcher.js'
 import { firstValue } from '../../http/fields.js'
 import { REFUSALS, type Refusal } from '../../http/refusal.js'
-import { wasAccepted } from '../../http/response.js'
 import { type Request, upstreamOf } from '../../repair/request.js'
 import { Labeller } from '../../repair/routes/labeller.js'
-import type { Policy } from '../../repair/routes/policy.js'
+import { DEFAULT_ROUTE, type Policy } from '../../repair/routes/policy.js'
+import { printable, shorten } from '../../text/printable.js'
+import type { Caller } from '../totals/rejection-table.js'
 import {
   type Batch,
   Counts,
@@ -16,16 +17,18 @@ import {
   emptyDurations,
   HANDSHAKE_FAULTS,
   type HandshakeFault,
-  OUTCOMES,
+  type ResponseCount,
   usageNow,
 } from './batch.js'
 import type { ClientLabel } from './client-labels.js'
 import { exampleOf } from './example.js'
 import { FindingCounts, type Subject } from './finding-counts.js'
 import type { LogSink } from './log-sink.js'
+import { CLIENT_LEFT, OUTCOME_KINDS, type Outcome, outcomeOf } from './outcome.js'
 import { OnceAMinute, RateLimit } from './rate-limit.js'
 import type { RequestRecord } from './record.js'
-import { CLIENT_LEFT, rulesTried, type UpstreamFault } from './record.js'
+import { rulesTried, type UpstreamFault } from './record.js'
+import { endpointOf, RejectionCounter } from './rejection-counter.js'
 import { escapedOtherCharset, RequestLog } from './request-log.js'
 import { UpstreamTallies } from './upstream-tallies.js'
 
@@ -38,8 +41,18 @@ const BYTES_AS_AN_EXAMPLE = 200
 interface RouteTally {
   readonly durations: Durations
   /** By status * 4 + the index of the outcome. */
-  readonly answers: Map<number, number>
+  readonly responses: Map<number, ResponseCount>
 }
+
+/** A request that is more than a count, with what is known of it. */
+interface Noted {
+  readonly record: RequestRecord
+  readonly outcome: Outcome
+  readonly client: ClientLabel
+}
+
+const isUpstreams = ({ refusal, relayed, status }: RequestRecord): boolean =>
+  refusal === undefined && relayed !== false && status !== CLIENT_LEFT
 
 /**
  * The User-Agent as the client sent it. A refused request may have only raw lines, and an edit may have replaced it.
@@ -60,13 +73,11 @@ export class Recorder {
   private counts = new Counts()
   private findings = new FindingCounts()
   private examples: Example[] = []
-  private redirected = 0
   private clients = new Labeller()
   private readonly lines: RequestLog
-  private readonly watcher = new Watcher(
-    (request) => this.clients.of(userAgentOf(request)).label,
-    (error) => this.internalError(error),
-  )
+  private readonly labelOf = (request: Request): string => this.clients.of(userAgentOf(request)).label
+  private readonly watcher = new Watcher(this.labelOf, (error) => this.internalError(error))
+  private readonly rejections = new RejectionCounter(this.labelOf)
   private readonly rate = new RateLimit()
   private readonly illustrated = new OnceAMinute(NEW_EXAMPLES_A_SECOND)
   private readonly charsetWarnings = new OnceAMinute(5)
@@ -88,98 +99,120 @@ export class Recorder {
 
   /** Called once for each request, when it ends. */
   request(record: RequestRecord): void {
-    const { request, refusal, status, seconds } = record
-    const { repairs, observed, skipped } = request.rulings
-    const { durations, answers } = this.tallyOf(request.route.name)
-    const outcome = refusal === undefined ? Math.min(repairs.length, 1) : 2
-    const answer = status * 4 + outcome
-    answers.set(answer, (answers.get(answer) ?? 0) + 1)
+    const { request, refusal, status } = record
+    const { observed, skipped } = request.rulings
+    const outcome = outcomeOf(request.method, request.rulings, refusal?.reason, status)
+    this.countResponse(record, outcome)
+    if (outcome.rejected) this.rejections.rejected(request, request, outcome, outcome.refusal)
+    else this.notRejected(request, outcome)
+    if (isUpstreams(record)) this.upstreams.answered(upstreamOf(request), status)
+    if (this.config?.discover) this.watcher.see(record)
+
+    const accessLog = this.config?.accessLog
+    const isPlain = outcome.kind === 'clean' && !outcome.rejected && observed.length === 0 && skipped.length === 0
+    if (isPlain && !accessLog && !record.rescue) return
+    const noted = { record, outcome, client: this.clients.of(userAgentOf(request)) }
+    if (outcome.rejected) {
+      this.findings.add(noted.client, { kind: 'rejected', rule: '', reason: `${status}`, route: request.route.name })
+    }
+    if (refusal !== undefined) this.refused(noted, refusal)
+    else {
+      if (outcome.kind === 'repaired' || observed.length > 0) this.repaired(noted)
+      if (skipped.length > 0) this.skipped(noted)
+    }
+    if (record.rescue !== undefined) this.tried(noted)
+    if (accessLog) this.lines.access(record, noted.client.label, outcome.kind)
+  }
+
+  private countResponse({ request, status, seconds }: RequestRecord, { kind, worked }: Outcome): void {
+    const route = request.route.name
+    let tally = this.routes.get(route)
+    if (tally === undefined) {
+      tally = { durations: emptyDurations(route), responses: new Map() }
+      this.routes.set(route, tally)
+    }
+    const { durations, responses } = tally
+    const key = status * 4 + OUTCOME_KINDS.indexOf(kind)
+    let response = responses.get(key)
+    if (response === undefined) {
+      response = { route, outcome: kind, status: `${status}`, count: 0, worked: 0, first: Date.now(), last: 0 }
+      responses.set(key, response)
+    }
+    response.count++
+    if (worked) response.worked++
     let bucket = 0
     while (bucket < DURATION_BUCKETS.length && seconds > (DURATION_BUCKETS[bucket] as number)) bucket++
     durations.buckets[bucket] = (durations.buckets[bucket] as number) + 1
     durations.sum += seconds
-    if (refusal === undefined && record.relayed !== false && status !== CLIENT_LEFT) {
-      this.upstreams.answered(upstreamOf(request), status)
-    }
-    if (outcome === 1 && status < 400 && !wasAccepted(request.method, status)) this.redirected++
-    if (this.config?.discover) this.watcher.see(record)
-
-    const accessLog = this.config?.accessLog
-    if (outcome === 0 && observed.length === 0 && skipped.length === 0 && !accessLog && !record.rescue) return
-    const client = this.clients.of(userAgentOf(request))
-    if (refusal !== undefined) this.refused(record, refusal, client)
-    else {
-      if (repairs.length > 0 || observed.length > 0) this.repaired(record, client)
-      if (skipped.length > 0) this.skipped(record, client)
-    }
-    if (record.rescue !== undefined) this.tried(record, client)
-    if (accessLog) this.lines.access(record, client.label, OUTCOMES[outcome] as string)
   }
 
-  private tallyOf(route: string): RouteTally {
-    let tally = this.routes.get(route)
-    if (tally === undefined) {
-      tally = { durations: emptyDurations(route), answers: new Map() }
-      this.routes.set(route, tally)
-    }
-    return tally
+  private notRejected(request: Request, outcome: Outcome): void {
+    const { method, target, sentTarget, sentHead, route } = request
+    if (this.rejections.notRejected(method, target, route.path, request, outcome) || outcome.kind === 'clean') return
+    // A client may have been rejected under the method or the path that a rule now changes for it.
+    const [line = ''] = sentHead.lines
+    this.rejections.notRejected(line.slice(0, line.indexOf(' ')), sentTarget, route.path, request, outcome)
   }
 
   /** Counts a request for a finding. Making an example is slow, so each finding gets a new one once a minute. */
-  private countFinding(
-    record: RequestRecord,
-    client: ClientLabel,
-    kind: Subject['kind'],
-    rule: string,
-    reason = '',
-  ): void {
-    const route = record.request.route.name
-    const finding = this.findings.add(client, { kind, rule, reason, route }, record)
+  private countFinding(noted: Noted, kind: Subject['kind'], rule: string, more?: Partial<Subject>): void {
+    const { record, outcome, client } = noted
+    const subject = { kind, rule, reason: '', route: record.request.route.name, ...more }
+    const finding = this.findings.add(client, subject)
+    if (outcome.status !== 404) finding.needed = finding.last
+    if (isUpstreams(record)) finding[outcome.worked ? 'accepted' : 'rejected']++
     if (finding.count > 1) return
-    const key = [kind, rule, reason, route, client.label].join('\n')
+    const key = [...Object.values(subject), client.label].join('\n')
     const cost = 1 + record.request.sentTarget.length / BYTES_AS_AN_EXAMPLE
-    if (this.illustrated.allows(key, cost)) finding.example = this.exampleOf(record, client)
+    if (this.illustrated.allows(key, cost)) finding.example = this.exampleOf(noted)
   }
 
-  private exampleOf(record: RequestRecord, { label }: ClientLabel): Example {
-    return exampleOf(record, label, this.config?.showValues ?? false)
+  private exampleOf({ record, client }: Noted): Example {
+    return exampleOf(record, client.label, this.config?.showValues ?? false)
   }
 
-  private repaired(record: RequestRecord, client: ClientLabel): void {
+  private repaired(noted: Noted): void {
+    const { record, client } = noted
     const { request } = record
-    const { repairs, observed } = request.rulings
-    for (const rule of repairs) this.countFinding(record, client, 'repaired', rule)
-    for (const rule of observed) this.countFinding(record, client, 'observed', rule)
+    const { repairs, observed } = noted.outcome
+    const tried = record.rescue && rulesTried(record)
+    for (const rule of repairs) {
+      this.countFinding(noted, 'repaired', rule, tried?.includes(rule) ? { together: tried.join(' ') } : undefined)
+    }
+    for (const rule of observed) this.countFinding(noted, 'observed', rule)
     if (repairs.includes('target-non-ascii') && escapedOtherCharset(request)) {
       if (this.charsetWarnings.allows(`${request.route.name}\n${client.label}`))
         this.lines.otherCharset(record, client.label)
     }
     if (!this.rate.allows(observed.length === 0 ? repairs : [...repairs, ...observed])) return
-    const example = this.exampleOf(record, client)
+    const example = this.exampleOf(noted)
     if (this.examples.push(example) > EXAMPLE_LIMIT) this.examples.shift()
     this.lines.repaired(record, example)
   }
 
-  private tried(record: RequestRecord, client: ClientLabel): void {
-    const [route, reason] = [record.request.route.name, record.rescue?.accepted ? 'accepted' : 'rejected']
-    for (const rule of rulesTried(record)) this.findings.add(client, { kind: 'tried', rule, reason, route }, record)
+  private tried(noted: Noted): void {
+    const { request, rescue } = noted.record
+    const rules = rulesTried(noted.record)
+    const { method, path } = endpointOf(rescue?.request ?? request)
+    const reason = rescue?.accepted ? 'accepted' : 'rejected'
+    const more = { reason, together: rules.join(' '), endpoint: `${method} ${path}` }
+    for (const rule of rules) this.countFinding(noted, 'tried', rule, more)
   }
 
-  private skipped(record: RequestRecord, client: ClientLabel): void {
-    const { request } = record
+  private skipped(noted: Noted): void {
+    const { request } = noted.record
     for (const { rule, reason } of request.rulings.skipped) {
-      this.counts.add('postel_skipped_total', [rule, request.route.name, reason])
-      this.countFinding(record, client, 'skipped', rule, reason)
+      this.countFinding(noted, 'skipped', rule, { reason })
       if (this.rate.allows([reason])) this.lines.skipped(request, rule, reason)
     }
   }
 
-  private refused(record: RequestRecord, refusal: Refusal, client: ClientLabel): void {
-    this.counts.add('postel_refusals_total', [refusal.reason])
-    this.countFinding(record, client, 'refused', refusal.reason)
+  private refused(noted: Noted, refusal: Refusal): void {
+    const { record, client } = noted
+    this.countFinding(noted, 'refused', refusal.reason)
     const { observed, skipped } = record.request.rulings
-    for (const rule of this.unblocking) if (observed.includes(rule)) this.countFinding(record, client, 'observed', rule)
-    if (skipped.some(({ rule }) => this.unblocking.includes(rule))) this.skipped(record, client)
+    for (const rule of this.unblocking) if (observed.includes(rule)) this.countFinding(noted, 'observed', rule)
+    if (skipped.some(({ rule }) => this.unblocking.includes(rule))) this.skipped(noted)
     this.lines.capture(record, refusal, client.label)
     if (this.rate.allows([refusal.reason])) this.lines.refused(record, refusal, client.label)
   }
@@ -192,9 +225,19 @@ export class Recorder {
   }
 
   handshakeFailure(reason: HandshakeFault, peer: string | undefined, detail?: string): void {
-    this.counts.add('postel_refusals_total', [reason])
+    const subject = { rule: reason, reason: printable(shorten(detail ?? '', 100)), route: DEFAULT_ROUTE }
+    this.findings.add(this.clients.of(undefined), { kind: 'refused', ...subject })
     const cause = detail ?? (reason === 'too-many-connections' ? REFUSALS[reason][1] : HANDSHAKE_FAULTS[reason])
     if (this.rate.allows([reason])) this.log('warn', { reason, cause, peer }, 'connection closed')
+  }
+
+  /** Bytes followed a request that has been counted already, on a connection that was closing. */
+  dropped(record: RequestRecord): void {
+    const { request, refusal, status } = record
+    const outcome = outcomeOf(request.method, request.rulings, refusal?.reason, status)
+    const [rule, reason] = ['length-mismatch', 'bytes-dropped']
+    this.countFinding({ record, outcome, client: this.clients.of(userAgentOf(request)) }, 'skipped', rule, { reason })
+    if (this.rate.allows([reason])) this.lines.skipped(request, rule, reason)
   }
 
   /** A request's trailer fields could not be forwarded. */
@@ -240,32 +283,33 @@ export class Recorder {
     return this.watcher.caughtUp()
   }
 
+  /** Takes the rows that the table of rejections has now, so that their other requests are counted here too. */
+  follow(callers: readonly Caller[]): void {
+    this.rejections.follow(callers)
+  }
+
   /** Hands over what has been counted, and starts again from nothing. */
   collect(connections: number): Batch {
-    const { counts, routes, upstreams, findings, examples, redirected } = this
-    this.redirected = 0
+    const { counts, routes, upstreams, findings, examples } = this
+    const rejections = this.rejections.take()
     this.upstreams = new UpstreamTallies()
     this.findings = new FindingCounts()
     this.counts = new Counts()
     this.routes = new Map()
     this.examples = []
-    for (const [route, { answers }] of routes) {
-      for (const [answer, value] of answers) {
-        const outcome = OUTCOMES[answer % 4] as string
-        counts.add('postel_requests_total', [route, outcome], value)
-        counts.add('postel_responses_total', [route, outcome, String(answer >> 2)], value)
-      }
-    }
     // What is too little for a batch is ready by the next time.
     this.watcher.begin()
-    const durations = [...routes.values()].map((tally) => tally.durations)
+    const tallies = [...routes.values()]
+    const last = Date.now()
     return {
       counts: counts.all(),
-      durations,
+      responses: tallies.flatMap(({ responses }) => Array.from(responses.values(), (one) => ({ ...one, last }))),
+      rejections: rejections.all(),
+      leftOut: rejections.leftOut,
+      durations: tallies.map(({ durations }) => durations),
       clients: findings.all(),
       upstreams: upstreams.all(),
       examples,
-      redirected,
       sampled: this.watcher.collect(),
       usage: usageNow(connections),
     }

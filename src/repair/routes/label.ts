@@ -66,6 +66,16 @@ export const isApplication = (name: string): boolean => rankOf(name) === RANKS.l
 
 export const isLibraryOrBrowser = (name: string): boolean => rankOf(name) > 0 && !isApplication(name)
 
+const ROBOT = /(?<!ro)bot\b|crawler|spider|masscan|sqlmap|nikto|nuclei|nmap|zgrab|wfuzz|ffuf|buster/i
+const BROWSER =
+  oneOf(`mozilla safari chrome chromium headlesschrome firefox msie edge?[ai]? edgios opr opera crios fxios
+  samsungbrowser yabrowser ucbrowser vivaldi`)
+
+/** Whether a label is a crawler's or a security scanner's. */
+export const isRobot = (label: string): boolean => ROBOT.test(label)
+
+export const isBrowserOrRobot = (label: string): boolean => BROWSER.test(productIn(label)) || isRobot(label)
+
 /** A label without its version. */
 export const productIn = (label: string): string => label.split('/', 1)[0] as string
 

@@ -1,5 +1,6 @@
 // Keeps the `client` labels of the metrics and the page within bounds.
 import { BoundedMap } from '../../collections/bounded-map.js'
+import { productIn } from '../../repair/routes/label.js'
 import { type ClientLabel, OTHER } from '../record/client-labels.js'
 
 export const CLIENT_LIMIT = 100
@@ -12,7 +13,7 @@ const HALF_LIFE_MS = 3_600_000
  * label's weight is its number of requests, halved every hour. A newcomer must outweigh the lightest holder, which keeps
  * a flood of one-off names out.
  */
-export class Places {
+export class BusiestLabels {
   private readonly holders = new Map<string, number>()
   /**
    * The weights of the labels that have no place. The one that has been quiet longest comes first, and is dropped
@@ -55,28 +56,32 @@ export class Places {
     const halvings = Math.floor((now - this.halvedAt) / HALF_LIFE_MS)
     if (halvings < 1) return
     this.halvedAt += halvings * HALF_LIFE_MS
+    // A BoundedMap moves an entry to its end when it is set, so the loop runs over a copy.
     for (const weights of [this.holders, this.candidates]) {
-      for (const [label, weight] of weights) weights.set(label, weight / 2 ** halvings)
+      for (const [label, weight] of [...weights]) weights.set(label, weight / 2 ** halvings)
     }
   }
 }
 
-/** Where a named product's versions go when they have no place. The config bounds these. */
-export const productOf = (label: string): string => label.split('/', 1)[0] as string
+/** What a label counts as when it has no place: its product if a route names that, and else `other`. */
+export const fallbackOf = ({ label, named }: ClientLabel): ClientLabel => ({
+  label: named ? productIn(label) : OTHER,
+  named,
+})
 
 /** Bounds the labels in use. Products that a route names have places of their own, and never become `other`. */
 export class BoundedLabels {
-  private readonly named: Places
-  private readonly unnamed: Places
+  private readonly named: BusiestLabels
+  private readonly unnamed: BusiestLabels
 
-  /** `onMerge` is told when a label has lost its place, and what it now counts as. */
-  constructor(onMerge: (label: string, into: string) => void) {
-    this.named = new Places(CLIENT_LIMIT, (label) => onMerge(label, productOf(label)))
-    this.unnamed = new Places(CLIENT_LIMIT, (label) => onMerge(label, OTHER))
+  /** `onLost` is told when a label has lost its place. */
+  constructor(onLost: (label: string) => void) {
+    this.named = new BusiestLabels(CLIENT_LIMIT, onLost)
+    this.unnamed = new BusiestLabels(CLIENT_LIMIT, onLost)
   }
 
-  admit({ label, named }: ClientLabel, count: number, now: number): string {
-    const fallback = named ? productOf(label) : OTHER
-    return label !== fallback && (named ? this.named : this.unnamed).admit(label, count, now) ? label : fallback
+  admit(client: ClientLabel, count: number, now: number): ClientLabel {
+    const [fallback, labels] = [fallbackOf(client), client.named ? this.named : this.unnamed]
+    return client.label !== fallback.label && labels.admit(client.label, count, now) ? client : fallback
   }
 }

@@ -1,0 +1,30 @@
+// The body of /api/rejections.
+import type { Rejection, Rejections, Seen } from '../../../page/api.js'
+import { HANDSHAKE_FAULTS } from '../record/batch.js'
+import type { RejectionCount } from '../totals/rejection-table.js'
+import { iso } from './report.js'
+import type { FleetCoverage } from './source.js'
+
+export const seenOf = ({ count, first, last }: { count: number; first: number; last: number }): Seen => ({
+  count,
+  firstSeen: iso(first),
+  lastSeen: iso(last),
+})
+
+function rejectionOf(row: RejectionCount): Rejection {
+  const { client, method, path, requests, statuses, refused, refusal } = row
+  return { client, method, path, ...seenOf(row), requests, statuses, ...(refused > 0 && { refused, refusal }) }
+}
+
+export function rejections({ totals, fleet, hasRejections = true }: FleetCoverage): Rejections {
+  return {
+    rejections: totals.rejections.busiest().map(rejectionOf),
+    handshakes: totals.findings
+      .of('refused')
+      .filter(({ rule }) => rule in HANDSHAKE_FAULTS)
+      .map((one) => ({ reason: one.rule, cause: one.reason, ...seenOf(one) })),
+    leftOut: totals.rejections.leftOut,
+    exact: hasRejections && totals.rejections.leftOut.rows === 0,
+    fleet,
+  }
+}

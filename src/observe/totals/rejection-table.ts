@@ -1,0 +1,114 @@
+// Who is answered with 400 or more, and where. Every request counts here; nothing is sampled.
+import { total } from '../../collections/lists.js'
+import { Ranking } from '../../collections/ranking.js'
+import { addTrend, type Trend } from '../../collections/trend.js'
+import { addCounts, compactCopy } from '../../discover/faults.js'
+import { isBrowserOrRobot } from '../../repair/routes/label.js'
+
+export const REJECTION_LIMIT = 1000
+/** For this long after it was last seen, a fault counts as present. */
+export const RECENT_MS = 24 * 3_600_000
+
+/** One client on one endpoint. The method and the path are empty where a request did not show them. */
+export interface Caller {
+  readonly client: string
+  readonly method: string
+  /** A pattern, with `{id}` for ids and values. */
+  readonly path: string
+}
+
+/** Plain data, which adds up. Times are in milliseconds since 1970. */
+export interface RejectionCount extends Caller {
+  count: number
+  /** All its requests, from the first rejection on. */
+  requests: number
+  readonly statuses: Record<number, number>
+  /** How many of `count` Postel refused itself, and why it last did. */
+  refused: number
+  refusal?: string | undefined
+  /** Of the rejections. They are 0 in a batch or a record in which the row had none. */
+  first: number
+  last: number
+  /** How many requests have worked since the last rejection, and when the last of them did. */
+  streak: number
+  lastWorked: number
+  readonly trend: Trend
+}
+
+/** The rows that a limit has pushed out, and their rejections. A row that came back and went again counts twice. */
+export interface LeftOut {
+  rows: number
+  count: number
+}
+
+export const keyOf = ({ client, method, path }: Caller): string => `${method} ${path} ${client}`
+
+/** Old rows give way, so that last week's scanners cannot keep today's clients out. */
+const worthOf = ({ count, requests, last }: RejectionCount): number =>
+  count === 0 ? requests : count / (last > Date.now() - RECENT_MS ? 1 : 1000)
+
+export class RejectionTable {
+  readonly leftOut: LeftOut = { rows: 0, count: 0 }
+  /** Rises whenever a row comes or goes. */
+  version = 0
+  private readonly rows = new Ranking<RejectionCount>(REJECTION_LIMIT, worthOf, ({ count }) =>
+    this.leaveOut({ rows: Math.min(count, 1), count }),
+  )
+
+  rowOf(caller: Caller, key = keyOf(caller)): RejectionCount {
+    return this.rows.rowOf(key, () => {
+      this.version++
+      const { client, method, path } = caller
+      const counts = { count: 0, requests: 0, statuses: compactCopy({}), refused: 0, streak: 0, trend: {} }
+      return { client, method, path, ...counts, first: 0, last: 0, lastWorked: 0 }
+    })
+  }
+
+  add(more: RejectionCount): void {
+    const row = this.rowOf(more)
+    const isLater = more.count > 0 && more.last >= row.last
+    if (isLater) row.streak = more.streak
+    else if (more.lastWorked >= row.last) row.streak += more.streak
+    if (more.count > 0) row.first = Math.min(row.first || more.first, more.first)
+    for (const key of ['count', 'requests', 'refused'] as const) row[key] += more[key]
+    for (const key of ['last', 'lastWorked'] as const) row[key] = Math.max(row[key], more[key])
+    row.refusal = isLater ? (more.refusal ?? row.refusal) : (row.refusal ?? more.refusal)
+    addCounts(row.statuses, more.statuses)
+    addTrend(row.trend, more.trend)
+  }
+
+  leaveOut({ rows, count }: LeftOut): void {
+    this.leftOut.rows += rows
+    this.leftOut.count += count
+  }
+
+  /** With the rows that hold only requests that were not rejected. */
+  all(): RejectionCount[] {
+    return this.rows.all()
+  }
+
+  /** The rows that have a rejection, the busiest first. */
+  busiest(): RejectionCount[] {
+    return this.all()
+      .filter(({ count }) => count > 0)
+      .sort((a, b) => b.count - a.count)
+  }
+}
+
+const LEAST_LOST = 10
+const NEARLY_ALL = 0.8
+/** These are about a login, a rate limit or an outage, and say nothing of how a request was written. */
+const EXCUSED = ['401', '429', '502', '503', '504']
+
+/** Whether a client loses nearly all of its requests to an endpoint. */
+export function isLosing({ client, statuses, count, requests }: RejectionCount): boolean {
+  if (count < LEAST_LOST) return false
+  const isExcused = (status: string): boolean =>
+    EXCUSED.includes(status) || (status === '404' && isBrowserOrRobot(client))
+  const lost = total(Object.entries(statuses), ([status, times]) => (isExcused(status) ? 0 : times))
+  return lost >= LEAST_LOST && lost >= NEARLY_ALL * requests
+}
+
+/** One success shows that a client which never worked has been fixed. One that worked now and then needs a few. */
+export const hasRecovered = ({ count, requests, streak }: RejectionCount): boolean =>
+  streak >= (requests - count > streak ? 5 : 1)
