@@ -23,10 +23,17 @@ const startsServer = (file) => /APPLICATIONS|WITNESSES|buildGo|gunicorn\(/.test(
 const byDefault = (file) => !SERVERS_FROM || startsServer(file)
 const waiting = files.filter(filters.length > 0 ? (file) => filters.some((part) => file.includes(part)) : byDefault)
 const totals = { pass: 0, fail: 0, skip: 0 }
+const env = {
+  TAP_TIMEOUT: `${SECONDS}`,
+  // No test leaves loopback, and with this set each Node would spend a tenth of a second on the system's CAs.
+  NODE_EXTRA_CA_CERTS: undefined,
+  // From Node 22 on, the processes share the code that they have compiled.
+  NODE_COMPILE_CACHE: join(ROOT, 'node_modules/.cache/node'),
+}
 
 async function runFile(file) {
   const startedAt = performance.now()
-  const options = { cwd: ROOT, env: { TAP_TIMEOUT: `${SECONDS}` }, timeout: 2 * SECONDS * 1000, killSignal: 'SIGKILL' }
+  const options = { cwd: ROOT, env, timeout: 2 * SECONDS * 1000, killSignal: 'SIGKILL' }
   const { code, stdout, stderr } = await run(process.execPath, [file], options)
   const summary = /^# \{ total.*/m.exec(stdout)?.[0]
   const count = (kind) => Number(new RegExp(`${kind}: (\\d+)`).exec(summary)?.[1] ?? 0)

@@ -2,7 +2,7 @@ import { join } from 'node:path'
 import t from 'tap'
 import { validate } from '../../dist/config/checks/validate.js'
 import { resolveConfig } from '../../dist/config/resolve.js'
-import { BIN, cli } from '../support/postel.mjs'
+import { BIN, cliHere } from '../support/postel.mjs'
 import { launch, scratch } from '../support/processes.mjs'
 import { eventually } from '../support/wire.mjs'
 
@@ -35,7 +35,7 @@ t.test('only a near miss or a synonym is suggested', async (t) => {
   t.equal(suggestion({ rules: { 'json-syntax': true } }), 'repair')
   t.equal(suggestion({ rules: { 'json-syntax': 'sometimes' } }), 'nothing')
   const [port, colour, command] = await Promise.all(
-    [['--port', '1'], ['--colour'], ['frobnicate']].map((args) => cli(args)),
+    [['--port', '1'], ['--colour'], ['frobnicate']].map((args) => cliHere(args)),
   )
   t.match(port.stderr, /--port: unknown flag\. Did you mean "--listen"\?/)
   t.match(colour.stderr, /--colour: unknown flag\. See --help\.\n$/)

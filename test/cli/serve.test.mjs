@@ -3,7 +3,7 @@ import { join } from 'node:path'
 import tls from 'node:tls'
 import t from 'tap'
 import { certificate, WITH_OPENSSL } from '../support/certificates.mjs'
-import { cli, postelProcess } from '../support/postel.mjs'
+import { cli, cliHere, postelProcess } from '../support/postel.mjs'
 import { ROOT } from '../support/processes.mjs'
 import { recorder } from '../support/upstreams.mjs'
 import { accepts, ask, Client, eventually, get, LOOPBACK, post } from '../support/wire.mjs'
@@ -11,7 +11,7 @@ import { accepts, ask, Client, eventually, get, LOOPBACK, post } from '../suppor
 t.test('help, version and wrong arguments', async (t) => {
   const { version } = JSON.parse(readFileSync(join(ROOT, 'package.json')))
   t.strictSame(await cli(['--version']), { code: 0, stdout: `${version}\n`, stderr: '' })
-  t.match(await cli(['--help']), { code: 0, stdout: /--upstream.*demo.*explain.*check.*scan/s })
+  t.match(await cliHere(['--help']), { code: 0, stdout: /--upstream.*demo.*explain.*check.*scan/s })
   t.match(await cli(['help', 'scan']), { code: 0, stdout: /^Usage: postel scan/ })
   const wrong = [
     [[], /--upstream URL.*postel demo/],
@@ -20,7 +20,7 @@ t.test('help, version and wrong arguments', async (t) => {
     [['explian'], /Did you mean "explain"/],
     [['--config', 'absent\x1b.yaml'], /cannot read absent\\x1B\.yaml: there is no such file/],
   ]
-  for (const [args, stderr] of wrong) t.match(await cli(args), { code: 2, stdout: /^$/, stderr })
+  for (const [args, stderr] of wrong) t.match(await cliHere(args), { code: 2, stdout: /^$/, stderr })
 })
 
 t.test('a port in use is one line', async (t) => {

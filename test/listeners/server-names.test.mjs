@@ -63,7 +63,7 @@ t.test('the certificate is chosen by the server name', WITH_OPENSSL, async (t) =
   const pairs = await Promise.all([
     named(t, 'first'),
     named(t, 'wildcard', 'DNS:*.b.test,DNS:C.test'),
-    named(t, 'rsa', 'DNS:api.b.test,DNS:c.test', { ec: false }),
+    named(t, 'rsa', 'DNS:api.b.test,DNS:c.test', { rsa: true }),
     named(t, 'old.test', ''),
   ])
   const list = pairs.map(({ files }) => files).with(2, { ...pairs[2].files, minVersion: 'TLSv1.3' })

@@ -3,8 +3,7 @@ import { certificate } from '../support/certificates.mjs'
 import { Client, get, LOOPBACK } from '../support/wire.mjs'
 
 /** A certificate that is told from others by its common name. */
-export const named = (t, name, names = 'DNS:app.test', options = {}) =>
-  certificate(t, name, names, { ec: true, ...options })
+export const named = (t, name, names = 'DNS:app.test', options = {}) => certificate(t, name, names, options)
 
 /** One request over TLS. It gives the common name of the certificate that was served, and the session. */
 export async function visit(port, options = {}) {

@@ -16,9 +16,22 @@ const BENCHMARKS = [
 ]
 const bench = (name, ...args) => run(process.execPath, [join(ROOT, `bench/${name}.mjs`), ...args])
 
+/** The benchmarks share most of their modules, so in this process those are loaded only once. */
+async function helpOf(t, name) {
+  const file = join(ROOT, `bench/${name}.mjs`)
+  const argv = t.intercept(process, 'argv', { value: [process.execPath, file, '--help'] })
+  const [log, error] = ['log', 'error'].map((method) => t.capture(console, method))
+  const exit = t.capture(process, 'exit', (exitCode) => {
+    throw Object.assign(new Error('exit'), { exitCode })
+  })
+  const code = await import(file).catch((thrown) => thrown.exitCode ?? thrown)
+  for (const one of [argv, log, error, exit]) one.restore()
+  return { code, stdout: log.args().join('\n'), stderr: error.args().join('\n') }
+}
+
 t.test('each benchmark answers --help', async (t) => {
   for (const name of BENCHMARKS) {
-    t.match(await bench(name, '--help'), {
+    t.match(await helpOf(t, name), {
       code: 0,
       stdout: new RegExp(`^Usage: node bench/${name}.mjs`),
       stderr: /^$/,

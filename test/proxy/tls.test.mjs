@@ -27,7 +27,7 @@ t.test('TLS is terminated, with ALPN http/1.1', WITH_OPENSSL, async (t) => {
 })
 
 t.test('an old device gets in only when the minimum version and ciphers allow it', WITH_OPENSSL, async (t) => {
-  const own = await certificate(t)
+  const own = await certificate(t, undefined, undefined, { rsa: true })
   const old = { minVersion: 'TLSv1', ciphers: 'DEFAULT@SECLEVEL=0' }
   const proxy = await postel(t, await recorder(t), { tls: own.files })
   const asOldDevice = () => ask(secure(proxy.port, own, { ...old, maxVersion: 'TLSv1' }), get('/'))

@@ -165,7 +165,7 @@ t.test(
 )
 
 t.test('rediss, with workers', needs({ 'redis-server': REDIS, openssl: which('openssl') }), async (t) => {
-  const { files } = await certificate(t, undefined, undefined, { ec: true })
+  const { files } = await certificate(t)
   const port = await freePort()
   const tls = ['--tls-port', `${port}`, '--tls-cert-file', files.cert, '--tls-key-file', files.key]
   const plain = await redis(t, [...tls, '--tls-auth-clients', 'no'])

@@ -1,6 +1,7 @@
-// Runs the `postel` command. Both ways take `{ input, env, cwd }`, and resolve to `{ code, stdout, stderr }`.
+// Runs the `postel` command. All ways take `{ input, env, cwd }`, and resolve to `{ code, stdout, stderr }`.
 import { join } from 'node:path'
 import { PassThrough, Writable } from 'node:stream'
+import { runCommand, serves } from '../../dist/cli/dispatch.js'
 import { cleanEnv, ROOT, run } from './processes.mjs'
 
 export const BIN = join(ROOT, 'dist/cli/main.js')
@@ -23,7 +24,6 @@ async function asProcess(properties, cwd, work) {
 }
 
 async function runHere(args, { input = '', env, cwd } = {}) {
-  const { runCommand } = await import('../../dist/cli/dispatch.js')
   const written = { stdout: [], stderr: [] }
   const into = (chunks) =>
     new Writable({
@@ -37,14 +37,14 @@ async function runHere(args, { input = '', env, cwd } = {}) {
   return { code, stdout: String(Buffer.concat(written.stdout)), stderr: String(Buffer.concat(written.stderr)) }
 }
 
-/** Serving is the default command. It takes over the signals, and ends the process when it stops. */
-const mayServe = ([first = 'serve']) => /^(?:serve$|demo$|-)|\.(?:ya?ml|json)$/i.test(first)
 let lastCall = Promise.resolve()
 
-/** The command in this process, unless it may serve. Calls take turns, since they share the streams and the folder. */
-export function cli(args, options) {
-  if (mayServe(args)) return cliProcess(args, options)
+/** The command in this process. It must end by itself. Calls take turns, since they share the streams and the folder. */
+export function cliHere(args, options) {
   const call = lastCall.then(() => runHere(args, options))
   lastCall = call.catch(() => {})
   return call
 }
+
+/** The command in this process, unless it may serve: that takes over the signals, and ends the process when it stops. */
+export const cli = (args, options) => (serves(args) || args[0] === 'demo' ? cliProcess : cliHere)(args, options)

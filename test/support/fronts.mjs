@@ -71,7 +71,7 @@ export async function front(t, name, application, { edits = [], settings, wrap =
   const ports = { 8000: application.port }
   for (const port of [443, 8080, 8081, 8082, 8090, 8091, 8092]) ports[port] = await freePort()
   const moved = (text) => text.replace(/127\.0\.0\.1:(80\d\d)\b/g, (_, port) => `${LOOPBACK}:${ports[port]}`)
-  const own = await certificate(t, undefined, undefined, { ec: true })
+  const own = await certificate(t)
   const { upstream, ...given } = parse(moved(shipped(name, 'postel.yaml')))
   const proxy = await postel(t, { url: upstream }, { listen: undefined, ...given, ...settings })
   const secure = `${LOOPBACK}:${ports[443]}`

@@ -6,7 +6,7 @@ import { BIN } from './cli.mjs'
 import { launch, scratch } from './processes.mjs'
 import { eventually, LOOPBACK } from './wire.mjs'
 
-export { BIN, cli, cliProcess } from './cli.mjs'
+export { BIN, cli, cliHere, cliProcess } from './cli.mjs'
 
 const ANY_PORTS = { listen: `${LOOPBACK}:0`, admin: `${LOOPBACK}:0` }
 

@@ -18,7 +18,7 @@ function amidLoad(name, settings, misbehave) {
   t.test(name, async (t) => {
     const upstream = await echoing(t)
     const proxy = await postelProcess(t, upstream, settings)
-    const traffic = load(proxy.port, { pause: () => 5 })
+    const traffic = load(proxy.port, { pause: () => 25 })
     await traffic.sees('ok', 20)
     await misbehave(t, proxy, upstream)
     await traffic.sees('ok', 20)
