@@ -17,6 +17,7 @@ export { RULES, type RuleName } from './repair/catalogue.js'
 export type { PluginAnswer, PluginAnswerResult } from './repair/intent/plugins/answer.js'
 export type { PluginBytes, PluginBytesResult } from './repair/intent/plugins/bytes.js'
 export type { Plugin, PluginHeaders, PluginRequest, PluginResult } from './repair/intent/plugins/plugin.js'
+export type { Script } from './repair/intent/scripts/script.js'
 export type { Mode } from './repair/rule-info.js'
 export type { AcceptedRequest, IncompleteRequest, RefusedRequest, RepairResult } from './repair/whole-request.js'
 
@@ -65,7 +66,7 @@ export async function startProxy(settings: GivenSettings, options: ProxyOptions 
 /** Repairs the first request in the input, as the proxy would. A string is taken as UTF-8. */
 export type Repairer<Own extends string = never> = (input: Uint8Array | string) => RepairResult<Own>
 
-/** Checks the settings once, for repairing many requests. `Own` names the plugins' rules, for the results' types. */
+/** Checks the settings once, for repairing many requests. `Own` names plugins and scripts, for the results' types. */
 export function createRepairer<Own extends string = never>(settings: GivenSettings = {}): Repairer<Own> {
   const valid = validate(settings)
   const policy = new Policy(valid)

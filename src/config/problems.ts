@@ -16,6 +16,8 @@ export type SettingPath = readonly PropertyKey[]
 export interface Problem {
   readonly path: SettingPath
   readonly cause: string
+  /** The line within the setting's text, counted from 1. */
+  readonly line?: number
 }
 
 /** Says where a setting came from: a flag, a variable or a line of a file. */

@@ -1,3 +1,4 @@
+import { pluginTextsOf } from '../repair/intent/plugins/files.js'
 import { readDuration, readSize } from '../text/quantities.js'
 import { reaches, upstreamAddress } from './addresses.js'
 import { readAuthorities } from './certificates.js'
@@ -61,6 +62,7 @@ export function resolveConfig(settings: Settings): Config {
     upstream,
     limits: limitsOf(settings),
     timeouts: readAll(settings.timeouts, readDuration),
+    pluginTexts: pluginTextsOf(settings.plugins),
     upstreamCa: upstreamCa && readAuthorities('upstreamCa', upstreamCa),
   }
 }

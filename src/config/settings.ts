@@ -57,7 +57,7 @@ export interface Settings extends PolicyChoices, PortSettings {
 }
 
 /** What a config file holds. docs/configuration.md describes each setting. */
-export interface SettingsInput extends Partial<Omit<Settings, 'limits' | 'timeouts' | 'routes'>> {
+export interface SettingsInput extends Partial<Omit<Settings, 'limits' | 'timeouts' | 'routes' | 'pluginTexts'>> {
   readonly routes?: readonly Partial<RouteChoice>[]
   readonly include?: readonly string[]
   readonly limits?: Partial<Settings['limits']>
@@ -66,9 +66,10 @@ export interface SettingsInput extends Partial<Omit<Settings, 'limits' | 'timeou
 
 interface WithoutPlugins extends Omit<SettingsInput, 'rules' | 'routes'> {
   readonly plugins?: undefined
+  readonly scripts?: undefined
   readonly rules?: BuiltInChoices
   readonly routes?: readonly (Partial<Omit<RouteChoice, 'rules'>> & { readonly rules?: BuiltInChoices })[]
 }
 
-/** Settings as an argument. With no plugins, a name that no built-in rule has is a type error. */
-export type GivenSettings = WithoutPlugins | (SettingsInput & { readonly plugins: readonly string[] })
+/** Settings as an argument. With no plugins or scripts, a name that no built-in rule has is a type error. */
+export type GivenSettings = WithoutPlugins | (SettingsInput & (Pick<Settings, 'plugins'> | Pick<Settings, 'scripts'>))

@@ -1,6 +1,6 @@
 import { Refusal } from '../http/refusal.js'
 import { BUILT_IN, type RuleName } from './catalogue.js'
-import type { Message } from './intent/rule.js'
+import type { Message, OwnResponse } from './intent/rule.js'
 import type { SkipReason } from './intent/skips.js'
 import type { RuleSet } from './routes/rule-set.js'
 import { type Rule, runsAtOnce } from './rule-info.js'
@@ -44,6 +44,12 @@ export class Rulings {
   readonly params: string[] = []
   bodyEdits: readonly BodyEdit[] = NONE
   pluginFaults: readonly PluginFault[] = NONE
+  /** The first lines that scripts gave to `console.log`. They may quote the client, and only `explain` shows them. */
+  printed: readonly { readonly rule: AnyRuleName; readonly line: string }[] = NONE
+  /** By rule, the values of the `{names}` in the route's path, for the scripts that read them. */
+  segments: Readonly<Record<string, Readonly<Record<string, string>>>> | undefined
+  /** Set when a script answers in the upstream's place. No rule runs after that. */
+  response: OwnResponse | undefined
   closes = false
   /** More of the body followed its stated end, so no rule may complete it. */
   cutShort = false

@@ -9,7 +9,7 @@ import { type Request, type RequestLimits, upstreamOf } from './request.js'
 import type { Policy } from './routes/policy.js'
 import type { Skip } from './rulings.js'
 
-/** A request that Postel would forward. Its strings hold one byte per character. `Own` names the plugins' rules. */
+/** A request that Postel would forward. Its strings hold one byte per character. `Own` names plugins and scripts. */
 export interface AcceptedRequest<Own extends string = never> {
   readonly outcome: 'clean' | 'repaired'
   readonly method: string
@@ -29,6 +29,8 @@ export interface AcceptedRequest<Own extends string = never> {
   readonly route: string
   /** Whether a rule requires that nothing more be read from this connection. */
   readonly closes: boolean
+  /** What a script has answered in the upstream's place. Then the request is not forwarded. */
+  readonly response?: { readonly status: number; readonly type: string; readonly body: Buffer }
   /** How many bytes of the input the request took. */
   readonly consumed: number
 }
@@ -118,6 +120,7 @@ function accepted(request: Request, body: Buffer, consumed: number): AcceptedReq
     skipped: rulings.skipped,
     route: request.route.name,
     closes: rulings.closes,
+    ...(rulings.response && { response: { ...rulings.response, body: Buffer.from(rulings.response.body, 'latin1') } }),
     consumed,
   }
 }

@@ -19,6 +19,7 @@ import { har, packets } from './recordings.mjs'
 import { frame, valuesOf } from './reference.mjs'
 import * as rescue from './rescue.mjs'
 import * as allRules from './rules.mjs'
+import * as scripts from './scripts.mjs'
 import { buffer, cuts, generated, latin1, parses } from './support.mjs'
 
 const strict = createRepairer()
@@ -160,6 +161,7 @@ export const TARGETS = {
   length,
   ends,
   edits,
+  scripts,
   rules: allRules,
   rescue,
   log,

@@ -1,11 +1,11 @@
-import { rmSync } from 'node:fs'
+import { rmSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import t from 'tap'
 import { createRepairer } from '../../dist/index.js'
 import { cli, postel, postelProcess } from '../support/postel.mjs'
 import { ROOT, scratch } from '../support/processes.mjs'
 import { recorder } from '../support/upstreams.mjs'
-import { ask, CHUNKED, chunks, framed, get, JSON_TYPE, post } from '../support/wire.mjs'
+import { ask, CHUNKED, chunks, eventually, framed, get, JSON_TYPE, post } from '../support/wire.mjs'
 
 const EXAMPLE = join(ROOT, 'config/plugins/decimal-comma.mjs')
 const TILL = { plugins: [EXAMPLE], rules: { 'decimal-comma': 'repair' } }
@@ -124,14 +124,33 @@ t.test('with workers, and on the thread for a large body', async (t) => {
   t.equal(await proxy.metric('postel_repairs_total', { rule: 'decimal-comma' }), 4)
 })
 
-t.test('a file that is gone when the thread starts costs the repair, and not the request', async (t) => {
-  const upstream = await recorder(t)
-  const settings = settingsFor(t, 'body', '() => ({ body: Buffer.from("new") })')
-  const proxy = await postel(t, upstream, settings)
-  rmSync(settings.plugins[0])
-  await ask(proxy.port, post('/', 'x'.repeat(100_000)))
-  t.equal(upstream.seen[0].body.length, 100_000)
-  t.equal(await proxy.metric('postel_skipped_total', { reason: 'plugin-failed' }), 1)
+t.test('a thread or worker that starts after an edit runs the old code, as the log says', async (t) => {
+  const upstream = await recorder(t, ({ body }, response) => response.end(body))
+  const large = post('/', 'x'.repeat(100_000))
+  const saying = (start, word) => `${start} ${source('body', `() => ({ body: Buffer.from(${word}) })`)}`
+  const imported = "import { word } from './word.cjs'; export default"
+  for (const [name, start, change] of [
+    ['own.mjs', imported, (file) => writeFileSync(file, saying(imported, "'new'"))],
+    ['own.js', imported, (file) => writeFileSync(file, 'broken (')],
+    ['own.cjs', "const { word } = require('./word.cjs'); module.exports =", rmSync],
+  ]) {
+    const file = join(scratch(t, { [name]: saying(start, 'word'), 'word.cjs': "exports.word = 'old'" }), name)
+    const settings = { plugins: [file], rules: { own: 'repair' } }
+    const proxy = await postel(t, upstream, settings)
+    change(file)
+    t.equal((await ask(proxy.port, large)).body, 'old', name)
+  }
+  const settings = settingsFor(t, 'body', '() => ({ body: Buffer.from("old " + process.pid) })')
+  const { port } = await postelProcess(t, upstream, { ...settings, workers: 2 })
+  const pids = new Set()
+  const answered = async () => {
+    const [word, pid] = (await ask(port, get('/')).catch(() => undefined))?.body.split(' ') ?? []
+    return word === 'old' ? pids.add(Number(pid)).size : 0
+  }
+  await eventually(async () => (await answered()) === 2)
+  writeFileSync(settings.plugins[0], saying('export default', "'new'"))
+  process.kill([...pids][0], 'SIGKILL')
+  t.ok(await eventually(async () => (await answered()) === 3), 'a new worker')
 })
 
 t.test('check, explain and scan load plugins, relative to the config', async (t) => {

@@ -43,8 +43,8 @@ function nextStep(file: string, { files, configFile }: LoadedSettings): string[]
 
 /** Returns the exit code. With no config at hand, `edge` is taken on trust from the Postel that made the suggestions. */
 export function writeOverlays(file: string, { routes, groundsFor }: Proposed, loaded: LoadedSettings): number {
-  const { edge, plugins, rules } = loaded.settings
-  const surroundings: Surroundings = { edge: edge || loaded.configFile === undefined, plugins, rules }
+  const { edge, plugins, scripts, rules } = loaded.settings
+  const surroundings: Surroundings = { edge: edge || loaded.configFile === undefined, plugins, scripts, rules }
   const target = new OverlayFile(file, surroundings)
   // The running Postel may be of another version, with rules that this one does not know.
   validate({ ...surroundings, routes }, () => 'as suggested')

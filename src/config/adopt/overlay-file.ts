@@ -35,7 +35,7 @@ import { overlaysIn } from '../sources/include.js'
 import { type Adoption, adoptionOf, splitByLabel } from './adopt.js'
 
 /** What overlays depend on in the config that includes them. */
-export type Surroundings = Pick<SettingsInput, 'edge' | 'plugins' | 'rules'>
+export type Surroundings = Pick<SettingsInput, 'edge' | 'plugins' | 'scripts' | 'rules'>
 
 /** What is known of one rule of a suggested overlay. */
 export interface Grounds {

@@ -8,13 +8,14 @@ import type { Settings } from '../settings.js'
 
 const ON_AN_OVERLAY = 'an overlay only adds rules. Set this on a route, or give a rule the mode rescue'
 
-export function rescueProblems({ plugins, rules, routes }: Settings): Problem[] {
+export function rescueProblems({ plugins, scripts, rules, routes }: Settings): Problem[] {
   // The schema has seen to the built-in rules, and a plugin for bytes has checks of its own.
-  const unfit = intentRules(plugins, []).filter((rule) => rule.needs === 'answer')
+  const unfit = [
+    ...intentRules({ plugins, scripts: {} }, []).flatMap(({ name, needs }) => (needs === 'answer' ? name : [])),
+    ...Object.keys(scripts).filter((name) => scripts[name]?.answer !== undefined),
+  ]
   const problemsIn = (chosen: RuleChoices | undefined, path: SettingPath): Problem[] =>
-    unfit
-      .filter(({ name }) => namesRescue(chosen, [name]))
-      .map(({ name }) => ({ path: [...path, name], cause: CANNOT_RESCUE }))
+    unfit.filter((name) => namesRescue(chosen, [name])).map((name) => ({ path: [...path, name], cause: CANNOT_RESCUE }))
   const onRoutes = routes.flatMap((route, index) => [
     ...problemsIn(route.rules, ['routes', index, 'rules']),
     ...(route.overlay && route.rescue !== undefined

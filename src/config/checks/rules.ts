@@ -2,8 +2,9 @@
 import { createRequire } from 'node:module'
 import { utf8Bytes } from '../../http/bytes.js'
 import { BUILT_IN, RULE_NAMES, RULES, type RuleName } from '../../repair/catalogue.js'
-import { readPluginFile } from '../../repair/intent/plugins/files.js'
+import { nameFault, readPluginFile } from '../../repair/intent/plugins/files.js'
 import type { IntentRule } from '../../repair/intent/rule.js'
+import { promiseLine, SCRIPT_KINDS, type Script, syntaxFault } from '../../repair/intent/scripts/script.js'
 import { listOf } from '../../repair/routes/conditions.js'
 import { labelOf, productLabel } from '../../repair/routes/label.js'
 import { comparable, looksLikePattern, segmentsOf } from '../../repair/routes/path-pattern.js'
@@ -45,9 +46,10 @@ export function ruleProblems(settings: PolicyChoices): Problem[] {
     if (typeof read === 'string') problems.push({ path: ['plugins', index], cause: read })
     else own.push(...read)
   }
+  for (const [name, script] of Object.entries(settings.scripts)) problems.push(...scriptProblems(name, script, own))
   // The rules of a plugin that did not load would only be called unknown as well.
   if (problems.length > 0) return problems
-  const known = [...RULE_NAMES, ...own.map(({ name }) => name)]
+  const known = [...RULE_NAMES, ...own.map(({ name }) => name), ...Object.keys(settings.scripts)]
   // An overlay with a mode alone keeps the options of the route or overlay beneath it.
   const withOptions = new Set(
     settings.routes.flatMap(({ rules = {} }) => Object.keys(rules).filter((name) => hasOptions(rules[name]))),
@@ -72,6 +74,26 @@ export function ruleProblems(settings: PolicyChoices): Problem[] {
   }
   return problems
 }
+
+function scriptProblems(name: string, script: Script, plugins: readonly IntentRule[]): Problem[] {
+  const [kind, another] = SCRIPT_KINDS.filter((one) => script[one] !== undefined)
+  const path = ['scripts', name]
+  if (kind === undefined || another !== undefined)
+    return [{ path, cause: 'needs exactly one of head, body and answer' }]
+  const clash = nameFault(name, plugins)
+  if (clash !== undefined) return [{ path, cause: clash }]
+  const { line, message } = syntaxFault(script[kind] as string) ?? {}
+  return line === undefined
+    ? []
+    : [{ path: [...path, kind], line, cause: `SyntaxError at line ${line} of the script: ${message}` }]
+}
+
+const neverRunning = ([name, script]: [string, Script]): Problem[] =>
+  SCRIPT_KINDS.flatMap((kind) => {
+    const line = promiseLine(script[kind] ?? '')
+    const cause = 'fails on every request, because a script cannot have async or import. For an import, write a plugin'
+    return line === undefined ? [] : [{ path: ['scripts', name, kind], line, cause }]
+  })
 
 /** What only an overlay may have, and what it may not. */
 function misplaced(route: RouteChoice, index: number): Problem[] {
@@ -131,6 +153,7 @@ export function ruleWarnings(settings: PolicyChoices): Problem[] {
     ...placesOf(settings).flatMap(oddNames),
     ...settings.routes.flatMap(oddParts),
     ...settings.routes.flatMap(oddLabels),
+    ...Object.entries(settings.scripts).flatMap(neverRunning),
     ...hidden,
     ...overlays.flatMap(overruled),
   ]

@@ -44,8 +44,8 @@ export const warningsAbout = (settings: Settings, locate: Locator = () => undefi
   linesOf(ruleWarnings(settings), locate)
 
 function linesOf(problems: readonly Problem[], locate: Locator): string[] {
-  const lines = problems.map(({ path, cause }) => {
-    const source = locate(path)
+  const lines = problems.map(({ path, cause, line }) => {
+    const source = locate(line === undefined ? path : [...path, line])
     return `${settingName(path)}${source === undefined ? '' : ` (${source})`}: ${cause}`
   })
   return [...new Set(lines)]

@@ -4,6 +4,7 @@ import { isAuthority } from '../../http/authority.js'
 import { isToken } from '../../http/bytes.js'
 import { allowedModes, RULE_NAMES, RULES, type RuleName } from '../../repair/catalogue.js'
 import { INTENT_RULES } from '../../repair/intent/list.js'
+import { isLine, isRuleName } from '../../repair/intent/plugins/files.js'
 import type { Option } from '../../repair/intent/rule.js'
 import { ClientPattern } from '../../repair/routes/client-pattern.js'
 import { isQuoted, segmentsOf } from '../../repair/routes/path-pattern.js'
@@ -68,17 +69,39 @@ function builtIn(name: RuleName, onRoute: boolean): z.ZodType {
   return choice(modes, detailed).describe(`For ${input}: ${repair}.`)
 }
 
-/** Any other name must be a plugin's, which rule-checks.ts sees to. Its options are its own affair. */
+/** Any other name must be a script's or a plugin's, which checks/rules.ts sees to. Its options are its own affair. */
 const ruleSet = (onRoute: boolean): z.ZodType =>
   z
     .object(
       Object.fromEntries(RULE_NAMES.map((name) => [name, builtIn(name, onRoute).optional()])),
       expected('a mapping'),
     )
-    .catchall(choice(MODES, z.looseObject({ mode: mode(MODES).optional() })).describe("A plugin's rule."))
+    .catchall(choice(MODES, z.looseObject({ mode: mode(MODES).optional() })).describe("A script, or a plugin's rule."))
 
 /** Most of the schema's memory is here, so it is built only for a config that names a rule. */
 export const rules = (onRoute: boolean): z.ZodType => z.lazy(() => ruleSet(onRoute))
+
+/** Its message quotes nothing, since code may hold a secret. In YAML, code with ": " in it reads as a mapping. */
+const code = z.string({ error: 'expected JavaScript as text; write it on its own lines, below a |' }).optional()
+const wording = text('one line of text', isLine).optional()
+
+export const scripts = z.record(
+  z.string().refine(isRuleName),
+  section({
+    head: code.describe('Code that runs on the method, path, query and headers. The body streams.'),
+    body: code.describe('Code that runs on the whole request.'),
+    answer: code.describe("Code that runs on the upstream's whole answer."),
+    input: wording.describe('What the script finds, worded to follow "The request has".'),
+    repair: wording.describe('What it does about that.'),
+    fix: wording.describe("What the client's developer should change."),
+  }),
+  {
+    error: ({ code }) =>
+      code === 'invalid_key'
+        ? 'a name must be lower-case words joined by hyphens, such as split-tags'
+        : 'expected a mapping of names to scripts',
+  },
+)
 
 const isPath = (path: string): boolean =>
   /^\/[^?#\0]*$/.test(path) &&

@@ -6,7 +6,7 @@ import { LOG_LEVELS, type Settings } from '../settings.js'
 import { isState } from '../state.js'
 import { readAddress, readSubnet } from '../values.js'
 import { ADDRESS, DEFAULT_LISTEN, listeners, port } from './listeners.js'
-import { keep, route, rules } from './rules.js'
+import { keep, route, rules, scripts } from './rules.js'
 import {
   count,
   duration,
@@ -135,6 +135,7 @@ export const schema: z.ZodType<Settings> = section({
     .describe('Write lost requests to capture.file, unmasked: true, or a list of statuses. See keep.md.'),
   limits: limits.prefault({}),
   timeouts: timeouts.prefault({}),
+  scripts: scripts.default({}).describe('Rules of your own in a few lines of JavaScript, by name. See scripts.md.'),
   plugins: list(file).default([]).describe('Files with rules of your own. Each rule is off until it is named.'),
   rules: rules(false).default({}).describe('Rule name to mode, or to a mapping of mode and options.'),
   routes: list(route).default([]).describe('Paths, hosts and clients with their own rules or upstreams.'),

@@ -50,7 +50,7 @@ function offsetOf(document: Document, path: SettingPath): number | undefined {
 
 /** A section with all its lines commented out is empty in YAML. Other empty values stay, and are errors. */
 function dropEmptySections(values: Mapping): void {
-  for (const key of ['limits', 'timeouts', 'rules', 'routes', 'trustedProxies', 'plugins', 'include']) {
+  for (const key of ['limits', 'timeouts', 'rules', 'routes', 'trustedProxies', 'plugins', 'scripts', 'include']) {
     if (values[key] === null) delete values[key]
   }
   if (Array.isArray(values.routes)) values.routes.filter(isMapping).forEach(dropEmptySections)
@@ -63,8 +63,8 @@ export function parseConfig(file: string, text: string): ConfigFile {
   const { LineCounter, parseDocument } = yaml()
   const lineCounter = new LineCounter()
   const document = parseDocument(text, { lineCounter, prettyErrors: false, merge: true })
-  // A failed reload is logged, and where an edit writes values, any line may hold a secret.
-  const hasValues = /\b(?:set|default)["']?\s*:/.test(text)
+  // A failed reload is logged, and where an edit or a script writes values, any line may hold a secret.
+  const hasValues = /\b(?:set|default|scripts)["']?\s*:/.test(text)
   const [fault] = [...document.errors, ...document.warnings]
   if (fault !== undefined) {
     const cause =
@@ -92,7 +92,10 @@ export function parseConfig(file: string, text: string): ConfigFile {
     document,
     lineOf(path) {
       const offset = offsetOf(document, path)
-      return offset === undefined ? undefined : lineCounter.linePos(offset).line
+      const around = document.getIn(path.slice(0, -1), true)
+      // A number behind a text that is written below a `|` is a line of that text.
+      const within = yaml().isScalar(around) && around.type === 'BLOCK_LITERAL' ? Number(path.at(-1)) || 0 : 0
+      return offset === undefined ? undefined : lineCounter.linePos(offset).line + within
     },
   }
 }

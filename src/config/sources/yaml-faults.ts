@@ -6,6 +6,8 @@ const EDIT_VALUES = /(?:^|\n)(?:request-headers|request-params|answer-headers)\n
 
 /** The library's own message, unless that would quote a part of a value and `hides` is set. */
 export function causeOf({ code, message }: YAMLError, hides: boolean): string {
+  if (code === 'BLOCK_AS_IMPLICIT_KEY')
+    return `${message}. A value with ": " in it needs quotes, or its own lines below a |`
   if (!hides) return message
   if (code === 'TAG_RESOLVE_FAILED') return 'a value that starts with ! needs quotes'
   if (code === 'BAD_DQ_ESCAPE') return 'a value in double quotes has a \\ that is no escape; use single quotes'

@@ -8,6 +8,7 @@ import {
   bodyRulesOf,
   runBodyJob,
 } from '../../repair/intent/apply.js'
+import type { OwnRules } from '../../repair/intent/plugins/files.js'
 import type { Message, WholeAnswer } from '../../repair/intent/rule.js'
 import { OverBudget } from '../../repair/intent/runner.js'
 import type { Request } from '../../repair/request.js'
@@ -19,7 +20,7 @@ export const INLINE_BUDGET = 64 * 1024
 /** Below this size a buffer may be a part of Node's pool, or of a read that others still use. */
 const MOVABLE = 64 * 1024
 
-export type ThreadJob = (BodyJob | AnswerJob) & { readonly plugins: readonly string[] }
+export type ThreadJob = (BodyJob | AnswerJob) & { readonly plugins: OwnRules }
 
 type Done = (outcome: Buffer | Refusal) => void
 

@@ -9,6 +9,7 @@ import { Measurement } from './length/measurement.js'
 import { observes } from './recognition/prediction.js'
 import type { BodyRule, Context, IntentRule, Message } from './rule.js'
 import { accessOf, Run, withLength } from './runner.js'
+import { segmentsFor } from './scripts/segments.js'
 import type { SkipReason } from './skips.js'
 import type { Stages } from './stages.js'
 
@@ -40,11 +41,19 @@ export function beginIntent(request: Request, { head, length, body, answer }: St
   const { rulings } = request
   const modeOf = ({ name }: IntentRule): string | undefined => rulings.rules[name]?.mode
   for (const rule of answer) if (modeOf(rule) === 'reject') rulings.found(rule.name, infoOf(rule))
+  for (const { name, readsSegments } of [...head, ...body]) {
+    if (readsSegments) rulings.segments = { ...rulings.segments, [name]: segmentsFor(name, request) }
+  }
   const run = new Run(rulings, request.limits)
   const { method } = request
   const message = run.head(head, messageOf(request))
   adopt(request, message)
   request.sized = run.sized
+  if (rulings.response !== undefined) {
+    // The body is not measured, so what follows its stated end may be the rest of it.
+    rulings.closes ||= length.some((rule) => modeOf(rule) === 'repair')
+    return
+  }
 
   const holding: IntentRule[] = body.filter((rule) => accessOf(rule, message) === true)
   const doubting = body.find((rule) => rule.mayBeCut !== undefined && holding.includes(rule))

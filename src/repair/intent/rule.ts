@@ -49,6 +49,13 @@ export interface Message {
   readonly body: Buffer | undefined
 }
 
+/** An answer that a rule gives in the upstream's place. Its body holds one byte per character. */
+export interface OwnResponse {
+  readonly status: number
+  readonly type: string
+  readonly body: string
+}
+
 /** What a rule would make of a message. What is left out, or is the very same value, stays. */
 export interface Change {
   readonly method?: string
@@ -59,6 +66,7 @@ export interface Change {
   readonly type?: string | undefined
   /** The body is to be read whole, and sent with a length. */
   readonly sized?: boolean
+  readonly response?: OwnResponse
 }
 
 /** A part or a converted text takes about as long as so many bytes do, however small it is. */
@@ -78,6 +86,10 @@ export interface Context {
   note(name: string): void
   /** Notes why a plugin failed. `cause` quotes no client, and `detail` may. */
   fail(cause: string, detail?: string): undefined
+  /** Notes a line that a script gave to `console.log`. */
+  print(line: string): void
+  /** For a rule with `readsSegments`, the decoded values of the `{names}` in its route's path. */
+  readonly segments: Readonly<Record<string, string>>
   /** How many more bytes may be made before the work has to move to a thread. */
   readonly budget: number
   /** Called before making more bytes than were read, or for work that takes as long. Past the budget it does not return. */
@@ -164,6 +176,7 @@ interface Described {
   readonly assumes?: string
   readonly options?: Readonly<Record<string, Option>>
   readonly topLevelOnly?: boolean
+  readonly readsSegments?: boolean
   /** It moves the end of a request, so it needs `edge: true` and closes the connection. */
   readonly edgeOnly?: boolean
   /** Only an edit has this. It needs at least one of its options, and they replace those that it had before. */

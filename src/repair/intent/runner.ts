@@ -1,6 +1,7 @@
 // Runs head and body rules over a message. It owns their modes, who may read a body, labels and lengths.
 import { type Field, withField, without } from '../../http/fields.js'
 import { Refusal } from '../../http/refusal.js'
+import { detach } from '../../text/printable.js'
 import { bodyTypeOf, contentTypes } from '../formats/media-type.js'
 import { infoOf } from '../rule-info.js'
 import type { Rulings } from '../rulings.js'
@@ -13,6 +14,8 @@ export const DIGEST_FIELDS = new Set(['content-md5', 'digest', 'content-digest',
 const NAMES_KEPT = 5
 const EDIT_CONTEXT = 24
 const EDIT_WINDOW = 64
+const LINES_KEPT = 50
+const LINE_LENGTH = 2000
 
 /** Thrown when the work has passed its budget, and is to be done again on a thread. */
 export class OverBudget {}
@@ -72,6 +75,10 @@ export class Run implements Context {
     return !this.rulings.cutShort
   }
 
+  get segments(): Context['segments'] {
+    return this.rulings.segments?.[this.name] ?? {}
+  }
+
   /** Makes this the context of a rule. */
   of(rule: IntentRule): this {
     this.name = rule.name
@@ -121,6 +128,7 @@ export class Run implements Context {
   }
 
   private step(rule: HeadRule | BodyRule, message: Message): Message {
+    if (this.rulings.response !== undefined) return message
     if (rule.needs === 'head') return this.apply(rule, message, message)
     const access = accessOf(rule, message)
     const { body } = message
@@ -137,10 +145,11 @@ export class Run implements Context {
     const { rulings } = this
     const change = rule.apply(seen, rulings.rules[rule.name] ?? {}, this.of(rule))
     const next = changed(message, change)
-    if (next === message && !change?.sized) return message
+    if (next === message && !change?.sized && !change?.response) return message
     if (next.body !== message.body) this.noteEdit(message.body as Buffer, next.body as Buffer)
     if (!rulings.found(rule.name, infoOf(rule))) return message
     this.sized ||= change?.sized === true
+    rulings.response = change?.response
     return next
   }
 
@@ -165,6 +174,12 @@ export class Run implements Context {
   fail(cause: string, detail?: string): undefined {
     this.rulings.pluginFaults = [...this.rulings.pluginFaults, { rule: this.name, cause, detail }]
     this.skip('plugin-failed')
+  }
+
+  print(line: string): void {
+    const { rulings, name: rule } = this
+    if (rulings.printed.length < LINES_KEPT)
+      rulings.printed = [...rulings.printed, { rule, line: detach(line.slice(0, LINE_LENGTH)) }]
   }
 
   spend(bytes: number): void {

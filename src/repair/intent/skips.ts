@@ -32,7 +32,7 @@ export const SKIP_REASONS = {
   'event-stream': 'the answer is an event stream',
   'partial-answer': 'the answer is a 206, with only a part of the body',
   unmeasured: 'the GET that was to measure a HEAD failed, or got another status',
-  'plugin-failed': 'the plugin threw, or returned what is not valid HTTP',
+  'plugin-failed': 'the plugin or script threw, ran too long, or made what is not valid HTTP',
 } as const
 
 export type SkipReason = keyof typeof SKIP_REASONS

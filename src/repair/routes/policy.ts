@@ -1,7 +1,7 @@
 import { BoundedMap } from '../../collections/bounded-map.js'
 import { pathOf } from '../../http/target.js'
 import { BUILT_IN } from '../catalogue.js'
-import { intentRules } from '../intent/plugins/files.js'
+import { intentRules, type OwnRules, pluginTextsOf } from '../intent/plugins/files.js'
 import type { IntentRule, RuleOptions } from '../intent/rule.js'
 import { type Stages, stagesOf } from '../intent/stages.js'
 import { infoOf, type RuleInfo } from '../rule-info.js'
@@ -25,10 +25,8 @@ export interface RouteChoice extends ConditionChoices, HandlingChoices {
   readonly repairedUpstream?: string
 }
 
-export interface PolicyChoices {
+export interface PolicyChoices extends OwnRules {
   readonly edge: boolean
-  /** The files of the operator's own rules. */
-  readonly plugins: readonly string[]
   readonly rules: RuleChoices
   readonly routes: readonly RouteChoice[]
   readonly upstream?: string
@@ -51,8 +49,8 @@ export interface Route {
   readonly overlays: readonly Route[]
   /** The intent rules that are on. Most routes have none, and skip those stages. */
   readonly stages: Stages | undefined
-  /** The files that a thread has to load for its rules. */
-  readonly plugins: readonly string[]
+  /** What a thread has to load for its rules. */
+  readonly plugins: OwnRules
   readonly upstream: string | undefined
   readonly repairedUpstream: string | undefined
 }
@@ -101,10 +99,12 @@ export class Policy {
   private readonly overlaysByPath = new PathTree<Route>()
   private readonly combinations = new BoundedMap<string, Route>(COMBINATIONS_KEPT)
 
-  constructor({ edge, plugins, rules, routes, upstream, rescueOn, defaultHost, keep = false }: PolicyChoices) {
+  constructor(choices: PolicyChoices) {
+    const { edge, scripts, rules, routes, upstream, rescueOn, defaultHost, keep = false } = choices
     const top = topLevelRules({ edge, rules })
     const sets = [top, ...routes.map((choice) => rulesAt(top, choice))]
-    this.intentRules = intentRules(plugins, sets)
+    this.intentRules = intentRules(choices, sets)
+    const plugins = { plugins: choices.plugins, scripts, pluginTexts: pluginTextsOf(choices.plugins) }
     this.dropsJunk = sets.some((set) => set['leading-junk'].mode === 'repair')
     const compile = (choice: RouteChoice, index: number): Route => {
       const set = sets[index + 1] as RuleSet

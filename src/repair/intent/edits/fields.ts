@@ -1,6 +1,6 @@
 // What `request-headers` and `answer-headers` share: their options, the checks of those, and the editing of fields.
 import { isToken, trimBlanks, utf8Bytes } from '../../../http/bytes.js'
-import { type Field, field, isFraming, isHopByHop } from '../../../http/fields.js'
+import { type Field, field, isFraming, isHopByHop, members, withField, without } from '../../../http/fields.js'
 import type { Option } from '../rule.js'
 import { type EditOptions, faultAt, type OptionFault, perSetting } from './options.js'
 
@@ -34,6 +34,9 @@ function nameFault(name: string): string | undefined {
   if (FORWARDING.test(key)) return `${subject}: it is a forwarding header, which trustedProxies decides on`
   return key.startsWith('postel-') ? `${subject}: it is one of Postel's own headers` : undefined
 }
+
+/** Whether Postel alone writes the field of this name. */
+export const isProtected = (name: string): boolean => isToken(name) && nameFault(name) !== undefined
 
 function valueFault(value: unknown): string | undefined {
   if (typeof value === 'boolean' || Number.isSafeInteger(value)) return undefined
@@ -98,6 +101,16 @@ export function editFields(sent: readonly Field[], options: EditOptions): Field[
   const kept = sent.filter((one) => !removed.some((key) => goesBy(one, key)))
   const fields = set.reduce(withSet, kept)
   return [...fields, ...defaults.filter(({ key }) => !fields.some((one) => goesBy(one, key)))]
+}
+
+/** A field that `Connection` names is not forwarded. That holds for what the client sent, and not for what we write. */
+export function withoutVetoes(fields: readonly Field[], written: readonly string[]): readonly Field[] {
+  const named = members(fields, 'connection')
+  const vetoed = written.filter((key) => named.includes(key))
+  if (vetoed.length === 0) return fields
+  const others = named.filter((key) => !vetoed.includes(key)).join(', ')
+  const kept = fields.filter(({ key }) => !vetoed.includes(key))
+  return others === '' ? without(kept, 'connection') : withField(kept, 'Connection', others)
 }
 
 export const areSameFields = (a: readonly Field[], b: readonly Field[]): boolean =>

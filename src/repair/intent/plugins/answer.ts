@@ -33,7 +33,7 @@ export interface PluginAnswerResult {
   readonly body?: Uint8Array
 }
 
-function endToEnd({ fields }: ResponseHead): Field[] {
+export function endToEnd({ fields }: ResponseHead): Field[] {
   const stopsHere = hopByHopTest(members(fields, 'connection'))
   return fields.filter(({ key }) => !stopsHere(key))
 }
@@ -45,7 +45,12 @@ const isStale = (one: Field, sent: readonly Field[]): boolean =>
   (DIGEST_FIELDS.has(one.key) || one.key === 'accept-ranges') &&
   sent.some(({ key, value }) => key === one.key && value === one.value)
 
-function checked(result: unknown, answer: WholeAnswer, { method }: Message, context: Context): WholeAnswer {
+export function checkedAnswer(
+  result: unknown,
+  answer: WholeAnswer,
+  { method }: Message,
+  context: Context,
+): WholeAnswer {
   const { head } = answer
   const { status = head.status, headers, body: bytes = answer.body } = partsOf(result)
   const isKept = status === head.status
@@ -74,7 +79,7 @@ export function answerRewrite(
     const request = { method: asked.method, target: asked.target, headers: headersOf(asked.fields) }
     try {
       const given = { request, status: head.status, headers: headersOf(endToEnd(head)), body: Buffer.from(body) }
-      return checked(plugin.apply(given, optionsIn(setting)), answer, asked, context)
+      return checkedAnswer(plugin.apply(given, optionsIn(setting)), answer, asked, context)
     } catch (thrown) {
       return fail(thrown, context) ?? answer
     }

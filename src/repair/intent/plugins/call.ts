@@ -1,4 +1,5 @@
 // What every kind of plugin shares: its shape, what it is given, and the checks of what it returns or throws.
+import { types } from 'node:util'
 import { isToken, trimBlanks } from '../../../http/bytes.js'
 import { type Field, field } from '../../../http/fields.js'
 import type { Context } from '../rule.js'
@@ -27,10 +28,14 @@ export function optionsIn(setting: object): Record<string, unknown> {
 }
 
 /** A result that is not valid HTTP. Its message quotes nothing of the result. */
-class Invalid extends Error {}
+export class Invalid extends Error {
+  constructor(readonly what: string) {
+    super(`it returned ${what}`)
+  }
+}
 
 export function check(valid: boolean, what: string): asserts valid {
-  if (!valid) throw new Invalid(`it returned ${what}`)
+  if (!valid) throw new Invalid(what)
 }
 
 /** The keys of a result, of which nothing has none. */
@@ -65,11 +70,22 @@ export function checkedBody(body: unknown, given: Buffer, context: Context): Buf
   return given.equals(body) ? given : Buffer.from(body)
 }
 
+/** The frames of an error's stack, without its message. */
+export const framesOf = (error: Error): string => `${error.stack}`.slice(`${error}`.length)
+
 /** An error's message may quote the request, so what is always safe to show is its name and its place. */
-export function fail(thrown: unknown, context: Context): undefined {
-  if (thrown instanceof Invalid) return context.fail(thrown.message)
-  if (!(thrown instanceof Error)) return context.fail('it threw what is no Error')
-  const frames = `${thrown.stack}`.slice(`${thrown}`.length)
-  const place = /^ +at .*?([^/\\\s(]+:\d+):\d+\)?$/m.exec(frames)?.[1]
-  return context.fail(`it threw ${thrown.name}${place === undefined ? '' : ` at ${place}`}`, `${thrown.message}`)
+export function describeThrown(thrown: unknown, placeOf: (error?: Error) => string): [cause: string, detail?: string] {
+  if (types.isNativeError(thrown) || thrown instanceof Error) {
+    return [`it threw ${thrown.name}${placeOf(thrown)}`, `${thrown.message}`]
+  }
+  const cause = `it threw what is no Error${placeOf()}`
+  return typeof thrown === 'string' ? [cause, thrown] : [cause]
 }
+
+function placeInFile(error?: Error): string {
+  const place = error && /^ +at .*?([^/\\\s(]+:\d+):\d+\)?$/m.exec(framesOf(error))?.[1]
+  return place === undefined ? '' : ` at ${place}`
+}
+
+export const fail = (thrown: unknown, context: Context): undefined =>
+  thrown instanceof Invalid ? context.fail(thrown.message) : context.fail(...describeThrown(thrown, placeInFile))

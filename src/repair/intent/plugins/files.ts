@@ -1,25 +1,36 @@
-// Loading plugins. It is synchronous, as `createRepairer` and `reload` are, and Node reads each file once.
+// Loading plugins and scripts. It is synchronous, as `createRepairer` and `reload` are, and Node reads each file once.
 import { readFileSync, statSync } from 'node:fs'
-import { createRequire } from 'node:module'
-import { resolve } from 'node:path'
+import { createRequire, Module } from 'node:module'
+import { dirname, extname, resolve } from 'node:path'
 import { REFUSALS } from '../../../http/refusal.js'
 import { BUILT_IN } from '../../catalogue.js'
 import type { RuleSet } from '../../routes/rule-set.js'
 import { INTENT_RULES } from '../list.js'
 import type { IntentRule } from '../rule.js'
+import { type Script, scriptRule } from '../scripts/script.js'
 import { asIntentRule, type Plugin } from './plugin.js'
+
+/** All that a process or a thread needs to make the operator's own rules. */
+export interface OwnRules {
+  /** The files with rules. */
+  readonly plugins: readonly string[]
+  readonly scripts: Readonly<Record<string, Script>>
+  /** What those files held when the first process loaded them. */
+  readonly pluginTexts?: Readonly<Record<string, string>>
+}
 
 const LOAD_FAULTS: Record<string, string> = {
   ERR_REQUIRE_ASYNC_MODULE: 'it has a top-level await, which a plugin cannot have',
   ERR_REQUIRE_ESM: 'an ES module needs Node 20.19, 22.12 or later; on this Node, write it as a .cjs file',
 }
 const KINDS = ['head', 'body', 'answer', 'bytes']
-const isLine = (value: unknown): boolean => typeof value === 'string' && /^[^\p{Cc}]+$/u.test(value)
+export const isRuleName = (name: string): boolean => /^[a-z][a-z\d-]{0,63}$/.test(name)
+export const isLine = (value: unknown): boolean => typeof value === 'string' && /^[^\p{Cc}]+$/u.test(value)
 
 function shapeFault(plugin: unknown): string | undefined {
   if (typeof plugin !== 'object' || plugin === null) return 'its default export must be a rule, or an array of rules'
   const { name, input, repair, fix, needs, apply } = plugin as Record<string, unknown>
-  if (typeof name !== 'string' || !/^[a-z][a-z\d-]{0,63}$/.test(name)) {
+  if (typeof name !== 'string' || !isRuleName(name)) {
     return `a rule's "name" must be lower-case words joined by hyphens, such as decimal-comma`
   }
   if (!isLine(input)) return `${name}: "input" must say in one line what the request has`
@@ -30,32 +41,56 @@ function shapeFault(plugin: unknown): string | undefined {
   return apply.constructor === Function ? undefined : `${name}: "apply" must be synchronous`
 }
 
-/** What each file held when it was first loaded. */
-const loadedTexts = new Map<string, string>()
+/** Each file as it was first loaded. */
+const loaded = new Map<string, { readonly text: string; readonly exported: unknown }>()
 
-/** Those of these files that no longer hold what is running. */
-export function editedPlugins(files: readonly string[]): string[] {
-  return files.filter((file) => {
-    try {
-      return loadedTexts.get(resolve(file)) !== readFileSync(file, 'latin1')
-    } catch {
-      return true
-    }
-  })
+function textNow(file: string): string | undefined {
+  try {
+    return readFileSync(file, 'utf8')
+  } catch {
+    return undefined
+  }
 }
 
-function exportOf(file: string): unknown {
-  const loaded = createRequire(import.meta.url)(file)
-  if (!loadedTexts.has(file)) loadedTexts.set(file, readFileSync(file, 'latin1'))
-  return loaded?.[Symbol.toStringTag] === 'Module' || loaded?.__esModule ? loaded.default : loaded
+/** Those of these files that no longer hold what is running. */
+export const editedPlugins = (files: readonly string[]): string[] =>
+  files.filter((file) => loaded.get(resolve(file))?.text !== textNow(file))
+
+export const pluginTextsOf = (files: readonly string[]): Record<string, string> =>
+  Object.fromEntries([...loaded].filter(([file]) => files.includes(file)).map(([file, { text }]) => [file, text]))
+
+/** Loads a text as if the file still held it. Node has no public way to do that, but its loader hooks rely on this one. */
+function requireText(file: string, text: string): unknown {
+  const inside = Module as unknown as { _nodeModulePaths(folder: string): string[] }
+  const module = Object.assign(new Module(file), { filename: file, paths: inside._nodeModulePaths(dirname(file)) })
+  const format = { '.mjs': 'module', '.cjs': 'commonjs' }[extname(file)]
+  ;(module as unknown as { _compile(...given: unknown[]): void })._compile(text, file, format)
+  return module.exports
+}
+
+/** A worker or a thread may start after an edit. With `first` it still runs the code that the others run. */
+function exportOf(file: string, first: string | undefined): unknown {
+  if (!loaded.has(file)) {
+    const text = first ?? readFileSync(file, 'utf8')
+    const module = text === textNow(file) ? createRequire(import.meta.url)(file) : requireText(file, text)
+    const exported = module?.[Symbol.toStringTag] === 'Module' || module?.__esModule ? module.default : module
+    loaded.set(file, { text, exported })
+  }
+  return loaded.get(file)?.exported
+}
+
+/** Why a plugin or a script cannot have this name. */
+export function nameFault(name: string, taken: readonly IntentRule[]): string | undefined {
+  if (BUILT_IN.has(name) || name in REFUSALS) return `the name "${name}" is taken by a built-in rule or refusal`
+  return taken.some((other) => other.name === name) ? `the name "${name}" is taken by another plugin` : undefined
 }
 
 /** The rules of one file, or why it cannot be used. `taken` are the rules of the files before it. */
-export function readPluginFile(given: string, taken: readonly IntentRule[]): IntentRule[] | string {
+export function readPluginFile(given: string, taken: readonly IntentRule[], text?: string): IntentRule[] | string {
   const file = resolve(given)
   let plugins: unknown[]
   try {
-    plugins = [exportOf(file)].flat()
+    plugins = [exportOf(file, text)].flat()
   } catch (error) {
     const { code = '', message = String(error), name = 'Error' } = Object(error) as NodeJS.ErrnoException
     if (!statSync(file, { throwIfNoEntry: false })) return `cannot read ${file}: there is no such file`
@@ -65,26 +100,25 @@ export function readPluginFile(given: string, taken: readonly IntentRule[]): Int
   if (fault !== undefined) return `${file}: ${fault}`
   const rules = (plugins as Plugin[]).map(asIntentRule)
   for (const [index, { name }] of rules.entries()) {
-    const isOurs = BUILT_IN.has(name) || name in REFUSALS
-    if (isOurs || [...taken, ...rules.slice(0, index)].some((other) => other.name === name)) {
-      return `${file}: the name "${name}" is taken by ${isOurs ? 'a built-in rule or refusal' : 'another plugin'}`
-    }
+    const clash = nameFault(name, [...taken, ...rules.slice(0, index)])
+    if (clash !== undefined) return `${file}: ${clash}`
   }
   return rules
 }
 
 /**
- * The built-in intent rules, then those of the plugins. The config was checked, but a worker or a thread starts later,
- * when a file may be gone. Its rules then fail on each request, which is counted, and the requests go on.
+ * The built-in intent rules, then the plugins', then the scripts. The config was checked, but a worker or a thread starts
+ * later, when what a plugin imports may be gone. Its rules then fail on each request, which is counted, and the requests go on.
  */
-export function intentRules(files: readonly string[], sets: readonly RuleSet[]): IntentRule[] {
+export function intentRules({ plugins, scripts, pluginTexts }: OwnRules, sets: readonly RuleSet[]): IntentRule[] {
   const rules: IntentRule[] = [...INTENT_RULES]
   let fault = 'its file no longer has it'
-  for (const file of files) {
-    const read = readPluginFile(file, rules)
+  for (const file of plugins) {
+    const read = readPluginFile(file, rules, pluginTexts?.[file])
     if (typeof read === 'string') fault = read
     else rules.push(...read)
   }
+  for (const [name, script] of Object.entries(scripts)) rules.push(scriptRule(name, script))
   for (const name of new Set(sets.flatMap(Object.keys))) {
     if (BUILT_IN.has(name) || rules.some((rule) => rule.name === name)) continue
     const described = { name, input: 'what a lost plugin finds', repair: 'nothing', fix: '' }

@@ -5,7 +5,7 @@ import { isToken } from '../../../http/bytes.js'
 import { type Field, firstValue, isFraming } from '../../../http/fields.js'
 import { escapeTarget } from '../../syntax/target-bytes.js'
 import { areSameFields } from '../edits/fields.js'
-import type { Change, Context, IntentRule, Message } from '../rule.js'
+import type { AnswerRule, Change, Context, HeadRule, IntentRule, Message } from '../rule.js'
 import { answerRewrite, type PluginAnswer, type PluginAnswerResult } from './answer.js'
 import { type BytesPlugin, bytesRule } from './bytes.js'
 import {
@@ -45,7 +45,7 @@ export type Plugin<Options = Readonly<Record<string, unknown>>> =
   | PluginOf<'answer', PluginAnswer, PluginAnswerResult, Options>
   | BytesPlugin<Options>
 
-function checkedMethod(method: unknown, sent: Message): string {
+export function checkedMethod(method: unknown, sent: Message): string {
   check(typeof method === 'string' && isToken(method) && method !== 'CONNECT', 'a method that cannot be sent')
   // The client and the upstream would disagree on whether the answer has a body.
   check((method === 'HEAD') === (sent.method === 'HEAD'), 'a change of method to or from HEAD')
@@ -53,7 +53,7 @@ function checkedMethod(method: unknown, sent: Message): string {
 }
 
 /** What the safe rules were told to leave in the target may stay in it. */
-function checkedTarget(target: unknown, sent: Message): string {
+export function checkedTarget(target: unknown, sent: Message): string {
   if (target === sent.target) return sent.target
   check(typeof target === 'string' && /^\/[!-~\x80-\xff]*$/.test(target), 'a target that is no escaped path and query')
   const allowed = escapeTarget(sent.target).found
@@ -64,16 +64,18 @@ function checkedTarget(target: unknown, sent: Message): string {
 
 function checkedFields(headers: unknown, sent: Message): readonly Field[] {
   const isOwn = ({ key }: Field): boolean => !isFraming(key)
-  const fields = checkedHeaders(headers).filter(isOwn)
+  const given = checkedHeaders(headers)
+  const fields = given.filter(isOwn)
   if (areSameFields(fields, sent.fields.filter(isOwn))) return sent.fields
   const hosts = fields.filter(({ key }) => key === 'host')
   const host = firstValue(sent.fields, 'host')
   check(hosts.length <= 1 && hosts.every(({ value }) => value === host || isAuthority(value)), 'an unusable Host')
-  const kept = sent.fields.filter(({ key }) => isFraming(key) || (key === 'host' && hosts.length === 0))
-  return [...fields, ...kept]
+  const isKept = ({ key }: Field): boolean => isFraming(key) || (key === 'host' && hosts.length === 0)
+  const kept = sent.fields.filter(isKept)
+  return areSameFields(given.filter(isKept), kept) ? given : [...fields, ...kept]
 }
 
-function checked(result: unknown, sent: Message, context: Context): Change {
+export function checkedChange(result: unknown, sent: Message, context: Context): Change {
   const { method, target, headers, body } = partsOf(result)
   check(body === undefined || sent.body !== undefined, "a body, but its needs is 'head'")
   return {
@@ -84,19 +86,28 @@ function checked(result: unknown, sent: Message, context: Context): Change {
   }
 }
 
+type Wording = Pick<Plugin, 'name' | 'input' | 'repair'> & { readonly fix?: string | undefined }
+type Working =
+  | ReturnType<typeof bytesRule>
+  | Pick<AnswerRule, 'needs' | 'rewrite'>
+  | ({ readonly needs: 'head' | 'body' } & Pick<HeadRule, 'apply' | 'readsSegments'>)
+
+/** The rule of a plugin or of a script. */
+export function ownRule({ name, input, repair, fix = `Do not send ${input}.` }: Wording, working: Working): IntentRule {
+  return { name, input, repair, fix, ...working, ...(working.needs === 'body' && { reads: 'any' }) } as IntentRule
+}
+
 export function asIntentRule(plugin: Plugin): IntentRule {
-  const { name, input, repair, fix = `Do not send ${input}.` } = plugin
-  if (plugin.needs === 'bytes') return { name, input, repair, fix, ...bytesRule(plugin) }
-  if (plugin.needs === 'answer') return { name, input, repair, fix, needs: 'answer', rewrite: answerRewrite(plugin) }
+  if (plugin.needs === 'bytes') return ownRule(plugin, bytesRule(plugin))
+  if (plugin.needs === 'answer') return ownRule(plugin, { needs: 'answer', rewrite: answerRewrite(plugin) })
   const apply = (message: Message, setting: object, context: Context): Change | undefined => {
     const { method, target, fields, body } = message
     try {
       const request = { method, target, headers: headersOf(fields), body: body && Buffer.from(body) }
-      return checked(plugin.apply(request as never, optionsIn(setting)), message, context)
+      return checkedChange(plugin.apply(request as never, optionsIn(setting)), message, context)
     } catch (thrown) {
       return fail(thrown, context)
     }
   }
-  const described = { name, input, repair, fix, apply }
-  return plugin.needs === 'head' ? { ...described, needs: 'head' } : { ...described, needs: 'body', reads: 'any' }
+  return ownRule(plugin, { needs: plugin.needs, apply })
 }

@@ -17,6 +17,7 @@ export function trialOf(rulings: Rulings): Rulings {
   const trial = new Rulings(asRepairing.get(rules) as RuleSet)
   trial.repairs.push(...rulings.repairs, ...rulings.observed)
   trial.params.push(...rulings.params)
+  trial.segments = rulings.segments
   trial.cutShort = rulings.cutShort
   return trial
 }
@@ -29,5 +30,6 @@ export function countPrediction(rulings: Rulings, trial: Rulings): void {
   for (const { rule, reason } of trial.skipped.filter(observing)) rulings.skip(rule, reason)
   rulings.params.push(...trial.params.slice(rulings.params.length))
   rulings.bodyEdits = [...rulings.bodyEdits, ...trial.bodyEdits.filter(observing)]
+  rulings.printed = [...rulings.printed, ...trial.printed.filter(observing)]
   rulings.pluginFaults = [...rulings.pluginFaults, ...trial.pluginFaults.filter(observing)]
 }

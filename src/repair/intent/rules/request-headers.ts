@@ -1,6 +1,14 @@
 import { isAuthority } from '../../../http/authority.js'
-import { type Field, field, members, withField, without } from '../../../http/fields.js'
-import { areSameFields, editFields, FIELD_OPTIONS, fieldEditFaults, goesBy, namedFields } from '../edits/fields.js'
+import { type Field, field } from '../../../http/fields.js'
+import {
+  areSameFields,
+  editFields,
+  FIELD_OPTIONS,
+  fieldEditFaults,
+  goesBy,
+  namedFields,
+  withoutVetoes,
+} from '../edits/fields.js'
 import { type EditOptions, faultAt, type OptionFault, perSetting } from '../edits/options.js'
 import { type Context, defineRule } from '../rule.js'
 
@@ -19,16 +27,6 @@ function hostFaults(options: EditOptions): OptionFault[] {
 const writtenKeys = perSetting(({ set = {}, default: defaults = {}, rename = {} }) =>
   [...Object.keys(set), ...Object.keys(defaults), ...Object.values(rename)].map((name) => name.toLowerCase()),
 )
-
-/** A field that `Connection` names is not forwarded. That holds for what the client sent, and not for what we write. */
-function withoutVetoes(fields: readonly Field[], written: readonly string[]): readonly Field[] {
-  const named = members(fields, 'connection')
-  const vetoed = written.filter((key) => named.includes(key))
-  if (vetoed.length === 0) return fields
-  const others = named.filter((key) => !vetoed.includes(key)).join(', ')
-  const kept = fields.filter(({ key }) => !vetoed.includes(key))
-  return others === '' ? without(kept, 'connection') : withField(kept, 'Connection', others)
-}
 
 /** Each rename looks at the names as they were sent, so one does not lead into the next. */
 function renamed(sent: readonly Field[], { rename = {} }: EditOptions, context: Context): Field[] {

@@ -9,10 +9,10 @@ import type { SkipReason } from '../skips.js'
 
 const PLACEHOLDER = /\{([^{}]*)\}/
 /** Also as the servers read it that decode a path first, take `\` for `/`, or drop what follows a `;`. */
-const DOT_SEGMENT = /(?:[/\\]|%2f|%5c)(?:\.|%2e){1,2}(?:$|[/\\;]|%2f|%5c|%3b)/i
+export const DOT_SEGMENT = /(?:[/\\]|%2f|%5c)(?:\.|%2e){1,2}(?:$|[/\\;]|%2f|%5c|%3b)/i
 
 /** For each segment of a route's path, the name of its parameter: `id` in `{id}`, `:id` and `<int:id>`. */
-const namesIn = (path: string): (string | undefined)[] =>
+export const namesIn = (path: string): (string | undefined)[] =>
   segmentsOf(path).map((one) => (isParameter(one) ? /^(?:<\w+:|[{:<])([^:}>]+)/.exec(one)?.[1] : undefined))
 
 function methodFault(method: string): string | undefined {
