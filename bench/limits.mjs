@@ -1,11 +1,32 @@
 import http from 'node:http'
+import { readSize } from '../dist/text/quantities.js'
 import { postelProcess } from '../test/support/postel.mjs'
 import { ask, CHUNKED, FORM, framed, get, listen, post } from '../test/support/wire.mjs'
 import { BODIES, BUFFER, fill, MIB, PLUS } from './bodies.mjs'
-import { flags, median, peakMiB, printMachine, printTable, withScope } from './support.mjs'
+import { CROWDS, measureCrowd } from './crowds.mjs'
+import {
+  count,
+  flags,
+  median,
+  peakMiB,
+  printMachine,
+  printTable,
+  someOf,
+  text,
+  verdict,
+  withScope,
+} from './support.mjs'
 
-flags(`The cost of large and hostile input to a Postel whose heap is capped at 256 MiB.
-Each figure is from a new process: the median time of the requests, and the rise in peak resident memory.`)
+const ABOUT = `The cost of large and hostile input, and of many clients at once. Each figure is from a new process.
+"input" caps the heap at 256 MiB, and gives the median time of the requests and the rise in peak resident memory.
+"crowds" sets limits.memory, with rescue, a script and keep on, and fails if Postel passes it or loses a request.`
+const options = flags(ABOUT, {
+  parts: someOf(['input', 'crowds'], 'What is measured'),
+  crowds: someOf(Object.keys(CROWDS), 'The crowds'),
+  memory: text('256MiB', 'limits.memory, or none'),
+  times: count(1, 'How many times larger each crowd is'),
+  workers: count(1, "Postel's workers"),
+})
 
 const HEADS = {
   'request line of spaces, 32 KiB': (share) => get(`/${fill('a ', share * 32_700)}a`),
@@ -48,8 +69,7 @@ function measure(upstream, rules, request, status, times) {
   })
 }
 
-printMachine()
-await withScope(async (scope) => {
+async function measureInput(scope) {
   const discard = (request, response) => request.resume().on('end', () => response.end())
   const upstream = await listen(http.createServer({ maxHeaderSize: MIB, keepAliveTimeout: 0 }, discard), scope)
   const table = async (header, entries, cells) => {
@@ -69,4 +89,23 @@ await withScope(async (scope) => {
   await table(['64 MiB sent as', 'Refused after'], PAST, ([status, request]) => [
     [{ ...PLUS, ...BUFFER }, request, status, 3],
   ])
-})
+}
+
+async function measureCrowds() {
+  const limit = (readSize(options.memory) ?? Number.POSITIVE_INFINITY) / MIB
+  const rows = []
+  for (const name of options.crowds) {
+    const { title, count } = CROWDS[name]
+    const { peak, outcomes, seconds, small, kernel } = await measureCrowd(CROWDS[name], options)
+    const { served = 0, waiting = 0, refused = 0, ...faults } = outcomes
+    const load = `${(count * options.times).toLocaleString('en')} ${title}`
+    const lost = Object.entries(faults).map(([fault, times]) => `, ${times} ended with ${fault}`)
+    verdict(peak < limit && lost.length === 0, `${load}: ${peak.toFixed(0)} MiB${lost.join('')}`)
+    rows.push([load, peak.toFixed(0), served + waiting, refused, seconds.toFixed(0), small, kernel.toFixed(0)])
+  }
+  printTable(['Load', 'Peak MiB', 'Taken', 'Refused', 'Seconds', 'Small GETs served, median', 'Kernel MiB'], rows)
+}
+
+printMachine()
+if (options.parts.includes('input')) await withScope(measureInput)
+if (options.parts.includes('crowds')) await measureCrowds()

@@ -76,6 +76,8 @@ const proc = (pid, file) => readFileSync(`/proc/${pid}/${file}`, 'utf8')
 const statusMiB = (pid, name) => Number(new RegExp(`${name}:\\s+(\\d+)`).exec(proc(pid, 'status'))[1]) / 1024
 
 export const residentMiB = (pid) => statusMiB(pid, 'VmRSS')
+/** The part that is files, such as Node's own, and so shared with other processes. */
+export const sharedMiB = (pid) => statusMiB(pid, 'RssFile')
 export const peakMiB = (pid) => statusMiB(pid, 'VmHWM')
 
 /** User and system time of all threads. The kernel counts it in hundredths of a second. */

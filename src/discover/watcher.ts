@@ -73,7 +73,7 @@ function firstTryOf(watched: Watched): Watched {
 export class Watcher {
   private readonly sampler = new Sampler()
   private readonly waiting: { readonly steps: Steps<Sighting | undefined>; readonly bytes: number }[] = []
-  private bytesWaiting = 0
+  bytesWaiting = 0
   private sightings: Sighting[] = []
   private savedMs = BURST_MS
   private savedAt = performance.now()

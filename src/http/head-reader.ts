@@ -44,7 +44,8 @@ export class HeadReader {
   /** Where the last `read` stopped in its chunk. */
   offset = 0
   readonly head: RawHead = emptyHead()
-  private size = 0
+  /** How many bytes of the head have been read. */
+  size = 0
   /** The line so far, without a CR at its end. */
   private partial = ''
   private afterCr = false

@@ -66,7 +66,7 @@ export class ClusterEngine implements Engine {
     const round = catchUp ? ++this.round : 0
     const asked = this.listening()
     for (const member of asked) send(member, { type: 'collect', round, catchUp })
-    this.totals.usage.set(process.pid, usageNow(0))
+    this.totals.usage.set(process.pid, usageNow())
     await this.until(() => asked.every((one) => one.round >= round || !this.members.has(one)), COLLECT_WAIT_MS)
   }
 

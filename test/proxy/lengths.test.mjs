@@ -131,9 +131,9 @@ t.test('the copy of a large JSON body takes room while the thread has it, or els
   const thread = { submit: (_address, _job, moved, done) => void jobs.push({ moved, done }) }
   const checks = [1, 2].map(() => new DocumentCheck({ thread }, '', new HeldBody(room, 150_000), () => {}))
   for (const check of checks) check.isWhole(Buffer.from(text), false)
-  t.strictSame([room.used, jobs.map(({ moved }) => moved.length)], [text.length, [1, 0]])
+  t.strictSame([room.bodies, jobs.map(({ moved }) => moved.length)], [text.length, [1, 0]])
   jobs[0].done(true)
-  t.equal(room.used, 0)
+  t.equal(room.bodies, 0)
 
   const { port } = await start(t, { wait: '30ms', limits: { bufferedTotal: 150_000 } })
   t.ok((await ask(port, stating(text.length + 1, JSON_TYPE, text))).body === text)

@@ -44,6 +44,12 @@ const GAUGES: Record<string, Family> = {
     read: (_, { suggested }) => suggested,
   },
   postel_connections: usage('connections', 'Open client connections.'),
+  postel_waiting_uploads: usage('waitingUploads', 'Uploads that wait for their turn under limits.memory.'),
+  postel_memory_pressure_ratio: {
+    labels: [],
+    help: 'How much of its room under limits.memory the fullest process has taken. 0 with no limit.',
+    read: (totals) => [{ labels: [], value: Math.max(0, ...[...totals.usage.values()].map((one) => one.pressure)) }],
+  },
   postel_resident_memory_bytes: usage('residentBytes', 'Resident memory, summed over all processes.'),
   postel_heap_used_bytes: usage('heapBytes', 'JavaScript heap in use, summed over all processes.'),
   postel_certificate_expiry_timestamp_seconds: {

@@ -80,9 +80,16 @@ export const emptyDurations = (route: string): Durations => ({
   sum: 0,
 })
 
-/** A process as it is now. These are not added to what came before. */
-export interface Usage {
+/** What a process is serving now. */
+export interface Load {
   readonly connections: number
+  readonly waitingUploads: number
+  /** How much of its room under `limits.memory` is taken, from 0 to about 1. */
+  readonly pressure: number
+}
+
+/** A process as it is now. These are not added to what came before. */
+export interface Usage extends Load {
   readonly residentBytes: number
   readonly heapBytes: number
 }
@@ -103,13 +110,13 @@ export interface Batch {
 
 let residentBytes = 0
 
-export function usageNow(connections: number): Usage {
+export function usageNow(load: Load = { connections: 0, waitingUploads: 0, pressure: 0 }): Usage {
   try {
     residentBytes = process.memoryUsage.rss()
   } catch {
     // Reading it takes a file descriptor. When there is none to spare, the last figure stands.
   }
-  return { connections, residentBytes, heapBytes: getHeapStatistics().used_heap_size }
+  return { ...load, residentBytes, heapBytes: getHeapStatistics().used_heap_size }
 }
 
 /** A set of counts that adds up by counter and labels. */

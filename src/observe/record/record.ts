@@ -10,6 +10,8 @@ export interface RequestRecord extends Watched {
   readonly rescue?: (NonNullable<Watched['rescue']> & { readonly secondStatus: number | undefined }) | undefined
   readonly seconds: number
   readonly peer: string
+  /** Discovery is not to see it, since memory was short while it ran. */
+  readonly passedUp?: boolean
   /** With `accessLog`: the request's X-Request-Id, or the one that it was given. */
   readonly id?: string | undefined
   /** With `capture`, for a refused request: its bytes as they were sent, as far as they were read. */

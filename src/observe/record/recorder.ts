@@ -17,6 +17,7 @@ import {
   emptyDurations,
   HANDSHAKE_FAULTS,
   type HandshakeFault,
+  type Load,
   type ResponseCount,
   usageNow,
 } from './batch.js'
@@ -106,7 +107,7 @@ export class Recorder {
     if (outcome.rejected) this.rejections.rejected(request, request, outcome, outcome.refusal)
     else this.notRejected(request, outcome)
     if (isUpstreams(record)) this.upstreams.answered(upstreamOf(request), status)
-    if (this.config?.discover) this.watcher.see(record)
+    if (this.config?.discover && !record.passedUp) this.watcher.see(record)
 
     const accessLog = this.config?.accessLog
     const isPlain = outcome.kind === 'clean' && !outcome.rejected && observed.length === 0 && skipped.length === 0
@@ -246,7 +247,7 @@ export class Recorder {
   }
 
   /** A connection was closed to make room at a limit, because its address held the most. */
-  shed(limit: 'connections' | 'bufferedTotal', peer: string): void {
+  shed(limit: 'connections' | 'bufferedTotal' | 'memory', peer: string): void {
     this.counts.add('postel_connections_shed_total', [limit])
     if (this.rate.allows([limit]))
       this.log('warn', { limit, peer }, `closed a connection to stay within limits.${limit}`)
@@ -278,6 +279,11 @@ export class Recorder {
     }
   }
 
+  /** What discovery holds of the requests that it has yet to look at. */
+  get footprint(): number {
+    return this.watcher.bytesWaiting
+  }
+
   /** Resolves when discovery has looked at the requests that have ended, or sooner if that would take long. */
   caughtUp(): Promise<void> {
     return this.watcher.caughtUp()
@@ -289,7 +295,7 @@ export class Recorder {
   }
 
   /** Hands over what has been counted, and starts again from nothing. */
-  collect(connections: number): Batch {
+  collect(load: Load): Batch {
     const { counts, routes, upstreams, findings, examples } = this
     const rejections = this.rejections.take()
     this.upstreams = new UpstreamTallies()
@@ -311,7 +317,7 @@ export class Recorder {
       upstreams: upstreams.all(),
       examples,
       sampled: this.watcher.collect(),
-      usage: usageNow(connections),
+      usage: usageNow(load),
     }
   }
 }

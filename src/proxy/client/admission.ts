@@ -41,6 +41,10 @@ export class Admission {
 
   constructor(private readonly shared: Shared) {}
 
+  private get hasRoom(): boolean {
+    return this.ledger.total < this.shared.runtime.limits.connections && !this.shared.room.full
+  }
+
   /** Gives a seat to a socket that was just accepted. `admit` or `awaitAddress` must follow. */
   arrive(address: string): Seat {
     return new Seat(this.ledger, address)
@@ -52,7 +56,7 @@ export class Admission {
     this.giveUp(seat)
     const share = ledger.open(address, seat)
     seat.address = address
-    if (ledger.total < this.shared.runtime.limits.connections || this.makeRoom(share)) {
+    if (this.hasRoom || this.makeRoom(share)) {
       this.outside.delete(seat)
       seat.share = share
       ledger.resize(share, 1)
@@ -65,7 +69,7 @@ export class Admission {
 
   /** For a connection whose PROXY header is still to come. Below the limit it counts for the balancer meanwhile. */
   awaitAddress(seat: Seat): void {
-    if (this.ledger.total < this.shared.runtime.limits.connections) this.admit(seat, seat.address)
+    if (this.hasRoom) this.admit(seat, seat.address)
     else this.keepOutside(seat)
   }
 
@@ -86,7 +90,7 @@ export class Admission {
     const lead = victim.holder === holder ? 0 : victim.holder.size - (holder.size + 1)
     const stale = standing === 'idle' && performance.now() - seat.idleSince > STALE_MS
     if (lead < 0 || (lead === 0 && !stale)) return false
-    this.shared.recorder.shed('connections', seat.address)
+    this.shared.recorder.shed(this.shared.room.full ? 'memory' : 'connections', seat.address)
     seat.session?.shed()
     this.leave(seat)
     return true

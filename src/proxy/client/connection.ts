@@ -7,14 +7,17 @@ import { blankRequest, type HeadResult, repairHead } from '../../repair/head.js'
 import type { Request } from '../../repair/request.js'
 import type { ClientSide, Ending } from '../exchange/client-side.js'
 import { Exchange } from '../exchange/exchange.js'
+import { WITHOUT_TURN } from '../exchange/turns.js'
 import type { Runtime } from '../runtime.js'
 import { DRAIN_GRACE_MS, type Peer, type Session, type Shared } from '../shared.js'
 import { Silence } from '../silence.js'
 import type { Seat } from './admission.js'
 import { Arriving } from './arriving.js'
-import { Input, stopReadingAhead } from './input.js'
+import { Footprint } from './footprint.js'
+import { Input } from './input.js'
 import { Linger } from './linger.js'
 import type { Paced } from './pacer.js'
+import { halt, readOn, stopReadingAhead } from './reading.js'
 import { Replies } from './replies.js'
 import { Tunnel } from './tunnel.js'
 
@@ -25,6 +28,8 @@ const CAPTURED_BODY = 64 * 1024
 const KEEP_ALIVE_MS = 60_000
 /** How long junk that no route drops waits for a method, which only decides the name of its refusal. */
 const JUNK_WAIT_MS = 100
+/** A head is in memory as its lines, as the text for the upstream, and as that text's bytes. */
+const HEAD_COPIES = 3
 
 /**
  * - `idle`: no request has begun.
@@ -57,6 +62,11 @@ export class Connection implements Session, ClientSide, Paced {
   private turn: 'granted' | 'ask' | 'used' | undefined
   private trustedUnder: Runtime | undefined
   private trusted = false
+  /** Only under a memory limit. */
+  private footprint: Footprint | undefined
+  /** The size of the current request's head, or of what has come of it. */
+  private headBytes = 0
+  private halted = false
 
   constructor(
     private readonly socket: Socket,
@@ -99,8 +109,8 @@ export class Connection implements Session, ClientSide, Paced {
     if (this.phase === 'tunnel' || this.phase === 'closing') return
     this.input.add(chunk)
     this.arriving?.endSilence()
-    if (this.phase === 'queued') this.socket.pause()
-    else this.pump()
+    if (this.phase === 'queued') this.pause()
+    this.pump()
     if (this.exchange?.measuring && this.input.isLarge) this.readInNextTurn()
   }
 
@@ -147,12 +157,46 @@ export class Connection implements Session, ClientSide, Paced {
     }
     this.turn = undefined
     if (this.exchange !== undefined) this.seat.stand(this.exchange.bodyPending ? 'unfinished' : 'busy')
-    if (input.inCheck) socket.pause()
+    this.weigh()
+    if (this.phase === 'head' || this.phase === 'queued') this.refuseForMemory()
+    if (input.inCheck || this.exchange?.waitsForTurn) this.pause()
     else if (input.chunk !== undefined && !this.exchange?.measuring && this.phase !== 'head') {
-      if (this.phase !== 'queued') socket.pause()
+      if (this.phase !== 'queued' || input.length > WITHOUT_TURN) this.pause()
     } else if (this.ended) this.onInputEnd()
-    else if (this.exchange?.bodyPending && !this.exchange.wantsBody) socket.pause()
-    else if (socket.isPaused()) socket.resume()
+    else if (this.exchange?.bodyPending && !this.exchange.wantsBody) this.pause()
+    else if (socket.isPaused()) this.resume()
+  }
+
+  private pause(): void {
+    this.halted = this.shared.room.limited
+    if (this.halted) halt(this.socket)
+    else this.socket.pause()
+  }
+
+  private resume(): void {
+    if (this.halted) readOn(this.socket)
+    else this.socket.resume()
+    this.halted = false
+  }
+
+  /** Tells the room what this connection holds now. */
+  weigh(): void {
+    const { socket, input, shared, exchange } = this
+    if (!shared.room.limited && this.footprint === undefined) return
+    this.footprint ??= new Footprint(shared.room)
+    const buffered = input.footprint + socket.readableLength + socket.writableLength
+    const request = (exchange?.sent ? HEAD_COPIES : 1) * this.headBytes + (exchange?.footprint ?? 0)
+    this.footprint.set(this.gone ? 0 : buffered + request + (this.tunnel?.footprint ?? 0))
+  }
+
+  /** A head that is not yet whole, or not yet read, is refused by the same measure as a request that begins. */
+  private refuseForMemory(): void {
+    if (this.lacksMemory(this.headBytes + this.input.length)) this.refuse(refusal('memory-full'))
+  }
+
+  /** Whether a new request of this size cannot be taken. */
+  private lacksMemory(size: number): boolean {
+    return size > WITHOUT_TURN ? this.shared.room.closed : this.shared.room.full
   }
 
   /** Returns whether to offer what is left of the input again. */
@@ -196,6 +240,7 @@ export class Connection implements Session, ClientSide, Paced {
     }
     const raw = this.reader.read(chunk, this.input.offset)
     this.input.use(this.reader.offset)
+    this.headBytes = this.reader.size
     if (raw instanceof Refusal) this.refuse(raw)
     else if (raw !== undefined) this.onHead(repairHead(raw, policy, limits))
     else if (this.reader.started) this.awaitHead()
@@ -219,6 +264,7 @@ export class Connection implements Session, ClientSide, Paced {
   /** Returns whether the head is settled. */
   private readArrival(arriving: Arriving): boolean {
     const result = arriving.read()
+    this.headBytes = this.reader?.size ?? 0
     if (result !== undefined) this.onHead(result)
     return result !== undefined
   }
@@ -227,8 +273,10 @@ export class Connection implements Session, ClientSide, Paced {
     const exchange = this.begin(request)
     // With no body announced, what waits is another request, and no part of this one's capture.
     if (why !== undefined && !request.sentHead.lines.some(readsLikeFraming)) this.input.discard()
-    if (why === undefined) exchange.start()
-    else exchange.refuse(why)
+    const size = this.headBytes + (request.framing === 'chunked' ? Number.POSITIVE_INFINITY : request.framing)
+    if (why !== undefined) exchange.refuse(why)
+    else if (this.lacksMemory(size)) exchange.refuse(refusal('memory-full'))
+    else exchange.start()
   }
 
   private begin(request: Request): Exchange {
@@ -258,6 +306,7 @@ export class Connection implements Session, ClientSide, Paced {
 
   onExchangeEnd(ending: Ending, discardWaiting: boolean): void {
     this.exchange = undefined
+    this.headBytes = 0
     this.arriving?.endSilence()
     this.arriving = undefined
     this.input.dropTranscript()
@@ -266,6 +315,7 @@ export class Connection implements Session, ClientSide, Paced {
     else if (ending === 'close') this.close()
     else if (ending === 'reset') this.reset()
     else this.openTunnel(ending)
+    this.weigh()
   }
 
   private awaitRequest(): void {
@@ -290,6 +340,7 @@ export class Connection implements Session, ClientSide, Paced {
     this.phase = phase
     this.input.discard()
     this.replies.flush()
+    if (this.halted) this.resume()
   }
 
   private close(): void {
@@ -306,6 +357,8 @@ export class Connection implements Session, ClientSide, Paced {
   }
 
   checkTime(now: number): void {
+    this.weigh()
+    if (this.footprint?.hasStalled(now, this.moved())) this.giveWay()
     if (this.shared.draining && this.phase === 'idle' && this.input.chunk === undefined) {
       this.deadline = Math.min(this.deadline, now + DRAIN_GRACE_MS)
     }
@@ -320,6 +373,24 @@ export class Connection implements Session, ClientSide, Paced {
       this.close()
       // With no answer left to protect there is no need to linger. TLS still gets to send its closure alert.
       if (this.socket.writableLength === 0) this.socket.destroySoon()
+    }
+  }
+
+  /** How many bytes the client has sent and read, if it is the one that is awaited. */
+  private moved(): number | undefined {
+    const { socket, phase } = this
+    const awaited = phase === 'head' || (this.exchange?.awaitsClient ?? socket.writableNeedDrain)
+    return awaited ? socket.bytesRead + socket.bytesWritten - socket.writableLength : undefined
+  }
+
+  /** The client has stalled. It may take its time, unless what it holds keeps other requests out or waiting. */
+  private giveWay(): void {
+    const { room, recorder } = this.shared
+    if (room.closed || (room.crowded && room.turns.anyWaiting && this.exchange?.streamInstead() === false)) {
+      recorder.shed('memory', this.peer.address)
+      if (this.phase === 'head') this.refuse(refusal('memory-full'))
+      else if (this.exchange?.bodyPending) this.exchange.refuse(refusal('memory-full'))
+      else this.destroy()
     }
   }
 
@@ -347,5 +418,6 @@ export class Connection implements Session, ClientSide, Paced {
     this.phase = 'closing'
     this.input.discard()
     this.socket.destroy()
+    this.weigh()
   }
 }

@@ -1,7 +1,7 @@
-import type { Socket } from 'node:net'
 import { ByteWriter } from '../../http/byte-writer.js'
 import { CR, LF } from '../../http/bytes.js'
 
+const SMALL = 32 * 1024
 /** More than any one read. */
 const LARGE = 128 * 1024
 /** Copying more than this holds up other clients. */
@@ -36,8 +36,18 @@ export class Input {
     return this.chunk?.subarray(this.offset)
   }
 
+  /** How many bytes are waiting. */
+  get length(): number {
+    return (this.chunk?.length ?? 0) - this.offset
+  }
+
   get isLarge(): boolean {
-    return (this.chunk?.length ?? 0) - this.offset > LARGE
+    return this.length > LARGE
+  }
+
+  /** What it keeps in memory. A measured body, which may be larger, is counted by its upload. */
+  get footprint(): number {
+    return Math.min(this.chunk?.length ?? 0, LARGE) + (this.transcript?.length ?? 0)
   }
 
   /** Whether another request is waiting, and not just a stray line end. */
@@ -66,8 +76,8 @@ export class Input {
     this.offset = end
     this.joined = undefined
     if (end >= this.chunk.length) this.discard()
-    else if (end > LARGE && 2 * end > this.chunk.length) {
-      // A small rest must not keep a large body alive.
+    else if (end > SMALL && 2 * end > this.chunk.length) {
+      // A small rest must not keep a large head or body alive.
       this.chunk = Buffer.from(this.chunk.subarray(end))
       this.offset = 0
     }
@@ -117,12 +127,4 @@ export class Input {
     if (copy !== undefined) copy.add(chunk.subarray(start, end))
     else transcript.bytes(chunk, start, Math.min(end, start + Math.max(0, this.transcriptLimit - transcript.length)))
   }
-}
-
-/**
- * Makes a paused socket stop reading after one chunk. Node would read on until 16 or 64 KiB are waiting, and at a
- * byte a packet those take megabytes. It has no public setting for the reading side alone.
- */
-export function stopReadingAhead(socket: Socket): void {
-  ;(socket as Socket & { _readableState: { highWaterMark: number } })._readableState.highWaterMark = 1
 }

@@ -1,5 +1,6 @@
 import type { Socket } from 'node:net'
 import { setImmediate as nextTurn } from 'node:timers/promises'
+import { capacityOf, memoryLimitOf } from '../../config/memory.js'
 import type { Config } from '../../config/resolve.js'
 import { refusal } from '../../http/refusal.js'
 import type { Batch } from '../../observe/record/batch.js'
@@ -12,6 +13,7 @@ import { Runtime } from '../runtime.js'
 import { type Peer, plainAddress, type Shared } from '../shared.js'
 import { Admission, type Seat } from './admission.js'
 import { Connection } from './connection.js'
+import { CONNECTION_BYTES, Footprint, TLS_BYTES } from './footprint.js'
 import { Handshake } from './handshake.js'
 import { Pacer } from './pacer.js'
 import { type Binding, type Entrance, Ports } from './ports.js'
@@ -26,6 +28,8 @@ export class Listener {
   private readonly ports: Ports
   private readonly shared: Shared
   private readonly admission: Admission
+  /** What discovery holds. */
+  private readonly sampled: Footprint
   private readonly seats = new Set<Seat>()
   private clock: NodeJS.Timeout | undefined
   private accepted = 0
@@ -43,6 +47,7 @@ export class Listener {
       draining: false,
       room: new Room(recorder),
     }
+    this.sampled = new Footprint(this.shared.room)
     this.admission = new Admission(this.shared)
     this.ports = new Ports(config, recorder, (tcp, entrance) => this.accept(tcp, entrance))
   }
@@ -72,6 +77,10 @@ export class Listener {
   }
 
   private adopt(runtime: Runtime): void {
+    this.shared.room.configure(
+      capacityOf(memoryLimitOf(undefined), runtime.config.workers),
+      runtime.limits.bufferedTotal,
+    )
     this.shared.recorder.configure(runtime)
     this.shared.keeper.configure(runtime.config)
     clearInterval(this.clock)
@@ -81,7 +90,9 @@ export class Listener {
   /** What has been counted since the last call. With `catchUp`, discovery first looks at the requests that wait for it. */
   async collect(catchUp = true): Promise<Batch> {
     if (catchUp) await this.shared.recorder.caughtUp()
-    return this.shared.recorder.collect(this.seats.size)
+    const { recorder, room } = this.shared
+    const pressure = room.used / room.capacity
+    return recorder.collect({ connections: this.seats.size, waitingUploads: room.turns.waiting, pressure })
   }
 
   accept(tcp: Socket, entrance: Entrance): void {
@@ -99,12 +110,15 @@ export class Listener {
     if (proxyProtocol) admission.awaitAddress(seat)
     else admission.admit(seat, address)
     this.seats.add(seat)
-    tcp.on('close', () => this.forget(seat))
+    const bytes = CONNECTION_BYTES + (tls === undefined ? 0 : TLS_BYTES)
+    const why = shared.room.full ? 'memory-full' : 'too-many-connections'
+    shared.room.count(bytes)
+    tcp.on('close', () => this.forget(seat, bytes))
     const serve = (socket: Socket, peer: Peer): void => {
       if (socket !== tcp) socket.on('error', () => socket.destroy())
       const connection = new Connection(socket, peer, shared, seat)
       seat.session = connection
-      if (!seat.admitted) connection.refuse(refusal('too-many-connections'))
+      if (!seat.admitted) connection.refuse(refusal(why))
     }
     if (proxyProtocol || tls !== undefined) {
       const handshake = new Handshake(tcp, seat, admission, shared, entrance, serve)
@@ -113,7 +127,8 @@ export class Listener {
     } else serve(tcp, { address, unnamed: false, secure: scheme === 'https', tcp })
   }
 
-  private forget(seat: Seat): void {
+  private forget(seat: Seat, bytes: number): void {
+    this.shared.room.count(-bytes)
     seat.session?.destroy()
     // A Set's old tables keep what they held until a full collection. That must not be every connection's objects.
     seat.session = undefined
@@ -125,6 +140,8 @@ export class Listener {
   private checkTimes(): void {
     const now = performance.now()
     for (const { session } of this.seats) session?.checkTime(now)
+    this.sampled.set(this.shared.recorder.footprint)
+    this.shared.room.turns.checkTime(now)
     this.shared.runtime.sweep(now)
     this.shared.rewriter.sweep(now)
     this.shared.recorder.tick(now)

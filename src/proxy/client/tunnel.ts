@@ -1,5 +1,7 @@
 import type { Socket } from 'node:net'
 
+const SOCKET_BYTES = 4 * 1024
+
 /** Joins a client to the upstream after a 101. It may be quiet for ever, but not stuck or half closed. */
 export class Tunnel {
   private moved = 0
@@ -15,6 +17,11 @@ export class Tunnel {
     client.on('close', (failed) => (failed || !client.readableEnded ? upstream.destroy() : upstream.destroySoon()))
     client.pipe(upstream)
     upstream.pipe(client)
+  }
+
+  /** What it holds beside the client's socket. */
+  get footprint(): number {
+    return SOCKET_BYTES + this.upstream.readableLength + this.upstream.writableLength
   }
 
   checkTime(now: number): void {

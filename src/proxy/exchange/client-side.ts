@@ -25,6 +25,8 @@ export interface ClientSide {
   trustsPeer(runtime: Runtime): boolean
   /** Asks for the input to be offered again, soon. */
   wake(): void
+  /** Tells the room what the connection holds now. */
+  weigh(): void
   /** Turns on TCP keep-alive, for an answer that may be quiet for ever. */
   watchForSilence(): void
   onExchangeEnd(ending: Ending, discardWaiting: boolean): void

@@ -37,6 +37,10 @@ type Phase = 'asking' | 'answering' | 'confirming' | 'over'
 /** What the exchange cannot go on without. */
 type Wait = 'postel' | 'client-sending' | 'client-reading' | 'upstream-head' | 'upstream-progress' | 'next-event'
 
+/** What an exchange's own objects take, and those of its connection to the upstream. */
+const EXCHANGE_BYTES = 6 * 1024
+const LINK_BYTES = 16 * 1024
+
 /** The life of one repaired request: take its body, forward it, relay the answer, record it. */
 export class Exchange implements ResponseSink, UploadOwner, GateOwner {
   readonly trace: Trace
@@ -68,6 +72,7 @@ export class Exchange implements ResponseSink, UploadOwner, GateOwner {
     this.options = connectionOptions(request.fields)
     this.upgrade = offeredUpgrade(request, this.options, runtime.upgrades)
     this.trace = new Trace(runtime.config, request.fields)
+    if (client.shared.room.short) this.trace.passUp()
     this.keeping = Keeping.of(client, runtime, request)
     if (runtime.planner?.covers(request)) this.rescue = new AnswerGate(this, client, runtime.planner, request)
   }
@@ -78,7 +83,25 @@ export class Exchange implements ResponseSink, UploadOwner, GateOwner {
   }
 
   get wantsBody(): boolean {
-    return this.bodyPending && this.upload?.phase !== 'blocked'
+    return this.bodyPending && this.upload?.phase !== 'blocked' && !this.waitsForTurn
+  }
+
+  get waitsForTurn(): boolean {
+    return this.upload?.waiting === true
+  }
+
+  get awaitsClient(): boolean {
+    return this.waitingFor().startsWith('client')
+  }
+
+  /** Whether the request has gone to the upstream's side. */
+  get sent(): boolean {
+    return this.call !== undefined
+  }
+
+  /** What it holds outside any `HeldBody`. */
+  get footprint(): number {
+    return EXCHANGE_BYTES + (this.sent ? LINK_BYTES : 0) + this.trace.footprint + (this.upload?.footprint ?? 0)
   }
 
   /** Whether the client's input is only being looked at, so that more must be read although none is used. */
@@ -154,6 +177,11 @@ export class Exchange implements ResponseSink, UploadOwner, GateOwner {
     this.call.start()
   }
 
+  /** Passes on what is held of the body. Returns false if a large one is held that cannot be passed on. */
+  streamInstead(): boolean {
+    return this.upload?.streamInstead() !== false
+  }
+
   onProgress(): void {
     this.quietSince = undefined
   }
@@ -174,6 +202,7 @@ export class Exchange implements ResponseSink, UploadOwner, GateOwner {
     this.phase = 'answering'
     this.head = head
     this.onProgress()
+    if (!this.bodyPending) this.upload?.endTurn()
     this.keeping?.onHead(head, request, this.refusal !== undefined)
     if (client.ended && !client.input.hasNext && this.refusal === undefined) this.outlook = 'doubt'
     else this.outlook = keepAlive ? 'keep' : 'close'
@@ -191,7 +220,9 @@ export class Exchange implements ResponseSink, UploadOwner, GateOwner {
   onData(chunk: Buffer): boolean {
     this.onProgress()
     this.keeping?.onData(chunk)
-    return this.client.replies.data(chunk)
+    const keepsUp = this.client.replies.data(chunk)
+    if (!keepsUp) this.client.weigh()
+    return keepsUp
   }
 
   onClientDrained(): void {
@@ -258,7 +289,7 @@ export class Exchange implements ResponseSink, UploadOwner, GateOwner {
     const { phase, client, upload } = this
     // undici times the connecting.
     if (phase === 'asking' && this.call?.sent === false) return 'postel'
-    if (upload?.phase === 'rewriting' || upload?.listening || this.rescue?.between) return 'postel'
+    if (upload?.phase === 'rewriting' || upload?.listening || upload?.waiting || this.rescue?.between) return 'postel'
     if (phase === 'asking' && !this.bodyPending) return 'upstream-head'
     if (phase === 'confirming') return client.replies.unsent ? 'client-reading' : 'postel'
     if (client.replies.behind) return 'client-reading'
@@ -273,6 +304,7 @@ export class Exchange implements ResponseSink, UploadOwner, GateOwner {
 
   /** Ends the exchange if the side that it is waiting for has been quiet too long. */
   checkTime(now: number): void {
+    if (this.client.shared.room.short) this.trace.passUp()
     this.upload?.checkTime(now)
     this.rescue?.checkTime(now)
     if (this.phase === 'over') return
@@ -318,6 +350,7 @@ export class Exchange implements ResponseSink, UploadOwner, GateOwner {
       server: head !== undefined && request.framing === 'chunked' ? firstValue(head.fields, 'server') : undefined,
       rescue,
       id: trace.id,
+      passedUp: !trace.discovers || client.shared.room.short,
       sent: refusal === undefined || kept ? undefined : client.input.readTranscript(this.upload?.pending !== false),
       body: trace.bodyStart,
       bodyWhole: trace.bodyWhole,

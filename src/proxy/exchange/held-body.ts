@@ -21,12 +21,14 @@ export class HeldBody {
 
   /**
    * A body with a `tenant` is needed: its request is refused if it cannot be held, so an address that holds more makes
-   * room for it. Any other body could as well stream, and gets only what is left of `total`.
+   * room for it. Any other body could as well stream, and gets only what is left of `total`. Under a memory limit it
+   * must also find room there, unless it is an `isUpload`, which waits for its turn instead.
    */
   constructor(
     private readonly room: Room,
     private readonly total: number,
     tenant?: Tenant,
+    private readonly isUpload = false,
   ) {
     this.share = tenant && room.needed.open(tenant.address, tenant)
   }
@@ -34,7 +36,7 @@ export class HeldBody {
   /** Whether it could grow to this size, as far as can be told now. */
   couldHold(size: number): boolean {
     const { room, share, total } = this
-    if (share === undefined) return size <= this.size || room.used - this.size + size <= total
+    if (share === undefined) return size <= this.size || this.isLeft(size, total)
     return room.fits(share, size, total) || (size <= total && room.victimFor(share) !== undefined)
   }
 
@@ -44,10 +46,16 @@ export class HeldBody {
     if (size <= this.size) return true
     if (share !== undefined) {
       if (!room.grow(share, size, total)) return false
-    } else if (room.used - this.size + size <= total) room.spare += size - this.size
+    } else if (this.isLeft(size, total)) room.spare += size - this.size
     else return false
     this.size = size
     return true
+  }
+
+  private isLeft(size: number, total: number): boolean {
+    const { room } = this
+    const more = size - this.size
+    return room.bodies + more <= total && (this.isUpload || room.canSpare(more, size))
   }
 
   /**

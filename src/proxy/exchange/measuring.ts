@@ -54,9 +54,7 @@ export class Measuring {
     }
     client.input.inCheck = check.running
     if (check.running) {
-      // Nothing is read meanwhile, so that time is no silence of the client's.
-      silence.end()
-      this.seen = -1
+      this.pause()
       return false
     }
     verdict ??= upload.grow(bytes.length)
@@ -69,6 +67,12 @@ export class Measuring {
       this.seen = bytes.length
     }
     return false
+  }
+
+  /** Nothing is read until the next `look`, so that time is no silence of the client's. */
+  pause(): void {
+    this.silence.end()
+    this.seen = -1
   }
 
   stop(): void {

@@ -10,7 +10,8 @@ import type { LargeBody } from '../../repair/intent/rule.js'
 export class Trace {
   /** With `accessLog`. */
   readonly id: string | undefined
-  private readonly discovers: boolean
+  /** False if discovery is off, or has been passed up. */
+  discovers: boolean
   private sample: Buffer | ByteWriter | undefined
   private tail: Buffer = EMPTY
   private size = 0
@@ -19,6 +20,16 @@ export class Trace {
   constructor({ accessLog, discover }: Config, fields: readonly Field[]) {
     this.id = accessLog ? firstValue(fields, 'x-request-id') || crypto.randomUUID() : undefined
     this.discovers = discover
+  }
+
+  get footprint(): number {
+    return this.sample?.length ?? 0
+  }
+
+  /** Memory is short, so discovery does not see this request. */
+  passUp(): void {
+    this.discovers = false
+    this.sample = undefined
   }
 
   get bodyStart(): Buffer | undefined {

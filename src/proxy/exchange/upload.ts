@@ -13,9 +13,12 @@ import { HeldBody } from './held-body.js'
 import { Measuring } from './measuring.js'
 import type { Tenant } from './room.js'
 import type { Trace } from './trace.js'
+import { type Place, type Taker, WITHOUT_TURN } from './turns.js'
 
 /** How long a body that rules only observe waits behind other bodies for the thread. */
 const WATCHED_WAIT_MS = 250
+/** The most that one read of a socket takes. */
+const READ_BYTES = 64 * 1024
 
 export interface UploadOwner {
   readonly request: Request
@@ -50,7 +53,7 @@ type Purpose = NonNullable<Request['hold']> | 'to-gather'
  * A request body on its way to the upstream. Past a limit, one that a rule must act on is refused, one that is observed
  * is only gathered, and one that is gathered streams.
  */
-export class Upload implements Tenant {
+export class Upload implements Tenant, Taker {
   phase: UploadPhase = 'holding'
   reader: BodyReader
   /** Undefined for a body that streams. */
@@ -60,6 +63,8 @@ export class Upload implements Tenant {
   /** While the body is with the thread, or waits for it. */
   private rewriting: { ticket: Ticket; watched: Buffer | undefined; since: number } | undefined
   private stream: Readable | undefined
+  /** Under a memory limit, for a large body that is read whole. */
+  private place: Place | undefined
 
   constructor(
     private readonly owner: UploadOwner,
@@ -69,7 +74,7 @@ export class Upload implements Tenant {
     this.reader = bodyReader(request.framing, runtime.limits.head)
     this.purpose = request.hold ?? this.gathering()
     const tenant = request.hold === 'to-act' ? this : undefined
-    this.held = new HeldBody(client.shared.room, runtime.limits.bufferedTotal, tenant)
+    this.held = new HeldBody(client.shared.room, runtime.limits.bufferedTotal, tenant, true)
   }
 
   get address(): string {
@@ -79,6 +84,18 @@ export class Upload implements Tenant {
   /** Whether the client still owes bytes. */
   get pending(): boolean {
     return this.measuring !== undefined || !this.reader.done
+  }
+
+  /** Whether it waits for its turn. */
+  get waiting(): boolean {
+    return this.place?.state === 'waiting'
+  }
+
+  /** What it holds outside its `HeldBody`, or may come to hold with no chance to make it wait. */
+  get footprint(): number {
+    const { framing } = this.owner.request
+    if (this.place !== undefined || (!this.pending && this.stream === undefined)) return 0
+    return framing === 'chunked' ? READ_BYTES : Math.min(framing, READ_BYTES)
   }
 
   /** Refuses a body whose stated length is past a limit, before the client sends it. */
@@ -99,7 +116,12 @@ export class Upload implements Tenant {
   }
 
   tryGrow(size: number): boolean {
-    return size <= this.sizeLimit && this.held.reserve(size)
+    const { room } = this.client.shared
+    // A measured body may run far past its stated length, which is all that its turn was for.
+    if (this.measuring !== undefined && size > (this.place?.whole ?? WITHOUT_TURN) && room.full) return false
+    if (size > this.sizeLimit || !this.held.reserve(size)) return false
+    if (this.place !== undefined) room.turns.grown(this.place, size, !this.pending)
+    return true
   }
 
   private get forRules(): boolean {
@@ -108,7 +130,8 @@ export class Upload implements Tenant {
 
   private get sizeLimit(): number {
     const { limits } = this.owner.request
-    return this.purpose === 'to-gather' ? limits.gatheredBody : limits.bufferedBody
+    const limit = this.purpose === 'to-gather' ? limits.gatheredBody : limits.bufferedBody
+    return Math.min(limit, this.client.shared.room.largestBody)
   }
 
   /** A chunked body is gathered only if the request offers another protocol, which cannot begin before its end. */
@@ -123,16 +146,58 @@ export class Upload implements Tenant {
     const { purpose } = this
     if (purpose === 'to-act') return refusal(why)
     this.purpose = purpose === 'to-observe' ? this.gathering() : undefined
+    if (this.purpose === undefined) this.endTurn()
     return purpose === 'to-observe' ? abandonIntent(this.owner.request) : undefined
   }
 
   start(): void {
     const { request } = this.owner
+    const { room } = this.client.shared
+    const whole = Math.min(request.framing === 'chunked' ? Number.POSITIVE_INFINITY : request.framing, this.sizeLimit)
+    if (room.limited && this.purpose !== undefined && whole > WITHOUT_TURN) this.place = room.turns.join(this, whole)
     if (request.measurement === undefined) this.beginReading()
     else {
       this.phase = 'measuring'
       this.measuring = new Measuring(request, this.client, this, this.owner.runtime.limits.bufferedTotal)
     }
+  }
+
+  onWait(): void {
+    this.measuring?.pause()
+    this.client.wake()
+  }
+
+  onTurn(): void {
+    this.owner.onUploadDrained()
+  }
+
+  /** Returns false if it goes on holding a large part of the body. */
+  streamInstead(): boolean {
+    const { held, owner, purpose, place } = this
+    if (place === undefined || !this.pending) return true
+    const mustHold = purpose === 'to-act' || this.measuring !== undefined || owner.upgrade !== undefined
+    if (mustHold) return place.size <= WITHOUT_TURN
+    const fault = purpose === 'to-observe' ? abandonIntent(owner.request, 'busy') : undefined
+    this.purpose = undefined
+    this.endTurn()
+    if (fault !== undefined) owner.refuse(fault)
+    else if (held.length > 0) this.accept(EMPTY)
+    return true
+  }
+
+  /** Its answer has begun, or it is held no more. */
+  endTurn(): void {
+    const { place, waiting } = this
+    this.place = undefined
+    if (place !== undefined) this.client.shared.room.turns.leave(place)
+    if (waiting) this.onTurn()
+  }
+
+  /** Returns whether the client's input may be taken now. If not, it waits for its turn. */
+  private mayRead(): boolean {
+    const { place, client, measuring } = this
+    const more = client.input.length - (measuring === undefined ? 0 : (place?.size ?? 0))
+    return place === undefined || client.shared.room.turns.mayRead(place, more)
   }
 
   /** Whether it waits only to see if the client has more to say. */
@@ -143,7 +208,7 @@ export class Upload implements Tenant {
   /** While `measuring`, looks at the client's input again. */
   measure(): void {
     const { owner, measuring } = this
-    const settled = measuring?.look()
+    const settled = this.mayRead() && measuring?.look()
     if (settled instanceof Refusal) owner.refuse(settled)
     else if (settled) {
       measuring?.stop()
@@ -161,6 +226,7 @@ export class Upload implements Tenant {
 
   /** Takes this body's bytes from the client's input. */
   read(): void {
+    if (!this.mayRead()) return
     const { input } = this.client
     const chunk = input.chunk ?? EMPTY
     const data = this.reader.read(chunk, input.offset)
@@ -199,12 +265,14 @@ export class Upload implements Tenant {
     const { held } = this
     if (held.length > 0) this.owner.trace.body(held.take(SAMPLE_LIMIT), false)
     held.release()
+    this.endTurn()
   }
 
   private accept(data: Buffer): void {
     const { held, reader } = this
     // Most bodies come in one read, and there is nothing to gather.
     if (held.length === 0 && (this.purpose === undefined || (reader.done && !this.forRules))) {
+      this.endTurn()
       this.owner.rescue?.onBody(data, reader.done, false)
       this.send(data)
       return
@@ -238,8 +306,10 @@ export class Upload implements Tenant {
     if (ticket !== undefined) this.rewriting = { ticket, watched, since: performance.now() }
   }
 
-  /** Ends the wait for the thread when it has lasted too long. */
+  /** Ends the wait for a turn, or for the thread, when it has lasted too long. */
   checkTime(now: number): void {
+    const stuckFor = this.waiting ? now - this.client.shared.room.turns.movedAt : 0
+    if (stuckFor > this.owner.runtime.timeout(this.owner.request, 'body')) this.owner.refuse(refusal('memory-full'))
     if (this.rewriting === undefined) return
     const { ticket, watched, since } = this.rewriting
     const patience = watched === undefined || ticket.started ? Number.POSITIVE_INFINITY : WATCHED_WAIT_MS
@@ -277,7 +347,10 @@ export class Upload implements Tenant {
       this.owner.forward(this.stream)
     }
     if (this.stream.destroyed) return
-    if (data.length > 0 && !this.stream.push(data) && !done) this.phase = 'blocked'
+    if (data.length > 0) this.stream.push(data)
+    // undici pauses the stream when the socket is behind. Reading on would only make a second chunk wait for it.
+    if (!done && (this.stream.readableLength > 0 || this.stream.isPaused())) this.phase = 'blocked'
+    else if (!done) this.held.release()
     if (done) this.stream.push(null)
   }
 
@@ -293,6 +366,6 @@ export class Upload implements Tenant {
       this.held.release()
       this.owner.onUploadDrained()
     }
-    return new Readable({ objectMode: true, highWaterMark: 1, read }).on('error', () => {})
+    return new Readable({ objectMode: true, highWaterMark: 0, read }).on('error', () => {})
   }
 }
