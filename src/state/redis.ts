@@ -7,15 +7,34 @@ import { RECORD_LIMIT, type Store, UnreadableRecord } from './store.js'
 /** A fleet that has stopped for good leaves nothing behind. */
 const EXPIRY_MS = (DAYS_KEPT + 1) * DAY_MS
 
+const CERTIFICATE = 'a client certificate, and Postel has none. Give Redis "tls-auth-clients no" and a password'
+/** The alert that names the cause is lost if a reset overtakes it, and TLS 1.2 has only a general one. */
+const TURNED_AWAY = /^(?:ECONNRESET|EPIPE)$|ALERT_HANDSHAKE_FAILURE|closed/
+
 interface Client {
   readonly isOpen: boolean
   sendCommand(command: string[]): Promise<unknown>
 }
 
+interface Login {
+  readonly username?: string
+  readonly password?: string
+}
+
+function loginIn(url: string): Login {
+  const [username = '', password = ''] = [new URL(url).username, new URL(url).password].map(decodeURIComponent)
+  if (username === '') return password === '' ? {} : { password }
+  // As for redis-cli, a word with no colon behind it is the password. URL does not tell `user:@` from `user@`.
+  return /\/\/[^:/]*:.*@/.test(url) ? { username, password } : { password: username }
+}
+
 export class RedisStore implements Store {
   readonly kind = 'redis'
   private readonly url: URL
+  private readonly login: Login
   private client: Client | undefined
+  /** Whether Redis has ever answered a command. */
+  private hasAnswered = false
   private connection: AbortController | undefined
 
   constructor(
@@ -23,6 +42,7 @@ export class RedisStore implements Store {
     private readonly key: string,
   ) {
     this.url = new URL(url)
+    this.login = loginIn(url)
   }
 
   async now(): Promise<number> {
@@ -64,7 +84,9 @@ export class RedisStore implements Store {
     const client = this.client?.isOpen ? this.client : this.connect()
     const { connection } = this
     try {
-      return (await (await client).sendCommand(command)) as Reply
+      const reply = await (await client).sendCommand(command)
+      this.hasAnswered = true
+      return reply as Reply
     } catch (error) {
       // After a failover the old primary answers READONLY, and only a new connection finds the new one.
       const isBroken = !(error instanceof ErrorReply) || error.message.startsWith('READONLY')
@@ -75,7 +97,7 @@ export class RedisStore implements Store {
 
   /** The library neither reconnects nor queues, so that each call fails at once while Redis is down. */
   private async connect(): Promise<Client> {
-    const { protocol, hostname, port, username, password, pathname } = this.url
+    const { protocol, hostname, port, pathname } = this.url
     this.hangUp()
     const connection = new AbortController()
     this.connection = connection
@@ -88,9 +110,7 @@ export class RedisStore implements Store {
     }
     const client = createClient({
       socket: protocol === 'rediss:' ? { ...socket, tls: true, ...(isIP(host) === 0 && { servername: host }) } : socket,
-      ...(username !== '' && password !== '' && { username: decodeURIComponent(username) }),
-      // As for redis-cli, a word that stands alone before the @ is the password.
-      ...(username + password !== '' && { password: decodeURIComponent(password || username) }),
+      ...this.login,
       database: Number(pathname.slice(1)),
       RESP: 2,
       disableOfflineQueue: true,
@@ -109,6 +129,10 @@ export class RedisStore implements Store {
 
   /** Redis quotes the arguments of a command that it does not know, and those of AUTH are the password. */
   private causeOf({ message, code, name }: NodeJS.ErrnoException): string {
+    if (code?.endsWith('CERTIFICATE_REQUIRED')) return `Redis wants ${CERTIFICATE}`
+    if (this.url.protocol === 'rediss:' && !this.hasAnswered && TURNED_AWAY.test(code ?? message)) {
+      return `Redis hung up (${code ?? 'closed'}), as it does when it wants ${CERTIFICATE}`
+    }
     return (message || code || name).replace(/,? with args beginning with.*/s, '')
   }
 }
