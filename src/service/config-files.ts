@@ -1,5 +1,6 @@
 import { readFileSync, statSync } from 'node:fs'
 import { readFile } from 'node:fs/promises'
+import { ConfigError } from '../config/problems.js'
 import type { Config } from '../config/resolve.js'
 import { FileWatch } from './file-watch.js'
 
@@ -8,9 +9,17 @@ type Content = Buffer | string | undefined
 
 const codeOf = (error: unknown): Content => (error as NodeJS.ErrnoException).code
 
+/** With no settings the config file would drop every route, and `watch`. An included file may be commented out. */
+function isEmpty(content: Buffer, isConfigFile: boolean): boolean {
+  const text = content.toString('latin1').replace(/^(?:\xef\xbb\xbf|\xff\xfe|\xfe\xff)|\0/g, '')
+  return (isConfigFile ? text.replace(/^\s*(?:#.*|---)/gm, '') : text).trim() === ''
+}
+
 /** Reads a config, and knows which files went into it, also if it turned out to be wrong. */
 export class ConfigFiles {
   private contents = new Map<string, Content>()
+  /** The files that have been seen with something in them. */
+  private readonly filled = new Set<string>()
 
   /** `load` names each file before it reads it, so a change in between costs a reload too many, and never one too few. */
   constructor(private readonly load: (beforeRead: (file: string) => void) => Config) {}
@@ -35,6 +44,14 @@ export class ConfigFiles {
       if (statSync(file).isFile()) this.contents.set(file, readFileSync(file))
     } catch (error) {
       this.contents.set(file, codeOf(error))
+    }
+    const content = this.contents.get(file)
+    if (!Buffer.isBuffer(content)) return
+    if (!isEmpty(content, this.contents.size === 1)) this.filled.add(file)
+    else if (this.filled.has(file)) {
+      throw new ConfigError([
+        `${file}: has become empty, as it does while it is saved. If that is meant, write {} in it`,
+      ])
     }
   }
 }
