@@ -5,8 +5,12 @@ import { Refusal } from '../../http/refusal.js'
 import type { Shortfall } from '../../observe/output/capture-file.js'
 import { mayBeRest } from '../../repair/intent/length/listening.js'
 import type { Request } from '../../repair/request.js'
-import { type Copy, type Input, SLOW_TO_COPY } from '../client/input.js'
+import type { Copy, Input } from '../client/input.js'
 import type { HeldBody } from '../exchange/held-body.js'
+
+/** Whether the bytes behind a body are no other request, and not the first letters of one either. */
+const isSurplus = (behind: Buffer): boolean =>
+  mayBeRest(behind) && !/^[\r\n]*[A-Z]+ ?$/.test(behind.toString('latin1', 0, 32))
 
 /** Where the body of a request ends that was refused by its head. It is undefined if nothing tells. */
 export function statedFraming({ method, sentHead, framing }: Request, head: Buffer): Framing | undefined {
@@ -44,7 +48,7 @@ export class RequestCopy implements Copy {
     const end = isBroken ? piece.length : reader.offset
     this.hold(piece.subarray(0, end))
     // A length that is too short leaves the end of the body here, and a rule can mend that only if it is kept.
-    if (reader.done && mayBeRest(piece.subarray(end))) this.hold(piece.subarray(end))
+    if (reader.done && isSurplus(piece.subarray(end))) this.hold(piece.subarray(end))
     if (isBroken || reader.done || this.shortfall !== undefined) this.close()
   }
 
@@ -96,11 +100,10 @@ export class RequestCopy implements Copy {
     const { body } = this
     const room = this.maxBody - body.length
     if (!body.reserve(body.length + Math.min(piece.length, room))) this.shortfall = 'buffers-full'
-    else if (piece.length > room) {
-      body.addCopy(piece.subarray(0, room))
-      this.shortfall = 'too-large'
-    } else if (piece.length <= SLOW_TO_COPY) body.add(piece)
-    // The upload may give the memory of so large a piece away to the rules' thread.
-    else body.addCopy(piece)
+    else {
+      // The upload may free the memory of a large piece, or give it away to the rules' thread.
+      body.addCopy(piece.length > room ? piece.subarray(0, room) : piece)
+      if (piece.length > room) this.shortfall = 'too-large'
+    }
   }
 }

@@ -8,7 +8,7 @@ const SPELLED_VERSION = /^(?!v?[\d.]*[x*]?$)\w[\w.+-]*$/i
 /** No letter, digit or joining punctuation may touch the name. */
 const BEFORE = '(?<![\\w.\\x80-\\xff-]|%[89a-f][\\da-f])'
 const AFTER = '(?:/([^ \\t;,()\\[\\]/]*)|[ \\t]+(v?\\d[^ \\t;,()\\[\\]/]*)|(?![\\w.%\\x80-\\xff-]))'
-const READ_LIMIT = 2048
+export const READ_LIMIT = 2048
 
 /** iOS escapes a name's spaces and its UTF-8. */
 function spellings(char: string): string {
@@ -54,7 +54,8 @@ export class ClientPattern {
     return this.versionsIn(userAgent).some((text) => this.admits(text))
   }
 
-  private admits(text: string): boolean {
+  /** Whether it covers a version of its product, as a User-Agent spells that. */
+  admits(text: string): boolean {
     const { versions } = this
     if (typeof versions !== 'object') return versions === undefined || versions === text
     const version = readVersion(text)

@@ -59,7 +59,7 @@ export class Conditions {
     this.count = [this.methods, this.hosts, this.clients, this.labels, ...this.headers].filter(Boolean).length
   }
 
-  /** The first condition that does not hold, if there is one. */
+  /** The first condition that does not hold, if there is one. `labeller` is that of its own policy. */
   unmet({ method, fields, host, label }: Asker, labeller: Labeller): ConditionName | undefined {
     if (this.methods?.includes(method) === false) return 'methods'
     if (this.hosts?.some((pattern) => hostMatches(pattern, hostName(host))) === false) return 'host'
@@ -72,7 +72,11 @@ export class Conditions {
       const reading = label === undefined ? labeller.of(userAgent) : { label, own: label }
       if (!this.labels.includes(reading.label) && !this.labels.includes(reading.own)) return 'label'
     }
-    return this.clients?.some((pattern) => pattern.matches(userAgent)) === false ? 'client' : undefined
+    if (this.clients === undefined) return undefined
+    const { products } = labeller.of(userAgent)
+    return this.clients.some((pattern) => products.get(pattern.name)?.some((one) => pattern.admits(one)))
+      ? undefined
+      : 'client'
   }
 
   /** Whether these hold for every request for which `other` hold. */
