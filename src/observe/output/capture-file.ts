@@ -5,7 +5,7 @@ import type { Logger } from 'pino'
 import type { CaptureSettings } from '../../config/settings.js'
 import { LF } from '../../http/bytes.js'
 import { readSize } from '../../text/quantities.js'
-import type { CounterName, Counts } from '../record/batch.js'
+import type { Counts } from '../record/batch.js'
 import type { KeptLine } from './capture-line.js'
 import { ExampleQuota } from './example-quota.js'
 
@@ -17,21 +17,14 @@ const BACKLOG_LIMIT = 16 * 1024 * 1024
 const CLOSE_WAIT_MS = 3000
 
 /** Why a lost request is in the file only in part (the first three), or not at all. */
-export const SHORTFALLS = [
-  'too-large',
-  'buffers-full',
-  'unfinished',
-  'flood',
-  'slow-disk',
-  'file-full',
-  'write-failed',
-] as const
-export type Shortfall = (typeof SHORTFALLS)[number]
+export type Shortfall =
+  'too-large' | 'buffers-full' | 'unfinished' | 'flood' | 'slow-disk' | 'file-full' | 'write-failed'
 
 /** What a serving process says of one request that `keep` wants. */
 export type Kept = {
   /** Undefined if it had to be left out. */
   readonly line?: KeptLine
+  readonly route: string
   /** For a request that worked: its client and endpoint. */
   readonly exampleOf?: string | undefined
   readonly shortfall?: Shortfall | undefined
@@ -81,12 +74,12 @@ export class CaptureFile {
   }
 
   /** Takes what `keep` has for one request, and calls `done` when it is no longer in memory. */
-  keep({ line, exampleOf, shortfall }: Kept, done?: () => void): void {
+  keep({ line, route, exampleOf, shortfall }: Kept, done?: () => void): void {
     const isExample = exampleOf !== undefined
     const settle = (missed?: Shortfall): void => {
       const reason = missed ?? shortfall
-      if (missed === undefined) this.counts.add('postel_kept_total' as CounterName, [isExample ? 'worked' : 'lost'])
-      if (reason !== undefined && !isExample) this.counts.add('postel_keep_missed_total' as CounterName, [reason])
+      if (missed === undefined) this.counts.add('postel_kept_total', [route, isExample ? 'worked' : 'lost'])
+      if (reason !== undefined && !isExample) this.counts.add('postel_keep_missed_total', [route, reason])
       done?.()
     }
     if (line === undefined) settle(shortfall)

@@ -16,7 +16,7 @@ import type { RequestCopy } from './request-copy.js'
 const BYTES_A_SECOND = 16 * 1024 * 1024
 const PATHS_REMEMBERED = 1000
 
-interface Keepable extends Pick<Kept, 'exampleOf'> {
+interface Keepable extends Pick<Kept, 'route' | 'exampleOf'> {
   readonly facts: Omit<KeptLine, 'id' | 'whole' | 'answer' | 'request'>
   readonly copy: RequestCopy
   readonly answer: AnswerStart
@@ -52,14 +52,14 @@ export class Keeper {
     return this.examples.take(kind) ? kind : undefined
   }
 
-  write({ facts, copy, answer, exampleOf }: Keepable): void {
+  write({ facts, copy, answer, route, exampleOf }: Keepable): void {
     const now = performance.now()
     if (now >= this.second.end) this.second = { end: now + 1000, bytes: 0 }
     const { length, shortfall } = copy
     const isFlood = Math.max(this.second.bytes, this.unwritten) >= BYTES_A_SECOND
     if (isFlood || (exampleOf !== undefined && shortfall !== undefined)) {
       copy.release()
-      if (exampleOf === undefined) this.log('kept', { shortfall: 'flood' } satisfies Kept, '')
+      if (exampleOf === undefined) this.log('kept', { route, shortfall: 'flood' } satisfies Kept, '')
       return
     }
     this.second.bytes += length
@@ -68,7 +68,7 @@ export class Keeper {
     const id = crypto.randomUUID()
     // The long values come last, so that a person or a program can tell a line by its start.
     const line = { time, id, whole: shortfall === undefined, ...others, answer: answer.text, request: copy.take() }
-    this.log('kept', { line, exampleOf, shortfall } satisfies Kept, '', () => {
+    this.log('kept', { line, route, exampleOf, shortfall } satisfies Kept, '', () => {
       this.unwritten -= length
       copy.release()
     })

@@ -98,7 +98,7 @@ export class Keeping {
     }
     copy.finish(this.readerOfRest(reader, refusal), client.input, () => {
       client.input.copy = undefined
-      client.shared.keeper.write({ facts, copy, answer, exampleOf })
+      client.shared.keeper.write({ facts, copy, answer, route: this.first.route.name, exampleOf })
     })
     return true
   }

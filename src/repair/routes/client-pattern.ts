@@ -10,6 +10,9 @@ const BEFORE = '(?<![\\w.\\x80-\\xff-]|%[89a-f][\\da-f])'
 const AFTER = '(?:/([^ \\t;,()\\[\\]/]*)|[ \\t]+(v?\\d[^ \\t;,()\\[\\]/]*)|(?![\\w.%\\x80-\\xff-]))'
 export const READ_LIMIT = 2048
 
+/** A config may have a pattern for each of a product's versions, and all are asked about the same one in turn. */
+const lastRead = { text: '', version: readVersion('') }
+
 /** iOS escapes a name's spaces and its UTF-8. */
 function spellings(char: string): string {
   // A label shows a byte that is not UTF-8 as its escape.
@@ -58,7 +61,9 @@ export class ClientPattern {
   admits(text: string): boolean {
     const { versions } = this
     if (typeof versions !== 'object') return versions === undefined || versions === text
-    const version = readVersion(text)
+    const version = lastRead.text === text ? lastRead.version : readVersion(text)
+    lastRead.text = text
+    lastRead.version = version
     return version !== undefined && admits(versions, version)
   }
 
