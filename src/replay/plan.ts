@@ -61,7 +61,7 @@ export class ReplayPlan {
   }
 
   addReplayed(line: JournalLine): void {
-    const fate = this.chooser.fateOf(line.method, line)
+    const fate = line.outcome === 'unknown' ? 'maybe-ran' : this.chooser.fateOf(line.method, line)
     if (fate !== 'lost') this.addEarlier(line.key, fate === 'ran' ? 'replayed' : 'replayed-unknown')
     else if (line.status !== undefined) this.addEarlier(line.key, 'rejected')
   }

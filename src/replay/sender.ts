@@ -53,6 +53,8 @@ function deliver(runtime: Runtime, { upstream: url, outbound, timeoutMs }: Parce
 
 function outcomeOf(method: string, { status, fault }: Delivery): NonNullable<JournalLine['outcome']> {
   if (status === undefined) return fault === 'unreachable' ? 'not-sent' : 'unknown'
+  // A proxy before the application has given up waiting, and knows no more than we do.
+  if (status === 504) return 'unknown'
   return wasAccepted(method, status) ? 'accepted' : 'rejected'
 }
 

@@ -58,11 +58,13 @@ function meantBody(head: string, body: string): RawRequest {
     const isSound = new StatedBody(framing).take(Buffer.from(body, 'latin1')) === body.length && body.endsWith('\n\r\n')
     return { request: (isSound ? undefined : forms.map(reframed).find(Boolean)) ?? body, notes: [] }
   }
+  // A multipart body's last line end is the file's too, and some editors drop that.
+  if (body.endsWith('--')) forms.push(`${body}\r\n`, `${withCrlf(body)}\r\n`)
   const fitting = forms.find((form) => form.length >= framing && /^[\r\n]*$/.test(form.slice(framing)))
   if (fitting !== undefined) {
     const request = fitting.slice(0, framing)
     const note = "The body's line ends were converted, which gives it its stated length."
-    return { request, notes: body.startsWith(request) ? [] : [note] }
+    return { request, notes: body.startsWith(request.trimEnd()) ? [] : [note] }
   }
   const request = body.replace(/(?:\r?\n){1,8}$/, '')
   const note = `Content-Length says ${framing}, and the body has ${request.length} bytes, without a last line end.`
