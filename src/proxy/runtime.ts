@@ -4,7 +4,7 @@ import { readSubnet, type Subnet } from '../config/values.js'
 import type { Request } from '../repair/request.js'
 import { RescuePlanner } from '../repair/rescue/planner.js'
 import { Policy } from '../repair/routes/policy.js'
-import { Futility } from './second-try/futility.js'
+import { Experience } from './second-try/experience.js'
 import { Upstream } from './upstream/upstream.js'
 
 /** All that one config decides. A reload makes a new runtime, and requests in flight finish on the old one. */
@@ -12,7 +12,7 @@ export class Runtime {
   readonly policy: Policy
   /** Undefined unless some request may have a second try. */
   readonly planner: RescuePlanner | undefined
-  readonly futility = new Futility()
+  readonly experience: Experience
   readonly limits: Limits
   readonly timeouts: Timeouts
   /** The protocols that are tunnelled, in lower case. */
@@ -22,7 +22,8 @@ export class Runtime {
 
   constructor(readonly config: Config) {
     this.policy = new Policy(config)
-    this.planner = RescuePlanner.of(config)
+    this.planner = RescuePlanner.of(config, this.policy)
+    this.experience = new Experience(this.policy)
     this.limits = config.limits
     this.timeouts = config.timeouts
     this.upgrades = new Set(config.upgrades.map((protocol) => protocol.toLowerCase()))

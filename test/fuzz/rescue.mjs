@@ -1,13 +1,9 @@
 // The second try that `rescue: true` makes of a damaged case, against what the same rules do in `repair`.
 import assert from 'node:assert/strict'
 import { validate } from '../../dist/config/checks/validate.js'
-import { Refusal } from '../../dist/http/refusal.js'
 import { createRepairer } from '../../dist/index.js'
-import { finishIntent } from '../../dist/repair/intent/apply.js'
-import { mayBeRest } from '../../dist/repair/intent/length/listening.js'
 import { sampleOf } from '../../dist/repair/intent/recognition/recognise.js'
 import { RescuePlanner } from '../../dist/repair/rescue/planner.js'
-import { fullEffort, remediesFor } from '../../dist/repair/rescue/remedies.js'
 import { readWhole } from '../../dist/repair/whole-request.js'
 import { setUp } from '../support/read.mjs'
 import { buffer, latin1 } from './support.mjs'
@@ -46,15 +42,12 @@ export function check(input, random) {
   const bytes = buffer(input)
   const { request, result, sent, behind } = readWhole(bytes, policy, limits)
   assert.deepEqual(result.bytes, plain(bytes).bytes, 'rescue changed the first try')
-  if (result.bytes === undefined || !planner.recognises(request) || mayBeRest(behind)) return
+  if (result.bytes === undefined) return
 
   const status = random.pick([400, 415, 422])
-  const job = planner.remedyJob(request, sampleOf(request, { body: result.body, whole: true, behind, status }), false)
-  const remedies = remediesFor(job, fullEffort(limits))
-  const second = Array.isArray(remedies) && planner.secondHead(request, remedies, sent)
-  if (!second) return
-  const body = second.hold === undefined ? sent : finishIntent(second, sent)
-  if (body instanceof Refusal) return
+  const sample = sampleOf(request, { body: result.body, whole: true, behind, status })
+  const { request: second, body, remedies } = planner.planAtOnce({ request, sample, body: sent })
+  if (second === undefined) return
 
   const barred = status === 415 ? NEED_A_CHOICE : [...NEED_A_CHOICE, ...CONVERSIONS]
   assert.ok(!second.rulings.repairs.some((rule) => barred.includes(rule)), 'a rule was used that needs a choice')

@@ -7,23 +7,16 @@ import { validate } from '../../dist/config/checks/validate.js'
 import { cli, postel } from '../support/postel.mjs'
 import { scratch } from '../support/processes.mjs'
 import { recorder } from '../support/upstreams.mjs'
-import { ask, CHUNKED, chunks, FORM, framed, get, JSON_TYPE, post } from '../support/wire.mjs'
-import { AS_JSON, DICTIONARY, gzipped, sloppy, strict, tangled } from './support.mjs'
+import { CHUNKED, chunks, FORM, framed, get, JSON_TYPE, post } from '../support/wire.mjs'
+import { AS_JSON, DICTIONARY, gzipped, sloppy, strict, tangled, tries } from './support.mjs'
 
 const upstream = await strict(t)
 const TEXT = 'Content-Type: text/plain'
 const PHONE = '+4915112345678'
 const WRAPPED = 'payload=%7B%22a%22%3A1%7D'
-const deleting = (target, form) => post(target, form, FORM).replace('POST', 'DELETE')
 const digestOf = (text, algorithm) => createHash(algorithm).update(text).digest('base64')
 
-/** The answer, and what the upstream got for it. */
-async function run({ port }, bytes, server = upstream) {
-  const answer = await ask(port, bytes)
-  const [first, second, ...more] = server.seen.splice(0)
-  if (more.length > 0) throw new Error('a third try')
-  return { answer, first, second, repairs: second?.headers['postel-repairs'] }
-}
+const run = (proxy, bytes, server = upstream) => tries(proxy, bytes, server)
 
 t.test('rescue: true', async (t) => {
   const routes = [
@@ -110,8 +103,6 @@ t.test('rescue: true', async (t) => {
     ],
     ['a digest that fits', sloppy('/', `Content-Digest: sha-256=:${digestOf('{"a":1,}', 'sha256')}:`), 'json-syntax'],
     ['two phone numbers', get(`/400/201?a=${PHONE}&a=${PHONE}`), 'literal-plus'],
-    ['a second ?', get('/400/201?a=1?b=2'), 'second-question-mark'],
-    ['a form that agrees with its query', deleting('/400/201?a=1', 'a=1&b=2'), 'body-to-query'],
     ['a form after 415', post('/415/201', 'a=1', FORM), 'form-to-json', { body: '{"a":"1"}' }],
     ['JSON after 415', post('/415/201', '{"a":1}', JSON_TYPE), 'json-to-form', { body: 'a=1' }],
     ['a form with a fault after 415', post('/415/201', 'a=5%', FORM), 'form-bare-percent, form-to-json'],
@@ -130,9 +121,9 @@ t.test('rescue: true', async (t) => {
     ],
     [
       'one more name',
-      get('/400/201/plus?a=1+2&b=+4915112345678&c=x+y'),
+      get('/400/201/plus?a=1+2&b=+4915112345678&c=x%20y'),
       'literal-plus',
-      { target: '/400/201/plus?a=1%2B2&b=%2B4915112345678&c=x+y' },
+      { target: '/400/201/plus?a=1%2B2&b=%2B4915112345678&c=x%20y' },
     ],
   ]) {
     const got = await run(proxy, bytes)
@@ -166,9 +157,6 @@ t.test('rescue: true', async (t) => {
     ['a plus that may be base64 beside a sure one', get(`/?to=${PHONE}&key=x7Qz+9aK`)],
     ['more names than are recognised', get(`/?${[...'abcdefghi'].map((name) => `${name}=${PHONE}`).join('&')}`)],
     ['more params than are looked at', post('/', `a=${PHONE}&${'x=1&'.repeat(200)}b=${PHONE}`, FORM)],
-    ['a second ? before the same name', get('/?id=1?id=2')],
-    ['a second ? before a name that a URL has too', get('/?a=1?k=2&next=/p?k=3')],
-    ['a form that contradicts its query', deleting('/?id=1', 'id=2')],
     ['another Origin', sloppy('/', 'Origin: https://other.test')],
     ['another port', sloppy('/', 'Origin: http://app.test:81')],
     ['a hidden Origin', sloppy('/', 'Origin: null')],

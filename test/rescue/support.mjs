@@ -1,6 +1,6 @@
 import { gzipSync } from 'node:zlib'
 import { recorder } from '../support/upstreams.mjs'
-import { FORM, JSON_TYPE, post } from '../support/wire.mjs'
+import { ask, FORM, JSON_TYPE, post } from '../support/wire.mjs'
 
 export const gzipped = (text) => gzipSync(text).toString('latin1')
 export const DICTIONARY = "{'sku': 'A1', 'paid': True}"
@@ -9,6 +9,14 @@ export const AS_JSON = '{"sku": "A1", "paid": true}'
 export const tangled = (target = '/', ...fields) =>
   post(target, gzipped(DICTIONARY), FORM, 'Content-Encoding: gzip', ...fields)
 export const sloppy = (target = '/', ...fields) => post(target, '{"a":1,}', JSON_TYPE, ...fields)
+
+/** The answer, and what the upstream got for it. */
+export async function tries({ port }, bytes, upstream) {
+  const answer = await ask(port, bytes)
+  const [first, second, ...more] = upstream.seen.splice(0)
+  if (more.length > 0) throw new Error('a third try')
+  return { answer, first, second, repairs: second?.headers['postel-repairs'] }
+}
 
 export function isStrictJson({ headers, body }) {
   try {

@@ -77,7 +77,7 @@ t.test('which answer the client gets, and how the request is counted', async (t)
     [200, 200],
     [422, 400],
   ]) {
-    client.send(message(`HEAD /400/${second}?a=1&amp;b=2 HTTP/1.1`, ['Host: app.test']))
+    client.send(message(`HEAD /400/${second}?a=+14155550123 HTTP/1.1`, ['Host: app.test']))
     t.equal((await client.response({ head: true })).status, status, 'HEAD')
   }
   t.equal((await client.send(framed('/', [JSON_TYPE, CHUNKED], chunks('[1', ',]'))).response()).status, 201)
@@ -133,7 +133,7 @@ t.test('an interim answer is held back only where a second try may follow', asyn
     t.equal((await client.response()).status, 400)
   }
   t.equal(upstream.seen.length, 2)
-  client.send(get('/?a=1&amp;b=2'))
+  client.send(get('/?a=+14155550123'))
   const first = await upstream.next()
   hint(first)
   first.writeHead(400).end()
@@ -324,7 +324,7 @@ t.test('after 20 failures in a row, one in 20 is tried until one works', async (
   t.equal(await skips(proxy, 'keeps-failing'), 38)
   t.equal(await tried(1, () => sloppy('/carts/1')), 1, 'another endpoint')
   t.equal(await tried(1, () => sloppy('/orders/1000', 'User-Agent: Shop/1')), 1, 'another client')
-  t.equal(await tried(1, () => post('/orders/1000', '{"a":1}')), 1, 'other rules')
+  t.equal(await tried(1, () => post('/orders/1000', '{"a":1}')), 1, 'another type')
   works = true
   t.strictSame([await tried(20), await tried(3)], [1, 3])
 })

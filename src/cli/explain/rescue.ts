@@ -1,20 +1,16 @@
 // What `explain` says of the second try, which only a rejection would set off.
 import { groupBy } from '../../collections/lists.js'
 import { EMPTY } from '../../http/bytes.js'
-import { Refusal } from '../../http/refusal.js'
-import { finishIntent } from '../../repair/intent/apply.js'
-import { mayBeRest } from '../../repair/intent/length/listening.js'
 import { sampleOf } from '../../repair/intent/recognition/recognise.js'
-import { SKIP_REASONS } from '../../repair/intent/skips.js'
-import { type RescuePlanner, remediesIn } from '../../repair/rescue/planner.js'
-import { isCrossSite } from '../../repair/rescue/rejection.js'
-import { fullEffort, remediesFor } from '../../repair/rescue/remedies.js'
+import { OBSTACLES, type RescuePlanner } from '../../repair/rescue/planner.js'
 import type { Reading } from '../../repair/whole-request.js'
 import { markedPair } from './marked.js'
 
 /** What follows if the upstream answers with one of `after`. */
 export interface RescueNote {
   readonly after: readonly number[]
+  /** The kind of server that must have answered, where that makes a difference. */
+  readonly server?: string
   /** Empty if there is no second try. */
   readonly rules: readonly string[]
   readonly method?: string
@@ -24,28 +20,32 @@ export interface RescueNote {
   readonly why?: string
 }
 
+const WSGI = 'WSGI'
 const MAY_GO_ON = 'the bytes behind its stated end may be more of it'
 
 export function rescueNotes(reading: Reading, planner: RescuePlanner | undefined, largestKept: number): RescueNote[] {
   const { request, result, sent, behind = EMPTY } = reading
   if (request === undefined || sent === undefined || !('body' in result) || !planner?.covers(request)) return []
-  const after = (status: number): Omit<RescueNote, 'after'> => {
+  const after = (status: number, server?: string): Omit<RescueNote, 'after'> => {
     if (sent.length > largestKept) return { rules: [], why: 'the body is larger than limits.gatheredBody' }
-    const job = planner.remedyJob(request, sampleOf(request, { body: result.body, whole: true, behind, status }), false)
-    const found = planner.recognises(request) ? remediesFor(job, fullEffort(request.limits)) : []
-    const remedies = typeof found === 'string' ? [] : found
-    const second = planner.secondHead(request, remedies, sent)
-    const body = second?.hold === undefined ? sent : finishIntent(second, sent)
-    const rules = second === undefined ? [] : remediesIn(second, request, remedies).map(({ rule }) => rule)
-    if (second !== undefined && !(body instanceof Refusal) && rules.length > 0) {
-      if (mayBeRest(behind)) return { rules: [], why: MAY_GO_ON }
-      return { rules: [...new Set(rules)], method: second.method, target: second.target, body: body.toString('latin1') }
+    const sample = sampleOf(request, { body: result.body, whole: true, behind, status, server })
+    const plan = planner.planAtOnce({ request, sample, body: sent })
+    if ('obstacle' in plan)
+      return { rules: [], why: plan.obstacle === 'unproven-length' ? MAY_GO_ON : OBSTACLES[plan.obstacle] }
+    const { method, target } = plan.request
+    return {
+      rules: [...new Set(plan.remedies.map(({ rule }) => rule))],
+      method,
+      target,
+      body: plan.body.toString('latin1'),
     }
-    if (typeof found === 'string') return { rules: [], why: SKIP_REASONS[found] }
-    return { rules: [], why: isCrossSite(request) ? 'a browser sent it for another site' : 'no rule would change it' }
   }
-  const outcomes = planner.choices.rescueOn.map((status) => ({ status, outcome: after(status) }))
-  return groupBy(outcomes, ({ outcome }) => JSON.stringify(outcome)).map((group) => ({
+  const { rescueOn } = planner.choices
+  const usual = rescueOn.map((status) => ({ status, outcome: after(status) }))
+  const fromWsgi = usual
+    .filter(({ outcome }) => request.framing === 'chunked' && outcome.why === OBSTACLES.unproven)
+    .map(({ status }) => ({ status, outcome: { server: WSGI, ...after(status, WSGI) } }))
+  return groupBy([...usual, ...fromWsgi], ({ outcome }) => JSON.stringify(outcome)).map((group) => ({
     after: group.map(({ status }) => status),
     ...group[0].outcome,
   }))
@@ -54,10 +54,11 @@ export function rescueNotes(reading: Reading, planner: RescuePlanner | undefined
 export function rescueLines(notes: readonly RescueNote[], { result }: Reading): string[] {
   if (!('body' in result)) return []
   const changes = (before: string, after: string): string[] => (before === after ? [] : markedPair(before, after))
-  return notes.flatMap(({ after, rules, method, target, body = '', why }) => {
-    if (why !== undefined) return [`  After ${after.join(', ')}: not sent again, because ${why}.`]
+  return notes.flatMap(({ after, server, rules, method, target, body = '', why }) => {
+    const when = `After ${after.join(', ')}${server === undefined ? '' : ` from a ${server} server`}`
+    if (why !== undefined) return [`  ${when}: not sent again, because ${why}.`]
     return [
-      `  After ${after.join(', ')}: sent once more, with ${rules.join(', ')}.`,
+      `  ${when}: sent once more, with ${rules.join(', ')}.`,
       ...changes(`${result.method} ${result.target}`, `${method} ${target}`),
       ...changes(result.body.toString('latin1'), body),
     ]

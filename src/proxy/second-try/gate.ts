@@ -1,13 +1,13 @@
 import { Readable } from 'node:stream'
 import { EMPTY } from '../../http/bytes.js'
-import type { Field } from '../../http/fields.js'
-import type { ResponseHead } from '../../http/response.js'
+import { type Field, firstValue } from '../../http/fields.js'
+import { type ResponseHead, wasAccepted } from '../../http/response.js'
 import type { RequestRecord, UpstreamFault } from '../../observe/record/record.js'
 import { mayBeRest } from '../../repair/intent/length/listening.js'
 import { sampleOf } from '../../repair/intent/recognition/recognise.js'
 import type { SkipReason } from '../../repair/intent/skips.js'
 import type { Request } from '../../repair/request.js'
-import type { RescuePlanner } from '../../repair/rescue/planner.js'
+import type { NoSecondTry, Plan, Rejected, RescuePlanner, SecondRequest } from '../../repair/rescue/planner.js'
 import { redirectOf } from '../../repair/rescue/rejection.js'
 import type { ClientSide, Switched } from '../exchange/client-side.js'
 import { HeldBody } from '../exchange/held-body.js'
@@ -16,8 +16,8 @@ import type { Runtime } from '../runtime.js'
 import type { ResponseSink } from '../upstream/call.js'
 import { FirstAnswer } from './first-answer.js'
 import { KeptBody } from './kept-body.js'
-import { type Mended, mayMendHead, type Rejected, RepairJob } from './repair-job.js'
-import { noteSkip, SecondTry } from './second-try.js'
+import { mayMendHead, RepairJob } from './repair-job.js'
+import { noteSkips, SecondTry } from './second-try.js'
 
 /** How long a rejection is held back while no more of it or of the body comes. Its client may be waiting for it. */
 const QUIET_MS = 2000
@@ -127,8 +127,12 @@ export class AnswerGate implements ResponseSink {
       second.settle(!rejected && head.status < 400, head.status)
       if (rejected) this.giveFirst()
       else this.giveSecond().onHead(head)
-    } else if (head.status < 300 || !this.planner.isRejection(request, head)) this.pass().onHead(head)
-    else {
+    } else if (head.status < 300 || !this.planner.isRejection(request, head)) {
+      if (request.framing !== 0 && wasAccepted(request.method, head.status)) {
+        owner.runtime.experience.noteAccepted(request, this.sent ?? this.kept.bytes)
+      }
+      this.pass().onHead(head)
+    } else {
       this.answer = new FirstAnswer(head, new HeldBody(this.client.shared.room, owner.runtime.limits.bufferedTotal))
       this.phase = 'keeping'
       if (FirstAnswer.isTooLarge(head, request.method)) this.giveWay('too-large')
@@ -161,7 +165,7 @@ export class AnswerGate implements ResponseSink {
     const { phase, second } = this
     if (phase === 'second') second?.settle(false)
     if (phase === 'second' && fault === 'unreachable') {
-      this.client.shared.recorder.upstreamError((second as SecondTry).request, fault, cause)
+      this.client.shared.recorder.upstreamError((second as SecondTry).plan.request, fault, cause)
       this.giveFirst()
       return
     }
@@ -183,7 +187,7 @@ export class AnswerGate implements ResponseSink {
     const { second, rejected, request } = this
     if (second?.accepted === undefined || rejected === undefined) return undefined
     const { body, status, location } = rejected.sample
-    const outcome = { signs: second.remedies, accepted: second.accepted, secondStatus: second.status }
+    const outcome = { signs: second.plan.remedies, accepted: second.accepted, secondStatus: second.status }
     return { request, body, status: status as number, location, ...outcome }
   }
 
@@ -194,23 +198,41 @@ export class AnswerGate implements ResponseSink {
     if (kept.lost) this.giveWay('too-large')
     if (kept.bytes === undefined || trailers === undefined) return
     const behind = Buffer.from(client.input.waiting?.subarray(0, BEHIND_LIMIT) ?? EMPTY)
-    const answered = { whole: true, behind, status: head.status, location: locationOf(head) }
-    const sample = sampleOf(request, { body: this.sent ?? kept.bytes, ...answered })
-    this.rejected = { request, sample, body: kept.bytes, redirected: redirectOf(request, head) !== undefined }
-    this.phase = 'mending'
-    const { rewriter } = client.shared
-    this.repairJob = new RepairJob(this.rejected, this.planner, rewriter, client.peer.address, (made) =>
-      this.onMended(made),
-    )
+    const answer = { status: head.status, location: locationOf(head), server: firstValue(head.fields, 'server') }
+    const sample = sampleOf(request, { body: this.sent ?? kept.bytes, whole: true, behind, ...answer })
+    this.mend({ request, sample, body: kept.bytes, redirect: redirectOf(request, head) })
   }
 
-  private onMended(mended: Mended): void {
+  private mend(rejected: Rejected): void {
+    const { client, planner } = this
+    const { experience } = this.owner.runtime
+    const kind = experience.kindOf(rejected)
+    const failing = experience.brake(kind)
+    if (failing !== undefined) this.giveWay('keeps-failing', failing)
+    else {
+      this.rejected = { ...rejected, accepted: experience.acceptedOf(rejected) }
+      this.phase = 'mending'
+      const done = (plan: Plan): void => ('request' in plan ? this.onPlan(plan, kind) : this.onNoPlan(plan, kind))
+      this.repairJob = new RepairJob(this.rejected, planner, client.shared.rewriter, client.peer.address, done)
+    }
+  }
+
+  private onNoPlan({ skips, attempt }: NoSecondTry, kind: string): void {
+    const { request, planner } = this
+    noteSkips(request, skips)
+    request.rulings.pluginFaults = [...request.rulings.pluginFaults, ...(attempt?.rulings.pluginFaults ?? [])]
+    // Work on the thread that leads to nothing is as much worth saving as a second try that fails.
+    if (this.repairJob?.started) this.owner.runtime.experience.noteRescue(kind, planner.passedOver(request), false)
+    this.giveFirst()
+  }
+
+  private onPlan(plan: SecondRequest, kind: string): void {
     const { kept, client } = this
     const { head } = this.answer as FirstAnswer
-    const second = SecondTry.of(mended, this.rejected as Rejected, head, this.owner.runtime)
-    if (second === undefined) this.giveFirst()
-    else if (mayBeRest(client.input.waiting ?? EMPTY)) this.giveWay('unproven-length')
-    else if (second.body !== kept.bytes && !kept.reserveBeside(second.body.length)) this.giveWay('too-large')
+    const second = new SecondTry(plan, this.rejected as Rejected, kind, this.owner.runtime)
+    // More may have come while it was planned.
+    if (mayBeRest(client.input.waiting ?? EMPTY)) this.giveWay('unproven-length')
+    else if (plan.body !== kept.bytes && !kept.reserveBeside(plan.body.length)) this.giveWay('too-large')
     else if (!client.ended || client.input.hasNext) this.send(second, head.status)
     else {
       // A client that has left cannot learn that its request worked after all, and may well send it again.
@@ -223,7 +245,7 @@ export class AnswerGate implements ResponseSink {
   }
 
   private send(second: SecondTry, firstStatus: number): void {
-    const { request, body } = second
+    const { request, body } = second.plan
     const chunked = request.framing === 'chunked'
     this.phase = 'second'
     this.second = second
@@ -232,8 +254,11 @@ export class AnswerGate implements ResponseSink {
   }
 
   /** Goes on as with no rule, and counts why. Returns whether the client keeps up. */
-  private giveWay(reason: SkipReason): boolean {
-    noteSkip(this.request, this.planner.passedOver(this.request), reason)
+  private giveWay(reason: SkipReason, rules: readonly string[] = this.planner.passedOver(this.request)): boolean {
+    noteSkips(
+      this.request,
+      rules.map((rule) => ({ rule, reason })),
+    )
     return this.giveFirst()
   }
 

@@ -1,13 +1,13 @@
-// Makes the second try of a rejected request, in steps that each leave the event loop to other clients.
-import { Refusal } from '../../http/refusal.js'
+// Plans the second try of a rejected request, in steps that each leave the event loop to other clients.
+import { EMPTY } from '../../http/bytes.js'
+import type { Refusal } from '../../http/refusal.js'
 import { bodyRulesOf } from '../../repair/intent/apply.js'
 import { LISTENING_MS } from '../../repair/intent/length/listening.js'
 import { sampleOf } from '../../repair/intent/recognition/recognise.js'
 import type { BodyRule, Sample } from '../../repair/intent/rule.js'
-import type { SkipReason } from '../../repair/intent/skips.js'
 import type { Request } from '../../repair/request.js'
-import { type RescuePlanner, remediesIn } from '../../repair/rescue/planner.js'
-import { type Remedies, type Remedy, type RemedyJob, remediesFor } from '../../repair/rescue/remedies.js'
+import type { Plan, PlanSteps, Rejected, RescuePlanner } from '../../repair/rescue/planner.js'
+import { type Remedies, type RemedyJob, remediesFor } from '../../repair/rescue/remedies.js'
 import { networkOf } from '../ledger.js'
 import { INLINE_BUDGET, type Rewriter } from '../rewrite/rewriter.js'
 import type { Ticket } from '../rewrite/rule-thread.js'
@@ -15,22 +15,10 @@ import type { Ticket } from '../rewrite/rule-thread.js'
 /** Every recogniser reads the request, so only a smaller one than the rules' budget is looked at here. */
 const INLINE_SIZE = 8 * 1024
 
-/** The request as it was first sent and answered, and the body as the client sent it. */
-export interface Rejected {
-  readonly request: Request
-  readonly sample: Sample
-  readonly body: Buffer
-  readonly redirected: boolean
-}
+export const isLarge = ({ target, body, behind }: Sample): boolean =>
+  target.length + body.length + behind.length > INLINE_SIZE
 
-export interface Mended {
-  /** Undefined if no rule is there to mend it, or one refuses the mended request. */
-  readonly second: { readonly request: Request; readonly body: Buffer } | undefined
-  /** What was recognised, or else why nothing of that is used. */
-  readonly remedies: readonly Remedy[] | SkipReason
-}
-
-export class RepairJob {
+export class RepairJob implements PlanSteps {
   private cancelStep: (() => void) | undefined
   /** Its first job for the thread. */
   private ticket: Ticket | undefined
@@ -40,13 +28,13 @@ export class RepairJob {
   /** `done` is called once, in a later turn, unless the work is cancelled. */
   constructor(
     private readonly rejected: Rejected,
-    private readonly planner: RescuePlanner,
+    planner: RescuePlanner,
     private readonly rewriter: Rewriter,
     address: string,
-    private readonly done: (mended: Mended) => void,
+    private readonly done: (plan: Plan) => void,
   ) {
     this.line = `rescue ${networkOf(address).replaceAll(':', '.')}`
-    this.cancelStep = rewriter.slices.add(this.line, () => this.recognise())
+    this.cancelStep = rewriter.slices.add(this.line, () => planner.plan(rejected, this, (plan) => this.finish(plan)))
   }
 
   /** Whether the thread has got round to it. From then on it is slow by its own size, and not by other requests. */
@@ -58,60 +46,51 @@ export class RepairJob {
     this.cancelStep?.()
   }
 
-  private recognise(): void {
-    const { planner, rewriter, line } = this
-    const { request, sample, redirected } = this.rejected
-    const job = planner.recognises(request) ? planner.remedyJob(request, sample, redirected) : undefined
-    const found = job === undefined ? [] : inline(job)
-    if (found !== 'too-large') this.mend(found)
+  findRemedies(job: RemedyJob, next: (found: Remedies | 'busy') => void): void {
+    const { rewriter, line } = this
+    const found = inline(job)
+    if (found !== 'too-large') next(found)
     else {
       this.ticket = rewriter.thread.submit<Remedies>(line, job, [], (later) => {
-        this.cancelStep = rewriter.slices.add(line, () => this.mend(later ?? 'busy'))
+        this.cancelStep = rewriter.slices.add(line, () => next(later ?? 'busy'))
       })
       this.cancelStep = this.ticket.cancel
     }
   }
 
-  private mend(remedies: Mended['remedies']): void {
-    const { planner, rewriter, line } = this
-    const { request: first, body } = this.rejected
-    const request = planner.secondHead(first, typeof remedies === 'string' ? [] : remedies, body)
-    if (request?.hold === undefined) this.done({ second: request && { request, body }, remedies })
-    else {
-      const ticket = rewriter.rewrite({ request, body, address: line, keep: true }, (made) =>
-        this.finish({ second: made instanceof Refusal ? undefined : { request, body: made }, remedies }),
-      )
-      this.ticket ??= ticket
-      if (ticket !== undefined) this.cancelStep = ticket.cancel
-    }
+  runBodyRules(request: Request, body: Buffer, next: (made: Buffer | Refusal) => void): void {
+    const ticket = this.rewriter.rewrite({ request, body, address: this.line, keep: true }, next)
+    this.ticket ??= ticket
+    if (ticket !== undefined) this.cancelStep = ticket.cancel
   }
 
   /** The first try did not listen for more behind a body that a rule completes, so the second does. */
-  private finish(mended: Mended): void {
+  private finish(plan: Plan): void {
     const { request: first, body } = this.rejected
-    const second = mended.second?.request
+    const second = 'request' in plan ? plan.request : undefined
     const completes = ({ name, mayBeCut }: BodyRule): boolean =>
       second?.rulings.repairs.includes(name) === true && mayBeCut?.({ ...first, body }, body) === true
-    if (second === undefined || first.framing === 'chunked' || !bodyRulesOf(second).some(completes)) this.done(mended)
+    if (second === undefined || first.framing === 'chunked' || !bodyRulesOf(second).some(completes)) this.done(plan)
     else {
-      const timer = setTimeout(this.done, LISTENING_MS, mended)
+      const timer = setTimeout(this.done, LISTENING_MS, plan)
       this.cancelStep = () => clearTimeout(timer)
     }
   }
 }
 
-/** Whether a request with no body would get a second try after a 400, as far as can be told at once. */
+/** Whether a request with no body would get a second try after a 400. If that cannot be told at once, it may. */
 export function mayMendHead(request: Request, planner: RescuePlanner): boolean {
-  const sample = sampleOf(request, { status: 400 })
-  const found = planner.recognises(request) ? inline(planner.remedyJob(request, sample, false)) : []
-  if (found === 'too-large') return true
-  const remedies = found === 'unsure' ? [] : found
-  const second = planner.secondHead(request, remedies)
-  return second !== undefined && (second.hold !== undefined || remediesIn(second, request, remedies).length > 0)
+  let may = true
+  const findRemedies: PlanSteps['findRemedies'] = (job, next) => {
+    const found = inline(job)
+    if (found !== 'too-large') next(found)
+  }
+  const rejected = { request, sample: sampleOf(request, { status: 400 }), body: EMPTY }
+  planner.plan(rejected, { findRemedies, runBodyRules() {} }, (plan) => {
+    may = 'request' in plan
+  })
+  return may
 }
 
-function inline(job: RemedyJob): Remedies {
-  const { target, body, behind } = job.sample
-  if (target.length + body.length + behind.length > INLINE_SIZE) return 'too-large'
-  return remediesFor(job, { budget: 2 * INLINE_BUDGET, largestBody: INLINE_SIZE })
-}
+const inline = (job: RemedyJob): Remedies =>
+  isLarge(job.sample) ? 'too-large' : remediesFor(job, { budget: 2 * INLINE_BUDGET, largestBody: INLINE_SIZE })

@@ -1,19 +1,23 @@
-// The second try of a rejected request. It is made anew from what the client sent, with the rules in `rescue` set to
-// `repair`. So it is exactly what the request would be if the operator made those rules permanent.
-import { BoundedMap } from '../../collections/bounded-map.js'
-import { EMPTY } from '../../http/bytes.js'
+// Whether a rejected request gets a second try, and what that is. The proxy and `explain` both ask `plan`.
+
+import { Refusal } from '../../http/refusal.js'
 import type { ResponseHead } from '../../http/response.js'
-import { repairHead } from '../head.js'
+import { finishIntent } from '../intent/apply.js'
+import { mayBeRest } from '../intent/length/listening.js'
 import { INTENT_RULES } from '../intent/list.js'
-import { intentRules } from '../intent/plugins/files.js'
-import type { RuleOptions, Sample } from '../intent/rule.js'
-import { accessOf, withLength } from '../intent/runner.js'
-import { stagesOf } from '../intent/stages.js'
+import type { Sample } from '../intent/rule.js'
+import { accessOf } from '../intent/runner.js'
+import { SKIP_REASONS, type SkipReason } from '../intent/skips.js'
 import type { Request } from '../request.js'
-import { Policy, type PolicyChoices, type Route } from '../routes/policy.js'
-import type { RuleChoices, RuleSet, RuleSetting } from '../routes/rule-set.js'
+import { Policy, type PolicyChoices } from '../routes/policy.js'
+import type { RuleSet, RuleSetting } from '../routes/rule-set.js'
+import type { Skip } from '../rulings.js'
+import { type Bans, bansFor } from './bans.js'
 import { isCrossSite, redirectOf } from './rejection.js'
-import type { Remedy, RemedyJob } from './remedies.js'
+import { fullEffort, type Remedies, type Remedy, type RemedyJob, remediesFor } from './remedies.js'
+import { BEFORE_THE_ROUTE, namesRescue, SecondHeads } from './second-head.js'
+
+export { namesRescue }
 
 export interface RescueChoices extends PolicyChoices {
   readonly rescue: boolean
@@ -23,83 +27,173 @@ export interface RescueChoices extends PolicyChoices {
 /** Stands in for a rule's name where a skip concerns `rescue: true`, and no rule had been chosen yet. */
 export const ANY_RULE = 'rescue'
 
-const ADJUSTED_KEPT = 16
+/** Why there is no second try. The reasons added here are no skips, since a correct request meets them too. */
+export const OBSTACLES = {
+  ...SKIP_REASONS,
+  'no-change': 'no rule would change it',
+  'cross-site': 'a browser sent it for another site',
+  banned: 'a route has rescue: false, or has the rule off',
+  unproven: 'it is valid, and that answer does not point at how it was sent',
+  'accepted-before': 'the endpoint has accepted its type, coding and framing before',
+  'new-param': 'the repair would make a new query param, which needs edge: true',
+  'other-target': 'the redirect does not name the mended target',
+} as const
 
-const BEFORE_THE_ROUTE = INTENT_RULES.filter(({ needs }) => needs === 'target' || needs === 'host')
+export type Obstacle = keyof typeof OBSTACLES
 
-const modeIn = (choice: RuleChoices[string]): unknown => (typeof choice === 'object' ? choice.mode : choice)
-
-/** Whether any of these rules is given the mode `rescue`. */
-export const namesRescue = (rules: RuleChoices = {}, names = Object.keys(rules)): boolean =>
-  names.some((name) => modeIn(rules[name]) === 'rescue')
-
-function asRepairs(rules: RuleChoices = {}): RuleChoices {
-  const entries = Object.entries(rules).map(([name, choice]) => {
-    if (modeIn(choice) !== 'rescue') return [name, choice]
-    return [name, typeof choice === 'object' ? { ...choice, mode: 'repair' } : 'repair']
-  })
-  return Object.fromEntries(entries)
+export interface Rejected {
+  readonly request: Request
+  /** The request as it was first sent, with the upstream's answer. */
+  readonly sample: Sample
+  /** As the client sent it. */
+  readonly body: Buffer
+  /** The target that the answer redirects to. */
+  readonly redirect?: string | undefined
+  /** The traits of its envelope that the endpoint has been seen to accept. */
+  readonly accepted?: readonly string[]
 }
 
-/** A rule that repairs already keeps its options, and covers the new names as well. */
-function widened(setting: RuleSetting, options: RuleOptions = {}): RuleSetting {
-  if (setting.mode !== 'repair') return { mode: 'repair', ...options }
-  const { params = [] } = setting
-  if (params === '*' || options.params === undefined) return setting
-  return { ...setting, params: [...params, ...options.params] }
+export interface SecondRequest {
+  readonly request: Request
+  readonly body: Buffer
+  /** What sets it apart from the first. */
+  readonly remedies: readonly Remedy<string>[]
 }
 
-function withRemedies(route: Route, remedies: readonly Remedy[]): Route {
-  const settings: Record<string, RuleSetting | undefined> = { ...route.rules }
-  for (const { rule, options } of remedies) settings[rule] = widened(settings[rule] as RuleSetting, options)
-  const rules = settings as RuleSet
-  return { ...route, rules, stages: stagesOf(intentRules(route.plugins, [rules]), rules) }
+export interface NoSecondTry {
+  readonly obstacle: Obstacle
+  readonly skips: readonly Skip[]
+  /** The request as far as it was mended, which tells of plugins that failed. */
+  readonly attempt?: Request | undefined
 }
+
+export type Plan = SecondRequest | NoSecondTry
+
+/** The two steps of a plan that may take long. The caller chooses where and when they run. */
+export interface PlanSteps {
+  findRemedies(job: RemedyJob, next: (found: Remedies | 'busy') => void): void
+  runBodyRules(request: Request, body: Buffer, next: (made: Buffer | Refusal) => void): void
+}
+
+const isSkip = (obstacle: Obstacle): obstacle is SkipReason => obstacle in SKIP_REASONS
 
 export class RescuePlanner {
-  /** By the remedies that have to run before the route is chosen. */
-  private readonly policies = new Map<string, Policy>()
-  /** For each route, what it became with the last few sets of remedies. */
-  private readonly adjusted = new WeakMap<Route, Map<string, Route>>()
+  private readonly heads: SecondHeads
   private readonly waiting = new WeakMap<RuleSet, readonly string[]>()
   /** Such a rule may lead a request to the route that names it, from any other. */
   private readonly beforeTheRoute: boolean
 
-  private constructor(readonly choices: RescueChoices) {
+  private constructor(
+    readonly choices: RescueChoices,
+    private readonly policy: Policy,
+  ) {
+    this.heads = new SecondHeads(choices)
     const names = BEFORE_THE_ROUTE.map(({ name }) => name)
     this.beforeTheRoute = choices.routes.some(({ rules }) => namesRescue(rules, names))
   }
 
   /** Undefined for a config that never rescues. */
-  static of(choices: RescueChoices): RescuePlanner | undefined {
+  static of(choices: RescueChoices, policy?: Policy): RescuePlanner | undefined {
     const rescues = [choices, ...choices.routes].some(({ rescue, rules }) => rescue === true || namesRescue(rules))
-    return rescues ? new RescuePlanner(choices) : undefined
+    return rescues ? new RescuePlanner(choices, policy ?? new Policy(choices)) : undefined
   }
 
-  /** Whether a rejection of this request may lead to a second try. */
+  /** Whether a rejection of this request may lead to a second try. Every request is asked, so bans are not read. */
   covers(request: Request): boolean {
-    return this.isAutomatic(request) || this.hasNamedRules(request)
+    return this.isAutomatic(request) || this.beforeTheRoute || this.rulesOf(request).length > 0
   }
 
   /** Whether an answer may be a rejection. Of a redirect, that is known only when the mended target is. */
   isRejection(request: Request, head: ResponseHead): boolean {
-    if (!this.hasNamedRules(request) && !this.recognises(request)) return false
-    if (this.choices.rescueOn.includes(head.status)) return true
     const target = redirectOf(request, head)
-    return target !== undefined && target !== request.target && (this.choices.edge || this.hasNamedRules(request))
+    const isRedirected = target !== undefined && target !== request.target
+    if (!isRedirected && !this.choices.rescueOn.includes(head.status)) return false
+    const bans = this.bansOf(request)
+    if (this.beforeTheRoute || this.namedFor(request, bans).length > 0) return true
+    return this.notAutomatic(request, bans) === undefined && (!isRedirected || this.choices.edge)
   }
 
   /** The rules for which a skip is counted, when a rejected request cannot have its second try. */
   passedOver(request: Request): string[] {
-    const concerned = this.rulesOf(request).filter((name) => {
+    const bans = this.bansOf(request)
+    const concerned = this.namedFor(request, bans).filter((name) => {
       const rule = INTENT_RULES.find((one) => one.name === name)
       return rule?.needs !== 'body' || rule.always || accessOf(rule, { ...request, body: undefined }) !== false
     })
-    return this.recognises(request) ? [...concerned, ANY_RULE] : concerned
+    return this.notAutomatic(request, bans) === undefined ? [...concerned, ANY_RULE] : concerned
   }
 
-  private hasNamedRules(request: Request): boolean {
-    return this.beforeTheRoute || this.rulesOf(request).length > 0
+  /** It changes nothing but its own copy of the request, and calls `done` once the steps have called back. */
+  plan(rejected: Rejected, steps: PlanSteps, done: (plan: Plan) => void): void {
+    const { request: first, sample, body, accepted = [] } = rejected
+    const bans = this.bansOf(first)
+    const mend = (found: readonly Remedy[] | Obstacle): void => {
+      const remedies = typeof found === 'string' ? [] : found
+      const isWanted = remedies.length > 0 || this.beforeTheRoute || this.namedFor(first, bans).length > 0
+      const request = isWanted ? this.heads.make(first, remedies, bans.named, body) : undefined
+      const finish = (made: Buffer | Refusal): void =>
+        done(this.judge(rejected, found, request, made instanceof Refusal ? undefined : made))
+      if (request?.hold === undefined) finish(body)
+      else steps.runBodyRules(request, body, finish)
+    }
+    const obstacle = this.notAutomatic(first, bans)
+    const { sentTarget, rulings, limits } = first
+    if (obstacle !== undefined) mend(obstacle)
+    else
+      steps.findRemedies(
+        { sample, sentTarget, rulings, limits, off: bans.off, edge: this.choices.edge, accepted },
+        mend,
+      )
+  }
+
+  /** For a caller that keeps no client waiting. */
+  planAtOnce(rejected: Rejected): Plan {
+    let made: Plan | undefined
+    const steps: PlanSteps = {
+      findRemedies: (job, next) => next(remediesFor(job, fullEffort(job.limits))),
+      runBodyRules: (request, body, next) => next(finishIntent(request, body)),
+    }
+    this.plan(rejected, steps, (plan) => {
+      made = plan
+    })
+    return made as Plan
+  }
+
+  /** What can be judged only once the second try is made. There is no `body` if a rule refused it. */
+  private judge(rejected: Rejected, found: readonly Remedy[] | Obstacle, request?: Request, body?: Buffer): Plan {
+    const { request: first, redirect, sample } = rejected
+    const [offered, obstacle] = typeof found === 'string' ? [[], found] : [found, 'no-change' as const]
+    if (redirect !== undefined && request?.target !== redirect) return { obstacle: 'other-target', skips: [] }
+    const remedies = request && body ? remediesIn(request, first, offered) : []
+    if (request === undefined || body === undefined || remedies.length === 0) {
+      const own = isSkip(obstacle) ? [{ rule: ANY_RULE, reason: obstacle }] : []
+      return { obstacle, skips: [...(request?.rulings.skipped ?? []), ...own], attempt: request }
+    }
+    const { automatic, off, named } = this.bansOf(first, request.target)
+    const isBanned = remedies.some(({ rule }) => off.includes(rule) || named.includes(rule))
+    if (isBanned || (automatic && offered.length > 0)) return { obstacle: 'banned', skips: [] }
+    if (!mayBeRest(sample.behind)) return { request, body, remedies }
+    const reason = 'unproven-length'
+    return { obstacle: reason, skips: this.passedOver(first).map((rule) => ({ rule, reason })) }
+  }
+
+  private bansOf(first: Request, mendedTarget = first.target): Bans {
+    return bansFor(first, [first.target, mendedTarget], this.policy, this.choices.rules)
+  }
+
+  /** Why the rules may not be chosen by what is recognised in the request, if they may not. */
+  private notAutomatic(request: Request, bans: Bans): Obstacle | undefined {
+    if (bans.automatic) return 'banned'
+    if (!this.isAutomatic(request)) return 'no-change'
+    return isCrossSite(request) ? 'cross-site' : undefined
+  }
+
+  private isAutomatic({ route }: Request): boolean {
+    return route.choice.rescue ?? this.choices.rescue
+  }
+
+  private namedFor(request: Request, { named }: Bans): string[] {
+    return this.rulesOf(request).filter((name) => !named.includes(name))
   }
 
   /** The rules that are in the mode `rescue` for a request. */
@@ -111,74 +205,10 @@ export class RescuePlanner {
     }
     return names
   }
-
-  /** Whether the rules may be chosen by what is recognised in the request. */
-  recognises(request: Request): boolean {
-    return this.isAutomatic(request) && !isCrossSite(request)
-  }
-
-  private isAutomatic({ route }: Request): boolean {
-    return route.choice.rescue ?? this.choices.rescue
-  }
-
-  remedyJob({ route, rulings, limits }: Request, sample: Sample, redirected: boolean): RemedyJob {
-    const places = [this.choices, route.choice, ...route.overlays.map(({ choice }) => choice)]
-    const off = places
-      .flatMap(({ rules = {} }) => Object.keys(rules))
-      .filter((name) => route.rules[name]?.mode === 'off')
-    return { sample, rulings, limits, off, mayMovePath: redirected && this.choices.edge }
-  }
-
-  /**
-   * The head of the second try, or undefined if there is none to send. `body` is the client's own. If the request comes
-   * back with `hold` set, the body rules are still to run on that.
-   */
-  secondHead(first: Request, remedies: readonly Remedy[], body = EMPTY): Request | undefined {
-    if (remedies.length === 0 && !this.hasNamedRules(first)) return undefined
-    const policy = this.policyFor(remedies)
-    const adjust = (route: Route): Route => (remedies.length === 0 ? route : this.adjust(route, remedies))
-    const { request, refusal } = repairHead(first.sentHead, policy, first.limits, adjust)
-    if (refusal !== undefined) return undefined
-    // Where the request ends was settled for the first try, and the rules that did so have their part in this one.
-    const { repairs } = request.rulings
-    repairs.push(...first.rulings.repairs.filter((name) => policy.ruleInfo(name)?.closes && !repairs.includes(name)))
-    request.rulings.closes ||= first.rulings.closes
-    request.measurement = undefined
-    if (request.framing !== 'chunked' && request.framing !== body.length) {
-      request.framing = body.length
-      request.fields = withLength(request.fields, body.length)
-    }
-    return request
-  }
-
-  private adjust(route: Route, remedies: readonly Remedy[]): Route {
-    const known = this.adjusted.get(route) ?? new BoundedMap<string, Route>(ADJUSTED_KEPT)
-    const key = JSON.stringify(remedies)
-    let made = known.get(key)
-    if (made === undefined) {
-      made = withRemedies(route, remedies)
-      this.adjusted.set(route, known.set(key, made))
-    }
-    return made
-  }
-
-  private policyFor(remedies: readonly Remedy[]): Policy {
-    const early = BEFORE_THE_ROUTE.filter(({ name }) => remedies.some(({ rule }) => rule === name))
-    const key = early.map(({ name }) => name).join()
-    let policy = this.policies.get(key)
-    if (policy === undefined) {
-      const { choices } = this
-      const rules = { ...asRepairs(choices.rules), ...Object.fromEntries(early.map(({ name }) => [name, 'repair'])) }
-      const routes = choices.routes.map((route) => ({ ...route, rules: asRepairs(route.rules) }))
-      policy = new Policy({ ...choices, rules: rules as RuleChoices, routes })
-      this.policies.set(key, policy)
-    }
-    return policy
-  }
 }
 
 /** What sets a finished second try apart from the first. If that is nothing, there is no reason to send it. */
-export function remediesIn(second: Request, first: Request, offered: readonly Remedy[]): Remedy<string>[] {
+function remediesIn(second: Request, first: Request, offered: readonly Remedy[]): Remedy<string>[] {
   return second.rulings.repairs.flatMap((rule): Remedy<string>[] => {
     const recognised = offered.filter((one) => one.rule === rule)
     if (recognised.length > 0 || first.rulings.repairs.includes(rule)) return recognised

@@ -1,7 +1,9 @@
 // Which answers are a rejection, and which requests are too risky to mend unasked.
-import { firstValue } from '../../http/fields.js'
+import { type Field, firstValue } from '../../http/fields.js'
 import type { ResponseHead } from '../../http/response.js'
 import type { Request } from '../request.js'
+import { readFields } from '../syntax/field-lines.js'
+import { readRequestLine } from '../syntax/request-line.js'
 
 /** 302 and 303 are how a handler says that it is done. */
 export const REDIRECTS = [301, 307, 308]
@@ -9,20 +11,28 @@ const LOCATION = /^(?:(?:https?:)?\/\/([^/?#]*))?(\/.*)$/is
 
 const withoutUsualPort = (authority: string): string => authority.toLowerCase().replace(/:(?:80|443)$/, '')
 
-const isHostOf = ({ host }: Request, authority: string): boolean =>
+const isHost = (host: string | undefined, authority: string): boolean =>
   host !== undefined && withoutUsualPort(host) === withoutUsualPort(authority)
 
 /** The target that a redirect names, if it is on the request's own host. */
 export function redirectOf(request: Request, { status, fields }: ResponseHead): string | undefined {
   if (!REDIRECTS.includes(status)) return undefined
   const [, authority, target] = LOCATION.exec(firstValue(fields, 'location') ?? '') ?? []
-  return authority === undefined || isHostOf(request, authority) ? target : undefined
+  return authority === undefined || isHost(request.host, authority) ? target : undefined
 }
+
+/** The fields as the client sent them, since an edit may remove or replace any. */
+export const sentFields = ({ sentHead: { lines }, limits }: Request): readonly Field[] =>
+  readFields(lines, readRequestLine(lines, limits.requestLine).lineCount).fields
 
 /** Whether a browser sent it for a page of another origin. The Content-Type may be all that guards against those. */
 export function isCrossSite(request: Request): boolean {
-  return request.fields.some(({ key, value }) => {
+  const fields = sentFields(request)
+  const host = firstValue(fields, 'host') ?? request.host
+  return fields.some(({ key, value }) => {
     if (key === 'sec-fetch-site') return value !== 'same-origin' && value !== 'none'
-    return key === 'origin' && !isHostOf(request, /^https?:\/\/(.+)$/i.exec(value)?.[1] ?? '')
+    // A Referer may be a path alone, which is one of the same site.
+    if (key !== 'origin' && (key !== 'referer' || !/^(?:[a-z][\w+.-]*:|\/\/)/i.test(value))) return false
+    return !isHost(host, /^https?:\/\/([^/?#]+)/i.exec(value)?.[1] ?? '')
   })
 }

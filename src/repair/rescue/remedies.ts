@@ -1,15 +1,19 @@
-// What `rescue: true` mends: of all that the rules recognise in a rejected request, that which needs no choice.
+// What `rescue: true` mends. It makes two checks: a fault is the likely cause of the rejection, and all of the request
+// has one reading. What a rule contributes to them is in that rule's file.
 import { atOnce } from '../../collections/steps.js'
 import type { RuleName } from '../catalogue.js'
 import { bodyTypeOf } from '../formats/media-type.js'
-import { isListed } from '../intent/params.js'
-import { type Effort, type Evidence, examine, isCovered, RECOGNISING } from '../intent/recognition/recognise.js'
-import { mayBePartial } from '../intent/recognition/samples.js'
-import type { RuleOptions, Sample, Sign } from '../intent/rule.js'
+import { Pairs } from '../formats/pairs.js'
+import { queryBytes } from '../intent/params.js'
+import { LENGTH_REQUIRED } from '../intent/recognition/blame.js'
+import { type Effort, examine, isCovered, RECOGNISING, type Trial } from '../intent/recognition/recognise.js'
+import type { Blame, IntentRule, RuleOptions, Sample, Sign } from '../intent/rule.js'
 import { looksSigned } from '../intent/signature.js'
 import type { RequestLimits } from '../request.js'
 import type { Rulings } from '../rulings.js'
 import { fitsDigests } from './digest.js'
+import { changesOnly } from './envelope.js'
+import { hasOneReading } from './reading.js'
 
 /** A rule for a second try, with the options that the request's faults call for. */
 export interface Remedy<Name extends string = RuleName> {
@@ -21,100 +25,119 @@ export interface Remedy<Name extends string = RuleName> {
 export interface RemedyJob {
   /** The request as it was first sent, with the upstream's answer. */
   readonly sample: Sample
+  readonly sentTarget: string
   readonly rulings: Rulings
   readonly limits: RequestLimits
   /** The rules that the config sets to `off`. */
   readonly off: readonly string[]
-  /** Whether the upstream has redirected it, and no proxy in front has judged its path. */
-  readonly mayMovePath: boolean
+  /** No proxy in front has judged the request by its path and its query. */
+  readonly edge: boolean
+  /** The traits of its envelope that the endpoint has been seen to accept. */
+  readonly accepted: readonly string[]
 }
 
-/** `unsure` says that some fault could be mended, but that another needs a choice. */
-export type Remedies = readonly Remedy[] | 'unsure' | 'too-large'
+/** Or else why the faults that could be mended are left. */
+export type Remedies = readonly Remedy[] | 'unproven' | 'accepted-before' | 'unsure' | 'new-param' | 'too-large'
 
-const ALWAYS: readonly RuleName[] = [
-  'second-question-mark',
-  'buffer-chunked',
-  'decompress',
-  'json-content-type',
-  'form-content-type',
-  'charset',
-  'json-unwrap',
-  'json-syntax',
-  'multipart-syntax',
-  'html-ampersand',
-  'form-percent-u',
-  'form-bare-percent',
-  'literal-plus',
-  'body-to-query',
-]
-const OF_THE_PATH: readonly RuleName[] = ['merge-slashes', 'trailing-slash']
-const CONVERSIONS: readonly RuleName[] = ['form-to-json', 'json-to-form']
-const LENGTH_REQUIRED = 411
-const UNSUPPORTED_TYPE = 415
-/** While one of these faults stays, mending another could turn the rejection into a success with wrong data. */
-const SPOIL_VALUES: readonly RuleName[] = ['double-encoding', 'semicolon', 'literal-ampersand', 'length-mismatch']
-/** These give the body another label, so they are an answer to a 415. */
-const RELABEL: readonly RuleName[] = ['decompress', 'json-content-type', 'form-content-type', 'json-unwrap']
-/** A handler reads a body with one of these faults either rightly or not at all, so a signed one may keep it. */
-const MAY_STAY: readonly RuleName[] = [...RELABEL, 'json-syntax', 'multipart-syntax']
-const KEEP_SIGNED_BYTES: readonly RuleName[] = [...OF_THE_PATH, 'buffer-chunked']
+interface Fault extends Sign {
+  readonly rule: IntentRule
+  readonly trial: Trial
+  readonly blame: Blame | undefined
+  /** The config has the rule on for it, so the operator has decided what it means. */
+  readonly isNamed: boolean
+}
 
-type Mendable = Evidence & Remedy
+const BY_NAME = new Map<string | undefined, IntentRule>(RECOGNISING.map((rule) => [rule.name, rule]))
+
+const isConversion = ({ strength }: Fault): boolean => strength === 'last-resort'
 
 export function remediesFor(job: RemedyJob, effort: Effort): Remedies {
-  const { sample, rulings, off, mayMovePath } = job
-  const faults = faultsIn(job, sample, effort)
+  const { sample, sentTarget } = job
+  const faults = faultsIn(job, effort)
   if (faults === undefined) return 'too-large'
-  if (sample.status === UNSUPPORTED_TYPE && !faults.some(({ rule }) => RELABEL.includes(rule))) {
-    // A conversion is only recognised in a request with no other fault, so it is looked for beneath them.
-    const last = faults.findLast(({ rule }) => !CONVERSIONS.includes(rule))?.trial?.after
-    const beneath = last && faultsIn(job, { ...last, framing: last.body.length }, effort)
-    faults.push(...(beneath ?? []).filter(({ rule }) => CONVERSIONS.includes(rule)))
-  }
-  const isChosen = ({ rule, options }: Mendable): boolean =>
-    off.includes(rule) || (rulings.rules[rule].mode !== 'observe' && isCovered(rule, options, rulings.rules))
-  const mayUse = ({ rule }: Mendable): boolean =>
-    ALWAYS.includes(rule) ||
-    (OF_THE_PATH.includes(rule) && mayMovePath) ||
-    (CONVERSIONS.includes(rule) && sample.status === UNSUPPORTED_TYPE)
   // After a redirect or a 411 the handler has yet to see the body, and a signature may well fit it as it is.
-  const unseen = sample.location !== undefined || sample.status === LENGTH_REQUIRED
-  const isSigned = unseen && looksSigned(sample, true)
-  const open = faults.filter((fault) => !isChosen(fault) && !(isSigned && MAY_STAY.includes(fault.rule)))
-  const usable = open.filter(
-    (fault) => mayUse(fault) && fault.loses === undefined && (!isSigned || KEEP_SIGNED_BYTES.includes(fault.rule)),
-  )
-  const spoils = (fault: Mendable): boolean =>
-    SPOIL_VALUES.includes(fault.rule) || (mayUse(fault) && !usable.includes(fault))
-  if (usable.length > 0 && (open.some(spoils) || mayMissNames(usable))) return 'unsure'
-  if (usable.some(({ trial }) => trial?.after.body !== trial?.before.body) && !fitsDigests(sample)) return 'unsure'
-  return usable.map(({ rule, options }) => (options === undefined ? { rule } : { rule, options }))
+  const isUnseen = sample.location !== undefined || sample.status === LENGTH_REQUIRED
+  const isSigned = isUnseen && faults.length > 0 && looksSigned(sample, true)
+  const open = faults.filter(({ isNamed }) => !isNamed)
+  const mended = open.filter((fault) => isMendable(fault) && (!isSigned || fault.rule.keepsSignature))
+  if (mended.length === 0) return []
+
+  const changes = faults.filter((fault) => fault.isNamed || mended.includes(fault))
+  if (!faults.some(({ blame }) => blame === 'cause')) return 'unproven'
+  if (changes.every(({ trial }) => changesOnly(job.accepted, trial))) return 'accepted-before'
+
+  // A signed request may keep a fault with which a server reads it either rightly or not at all.
+  const stays = open.some((fault) => !mended.includes(fault) && (!isSigned || fault.rule.misread !== undefined))
+  const states = [sample, ...faults.filter((one) => !isConversion(one)).map(({ trial }) => trial.after)] as const
+  const mending = { sentTarget, states, converted: mended.find(isConversion)?.trial.after }
+  const undecided = RECOGNISING.filter((rule) => !isDecided(rule, job))
+  if (stays || !hasOneReading(mending, undecided)) return 'unsure'
+  if (mended.some(({ trial }) => trial.after.body !== trial.before.body) && !fitsDigests(sample)) return 'unsure'
+
+  if (!job.edge && mended.some(({ trial }) => makesQueryParam(trial))) return 'new-param'
+  return mended.map(({ rule, options }) => ({ rule: rule.name as RuleName, ...(options && { options }) }))
 }
 
-/** Recognisers look at so many params only, and pass over doubtful ones. What they miss would be accepted as it is. */
-function mayMissNames(faults: readonly Mendable[]): boolean {
-  return faults.some(({ rule, options, trial }) => {
-    const signs = faults.filter((one) => one.rule === rule)
-    if (options?.params === undefined || trial === undefined) return false
-    const doubtful = RECOGNISING.find(({ name }) => name === rule)?.mayShow?.(trial.before) ?? []
-    const isNamed = (name: string): boolean => signs.some((one) => isListed(one.options?.params, name))
-    return mayBePartial(signs, trial.before) || !doubtful.every(isNamed)
+const isMendable = ({ blame, loses, trial }: Fault): boolean =>
+  blame !== undefined && loses === undefined && trial.after !== trial.before
+
+const isNamed = ({ name }: IntentRule, options: RuleOptions | undefined, { rulings: { rules } }: RemedyJob): boolean =>
+  rules[name]?.mode !== 'observe' && isCovered(name, options, rules)
+
+/** Whether the config says what the rule's fault means in every param: by `off`, or by having the rule on for all. */
+const isDecided = (rule: IntentRule, job: RemedyJob): boolean =>
+  job.off.includes(rule.name) || isNamed(rule, rule.options?.params && { params: '*' }, job)
+
+/** A rule that the operator has put in the mode `rescue` is a cause by their word. */
+function judge(rule: IntentRule, sign: Sign, sample: Sample, job: RemedyJob): Pick<Fault, 'blame' | 'isNamed'> {
+  const { mode, ...options } = job.rulings.rules[rule.name] ?? {}
+  if (isNamed(rule, sign.options, job)) return { isNamed: true, blame: mode === 'rescue' ? 'cause' : undefined }
+  const { rescue } = rule
+  const suspect = { sign, first: job.sample, sample, options: mode === 'repair' ? options : {} }
+  const blame = typeof rescue === 'function' ? rescue(suspect) : rescue
+  return { isNamed: false, blame: rule.movesPath && !job.edge ? undefined : blame }
+}
+
+/** The faults that bear on a second try, in the order of their rules. Undefined if the effort did not last for all. */
+function faultsIn(job: RemedyJob, effort: Effort): Fault[] | undefined {
+  const ignores: Effort['ignores'] = (name, sign, sample) => {
+    const rule = BY_NAME.get(name) as IntentRule
+    const { blame, isNamed } = judge(rule, sign, sample, job)
+    return job.off.includes(name) || !(blame || isNamed || rule.misread)
+  }
+  const first = { ...job.sample, rejected: job.sample.location === undefined }
+  const { evidence, complete } = atOnce(examine(job, first, { ...effort, ignores, lastResorts: true }))
+  if (!complete) return undefined
+  const faults = evidence.flatMap(({ rule: name, trial, ...sign }): Fault[] => {
+    const rule = BY_NAME.get(name)
+    if (rule === undefined || trial === undefined) return []
+    // A rule's later signs are tried on what its earlier ones made, which is not what the client sent.
+    const { before } = evidence.find((one) => one.rule === name && one.trial)?.trial ?? trial
+    return [{ ...sign, rule, trial, ...judge(rule, sign, before, job) }]
   })
+  // A wrong label or coding explains a 415 better than the format does.
+  return faults.some((one) => !isConversion(one) && relabels(one.trial))
+    ? faults.filter((one) => !isConversion(one))
+    : faults
 }
 
-/** To unwrap a form's only param converts it to JSON. A handler that reads the form would then find it empty. */
-function convertsUnasked({ status, fields }: Sample, rule: RuleName, { options }: Sign): boolean {
-  const converts = rule === 'json-unwrap' && options?.params !== undefined && bodyTypeOf(fields).kind !== 'json'
-  return converts && status !== UNSUPPORTED_TYPE
+function relabels({ before, after }: Trial): boolean {
+  const [was, is] = [bodyTypeOf(before.fields), bodyTypeOf(after.fields)]
+  return was.kind !== is.kind || was.codings.length !== is.codings.length
 }
 
-/** Undefined if the effort did not suffice to ask every rule. */
-function faultsIn(job: RemedyJob, sample: Sample, effort: Effort): Mendable[] | undefined {
-  const ignores: Effort['ignores'] = (rule, sign) => convertsUnasked(job.sample, rule, sign)
-  const rejected = sample.location === undefined
-  const { evidence, complete } = atOnce(examine(job, { ...sample, rejected }, { ...effort, ignores }))
-  return complete ? evidence.filter((one): one is Mendable => one.rule !== undefined && one.counts) : undefined
+/** Whether the query gets a name that it did not have, or has one more often. */
+function makesQueryParam({ before, after }: Trial): boolean {
+  if (after.target === before.target) return false
+  const unmatched = new Map<string, number>()
+  const add = ({ target }: Sample, step: number): void => {
+    for (const pair = new Pairs(queryBytes(target)); pair.next(); ) {
+      if (pair.start < pair.end) unmatched.set(pair.name, (unmatched.get(pair.name) ?? 0) + step)
+    }
+  }
+  add(before, -1)
+  add(after, 1)
+  return [...unmatched.values()].some((count) => count > 0)
 }
 
 /** With no other client waiting, a body may grow as far as the rules would let it. */

@@ -1,0 +1,31 @@
+// A body's envelope is how it is sent: its type, its coding and its framing. Each is a trait that an endpoint may accept.
+import { looksLikeJson } from '../formats/json.js'
+import { bodyTypeOf, contentTypes } from '../formats/media-type.js'
+import type { Trial } from '../intent/recognition/recognise.js'
+import type { Message } from '../intent/rule.js'
+
+const LONGEST_TRAIT = 160
+
+/** An endpoint that takes forms may well refuse JSON under the label of a form, so those are two types. */
+export function envelopeOf({ fields, framing, body }: Omit<Message, 'method' | 'target'>): string[] {
+  if (framing === 0) return []
+  const { kind, codings } = bodyTypeOf(fields)
+  const label = contentTypes(fields)
+    .join()
+    .toLowerCase()
+    .replace(/(?<=boundary=)[^;]+/g, '*')
+  const isMislabelled = kind !== 'json' && body !== undefined && looksLikeJson(body)
+  const traits = [`${isMislabelled ? 'JSON as' : 'type'} ${label}`]
+  if (codings.length > 0) traits.push(`coding ${codings}`)
+  if (framing === 'chunked') traits.push('chunks')
+  return traits.map((trait) => trait.slice(0, LONGEST_TRAIT))
+}
+
+/** Whether a repair changes only the envelope, and only traits of it that the endpoint has accepted. */
+export function changesOnly(accepted: readonly string[], { before, after }: Trial): boolean {
+  const inflates = bodyTypeOf(after.fields).codings.length < bodyTypeOf(before.fields).codings.length
+  if (after.target !== before.target || (after.body !== before.body && !inflates)) return false
+  // A repair that leaves every field as it is has asked for the body to be sent with a length.
+  const kept = envelopeOf({ ...after, framing: after.fields === before.fields ? after.body.length : after.framing })
+  return envelopeOf(before).every((trait) => kept.includes(trait) || accepted.includes(trait))
+}
