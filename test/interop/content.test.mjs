@@ -2,6 +2,7 @@
 import { join } from 'node:path'
 import { isDeepStrictEqual } from 'node:util'
 import t from 'tap'
+import { parse } from 'yaml'
 import { postel } from '../support/postel.mjs'
 import { must, needs, pythonWith } from '../support/processes.mjs'
 import { APPLICATIONS, buildGo, gunicorn, majorVersion, SOURCES, serve } from '../support/servers.mjs'
@@ -64,11 +65,14 @@ async function afterAdopting(t, server, one) {
   while (before.length < 3) before.push(await read(proxy.port, one))
   // One of the servers may well take what the other cannot read, as Go does any Host.
   if (isDeepStrictEqual(before[0], one.meant) || before[0].host !== undefined) return undefined
-  const { config } = await eventually(async () => {
+  const { config, suggestions } = await eventually(async () => {
     const found = await (await fetch(`${proxy.admin}/api/suggestions?mode=repair`)).json()
     return found.suggestions.length > 0 && found
   }, `a suggestion for ${one.name}`)
-  proxy.reload({ ...BASE, ...config })
+  // What a server may undo itself is left out of the whole config, and an operator adopts it from its own row.
+  const unsure = suggestions.filter(({ basis }) => basis === 'unsure')
+  for (const { rule } of unsure) t.match(rule, /^(?:charset|double-encoding|json-unwrap)$/)
+  proxy.reload({ ...BASE, routes: [...config.routes, ...unsure.flatMap((own) => parse(own.config).routes)] })
   return read(proxy.port, one)
 }
 
@@ -105,6 +109,35 @@ async function charsetsInDjango(t, proxy, server) {
   t.equal(await value(proxy), 'café', 'and charset mends that')
 }
 
+/** Django from 5.0 on refuses a form with any label but utf-8, and Go one with a parameter that has no `=`. */
+async function formLabels(t, server) {
+  const labelled = (label) => ({ sent: post('/form', 'a=1', `${FORM}; ${label}`), meant: { form: { a: ['1'] } } })
+  const proxy = await postel(t, server)
+  for (const one of ['utf8', 'ISO-8859-1', 'us-ascii'].map(labelled)) {
+    t.strictSame(await read(proxy.port, one), one.meant, 'a bare charset, with no config')
+  }
+  for (const one of ['charset=ISO-8859-1', 'charset=utf8'].map(labelled)) {
+    for (const settings of [{ rescue: true }, { rules: { charset: { from: 'gbk' } } }]) {
+      await proxy.reload(settings)
+      t.strictSame(await read(proxy.port, one), one.meant, JSON.stringify(settings))
+    }
+    const adopted = await afterAdopting(t, server, { ...one, rules: {} })
+    t.strictSame(adopted ?? (await read(server.port, one)), one.meant, 'it works direct, or with the suggestion')
+  }
+}
+
+/** Go 1.19 and Django redirect with 301, and Go 1.26 with 307. */
+async function redirects(t, server) {
+  const proxy = await postel(t, server)
+  for (const _ of [1, 2, 3]) await ask(proxy.port, post('/orders', 'a=1', FORM))
+  const { status } = await ask(server.port, post('/orders', 'a=1', FORM))
+  const { evidence } = await eventually(
+    async () => (await (await fetch(`${proxy.admin}/api/suggestions`)).json()).suggestions[0],
+  )
+  t.match(evidence, `${status}`)
+  t.equal(evidence.includes('lost'), status === 301, evidence)
+}
+
 for (const [name, start] of Object.entries(SERVERS)) {
   t.test(name, APPLICATIONS[name].options(), async (t) => {
     const server = await start(t)
@@ -112,6 +145,8 @@ for (const [name, start] of Object.entries(SERVERS)) {
     await t.test('with their rules on', (t) => withRules(t, proxy))
     await t.test("Python's str and NaN", needs({ python3: pythonWith('json') }), (t) => fromPython(t, proxy))
     if (name !== 'Go') await t.test('charsets', (t) => charsetsInDjango(t, proxy, server))
+    await t.test('the labels of a form', (t) => formLabels(t, server))
+    await t.test('what is said of a redirect', (t) => redirects(t, server))
     await t.test('with the suggested config', (t) => withSuggestions(t, server))
   })
 }

@@ -1,4 +1,6 @@
 import t from 'tap'
+import { createRepairer } from '../../dist/index.js'
+import { times, watch } from '../discover/support.mjs'
 import { postel } from '../support/postel.mjs'
 import { recorder, scripted } from '../support/upstreams.mjs'
 import { ask, Client, eventually, get } from '../support/wire.mjs'
@@ -81,4 +83,40 @@ t.test('h2c is not offered, and a switch to it is a 502', async (t) => {
   t.equal((await ask(port, h2c)).status, 502)
   t.notMatch(upstream.heads[0], /upgrade|http2/i)
   t.equal((await ask(port, get('/', ...OFFER))).status, 502)
+})
+
+t.test('upgrade-connection opens the tunnel for a handshake that lacks Connection: Upgrade', async (t) => {
+  const [, ...handshake] = OFFER
+  const rules = { 'upgrade-connection': 'repair' }
+  for (const more of [[], ['Connection: keep-alive, X-Hop', 'X-Hop: 1']]) {
+    const { upstream, client, response } = await tunnel(t, get('/', ...handshake, ...more), { edge: true, rules })
+    t.equal(response.status, 101)
+    t.match(upstream.heads[0], /connection: upgrade.*upgrade: websocket/is)
+    t.notMatch(upstream.heads[0], /X-Hop/i)
+    t.ok(await client.send('ping').until((text) => text.endsWith('ping')))
+    client.close()
+  }
+  const repair = (sent) => createRepairer({ edge: true, rules })(Buffer.from(sent)).rules
+  for (const sent of [get('/', ...OFFER), get('/', 'Upgrade: websocket'), get('/', 'Upgrade: h2c', OFFER[2])]) {
+    t.strictSame(repair(sent), [], sent)
+  }
+  t.throws(() => createRepairer({ rules }), /needs edge: true/)
+  t.match(watch(times(3, [get('/', ...handshake), 400])).suggestions, [
+    { rule: 'upgrade-connection', config: /^edge: true/ },
+  ])
+})
+
+t.test('answer-headers edits a 101 only where its statuses name that', async (t) => {
+  const edit = { set: { 'Sec-WebSocket-Protocol': 'ocpp1.6' }, case: 'title' }
+  for (const [statuses, protocol] of [[[101], 'ocpp1.6'], [[200]], []]) {
+    const rules = { 'answer-headers': { ...edit, statuses } }
+    const { client, response } = await tunnel(t, get('/', ...OFFER), { rules })
+    t.has(response, {
+      status: 101,
+      headers: { connection: 'Upgrade', upgrade: 'websocket', 'sec-websocket-accept': 'x' },
+    })
+    t.equal(response.headers['sec-websocket-protocol'], protocol)
+    t.ok(await client.send('ping').until((text) => text.endsWith('ping')))
+    client.close()
+  }
 })

@@ -31,6 +31,7 @@ import semicolon from './rules/semicolon.js'
 import stripFragment from './rules/strip-fragment.js'
 import trailingSlash from './rules/trailing-slash.js'
 import unfinishedRequest from './rules/unfinished-request.js'
+import upgradeConnection from './rules/upgrade-connection.js'
 
 /** Every intent rule, in the order that they run: from the outside in. */
 export const INTENT_RULES = [
@@ -45,6 +46,7 @@ export const INTENT_RULES = [
   requestLine,
   headerUnderscore,
   requestHeaders,
+  upgradeConnection,
   trailingSlash,
   secondQuestionMark,
   bufferChunked,
