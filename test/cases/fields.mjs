@@ -8,6 +8,19 @@ const keptType = (...sent) => untouched(`${sent}`, typed(...sent))
 const FORM_TYPE = 'application/x-www-form-urlencoded'
 const MULTIPART = 'multipart/form-data; boundary='
 
+const handshake = (...more) => get('/ws', 'Upgrade: WebSocket', 'Sec-WebSocket-Key: a2V5', ...more)
+const UPGRADING = { settings: { edge: true, rules: { 'upgrade-connection': 'repair' } }, closes: true }
+const handshakes = [
+  repaired('no Connection', handshake(), handshake('Connection: Upgrade'), 'upgrade-connection', UPGRADING),
+  repaired(
+    'another Connection',
+    handshake('Connection: keep-alive'),
+    handshake('Connection: keep-alive, Upgrade'),
+    'upgrade-connection',
+    UPGRADING,
+  ),
+]
+
 const types = [
   type(['application/json', 'application/json'], 'application/json'),
   type('application/json,Application/JSON', 'application/json'),
@@ -122,4 +135,4 @@ const hosts = [
   refused('a Host fused with a length', hosted('b.testContent-Length: 3'), 400, 'bad-host', HOSTS.settings),
 ]
 
-export const fields = [...types, ...codings, ...credentials, ...underscores, ...hosts]
+export const fields = [...types, ...handshakes, ...codings, ...credentials, ...underscores, ...hosts]

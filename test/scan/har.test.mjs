@@ -154,3 +154,23 @@ t.test('a HAR of Chromium', needs({ chromium: which('chromium') }), async (t) =>
   t.strictSame([report.requests, report.statuses], [4, { 'target-unsafe': { 200: 1 }, 'json-syntax': { 400: 1 } }])
   t.strictSame(report.suggestions, [])
 })
+
+t.test("a recorder's habits are not blamed on the client", async (t) => {
+  const thrice = async (one) => {
+    const { clean, suggestions, sent } = await scanHar(harOf([one, one, one]))
+    return { clean, rules: suggestions.map(({ rule }) => rule), sent: sent[0] }
+  }
+  for (const line of [{ 'GET /a HTTP/1.1': '' }, { 'GET /a?t=12': '30 HTTP/1.1' }]) {
+    const sent = 'GET /a HTTP/1.1\r\nHost: app.test\r\n\r\n'
+    t.strictSame(await thrice(entry('GET', 'http://app.test/a', line)), { clean: 3, rules: [], sent }, 'WebPagetest')
+  }
+  const posted = (fields, mimeType, answer) =>
+    thrice(entry('POST', 'http://app.test/a', fields, { postData: { mimeType, text: '{"a":1}' } }, answer))
+  const twice = { Host: 'app.test', host: 'app.test', ...JSON_TYPE, 'content-type': 'application/json' }
+  t.has(await posted(twice, 'application/json'), { clean: 3 }, 'chrome-har')
+  t.has(await posted({ ...twice, host: 'other.test' }, 'application/json'), { clean: 0 }, 'two values are a fault')
+  const LENGTH = { 'Content-Length': '7' }
+  t.strictSame((await posted({ Accept: '*/*' }, '')).rules, [], 'Safari')
+  t.strictSame((await posted(LENGTH, '', { status: 302, redirectURL: '/b' })).rules, [])
+  t.strictSame((await posted(LENGTH, '', { status: 400 })).rules, ['json-content-type'], 'a client with no type')
+})

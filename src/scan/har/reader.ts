@@ -45,6 +45,26 @@ function sentFields({ values, requestFields }: HarEntry): readonly HarField[] {
   return requestFields.slice(0, requestFields.findLastIndex(isSent) + 1)
 }
 
+/**
+ * WebPagetest lists the request line as a field. chrome-har joins two lists that Chrome gives it, and so has a field in
+ * two spellings.
+ */
+function withoutEchoes(fields: readonly Field[], method: string): Field[] {
+  const spellings = new Map<string, string>()
+  return fields.filter(({ name, key, value }) => {
+    const first = spellings.get(`${key}:${value}`) ?? name
+    spellings.set(`${key}:${value}`, first)
+    return first === name && !name.startsWith(`${method} `)
+  })
+}
+
+/** Safari lists a redirected POST with its body, but with the fields of the GET that followed, which tell of no body. */
+function lostItsType(entry: HarEntry, fields: readonly Field[]): boolean {
+  if (entry.values.get('.request.postData.mimeType') !== '' || firstValue(fields, 'content-type') !== undefined)
+    return false
+  return answerOf(entry)?.location !== undefined || !fields.some(({ key }) => isFraming(key))
+}
+
 /** mitmproxy writes an international name in its own script, where the client sent Punycode. */
 const asciiHost = (host: string): string =>
   /[^ -~]/.test(host) ? host.replace(/^[^:]+/, (name) => domainToASCII(name) || name) : host
@@ -98,11 +118,11 @@ function recordedOf(entry: HarEntry, kept: ReadLimits): RecordedRequest | BlindS
   if (host === undefined || method === '' || method === 'CONNECT' || isCached) return 'not-sent'
   if (UNDECODED.test(host + rest)) return 'undecoded'
 
-  const given = fieldsOf(sentFields(entry))
+  const given = withoutEchoes(fieldsOf(sentFields(entry)), method)
   const stated = Number(/^\s*\d{1,15}\s*$/.exec(firstValue(given, 'content-length') ?? '')?.[0])
   const textLength = values.get('.request.postData.text')?.length ?? 0
   const tooLarge = textLength > longestText(kept)
-  const body = tooLarge ? undefined : bodyOf(entry, given, stated)
+  const body = tooLarge || (textLength > 0 && lostItsType(entry, given)) ? undefined : bodyOf(entry, given, stated)
   const length = body?.length ?? (stated || textLength || 1)
   const type = values.get('.request.postData.mimeType')
   const fields = given.filter(({ key }) => !isFraming(key))
