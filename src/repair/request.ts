@@ -26,7 +26,7 @@ export interface Request {
   /** The top-level limits, with those of its route in their place. */
   limits: RequestLimits
   readonly rulings: Rulings
-  /** Why the whole body, even an empty one, must be read first: a rule may act on it, or only watch it. */
+  /** Why the whole body, even an empty one, must be read first: a rule must act on it, or can do without it. */
   hold: 'to-act' | 'to-observe' | undefined
   /** The held body is to be sent with a length, even if it stays as it is. */
   sized: boolean

@@ -57,9 +57,14 @@ t.test('a route that loads but cannot mean what it says is a warning', async (t)
     ['{ host: "*.a.test" }, { host: b.a.test }', hidden],
     ['{ headers: { A: "*" } }, { headers: { a: "1" } }', hidden],
     ['{ path: /a, methods: ["*"] }, { path: /a }', hidden],
+    ['{ path: "/u/{id}", rules: { request-params: { default: { user: "{id}" } } } }', /default.user: .* letter for/],
+    ['{ rules: { request-headers: { set: { X-User: "u-{id}" } } } }', /set.X-User: the value is written letter/],
+    ['{ rules: { request-params: { types: { "scores.*": number } } } }', /types: "scores.\*" .* no wildcards/],
+    ['{ rules: { request-params: { remove: ["utm_*"] } } }', /no wildcards/],
   ]
   for (const [routes, message] of odd) t.match(warningsAbout(load(routes)), { length: 1, 0: message }, routes)
   const fine = [
+    '{ rules: { request-params: { default: { a: {}, b: { c: 1 } }, types: { "a[].b": number } } } }',
     '{ client: MyApp <3.2 }, { client: MyApp }, { path: / }',
     '{ client: MyApp <3.2 }, { client: MyApp >=3.1 }',
     '{ client: MyApp }, { client: MyApp <3.2, methods: [post, PROPFIND] }',

@@ -13,10 +13,10 @@ import { hasOptions, type RuleChoices, type RuleSet, topLevelRules } from '../..
 import { readDuration } from '../../text/quantities.js'
 import { didYouMean, type Problem, type SettingPath } from '../problems.js'
 import { optionsOf } from '../schema/rules.js'
-import { editProblems } from './edits.js'
+import { editProblems, editWarnings } from './edits.js'
 
 const NEEDS_EDGE =
-  'needs edge: true, because it moves the end of a request, which is safe only with no HTTP proxy in front'
+  "needs edge: true, because it changes how the client's next bytes are read, which is safe only with no HTTP proxy in front"
 
 /** A `rules` mapping, at the top level or on a route, and all the rules that hold there. */
 interface Place {
@@ -150,7 +150,7 @@ export function ruleWarnings(settings: PolicyChoices): Problem[] {
     return by === undefined ? [] : [{ path: ['routes', route.index], cause }]
   })
   return [
-    ...placesOf(settings).flatMap(oddNames),
+    ...placesOf(settings).flatMap((place) => [...oddNames(place), ...editWarnings(place.chosen, place.path)]),
     ...settings.routes.flatMap(oddParts),
     ...settings.routes.flatMap(oddLabels),
     ...Object.entries(settings.scripts).flatMap(neverRunning),

@@ -15,7 +15,7 @@ import { duration, expected, list, oneOf, oneOrMore, section, size, text, upstre
 const NAMES = 'a list of names, or "*"'
 const NAME = text('a name, quoted if it is a number')
 const PATH = 'a path that starts with /, and has no ?, # or *'
-const STATUS = expected('a status from 200 to 599')
+const STATUS = expected('a status from 200 to 599, or 101')
 
 /** Its message quotes nothing, since what was written in its place may hold a secret. */
 const mapping = (value: z.ZodType, example: string): z.ZodType =>
@@ -34,7 +34,14 @@ function option(one: Option): z.ZodType {
   if (one.type === 'text') return text(one.expected, one.valid)
   if (one.type === 'duration') return duration()
   if (one.type === 'flag') return yesOrNo
-  if (one.type === 'statuses') return list(z.int(STATUS).min(200, STATUS).max(599, STATUS)).min(1)
+  if (one.type === 'statuses')
+    return list(
+      z
+        .int(STATUS)
+        .min(101, STATUS)
+        .max(599, STATUS)
+        .refine((status) => status === 101 || status >= 200, STATUS),
+    ).min(1)
   if (one.type === 'list') return list(NAME)
   if (one.type === 'paths') return list(text(PATH, (path) => /^\/[^?#*]*$/.test(path))).min(1)
   if (one.type === 'mapping') return mapping(one.values ? oneOf(one.values) : NAME, one.example)

@@ -36,6 +36,20 @@ const wouldHold = (rules: readonly BodyRule[], head: Message, rulings: Rulings):
   rules.some(({ name }) => observes(rulings, name)) &&
   rules.some((rule) => accessOf(rule, { ...head, ...rulings.predicted }) === true)
 
+const SIZING = 'buffer-chunked'
+
+/**
+ * Whether a request is refused if this rule cannot have its body. One that only observes does without it. So does one
+ * that only an overlay sets to repair, since an overlay also covers the correct requests of its client.
+ */
+function insists(name: string, { rulings, route }: Request): boolean {
+  const mode = rulings.rules[name]?.mode
+  if (mode !== 'repair') return mode !== 'observe'
+  return (
+    route.ownRules[name]?.mode === 'repair' || route.overlays.every(({ choice }) => choice.rules?.[name] === undefined)
+  )
+}
+
 /** Runs the head rules, and decides whether the body must be held. If not, the query is all that is left to repair. */
 export function beginIntent(request: Request, { head, length, body, answer }: Stages): void {
   const { rulings } = request
@@ -69,8 +83,9 @@ export function beginIntent(request: Request, { head, length, body, answer }: St
     request.measurement = new Measurement(request, rule, measure.judge, measure.wait, onlyObserved)
     holding.push(rule)
   }
-  if (run.sized || holding.some((rule) => modeOf(rule) !== 'observe')) request.hold = 'to-act'
-  else if (holding.length > 0 || wouldHold(body, message, rulings)) request.hold = 'to-observe'
+  if (holding.some(({ name }) => insists(name, request)) || (run.sized && insists(SIZING, request)))
+    request.hold = 'to-act'
+  else if (holding.length > 0 || run.sized || wouldHold(body, message, rulings)) request.hold = 'to-observe'
   else adopt(request, run.body(body, message))
 }
 
@@ -79,6 +94,8 @@ export interface BodyJob {
   readonly message: Message
   readonly rulings: Rulings
   readonly limits: Context['limits']
+  /** A body that would grow past a limit is refused, and not forwarded as it is. */
+  readonly needed: boolean
 }
 
 export interface BodyResult {
@@ -89,7 +106,7 @@ export interface BodyResult {
 export function bodyJob(request: Request, body: Buffer): BodyJob {
   const { rulings, limits, sized, fields } = request
   const length = sized && { framing: body.length, fields: withLength(fields, body.length) }
-  return { message: { ...messageOf(request, body), ...length }, rulings, limits }
+  return { message: { ...messageOf(request, body), ...length }, rulings, limits, needed: request.hold === 'to-act' }
 }
 
 /** Changes nothing that it is given, so that a job that passes its budget can be run again. */
@@ -98,7 +115,11 @@ export function runBodyJob(rules: readonly BodyRule[], job: BodyJob, budget?: nu
   try {
     return { outcome: new Run(rulings, job.limits, budget).body(rules, job.message), rulings }
   } catch (thrown) {
-    return { outcome: asRefusal(thrown), rulings }
+    const why = asRefusal(thrown)
+    if (job.needed || why.status !== 413) return { outcome: why, rulings }
+    const { message } = job
+    const bare = runBodyJob(rules, { ...job, message: { ...message, body: undefined }, needed: true }, budget)
+    return 'reason' in bare.outcome ? bare : { ...bare, outcome: { ...bare.outcome, body: message.body } }
   }
 }
 
@@ -116,9 +137,15 @@ export const bodyRulesOf = ({ route }: Request): readonly BodyRule[] => route.st
 export const finishIntent = (request: Request, body: Buffer): Buffer | Refusal =>
   adoptResult(request, runBodyJob(bodyRulesOf(request), bodyJob(request, body)))
 
-/** Gives up on a body that was only to be observed. Watching a request must not make it fail. */
+/** Gives up on a body that no rule insists on. It goes on as it is, and only the query is left to repair. */
 export function abandonIntent(request: Request, why: SkipReason = 'too-large'): Refusal | undefined {
   if (why === 'too-large') request.measurement?.abandon()
+  if (request.sized) {
+    const { rulings } = request
+    request.sized = false
+    rulings.repairs.splice(0, Number.POSITIVE_INFINITY, ...rulings.repairs.filter((name) => name !== SIZING))
+    rulings.skip(SIZING, why)
+  }
   for (const rule of bodyRulesOf(request)) {
     if (accessOf(rule, messageOf(request)) === true) request.rulings.skip(rule.name, why)
   }

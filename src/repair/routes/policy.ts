@@ -44,6 +44,8 @@ export interface Route {
   readonly path: PathPattern
   readonly conditions: Conditions
   readonly rules: RuleSet
+  /** The rules as they are without any overlay. */
+  readonly ownRules: RuleSet
   readonly handling: Handling
   /** The overlays whose rules are among `rules`, in the order of the config. */
   readonly overlays: readonly Route[]
@@ -115,6 +117,7 @@ export class Policy {
         path: new PathPattern(choice.path, choice.exact),
         conditions: new Conditions(choice),
         rules: set,
+        ownRules: set,
         handling: handlingWith({ keep }, choice),
         overlays: [],
         stages: this.stagesIn(set),
