@@ -7,6 +7,7 @@ import type { LogSink } from '../observe/record/log-sink.js'
 import type { Totals } from '../observe/totals/totals.js'
 import type { Binding } from '../proxy/client/ports.js'
 import type { Engine } from './engine.js'
+import { guardHandOver } from './hand-over.js'
 import type { ToPrimary, ToWorker } from './messages.js'
 import { nodeFlags } from './v8.js'
 
@@ -99,6 +100,7 @@ export class ClusterEngine implements Engine {
   private fork(): void {
     if (this.draining) return
     const worker = cluster.fork()
+    guardHandOver(worker)
     const member: Member = { worker, bornAt: performance.now(), state: 'loading', round: 0 }
     this.members.add(member)
     worker.process.stderr?.on('data', (chunk) => this.log('error', { stderr: String(chunk) }, 'worker error'))
