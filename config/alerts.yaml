@@ -88,3 +88,15 @@ groups:
           severity: warning
         annotations:
           summary: "{{ $labels.instance }} refused a new {{ $labels.source }} and serves the old one"
+
+      # The second half catches a series' first count, which increase() misses. A request that is "unfinished" was
+      # never sent to its end, so no setting would have kept more of it.
+      - alert: PostelKeepMissing
+        expr: |
+          increase(postel_keep_missed_total{reason!="unfinished"}[15m]) > 0
+          or
+          (postel_keep_missed_total{reason!="unfinished"} > 0 unless postel_keep_missed_total offset 15m)
+        labels:
+          severity: warning
+        annotations:
+          summary: "{{ $labels.instance }} could not keep lost requests on route {{ $labels.route }}: {{ $labels.reason }}"

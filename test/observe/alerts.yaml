@@ -111,3 +111,18 @@ tests:
         exp_alerts:
           - exp_labels: { severity: warning, job: p, client: Shop/3, method: POST, path: /orders }
             exp_annotations: { summary: "Shop/3 fails on POST /orders, where other clients succeed" }
+
+  - name: one request that could not be kept fires for a while, the first one too; an unfinished one does not
+    interval: 1m
+    input_series:
+      - { series: 'postel_keep_missed_total{instance="a", route="/log", reason="file-full"}', values: _x20 1x40 2x10 }
+      - { series: 'postel_keep_missed_total{instance="a", route="/log", reason="unfinished"}', values: 1+1x70 }
+    alert_rule_test:
+      - { eval_time: 10m, alertname: PostelKeepMissing, exp_alerts: [] }
+      - eval_time: 25m
+        alertname: PostelKeepMissing
+        exp_alerts: &missing
+          - exp_labels: { severity: warning, instance: a, route: /log, reason: file-full }
+            exp_annotations: { summary: "a could not keep lost requests on route /log: file-full" }
+      - { eval_time: 50m, alertname: PostelKeepMissing, exp_alerts: [] }
+      - { eval_time: 65m, alertname: PostelKeepMissing, exp_alerts: *missing }

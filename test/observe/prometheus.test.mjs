@@ -2,12 +2,13 @@ import { readFileSync } from 'node:fs'
 import { join } from 'node:path'
 import t from 'tap'
 import { parse } from 'yaml'
+import { byTarget, keeping } from '../keep/support.mjs'
 import { sloppy, strict } from '../rescue/support.mjs'
 import { certificate, WITH_OPENSSL } from '../support/certificates.mjs'
 import { postel } from '../support/postel.mjs'
 import { needs, ROOT, run, scratch, which } from '../support/processes.mjs'
 import { recorder } from '../support/upstreams.mjs'
-import { ask, freePort, get, JSON_TYPE, post } from '../support/wire.mjs'
+import { ask, eventually, freePort, get, JSON_TYPE, post } from '../support/wire.mjs'
 
 const withPromtool = needs({ prometheus: which('promtool') })
 const shipped = (name) => parse(readFileSync(join(ROOT, 'config', name), 'utf8'))
@@ -37,7 +38,11 @@ t.test('the dashboard and the alerts use only metrics and labels that exist', WI
     await ask(shop.port, get('/orders?sku=1', 'User-Agent: Shop/2'))
     await ask(shop.port, get('/orders?id=1', 'User-Agent: Shop/1'))
   }
+  const full = await keeping(t, await byTarget(t), { capture: { maxSize: 1 } })
+  await ask(full.port, get('/400'))
+  await eventually(full.missed)
   const series = [
+    ...(await full.metrics()),
     ...(await shop.metrics()),
     ...(await proxy.metrics()),
     ...(await secure.metrics()),

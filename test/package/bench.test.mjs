@@ -5,6 +5,7 @@ import { ROOT, run } from '../support/processes.mjs'
 const BENCHMARKS = [
   'discovery',
   'false-alarms',
+  'keep',
   'latency',
   'limits',
   'parser',
