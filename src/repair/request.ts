@@ -26,8 +26,11 @@ export interface Request {
   /** The top-level limits, with those of its route in their place. */
   limits: RequestLimits
   readonly rulings: Rulings
-  /** Why the whole body, even an empty one, must be read first: a rule must act on it, or can do without it. */
-  hold: 'to-act' | 'to-observe' | undefined
+  /**
+   * Why the whole body, even an empty one, is read first: a rule must act on it, or acts where the limits allow, or only
+   * watches it.
+   */
+  hold: 'to-act' | 'to-try' | 'to-observe' | undefined
   /** The held body is to be sent with a length, even if it stays as it is. */
   sized: boolean
   /** Set when a rule decides where the held body ends. */

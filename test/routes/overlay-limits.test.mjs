@@ -59,3 +59,16 @@ t.test('past limits.bufferedTotal too, and what fits is repaired', async (t) => 
   await ask(proxy.port, post('/x', body.replace(/}$/, ',}'), JSON_TYPE))
   t.ok(upstream.seen.at(-1).body === body)
 })
+
+t.test('and when there is no room for what a rule makes of it', async (t) => {
+  const upstream = await recorder(t, ({ target }, answer) => target === '/x/slow' || answer.end())
+  const proxy = await postel(t, upstream, overlay({ decompress: 'repair' }))
+  const body = gzipped(json(90_000))
+  const sent = (target) => post(target, body, 'Content-Encoding: gzip')
+  const slow = new Client(proxy.port).send(sent('/x/slow'))
+  await eventually(() => upstream.seen.length === 1)
+  t.equal((await ask(proxy.port, sent('/x'))).status, 200)
+  t.has(upstream.seen[1], { body, headers: { 'content-encoding': 'gzip' } })
+  t.equal(upstream.seen[1].headers['postel-repairs'], undefined)
+  slow.close()
+})

@@ -3,7 +3,7 @@ import { SAMPLE_LIMIT } from '../../discover/watcher.js'
 import { type BodyReader, bodyReader } from '../../http/body-reader.js'
 import { EMPTY } from '../../http/bytes.js'
 import { Refusal, refusal } from '../../http/refusal.js'
-import { abandonIntent } from '../../repair/intent/apply.js'
+import { abandonIntent, undoOf } from '../../repair/intent/apply.js'
 import type { Request } from '../../repair/request.js'
 import { SLOW_TO_COPY } from '../client/input.js'
 import type { Ticket } from '../rewrite/rule-thread.js'
@@ -49,9 +49,15 @@ export type UploadPhase = 'measuring' | 'holding' | 'streaming' | 'blocked' | 'r
 /** Why a body is read whole. Gathering spares an upstream with few workers the wait for a slow client. */
 type Purpose = NonNullable<Request['hold']> | 'to-gather'
 
+/** A body that the rules can do without, and the way back to the request that it came with. */
+interface Original {
+  readonly body: Buffer
+  undo(): void
+}
+
 /**
- * A request body on its way to the upstream. Past a limit, one that a rule must act on is refused, one that is observed
- * is only gathered, and one that is gathered streams.
+ * A request body on its way to the upstream. Past a limit, one that a rule must act on is refused, one that the rules
+ * can do without is only gathered, and one that is gathered streams.
  */
 export class Upload implements Tenant, Taker {
   phase: UploadPhase = 'holding'
@@ -61,7 +67,7 @@ export class Upload implements Tenant, Taker {
   private readonly held: HeldBody
   private measuring: Measuring | undefined
   /** While the body is with the thread, or waits for it. */
-  private rewriting: { ticket: Ticket; watched: Buffer | undefined; since: number } | undefined
+  private rewriting: { ticket: Ticket; original: Original | undefined; since: number } | undefined
   private stream: Readable | undefined
   /** Under a memory limit, for a large body that is read whole. */
   private place: Place | undefined
@@ -125,7 +131,12 @@ export class Upload implements Tenant, Taker {
   }
 
   private get forRules(): boolean {
-    return this.purpose === 'to-act' || this.purpose === 'to-observe'
+    return this.purpose === 'to-act' || this.optional
+  }
+
+  /** Whether it is held for rules that can do without it. */
+  private get optional(): boolean {
+    return this.purpose === 'to-try' || this.purpose === 'to-observe'
   }
 
   private get sizeLimit(): number {
@@ -143,11 +154,11 @@ export class Upload implements Tenant, Taker {
   }
 
   private giveUp(why: 'body-too-large' | 'buffers-full'): Refusal | undefined {
-    const { purpose } = this
+    const { purpose, optional } = this
     if (purpose === 'to-act') return refusal(why)
-    this.purpose = purpose === 'to-observe' ? this.gathering() : undefined
+    this.purpose = optional ? this.gathering() : undefined
     if (this.purpose === undefined) this.endTurn()
-    return purpose === 'to-observe' ? abandonIntent(this.owner.request) : undefined
+    return optional ? abandonIntent(this.owner.request) : undefined
   }
 
   start(): void {
@@ -177,7 +188,7 @@ export class Upload implements Tenant, Taker {
     if (place === undefined || !this.pending) return true
     const mustHold = purpose === 'to-act' || this.measuring !== undefined || owner.upgrade !== undefined
     if (mustHold) return place.size <= WITHOUT_TURN
-    const fault = purpose === 'to-observe' ? abandonIntent(owner.request, 'busy') : undefined
+    const fault = this.optional ? abandonIntent(owner.request, 'busy') : undefined
     this.purpose = undefined
     this.endTurn()
     if (fault !== undefined) owner.refuse(fault)
@@ -297,13 +308,13 @@ export class Upload implements Tenant, Taker {
   }
 
   private rewrite(body: Buffer, kept: boolean): void {
-    const { owner, address, purpose } = this
+    const { owner, address } = this
     this.phase = 'rewriting'
     this.held.complete()
-    const watched = purpose === 'to-observe' ? body : undefined
-    const job = { request: owner.request, body, address, keep: kept || watched !== undefined }
-    const ticket = this.client.shared.rewriter.rewrite(job, (outcome) => this.onRewritten(outcome, watched))
-    if (ticket !== undefined) this.rewriting = { ticket, watched, since: performance.now() }
+    const original = this.optional ? { body, undo: undoOf(owner.request) } : undefined
+    const job = { request: owner.request, body, address, keep: kept || original !== undefined }
+    const ticket = this.client.shared.rewriter.rewrite(job, (outcome) => this.onRewritten(outcome, original))
+    if (ticket !== undefined) this.rewriting = { ticket, original, since: performance.now() }
   }
 
   /** Ends the wait for a turn, or for the thread, when it has lasted too long. */
@@ -311,23 +322,26 @@ export class Upload implements Tenant, Taker {
     const stuckFor = this.waiting ? now - this.client.shared.room.turns.movedAt : 0
     if (stuckFor > this.owner.runtime.timeout(this.owner.request, 'body')) this.owner.refuse(refusal('memory-full'))
     if (this.rewriting === undefined) return
-    const { ticket, watched, since } = this.rewriting
-    const patience = watched === undefined || ticket.started ? Number.POSITIVE_INFINITY : WATCHED_WAIT_MS
+    const { ticket, original, since } = this.rewriting
+    const patience = this.purpose !== 'to-observe' || ticket.started ? Number.POSITIVE_INFINITY : WATCHED_WAIT_MS
     if (now - since <= Math.min(patience, this.owner.runtime.timeout(this.owner.request, 'body'))) return
     ticket.cancel()
-    this.onRewritten(refusal('rewrite-timeout'), watched)
+    this.onRewritten(refusal('rewrite-timeout'), original)
   }
 
-  /** `watched` is a body that rules only observe. If the thread had no time for it, it is forwarded as it is. */
-  private onRewritten(outcome: Buffer | Refusal, watched: Buffer | undefined): void {
+  /** If the thread had no time for it, or there is no room for the result, an `original` is forwarded as it is. */
+  private onRewritten(outcome: Buffer | Refusal, original: Original | undefined): void {
     const { owner } = this
     this.rewriting = undefined
     this.phase = 'sent'
-    const unseen = watched !== undefined && outcome instanceof Refusal && outcome.status === 503
-    const body = unseen ? (abandonIntent(owner.request, 'busy') ?? watched) : outcome
+    const lacksRoom = !(outcome instanceof Refusal || this.held.reserveRewritten(outcome.length))
+    let body = lacksRoom ? refusal('buffers-full') : outcome
+    if (original !== undefined && body instanceof Refusal && body.status === 503) {
+      original.undo()
+      body = abandonIntent(owner.request, lacksRoom ? 'too-large' : 'busy') ?? original.body
+    }
     if (body instanceof Refusal) owner.refuse(body)
-    else if (this.held.reserveRewritten(body.length)) this.send(body)
-    else owner.refuse(refusal('buffers-full'))
+    else this.send(body)
   }
 
   private send(data: Buffer): void {

@@ -85,7 +85,8 @@ export function beginIntent(request: Request, { head, length, body, answer }: St
   }
   if (holding.some(({ name }) => insists(name, request)) || (run.sized && insists(SIZING, request)))
     request.hold = 'to-act'
-  else if (holding.length > 0 || run.sized || wouldHold(body, message, rulings)) request.hold = 'to-observe'
+  else if (run.sized || holding.some((rule) => modeOf(rule) !== 'observe')) request.hold = 'to-try'
+  else if (holding.length > 0 || wouldHold(body, message, rulings)) request.hold = 'to-observe'
   else adopt(request, run.body(body, message))
 }
 
@@ -129,6 +130,15 @@ export function adoptResult(request: Request, { outcome, rulings }: BodyResult):
   if ('reason' in outcome) return outcome
   adopt(request, outcome)
   return outcome.body as Buffer
+}
+
+/** Returns a function that takes back what the body rules do to the request from now on. */
+export function undoOf(request: Request): () => void {
+  const [message, rulings] = [messageOf(request), Rulings.copy(request.rulings)]
+  return () => {
+    Object.assign(request.rulings, rulings)
+    adopt(request, message)
+  }
 }
 
 export const bodyRulesOf = ({ route }: Request): readonly BodyRule[] => route.stages?.body ?? []
