@@ -12,7 +12,7 @@ spec:
       terminationGracePeriodSeconds: 67 # the 37 below, and the 30 that your container had by default
       initContainers:
         - name: postel
-          image: postel:0.1.0
+          image: postel:1.0.0
           restartPolicy: Always # this makes it a sidecar
           args: [--config, /etc/postel/postel.yaml]
           env:

@@ -125,3 +125,14 @@ t.test('postel check prints the effective config, which reads back the same', as
   const { rules: _, routes: __, ...shown } = load(t, readFileSync(example))
   t.has(load(t, UPSTREAM), shown, 'the example shows the real defaults')
 })
+
+t.test('postel check --strict fails on a warning, and on nothing else', async (t) => {
+  const doubts = { 'include: [sugested.yaml]': /sugested\.yaml/, 'routes: [{ path: /a, methods: [PSOT] }]': /PSOT/ }
+  for (const [line, stderr] of Object.entries(doubts)) {
+    const file = fileWith(t, `${UPSTREAM}\n${line}`)
+    t.match(await cli(['check', file]), { code: 0, stdout: /upstream/, stderr })
+    t.match(await cli(['check', '--strict', file]), { code: 2, stdout: /^$/, stderr })
+  }
+  const sound = fileWith(t, UPSTREAM)
+  t.strictSame(await cli(['check', '--strict', sound]), { ...(await cli(['check', sound])), code: 0 })
+})
