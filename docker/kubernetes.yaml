@@ -1,5 +1,5 @@
 # An application with Postel as a native sidecar, for Kubernetes 1.30 and later. Set the two images.
-# To add Postel to a Deployment that you have, see the patches in sidecar/.
+# To add Postel to a Deployment that you have, see kustomize/example.
 apiVersion: v1
 kind: ConfigMap
 metadata:
@@ -45,7 +45,7 @@ spec:
         seccompProfile: { type: RuntimeDefault }
       initContainers:
         - name: postel
-          image: postel:0.1.0
+          image: postel:1.0.0
           restartPolicy: Always # this makes it a sidecar
           args: [--config, /etc/postel/postel.yaml]
           ports:
@@ -76,6 +76,7 @@ spec:
             capabilities: { drop: [ALL] }
           volumeMounts: # the folder, because a subPath never changes
             - { name: postel, mountPath: /etc/postel, readOnly: true }
+            - { name: postel-data, mountPath: /var/lib/postel } # for a capture file
       containers:
         - name: app
           image: app:1.0.0 # yours, listening on port 8000
@@ -93,6 +94,8 @@ spec:
       volumes:
         - name: postel
           configMap: { name: app-postel }
+        - name: postel-data
+          emptyDir: {}
 ---
 # Check that your cloud makes a TCP balancer for this, not an HTTP one. See "Placement" in docs/deployment.md.
 apiVersion: v1
@@ -105,3 +108,28 @@ spec:
   selector: { app: app }
   ports:
     - { name: tcp, protocol: TCP, port: 80, targetPort: 8080 }
+---
+apiVersion: policy/v1
+kind: PodDisruptionBudget
+metadata:
+  name: app
+spec:
+  maxUnavailable: 1
+  selector:
+    matchLabels: { app: app }
+---
+# The admin port has no authentication. This also closes the application's own port, so that nobody passes Postel by.
+apiVersion: networking.k8s.io/v1
+kind: NetworkPolicy
+metadata:
+  name: app
+spec:
+  podSelector:
+    matchLabels: { app: app }
+  policyTypes: [Ingress]
+  ingress:
+    - ports: [{ port: 8080 }]
+    - ports: [{ port: 9464 }]
+      from:
+        - namespaceSelector:
+            matchLabels: { kubernetes.io/metadata.name: monitoring } # where your Prometheus runs

@@ -1,24 +1,18 @@
 // The shipped manifest, and the patches as kubectl applies them to a user's own files. No cluster is contacted.
-import { cpSync, readFileSync } from 'node:fs'
+import { cpSync } from 'node:fs'
 import { join } from 'node:path'
-import { Deployment } from 'kubernetes-models/apps/v1'
-import { ConfigMap, Service } from 'kubernetes-models/v1'
 import t from 'tap'
-import { parseAllDocuments } from 'yaml'
 import { z } from 'zod'
 import { loadSettings } from '../../dist/config/sources/load.js'
 import { must, needs, ROOT, scratch, which } from '../support/processes.mjs'
+import { guardsPods, keepToSchemas, objectsIn, read } from './manifests.mjs'
 
 const SIDECAR = join(ROOT, 'docker/sidecar')
-const objectsIn = (text) => parseAllDocuments(text).map((one) => one.toJS())
-const read = (...path) => objectsIn(readFileSync(join(...path), 'utf8'))
 const [podMonitor] = read(SIDECAR, 'podmonitor.yaml')
 const whole = (quantity) => Number.parseInt(quantity, 10)
 
 function fitsTogether(t, objects) {
-  for (const one of objects) {
-    t.doesNotThrow(() => new ({ ConfigMap, Deployment, Service })[one.kind](one).validate(), `the ${one.kind}'s schema`)
-  }
+  keepToSchemas(t, objects)
   const [configMap, deployment, service] = ['ConfigMap', 'Deployment', 'Service'].map((kind) =>
     objects.find((one) => one.kind === kind),
   )
@@ -51,7 +45,17 @@ function fitsTogether(t, objects) {
 }
 
 t.test('the manifest agrees with its config, and stops in the right order', async (t) => {
-  fitsTogether(t, read(ROOT, 'docker/kubernetes.yaml'))
+  const objects = read(ROOT, 'docker/kubernetes.yaml')
+  fitsTogether(t, objects)
+  guardsPods(t, objects, 8080)
+})
+
+t.test("the manifests name the package's version", async (t) => {
+  const [{ version }] = read(ROOT, 'package.json')
+  for (const file of ['kubernetes.yaml', 'sidecar/deployment-patch.yaml', 'kustomize/sidecar/sidecar.yaml']) {
+    const { spec } = read(ROOT, 'docker', file).find(({ kind }) => kind === 'Deployment')
+    t.equal(spec.template.spec.initContainers[0].image, `postel:${version}`, file)
+  }
 })
 
 t.test('the PodMonitor keeps to its schema', async (t) => {

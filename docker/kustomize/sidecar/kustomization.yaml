@@ -1,0 +1,31 @@
+# Adds Postel to each Deployment with the label "postel: sidecar", on Kubernetes 1.30 and later. ../example shows its use.
+#
+# The Service is not changed. It names its target port, "http", and each pod says which number that is: Postel's in a
+# pod with the sidecar, and the application's in one without. So a rollout or its undoing never leaves a dead port.
+apiVersion: kustomize.config.k8s.io/v1alpha1
+kind: Component
+
+resources: [values.yaml]
+
+patches:
+  - path: sidecar.yaml
+    target: { kind: Deployment, labelSelector: postel=sidecar }
+
+replacements:
+  # The name stays on the application's container, since older clusters do not find a sidecar's port by its name.
+  - source: { kind: PostelValues, fieldPath: port.number }
+    targets:
+      - select: { kind: Deployment, labelSelector: postel=sidecar }
+        fieldPaths: ["spec.template.spec.containers.*.ports.[name=http].containerPort"]
+
+  # This changes nothing. It fails the build if the Service names its target by number, and so would pass Postel by.
+  - source: { kind: PostelValues, fieldPath: port.name }
+    targets:
+      - select: { kind: Service, labelSelector: postel=sidecar }
+        fieldPaths: ["spec.ports.[targetPort=http].targetPort"]
+
+  - source: { kind: PostelValues, fieldPath: sleep }
+    targets:
+      - select: { kind: Deployment, labelSelector: postel=sidecar }
+        fieldPaths: ["spec.template.spec.containers.*.lifecycle.preStop.sleep"]
+        options: { create: true }
