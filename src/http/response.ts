@@ -69,16 +69,19 @@ export interface LocalResponse extends ResponseHead {
   readonly body: Buffer
 }
 
-export function localResponse(status: number, sentence: string, more: readonly Field[] = []): LocalResponse {
-  const body = Buffer.from(sentence === '' ? '' : `${sentence}\n`)
-  const fields = [
-    field('Date', new Date().toUTCString()),
-    field('Content-Type', 'text/plain; charset=utf-8'),
-    field('Content-Length', String(body.length)),
-    ...more,
-  ]
+/** The text of `body` holds one byte per character. */
+export function typedResponse(
+  { status, type, body: text }: { readonly status: number; readonly type: string; readonly body: string },
+  more: readonly Field[] = [],
+): LocalResponse {
+  const body = Buffer.from(text, 'latin1')
+  const described = isBodiless(status) ? [] : [field('Content-Type', type), field('Content-Length', `${body.length}`)]
+  const fields = [field('Date', new Date().toUTCString()), ...described, ...more]
   return { status, statusText: '', fields, length: body.length, body }
 }
+
+export const localResponse = (status: number, sentence: string, more: readonly Field[] = []): LocalResponse =>
+  typedResponse({ status, type: 'text/plain; charset=utf-8', body: sentence && utf8Bytes(`${sentence}\n`) }, more)
 
 export const ALLOW: Field = field('Allow', 'GET, HEAD, POST, PUT, PATCH, DELETE, OPTIONS')
 

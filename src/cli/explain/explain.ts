@@ -69,6 +69,12 @@ function section(title: string, lines: readonly string[]): void {
   if (lines.length > 0) print('', paint('bold', title), ...lines)
 }
 
+const printedLines = (printed: Request['rulings']['printed']): string[] =>
+  table(printed.flatMap(({ rule, line }) => line.split('\n').map((one) => [rule, withoutControls(one)])))
+
+const responseLines = (response: Accepted['response']): string[] =>
+  response ? table([[`${response.status}`, response.type, printable(response.body.toString('latin1', 0, 2000))]]) : []
+
 function endOf({ picked }: ExplainInput, { result, sent, behind }: Reading): Ended {
   const refusal = result.outcome === 'refused' ? result.reason : undefined
   const body = 'body' in result ? { body: result.body, whole: true, behind } : { body: sent, whole: false }
@@ -103,7 +109,8 @@ class Explanation {
     const reasons = Object.fromEntries([...rules, ...observed].map((rule) => [rule, this.reasonOf(rule)]))
     const after = this.shown(result.bytes.toString('latin1'))
     const facts = { method, target, route, rules, observed, reasons, skipped, closes, answer: this.answerRules() }
-    return { outcome, ...common, after, ...facts, rescue: this.rescue, notes: this.notes(result) }
+    const { printed, response } = (this.reading.request as Request).rulings
+    return { outcome, ...common, after, ...facts, printed, response, rescue: this.rescue, notes: this.notes(result) }
   }
 
   print(): void {
@@ -117,6 +124,7 @@ class Explanation {
     const { picked } = this.input
     if (picked !== undefined) section('As it was recorded', pickedLines(picked, picked.answer))
     if (picked?.worked !== undefined) section('One that worked', pickedLines(picked.worked, picked.worked.request))
+    section('Printed', printedLines(this.reading.request?.rulings.printed ?? []))
     section('Routes', this.routeLines())
     section(
       'Worth a look',
@@ -134,6 +142,7 @@ class Explanation {
     const [sent = '', body = ''] = [this.reading.sent, result.body].map((bytes) => bytes?.toString('latin1'))
     if (sent !== '' || body !== '') print('', ...markedPair(sent, body))
     const reasons = (rules: readonly string[]): string[] => table(rules.map((rule) => [rule, this.reasonOf(rule)]))
+    section('Answered by a script, and not forwarded', responseLines(result.response))
     section('Rules', reasons(result.rules))
     section('Observed, and left as it is', reasons(result.observed))
     section('Could not apply', table(result.skipped.map(({ rule, reason }) => [rule, SKIP_REASONS[reason]])))

@@ -1,4 +1,4 @@
-import type { Readable } from 'node:stream'
+import { Readable } from 'node:stream'
 import { connectionOptions, type Field, firstValue, members } from '../../http/fields.js'
 import { type Refusal, refusal } from '../../http/refusal.js'
 import {
@@ -10,6 +10,7 @@ import {
   type ResponseHead,
   refusalResponse,
   responseFraming,
+  typedResponse,
 } from '../../http/response.js'
 import { CLIENT_LEFT, type RequestRecord, type UpstreamFault } from '../../observe/record/record.js'
 import { type Request, upstreamOf } from '../../repair/request.js'
@@ -127,6 +128,8 @@ export class Exchange implements ResponseSink, UploadOwner, GateOwner {
     }
     // undici cannot forward the expectation, so it is met here. Java's client waits for that even with no body to send.
     if (members(request.fields, 'expect').includes('100-continue')) this.onInterim(CONTINUE)
+    // A client may wait for the answer before it sends the rest of its body.
+    this.beginOwnResponse()
     if (this.upload === undefined) this.forward(null)
     else this.upload.start()
   }
@@ -139,18 +142,46 @@ export class Exchange implements ResponseSink, UploadOwner, GateOwner {
   }
 
   forward(body: Buffer | Readable | null): void {
+    if (this.request.rulings.response !== undefined) {
+      this.beginOwnResponse()
+      // The body is read to its end and dropped, so that the connection can take another request.
+      if (body instanceof Readable) body.on('end', () => this.phase === 'answering' && this.onEnd([])).resume()
+      else this.onEnd([])
+      return
+    }
     this.rescue?.onFirstTry(body)
     // undici cannot send `OPTIONS *`.
     if (this.request.target === '*') this.answer(localResponse(200, '', [ALLOW]))
     else this.ask(body)
   }
 
+  /** A script's answer to a second try is judged as the upstream's would be, so the first answer may still win. */
+  private respondTo(second: Request, response: LocalResponse): void {
+    if (this.request === second) this.rescue?.onHead(response)
+    if (this.request !== second) return
+    this.rescue?.onData(response.body)
+    this.rescue?.onEnd([])
+  }
+
+  /** Writes all of a script's answer, if there is one. The exchange ends when the request has. */
+  private beginOwnResponse(): void {
+    const { response } = this.request.rulings
+    if (response !== undefined && this.phase === 'asking') this.write(typedResponse(response))
+  }
+
   tryAgain(second: Request, body: Buffer | Readable | null, firstStatus: number): () => void {
     const { request, buffer } = this
     this.request = second
     this.onProgress()
-    this.ask(body, firstStatus)
+    const { response } = second.rulings
+    if (response === undefined) this.ask(body, firstStatus)
+    else {
+      this.buffer = undefined
+      this.author = 'postel'
+      queueMicrotask(() => this.respondTo(second, typedResponse(response)))
+    }
     return () => {
+      this.author = 'upstream'
       this.call?.abort()
       this.buffer?.close()
       this.request = request
@@ -212,7 +243,8 @@ export class Exchange implements ResponseSink, UploadOwner, GateOwner {
 
   private mayKeepAlive(): boolean {
     const { request, client, options } = this
-    if (this.refusal !== undefined || request.rulings.closes || this.bodyPending) return false
+    if (this.refusal !== undefined || request.rulings.closes) return false
+    if (this.bodyPending && request.rulings.response === undefined) return false
     if (client.shared.draining && !client.input.hasNext) return false
     return !options.includes('close') && (!request.http10 || options.includes('keep-alive'))
   }
@@ -259,6 +291,11 @@ export class Exchange implements ResponseSink, UploadOwner, GateOwner {
 
   refuse(why: Refusal): void {
     if (this.rescue?.onBodyBroken()) return
+    // The client has a script's whole answer, and need not finish its body.
+    if (this.phase === 'answering' && this.request.rulings.response !== undefined) {
+      this.finish('close')
+      return
+    }
     this.refusal = why
     this.answer(refusalResponse(why))
   }
@@ -272,10 +309,14 @@ export class Exchange implements ResponseSink, UploadOwner, GateOwner {
       this.finish(this.client.replies.framing === 'close' ? 'reset' : 'close')
       return
     }
+    this.write(response)
+    this.onEnd([])
+  }
+
+  private write(response: LocalResponse): void {
     this.author = 'postel'
     this.onHead(response)
     this.onData(response.body)
-    this.onEnd([])
   }
 
   /** The client has closed its sending side, and all its bytes have been read. */
