@@ -3,10 +3,9 @@ import { join } from 'node:path'
 import { pipeline } from 'node:stream/promises'
 import { entry } from '../test/scan/har.mjs'
 import { answer, ipv4, pcapHead, pcapPacket, talk } from '../test/scan/packets.mjs'
-import { BIN } from '../test/support/postel.mjs'
-import { run, scratch } from '../test/support/processes.mjs'
+import { scratch } from '../test/support/processes.mjs'
 import { JSON_TYPE, post } from '../test/support/wire.mjs'
-import { count, flags, printMachine, printTable, someOf, withScope } from './support.mjs'
+import { count, flags, measureCommand, printMachine, printTable, someOf, withScope } from './support.mjs'
 
 const { lines, megabytes, only } = flags(
   'Times postel scan on generated logs, packet captures and HAR files, each also at a tenth of its size.\n' +
@@ -18,7 +17,6 @@ const { lines, megabytes, only } = flags(
   },
 )
 
-const REPORT_PEAK = 'data:text/javascript,process.on("exit",()=>console.error(process.resourceUsage().maxRSS))'
 const PAGE = 'x'.repeat(16_000)
 const BODY = '{"level":7,"items":["sword","map"]}'
 /** About what one request and its answer take in a recording. */
@@ -80,15 +78,12 @@ for (const name of only) {
     await withScope(async (scope) => {
       const file = join(scratch(scope), name)
       await pipeline(write(wanted), createWriteStream(file))
-      const start = performance.now()
-      const args = ['--import', REPORT_PEAK, BIN, 'scan', '--json', file]
-      const { stdout, stderr } = await run(process.execPath, args, { timeout: 0 })
-      const seconds = (performance.now() - start) / 1000
+      const { stdout, seconds, peakMiB } = await measureCommand(['scan', '--json', file])
       const { requests, repaired, refused } = JSON.parse(stdout)
       if (requests !== wanted || repaired !== Math.ceil(wanted / 200) || refused > 0) {
         throw new Error(`wrong counts in ${name}: ${requests}, ${repaired}, ${refused}`)
       }
-      const figures = [statSync(file).size / 1e6, seconds, stderr / 1024].map((one) => one.toFixed(0))
+      const figures = [statSync(file).size / 1e6, seconds, peakMiB].map((one) => one.toFixed(0))
       rows.push([name, wanted.toLocaleString('en-US'), ...figures])
     })
   }

@@ -1,8 +1,11 @@
 // What the benchmarks share. They read /proc, so they need Linux.
+
 import { readFileSync } from 'node:fs'
 import { cpus, release } from 'node:os'
 import { basename } from 'node:path'
 import { parseArgs } from 'node:util'
+import { BIN } from '../test/support/cli.mjs'
+import { run } from '../test/support/processes.mjs'
 
 /** A flag that takes a whole number from 1 up. */
 export const count = (value, help) => ({
@@ -84,6 +87,15 @@ export const peakMiB = (pid) => statusMiB(pid, 'VmHWM')
 export function cpuSeconds(pid) {
   const [user, system] = proc(pid, 'stat').split(') ')[1].split(' ').slice(11, 13).map(Number)
   return { user: user / 100, system: system / 100 }
+}
+
+const REPORT_PEAK = 'data:text/javascript,process.on("exit",()=>console.error(process.resourceUsage().maxRSS))'
+
+/** Runs a `postel` command to its end. */
+export async function measureCommand(args) {
+  const start = performance.now()
+  const { stdout, stderr } = await run(process.execPath, ['--import', REPORT_PEAK, BIN, ...args], { timeout: 0 })
+  return { stdout, seconds: (performance.now() - start) / 1000, peakMiB: stderr / 1024 }
 }
 
 export function median(values) {

@@ -17,7 +17,7 @@ export const help = `Usage: postel test --config FILE DIR [--update]
 
 Runs each NAME.http in DIR and below it through the rules, and compares the result
 with NAME.expected.http. That holds the request as it would be forwarded, or the
-status and reason of its refusal. Nothing is sent.
+answer that Postel would give itself. Nothing is sent.
 
   --update   write the expected files, and compare nothing
 
@@ -26,29 +26,35 @@ It prints a diff and exits with 1 if a result differs.`
 export const options: Options = { update: { type: 'boolean' } }
 export const mostPositionals = Number.POSITIVE_INFINITY
 
-const EXPECTED = '.expected.http'
+const EXTENSION = /\.http$/i
 
 /** An expected file with no request is listed too, so that a test cannot go missing in silence. */
-function namesIn(place: string): string[] {
+function testsIn(place: string): string[] {
   try {
     const files = statSync(place).isDirectory()
       ? readdirSync(place, { recursive: true, encoding: 'utf8' }).map((name) => join(place, name))
       : [place]
-    return files.flatMap((file) => /^(.*?)(?:\.expected)?\.http$/s.exec(file)?.[1] ?? [])
+    return files.filter((file) => EXTENSION.test(file)).map((file) => file.replace(/\.expected(?=\.http$)/i, ''))
   } catch (error) {
     throw new ConfigError([fileFault(place, error)])
   }
 }
 
+const expectedOf = (test: string): string => test.replace(EXTENSION, '.expected$&')
+
 /** A refusal's sentence is left out, since a later version may word it better. */
 function textOf({ result }: Reading): string | undefined {
   if (result.outcome === 'refused') return `HTTP/1.1 ${result.status}\r\nPostel-Refused: ${result.reason}\r\n\r\n`
-  return result.outcome === 'incomplete' ? undefined : result.bytes.toString('latin1')
+  if (result.outcome === 'incomplete') return undefined
+  if (result.response === undefined) return result.bytes.toString('latin1')
+  const { status, type, body } = result.response
+  return `HTTP/1.1 ${status}\r\nContent-Type: ${type}\r\nContent-Length: ${body.length}\r\n\r\n${body.toString('latin1')}`
 }
 
-/** Why a rule did less than its author may have hoped. */
-function ruleNotes({ request }: Reading): string[] {
+/** Why the rules did less than their author may have hoped. */
+function ruleNotes({ request, result }: Reading): string[] {
   return [
+    ...(result.outcome === 'refused' ? [`Refused: ${result.message}`] : []),
     ...(request?.rulings.skipped ?? []).map(({ rule, reason }) => `${rule} could not apply: ${SKIP_REASONS[reason]}`),
     ...(request?.rulings.pluginFaults ?? []).map(({ rule, cause, detail = '' }) => `${rule}: ${cause} ${detail}`),
   ]
@@ -69,10 +75,12 @@ interface TestResult {
   readonly lines: readonly string[]
 }
 
-function runTest(name: string, policy: Policy, limits: RequestLimits, update: boolean): TestResult {
+function runTest(test: string, policy: Policy, limits: RequestLimits, update: boolean): TestResult {
   const failed = (...notes: string[]): TestResult => ({ word: 'FAILED', lines: notes.map(withoutControls) })
-  if (!existsSync(`${name}.http`)) return failed(`There is no such file, but there is ${name}${EXPECTED}.`)
-  const { request, notes } = readRawRequest(readFile(`${name}.http`))
+  const file = expectedOf(test)
+  if (!existsSync(test)) return failed(`There is no such file, but there is ${file}.`)
+  const { request, notes } = readRawRequest(readFile(test))
+  if (request.trim() === '') return failed('The file is empty.')
   const reading = readWhole(Buffer.from(request, 'latin1'), policy, limits)
   const actual = textOf(reading)
   if (actual === undefined) return failed('The file ends before its request does.', ...notes)
@@ -80,7 +88,6 @@ function runTest(name: string, policy: Policy, limits: RequestLimits, update: bo
   if (surplus.length > 0) return failed(...surplus, ...notes)
 
   const remarks = ruleNotes(reading).map(printable)
-  const file = name + EXPECTED
   const given = existsSync(file) ? readFile(file) : undefined
   const expected = given && (given.toString('latin1') === actual ? actual : readRawRequest(given).request)
   if (expected === actual) return { word: 'ok', lines: [] }
@@ -99,16 +106,16 @@ function runTest(name: string, policy: Policy, limits: RequestLimits, update: bo
 export async function run({ flags, positionals }: Arguments): Promise<number> {
   const settings = settingsFor(flags)
   if (positionals.length === 0) throw new ConfigError(['test: name a folder, as in: postel test --config FILE tests'])
-  const names = [...new Set(positionals.flatMap(namesIn))].sort()
-  if (names.length === 0) throw new ConfigError([`test: there is no NAME.http in ${positionals.join(', ')}`])
+  const tests = [...new Set(positionals.flatMap(testsIn))].sort()
+  if (tests.length === 0) throw new ConfigError([`test: there is no NAME.http in ${positionals.join(', ')}`])
   const policy = new Policy(settings)
   let failures = 0
-  for (const name of names) {
-    const { word, lines } = runTest(name, policy, limitsOf(settings), flags.update === true)
+  for (const test of tests) {
+    const { word, lines } = runTest(test, policy, limitsOf(settings), flags.update === true)
     if (word === 'FAILED') failures++
-    const file = withoutControls(name + (word === 'wrote' ? EXPECTED : '.http'))
+    const file = withoutControls(word === 'wrote' ? expectedOf(test) : test)
     print(`${word.padEnd(6)} ${file}`, ...lines.map((line) => `  ${line}`.trimEnd()))
   }
-  print('', paint('bold', `${counted(names.length, 'test')}, ${failures} failed`))
+  print('', paint('bold', `${counted(tests.length, 'test')}, ${failures} failed`))
   return failures === 0 ? 0 : 1
 }

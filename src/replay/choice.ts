@@ -80,7 +80,8 @@ export class Chooser {
     const input = inputOf(recorded)
     const { result, request } = readWhole(input, runtime.policy, runtime.limits)
     if (result.outcome === 'incomplete') return 'not-whole'
-    if (result.outcome === 'refused' || request === undefined || result.target === '*') return 'refused'
+    if (result.outcome === 'refused' || request === undefined || result.response || result.target === '*')
+      return 'refused'
     // To send only the start of a body would turn a visible failure into wrong data.
     if (isSurplus(input.subarray(result.consumed))) return 'surplus'
     if (result.outcome === 'clean' && !wasRefused && !wanted.unchanged) return 'unchanged'

@@ -53,6 +53,7 @@ function reframed(body: string): string | undefined {
 /** The body in the form that has its stated length. Where none has, the length is the request's own fault. */
 function meantBody(head: string, body: string): RawRequest {
   const framing = statedFraming(head.split('\n')) ?? 0
+  if (framing === 0 && /^[ \t\r\n]*$/.test(body)) return { request: '', notes: [] }
   const forms = [body, withCrlf(body), body.replaceAll('\r\n', '\n')]
   if (framing === 'chunked') {
     const isSound = new StatedBody(framing).take(Buffer.from(body, 'latin1')) === body.length && body.endsWith('\n\r\n')
@@ -60,13 +61,13 @@ function meantBody(head: string, body: string): RawRequest {
   }
   // A multipart body's last line end is the file's too, and some editors drop that.
   if (body.endsWith('--')) forms.push(`${body}\r\n`, `${withCrlf(body)}\r\n`)
-  const fitting = forms.find((form) => form.length >= framing && /^[\r\n]*$/.test(form.slice(framing)))
+  const fitting = forms.find((form) => form.length >= framing && /^(?:[\r\n][ \t\r\n]*)?$/.test(form.slice(framing)))
   if (fitting !== undefined) {
     const request = fitting.slice(0, framing)
     const note = "The body's line ends were converted, which gives it its stated length."
     return { request, notes: body.startsWith(request.trimEnd()) ? [] : [note] }
   }
-  const request = body.replace(/(?:\r?\n){1,8}$/, '')
+  const request = body.replace(/(?:\r?\n[ \t]{0,80}){1,8}$/, '')
   const note = `Content-Length says ${framing}, and the body has ${request.length} bytes, without a last line end.`
   return { request, notes: framing === 0 ? [] : [note] }
 }

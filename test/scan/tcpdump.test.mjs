@@ -6,20 +6,13 @@ import tls from 'node:tls'
 import t from 'tap'
 import { reportLines } from '../../dist/cli/scan/report.js'
 import { BIN, cli } from '../support/postel.mjs'
-import { launch, must, needs, scratch, which } from '../support/processes.mjs'
+import { launch, must, scratch, which } from '../support/processes.mjs'
+import { needsTcpdump, record, tcpdumpArgs } from '../support/tcpdump.mjs'
 import { handler } from '../support/upstreams.mjs'
 import { ask, Client, eventually, get, JSON_TYPE, LOOPBACK, message, post } from '../support/wire.mjs'
 import { faultsOf, scanPackets, spotsOf } from './support.mjs'
 
-const CAP_NET_RAW = 1n << 13n
-/** Root in a container may lack that right too. */
-const mayRecord =
-  process.platform === 'linux' &&
-  (BigInt(`0x${/^CapEff:\s*(\w+)/m.exec(readFileSync('/proc/self/status', 'utf8'))[1]}`) & CAP_NET_RAW) !== 0n
-const TOOLS =
-  mayRecord || process.env.REQUIRE_TOOLS
-    ? needs({ tcpdump: which('tcpdump'), tshark: which('tshark') })
-    : { skip: 'tcpdump records only as root, on Linux' }
+const TOOLS = needsTcpdump({ tshark: which('tshark') })
 const LAST = 'the-last-answer'
 const [OLD, NEW] = ['User-Agent: Shop/3.4.0 okhttp/4.9.0', 'User-Agent: Shop/4.2.0 okhttp/4.9.0']
 
@@ -37,22 +30,6 @@ const shop = (t) =>
     if (request.method === 'POST') response.statusCode = statusFor(text)
     response.end(request.url === '/last' ? LAST : 'x'.repeat(request.url === '/large' ? 200_000 : 5))
   })
-
-const tcpdumpArgs = (port, ...options) => [
-  ...options,
-  ...['-p', '-U', '--immediate-mode', '-B', '65536', '-w', '-', `tcp and host ${LOOPBACK} and port ${port}`],
-]
-
-async function record(t, port, ...options) {
-  const { child, output, stop } = launch(t, which('tcpdump'), tcpdumpArgs(port, ...options))
-  child.stdout.setEncoding('latin1')
-  await eventually(() => output.stderr.includes('listening on'))
-  return async () => {
-    await eventually(() => output.stdout.includes(LAST))
-    await stop()
-    return Buffer.from(output.stdout, 'latin1')
-  }
-}
 
 /** 25 valid requests, a TLS hello, and one request with a space, which tshark also takes for one. */
 async function traffic(port) {
@@ -93,7 +70,7 @@ t.test('captures of one run', TOOLS, async (t) => {
     ['-i', 'any', '-y', 'LINUX_SLL'],
     ['-i', 'lo', '-s', '1000'],
   ]
-  const recordings = await Promise.all(ways.map((options) => record(t, port, ...options)))
+  const recordings = await Promise.all(ways.map((options) => record(t, port, LAST, ...options)))
   await traffic(port)
   const [loopback, any, cooked, snapped] = await Promise.all(recordings.map((finish) => finish()))
   const folder = scratch(t, { loopback, any, 'config.yaml': 'rules: { request-headers: { set: { Accept: a/b } } }' })

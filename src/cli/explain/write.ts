@@ -9,6 +9,7 @@ import type { Request } from '../../repair/request.js'
 import type { Policy } from '../../repair/routes/policy.js'
 import { modeOf, proposedBy } from '../suggest/suggest.js'
 import { writeOverlays } from '../suggest/write.js'
+import { print } from '../terminal.js'
 
 /** Returns the exit code. */
 export function writeOverlayFor(request: Request | undefined, ended: Ended, policy: Policy, flags: Flags): number {
@@ -19,5 +20,7 @@ export function writeOverlayFor(request: Request | undefined, ended: Ended, poli
   const proposed = proposedBy(atOnce(discoveries.report(policy, { least: 1, mode: modeOf(flags) })))
   // A request that was typed with no User-Agent stands for every client's.
   const routes = userAgent === undefined ? proposed.routes.map(({ label: _, ...route }) => route) : proposed.routes
+  if (routes.length === 0)
+    print('One request is too little to write an overlay for a guess. You can still add it by hand.')
   return writeOverlays(String(flags.write), { ...proposed, routes }, loadSettings(flags, process.env))
 }
