@@ -12,7 +12,7 @@ export interface SentRequest {
   /** Without the scheme and host of an absolute target. */
   readonly path: string
   readonly userAgent: string | undefined
-  /** The client's own address, also behind a proxy that names it. */
+  /** The client's own address, also behind a proxy that names it, unless Postel did not trust that proxy. */
   readonly address: string | undefined
   /** Without chunk framing, and with any bytes behind the stated end that may be more of it. */
   readonly body: Buffer
@@ -37,12 +37,13 @@ export function sentOf(recorded: RecordedRequest): SentRequest {
   const [, method = '', target = ''] = /^(\S*)[ \t]*(.*)/s.exec((lines[0] ?? '').replace(/ HTTP\/[\d.]*$/i, '')) ?? []
   const stated = new StatedBody(statedFraming(lines) ?? 0)
   const rest = input.subarray(headLength + (stated.take(input.subarray(headLength)) ?? 0))
+  const named = recorded.handled?.trusted === false ? undefined : valueIn(lines, 'x-forwarded-for')
   return {
     method,
     target,
     path: pathOf(target).replace(/^https?:\/\/[^/]*/i, ''),
     userAgent: valueIn(lines, 'user-agent'),
-    address: valueIn(lines, 'x-forwarded-for')?.split(',')[0]?.trim() || recorded.peer,
+    address: named?.split(',')[0]?.trim() || recorded.peer,
     body: isSurplus(rest) ? Buffer.concat([stated.content, rest]) : stated.content,
   }
 }

@@ -30,7 +30,7 @@ t.test("a client's retries are sent once, and not at all if one of them worked o
   const behindNginx = (seconds, address) => kept(seconds, broken(4, `X-Forwarded-For: ${address}`), { trusted: true })
   const files = {
     'a.jsonl': [
-      kept(2, broken(1, 'Authorization: new')),
+      kept(2, broken(1, 'Authorization: new', 'X-Forwarded-For: 10.9.9.9')),
       kept(3, broken(1), { peer: '192.0.2.8' }),
       kept(4, broken(2)),
       kept(5, broken(3)),

@@ -5,6 +5,7 @@ import { ConfigError } from '../../config/problems.js'
 import type { Flags } from '../../config/sources/overrides.js'
 import { wasAccepted } from '../../http/response.js'
 import { patternOf } from '../../mask/pattern.js'
+import { isLost } from '../../repair/routes/handling.js'
 import type { Policy } from '../../repair/routes/policy.js'
 import { idOf, type RecordedRequest } from '../../scan/recorded.js'
 import { clientTest, inputOf, sentOf } from '../../scan/sent.js'
@@ -46,8 +47,8 @@ function readable(complaint: string): string {
 
 export class Picker {
   private count = 0
-  private readonly fitting = { lost: 0, worked: 0 }
-  private best: { recorded: RecordedRequest; id: string; endpoint: string; isLost: boolean } | undefined
+  private readonly fitting = { lost: 0, others: 0 }
+  private best: { recorded: RecordedRequest; id: string; endpoint: string; wasLost: boolean } | undefined
   private readonly worked = new BoundedMap<string, PickedRequest>(ENDPOINTS_KEPT)
   private readonly isClient: ReturnType<typeof clientTest> | undefined
 
@@ -67,11 +68,12 @@ export class Picker {
     // One that worked only once it was repaired shows nothing of what the server wants.
     if (hasWorked && !handled?.repairs.length) this.worked.set(endpoint, this.describe(recorded, id, WORKED_LIMIT))
     if ((flags.id ?? id) !== id || this.isClient?.(sent) === false) return
-    const isLost = !hasWorked && (answer !== undefined || handled !== undefined)
-    this.fitting[isLost ? 'lost' : 'worked']++
+    // A capture file has only what the operator asked for. Any other recording has every robot's 404 too.
+    const wasLost = handled === undefined ? isLost(true, answer?.status ?? 0) : !hasWorked
+    this.fitting[wasLost ? 'lost' : 'others']++
     const isNewer = (recorded.time ?? 0) >= (best?.recorded.time ?? 0)
-    if (best === undefined || (isLost === best.isLost ? isNewer : isLost))
-      this.best = { recorded, id, endpoint, isLost }
+    if (best === undefined || (wasLost === best.wasLost ? isNewer : wasLost))
+      this.best = { recorded, id, endpoint, wasLost }
   }
 
   private describe(recorded: RecordedRequest, id: string, limit?: number): PickedRequest {
@@ -93,16 +95,17 @@ export class Picker {
       const none = 'the input has no request: no line of a capture file, and none in a packet capture or a HAR file'
       throw new ConfigError([`explain: ${count === 0 ? none : `none of the ${count} requests fits ${wanted}`}`])
     }
-    const { recorded, id, endpoint, isLost } = best
-    const among = this.fitting[isLost ? 'lost' : 'worked']
-    const kind = isLost ? ' that were lost' : ', of which none was lost'
+    const { recorded, id, endpoint, wasLost } = best
+    const among = this.fitting[wasLost ? 'lost' : 'others']
+    const kind = wasLost ? ' that were lost' : ''
     const notes = [
       among > 1 && `This is the last of ${among} captured requests${kind}. For another, use --id or --client.`,
       recorded.handled?.masked
         ? 'A capture has its secrets masked.'
         : recorded.extent !== 'whole' && 'The recording does not have all of this request.',
     ]
-    const picked = { ...this.describe(recorded, id), worked: isLost ? this.worked.get(endpoint) : undefined }
+    const worked = this.worked.get(endpoint)
+    const picked = { ...this.describe(recorded, id), worked: worked?.id === id ? undefined : worked }
     return { picked, notes: notes.filter((note) => note !== false) }
   }
 }

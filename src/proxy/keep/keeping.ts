@@ -3,18 +3,12 @@ import type { Refusal } from '../../http/refusal.js'
 import { type ResponseHead, wasAccepted } from '../../http/response.js'
 import type { UpstreamFault } from '../../observe/record/record.js'
 import { type Request, userAgentOf } from '../../repair/request.js'
-import type { KeepChoice } from '../../repair/routes/handling.js'
+import { isLost } from '../../repair/routes/handling.js'
 import type { ClientSide } from '../exchange/client-side.js'
 import { HeldBody } from '../exchange/held-body.js'
 import type { Runtime } from '../runtime.js'
 import { AnswerStart } from './answer-start.js'
 import { RequestCopy, statedFraming } from './request-copy.js'
-
-/** These answers are about who asks, for what or how often. No repair would get such a request through. */
-const NOT_LOST = [401, 403, 404, 429]
-
-const isLost = (keep: KeepChoice, status: number): boolean =>
-  typeof keep === 'boolean' ? status >= 400 && !NOT_LOST.includes(status) : keep.includes(status)
 
 /** An exchange as it ends. */
 interface Ended {

@@ -4,6 +4,12 @@ import { readDuration, readSize } from '../../text/quantities.js'
 /** Which lost requests are kept: none, all, or the refused ones and those answered with one of these statuses. */
 export type KeepChoice = boolean | readonly number[]
 
+/** These answers are about who asks, for what or how often. No repair would get such a request through. */
+const NOT_LOST = [401, 403, 404, 429]
+
+export const isLost = (keep: KeepChoice, status: number): boolean =>
+  typeof keep === 'boolean' ? status >= 400 && !NOT_LOST.includes(status) : keep.includes(status)
+
 type Limit = 'gatheredBody' | 'bufferedBody'
 type Timeout = 'body' | 'response'
 type Some<Name extends string, Value> = { readonly [key in Name]?: Value }
