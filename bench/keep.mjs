@@ -75,7 +75,16 @@ async function loseSteadily(scope, upstream, workers) {
 async function cpuEach({ port, child }, file) {
   const used = () => Object.values(cpuSeconds(child.pid)).reduce((a, b) => a + b)
   const before = used()
-  const wrk = ['wrk', '-t1', '-c32', '-d2', '-s', join(ROOT, 'bench/request.lua'), `http://127.0.0.1:${port}`]
+  const wrk = [
+    'wrk',
+    '-t1',
+    '-c32',
+    '-d2',
+    '--timeout=10',
+    '-s',
+    join(ROOT, 'bench/request.lua'),
+    `http://127.0.0.1:${port}`,
+  ]
   const [command, ...args] = onCore(1, wrk)
   const { requests, errors } = JSON.parse(
     (await must(command, args, { env: { REQUEST: file } })).trim().split('\n').at(-1),
