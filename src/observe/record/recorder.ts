@@ -1,9 +1,8 @@
 import type { Example } from '../../../page/api.js'
 import type { Config } from '../../config/resolve.js'
 import { Watcher } from '../../discover/watcher.js'
-import { firstValue } from '../../http/fields.js'
 import { REFUSALS, type Refusal } from '../../http/refusal.js'
-import { type Request, upstreamOf } from '../../repair/request.js'
+import { type Request, upstreamOf, userAgentOf } from '../../repair/request.js'
 import { Labeller } from '../../repair/routes/labeller.js'
 import { DEFAULT_ROUTE, type Policy } from '../../repair/routes/policy.js'
 import { printable, shorten } from '../../text/printable.js'
@@ -54,17 +53,6 @@ interface Noted {
 
 const isUpstreams = ({ refusal, relayed, status }: RequestRecord): boolean =>
   refusal === undefined && relayed !== false && status !== CLIENT_LEFT
-
-/**
- * The User-Agent as the client sent it. A refused request may have only raw lines, and an edit may have replaced it.
- */
-function userAgentOf({ fields, sentHead, rulings }: Request): string | undefined {
-  if (fields.length > 0 && !rulings.repairs.includes('request-headers')) return firstValue(fields, 'user-agent')
-  return sentHead.lines
-    .find((line) => /^user-agent:/i.test(line))
-    ?.slice('user-agent:'.length)
-    .trim()
-}
 
 /** Counts and logs what one serving process does. */
 export class Recorder {

@@ -25,6 +25,9 @@ export interface Asker {
 /** `methods`, `host`, `client`, `label`, or a field's name in lower case after `headers.`. */
 export type ConditionName = string
 
+export const userAgentFor = ({ fields, label }: Asker): string =>
+  firstValue(fields, 'user-agent') ?? utf8Bytes(label ?? '')
+
 export const listOf = (value: string | readonly string[] | undefined): readonly string[] | undefined =>
   typeof value === 'string' ? [value] : value
 
@@ -60,14 +63,15 @@ export class Conditions {
   }
 
   /** The first condition that does not hold, if there is one. `labeller` is that of its own policy. */
-  unmet({ method, fields, host, label }: Asker, labeller: Labeller): ConditionName | undefined {
+  unmet(asker: Asker, labeller: Labeller): ConditionName | undefined {
+    const { method, fields, host, label } = asker
     if (this.methods?.includes(method) === false) return 'methods'
     if (this.hosts?.some((pattern) => hostMatches(pattern, hostName(host))) === false) return 'host'
     for (const [key, value] of this.headers) {
       if (!fields.some((one) => one.key === key && (value === '*' || one.value === value))) return `headers.${key}`
     }
     if (this.clients === undefined && this.labels === undefined) return undefined
-    const userAgent = firstValue(fields, 'user-agent') ?? utf8Bytes(label ?? '')
+    const userAgent = userAgentFor(asker)
     if (this.labels !== undefined) {
       const reading = label === undefined ? labeller.of(userAgent) : { label, own: label }
       if (!this.labels.includes(reading.label) && !this.labels.includes(reading.own)) return 'label'

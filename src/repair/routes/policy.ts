@@ -5,7 +5,7 @@ import { intentRules, type OwnRules, pluginTextsOf } from '../intent/plugins/fil
 import type { IntentRule, RuleOptions } from '../intent/rule.js'
 import { type Stages, stagesOf } from '../intent/stages.js'
 import { infoOf, type RuleInfo } from '../rule-info.js'
-import { type Asker, type ConditionChoices, Conditions } from './conditions.js'
+import { type Asker, type ConditionChoices, Conditions, userAgentFor } from './conditions.js'
 import { type Handling, type HandlingChoices, handlingWith, type KeepChoice } from './handling.js'
 import { Labeller } from './labeller.js'
 import { capitalEscapes, PathPattern } from './path-pattern.js'
@@ -98,7 +98,10 @@ export class Policy {
   readonly exemptsFromKeep: boolean
   readonly labeller: Labeller
   private readonly intentRules: readonly IntentRule[]
+  /** The overlays with no `client`. */
   private readonly overlaysByPath = new PathTree<Route>()
+  /** The others, under each product that they name. */
+  private readonly overlaysByProduct = new Map<string, PathTree<Route>>()
   private readonly combinations = new BoundedMap<string, Route>(COMBINATIONS_KEPT)
 
   constructor(choices: PolicyChoices) {
@@ -130,7 +133,7 @@ export class Policy {
     const all = routes.map(compile)
     this.routes = all.filter(({ choice }) => !choice.overlay).sort(byRank)
     this.overlays = all.filter(({ choice }) => choice.overlay)
-    for (const overlay of this.overlays) this.overlaysByPath.add(overlay)
+    for (const overlay of this.overlays) this.file(overlay)
     this.anywhere = stagesOf(this.intentRules, ...sets)
     this.targetOptions = this.anywhere.target.map(({ name }) => {
       const settings = sets.flatMap((set) => set[name] ?? []).filter(({ mode }) => mode !== 'off')
@@ -153,9 +156,9 @@ export class Policy {
     const path = capitalEscapes(pathOf(target))
     const route = this.chosen(path, asker)
     if (this.overlays.length === 0) return route
-    const overlays = this.overlaysByPath
-      .matching(path)
-      .filter(({ conditions }) => conditions.unmet(asker, this.labeller) === undefined)
+    const overlays = this.overlaysFor(path, asker).filter(
+      ({ conditions }) => conditions.unmet(asker, this.labeller) === undefined,
+    )
     return overlays.length === 0
       ? route
       : this.combined(
@@ -182,6 +185,26 @@ export class Policy {
   ruleInfo(name: string): RuleInfo | undefined {
     const own = this.intentRules.find((rule) => rule.name === name)
     return BUILT_IN.get(name) ?? (own && infoOf(own))
+  }
+
+  private file(overlay: Route): void {
+    const { clients } = overlay.conditions
+    if (clients === undefined) this.overlaysByPath.add(overlay)
+    for (const { name } of clients ?? []) {
+      const tree = this.overlaysByProduct.get(name) ?? new PathTree<Route>()
+      this.overlaysByProduct.set(name, tree)
+      tree.add(overlay)
+    }
+  }
+
+  /** The overlays that a path and a client's products leave to be asked, in no order. */
+  private overlaysFor(path: string, asker: Asker): Route[] {
+    const found = this.overlaysByPath.matching(path)
+    if (this.overlaysByProduct.size === 0) return found
+    const { products } = this.labeller.of(userAgentFor(asker))
+    for (const name of products.keys()) this.overlaysByProduct.get(name)?.matching(path, 0, found)
+    // An overlay with a list of clients may have been found twice.
+    return [...new Set(found)]
   }
 
   private chosen(path: string, asker: Asker): Route {
