@@ -12,6 +12,7 @@ const EVENT = Object.fromEntries(
 )
 const UPLOAD = post(TARGET, JSON.stringify(EVENT), JSON_TYPE, ...FIELDS)
 const TO_FORM = { routes: [{ path: '/log/report', rules: { 'json-to-form': 'repair' } }] }
+const SCRIPT = { scripts: { split: { body: "json.field_1 = json.field_1.split(' ')" } }, rules: { split: 'repair' } }
 const RESCUE = { rescue: true }
 /** The upstream rejects this path until a request comes as a second try. */
 const REJECTED = post(`/strict${TARGET}`, JSON.stringify(EVENT).replace(/}$/, ',}'), JSON_TYPE, ...FIELDS)
@@ -40,6 +41,7 @@ export const LOADS = {
   },
   post: { title: '1.5 KB JSON POST', request: UPLOAD },
   rule: { title: '1.5 KB JSON POST, `json-to-form`', request: UPLOAD, postel: TO_FORM, beside: 'post' },
+  script: { title: '1.5 KB JSON POST, a script', request: UPLOAD, postel: SCRIPT, beside: 'post' },
   kept: { title: '1.5 KB JSON POST, `--rescue`', request: UPLOAD, postel: RESCUE, beside: 'post' },
   rescued: { title: '1.5 KB JSON POST, rescued', request: REJECTED, postel: RESCUE, beside: 'post' },
   large: { title: '1 MiB response', request: get('/large', ...FIELDS) },

@@ -45,7 +45,13 @@ const EDITS = {
   'request-params': { rename: { id: 'n' }, types: { n: 'number' }, remove: ['debug'] },
   'answer-headers': { set: { 'Cache-Control': 'no-store' } },
 }
+const SCRIPTS = {
+  'answer-here': { head: "if (query.has('ping')) respond(200, query.get('ping'))" },
+  unwrap: { body: 'last = json[0].n; json = { n: last, id: json[0].id }' },
+  'mark-answer': { answer: "if (json.id) text += '!'" },
+}
 const ROUTES = [
+  { path: '/script', rules: Object.fromEntries(Object.keys(SCRIPTS).map((name) => [name, 'repair'])) },
   { path: '/form', rules: RULES },
   { path: '/edit', rules: EDITS },
 ]
@@ -66,7 +72,14 @@ const MULTIPART = withField('Content-Type: multipart/form-data; boundary=b', '/f
 const STRICT = withField(FORM, '/strict')
 const strictInChunks = (path, body, agent) =>
   framed(`/strict${path}`, [JSON_TYPE, CHUNKED, agent], chunks(body.slice(0, 3), body.slice(3)))
+const SCRIPTED = withField(JSON_TYPE, '/script')
+const ping = (path, body, agent) => post(`/script?ping=${path.slice(1)}`, body, agent)
+const withId = (n) => `{"n":${n},"id":9007199254740993}`
 const KINDS = [
+  [2, (n) => ({ ...sending('repaired', `[${withId(n)}]`, SCRIPTED, `${withId(n)}!`), rules: 2 })],
+  // Two of the scripts throw on this one.
+  [1, (n) => sending('clean', `n=${n}`, SCRIPTED)],
+  [1, (n) => ({ ...sending('repaired', `n=${n}`, ping, `${n}`), answered: true })],
   [4, (n) => ({ ...sending('repaired', `{'n':${n},}`, withField(FORM, '/form'), `n=${n}`), rules: 3 })],
   [2, (n) => ({ ...sending('repaired', `{"n":${n},}`, zipped, `n=${n}`), rules: 3 })],
   [2, (n) => sending('repaired', multipart(n, '\n'), MULTIPART, multipart(n, '\r\n'))],
@@ -81,7 +94,7 @@ const KINDS = [
       rules: 4,
     }),
   ],
-  [32, (n) => sending('clean', `n=${n}`)],
+  [28, (n) => sending('clean', `n=${n}`)],
   [20, (n) => sending('repaired', `n=${n}`, (path, ...rest) => post(`${path}?c=Google Play`, ...rest))],
   [
     10,
@@ -138,7 +151,12 @@ printMachine()
 await withScope(async (scope) => {
   const upstream = await listen(http.createServer(echo), scope)
   const nodeFlags = ['--expose-gc', '--import', join(ROOT, 'bench/soak-probe.mjs')]
-  const proxy = await postelProcess(scope, upstream, { edge: true, rescue: true, routes: ROUTES }, { nodeFlags })
+  const proxy = await postelProcess(
+    scope,
+    upstream,
+    { edge: true, rescue: true, scripts: SCRIPTS, routes: ROUTES },
+    { nodeFlags },
+  )
   const { pid } = proxy.child
   const stages = []
   for (let stage = 1; stage <= STAGES; stage++) {
@@ -154,9 +172,11 @@ await withScope(async (scope) => {
   printTable(['Requests', 'Resident MiB', 'Held after GC, MiB', 'Timers at rest', 'Descriptors at rest'], rows)
 
   const [first, settled, last] = [stages[1], stages[STAGES / 2], stages.at(-1)]
-  const once = arrivals.every((times, n) => times === Number(kindOf(n).outcome !== 'refused' && !kindOf(n).rejected))
+  const once = arrivals.every(
+    (times, n) => times === Number(kindOf(n).outcome !== 'refused' && !kindOf(n).rejected && !kindOf(n).answered),
+  )
   verdict(wrongAnswers === 0, `${next} requests got their own answer`)
-  verdict(once, 'each forwarded one arrived once, and no refused or rejected one did')
+  verdict(once, 'each forwarded one arrived once, and no refused, rejected or answered one did')
   for (const [outcome, total] of Object.entries(expected)) {
     const counted = await Promise.all(
       ['requests', 'responses'].map((name) => proxy.metric(`postel_${name}_total`, { outcome })),

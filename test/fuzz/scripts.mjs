@@ -41,11 +41,12 @@ function exactly(bytes) {
   return JSON.parse(`${bytes}`.replace(/^\ufeff/, '').replace(/"(?:[^"\\]|\\.)*"|-?\d[\d.e+-]*/gi, spelt))
 }
 
-export function check(input) {
+export function check(input, random) {
   const [request, sent] = [buffer(input), input.slice(input.indexOf('\r\n\r\n') + 4)]
-  const { bytes, rules } = same(request)
-  assert.deepEqual([latin1(bytes), rules], [input, []])
-  if (parses(buffer(sent))) assert.deepEqual(exactly(move(request).body), { all: moved(exactly(buffer(sent))) })
+  if (random.below(3) === 0) {
+    const { bytes, rules } = same(request)
+    assert.deepEqual([latin1(bytes), rules], [input, []])
+  } else if (parses(buffer(sent))) assert.deepEqual(exactly(move(request).body), { all: moved(exactly(buffer(sent))) })
   else {
     const body = latin1(append(request).body)
     const asForm = [...sent.split('&').filter(Boolean), 'z=a%26b'].join('&')

@@ -17,6 +17,7 @@ import { paint, print, printJson, settingsFor, table } from '../terminal.js'
 import { DATA_OPTIONS } from './data.js'
 import { type ExplainInput, readInput } from './input.js'
 import { markedHead, markedPair } from './marked.js'
+import { ownRuleLines } from './own-rules.js'
 import { pickedLines } from './pick.js'
 import { type RescueNote, rescueLines, rescueNotes } from './rescue.js'
 import { type RouteNote, routeNotes } from './route.js'
@@ -69,9 +70,6 @@ function section(title: string, lines: readonly string[]): void {
   if (lines.length > 0) print('', paint('bold', title), ...lines)
 }
 
-const printedLines = (printed: Request['rulings']['printed']): string[] =>
-  table(printed.flatMap(({ rule, line }) => line.split('\n').map((one) => [rule, withoutControls(one)])))
-
 const responseLines = (response: Accepted['response']): string[] =>
   response ? table([[`${response.status}`, response.type, printable(response.body.toString('latin1', 0, 2000))]]) : []
 
@@ -109,8 +107,8 @@ class Explanation {
     const reasons = Object.fromEntries([...rules, ...observed].map((rule) => [rule, this.reasonOf(rule)]))
     const after = this.shown(result.bytes.toString('latin1'))
     const facts = { method, target, route, rules, observed, reasons, skipped, closes, answer: this.answerRules() }
-    const { printed, response } = (this.reading.request as Request).rulings
-    return { outcome, ...common, after, ...facts, printed, response, rescue: this.rescue, notes: this.notes(result) }
+    const { response } = (this.reading.request as Request).rulings
+    return { outcome, ...common, after, ...facts, response, rescue: this.rescue, notes: this.notes(result) }
   }
 
   print(): void {
@@ -124,7 +122,6 @@ class Explanation {
     const { picked } = this.input
     if (picked !== undefined) section('As it was recorded', pickedLines(picked, picked.answer))
     if (picked?.worked !== undefined) section('One that worked', pickedLines(picked.worked, picked.worked.request))
-    section('Printed', printedLines(this.reading.request?.rulings.printed ?? []))
     section('Routes', this.routeLines())
     section(
       'Worth a look',
@@ -171,10 +168,9 @@ class Explanation {
 
   private notes(result: Accepted): string[] {
     const { input } = this
-    const faults = (this.reading.request as Request).rulings.pluginFaults
     return [
       ...input.notes,
-      ...faults.map(({ rule, cause, detail }) => printable(`${rule} failed: ${cause}${detail ? `: ${detail}` : ''}`)),
+      ...ownRuleLines((this.reading.request as Request).rulings),
       ...(result.closes
         ? ['The connection closes after the answer, and nothing queued behind this request runs.']
         : []),
