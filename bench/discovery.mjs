@@ -1,7 +1,8 @@
 import { gzipSync } from 'node:zlib'
 import { Discoveries } from '../dist/discover/discoveries.js'
 import { look, sightingOf } from '../dist/discover/sighting.js'
-import { suggestedRows } from '../dist/observe/admin/suggested.js'
+import { pictureOf } from '../dist/observe/page/picture.js'
+import { Totals } from '../dist/observe/totals/totals.js'
 import { readWhole } from '../dist/repair/whole-request.js'
 import { setUp } from '../test/support/read.mjs'
 import { FORM, get, post } from '../test/support/wire.mjs'
@@ -60,5 +61,6 @@ for (const [name, sourceOf] of Object.entries({
     const [path, client] = sourceOf(n % sources)
     discoveries.add(sightingOf(read(get(`${path}?a=+15551234567&amp;b=1;c=2`)).request, { status: 400 }, client))
   }
-  time(`the page's suggestions: ${name}`, () => suggestedRows(discoveries, policy, Date.now()))
+  const source = { policy, discoveries, totals: new Totals(() => {}) }
+  time(`the page's suggestions: ${name}`, () => pictureOf(source, source))
 }

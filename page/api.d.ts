@@ -29,6 +29,8 @@ export interface Example {
   readonly after: readonly Segment[]
   /** What changed outside the target. Of a refused request, the lines that may be the cause. */
   readonly changes: readonly ShownChange[]
+  /** By rule: what it found in this request, where that is more exact than what it looks for. */
+  readonly found?: Readonly<Record<string, string>> | undefined
 }
 
 export interface Seen {
@@ -85,6 +87,10 @@ export interface Finding extends Seen {
   readonly example?: (Illustration & Partial<Pick<Example, 'rules'>>) | undefined
   /** The second tries: how many were sent, and how many got a status below 400. A suggestion counts its sample. */
   readonly rescues?: { readonly tried: number; readonly accepted: number } | undefined
+  /** Every one of these repairs was made in a second try. */
+  readonly onlyRescued?: boolean
+  /** Its counts are those of discovery's sample. That holds for every suggestion. */
+  readonly sampled?: boolean
   /** The rest is a suggestion's alone. Its endpoints, of which `route` is the commonest. */
   readonly paths?: readonly string[]
   /** `fault` without what only the operator needs to know. */
@@ -108,7 +114,7 @@ export type SuggestedMode = 'observe' | 'rescue' | 'repair'
 export type ModeTexts = Record<SuggestedMode, string>
 
 /** Whether Postel is still needed, or what stands in the way of knowing. */
-export interface Verdict {
+export interface Verdict extends Banner {
   readonly state: 'no-traffic' | 'upstream-failing' | 'faults-found' | 'needed' | 'can-go'
   /** When a request last had a repair that it needed. */
   readonly lastNeeded: string | null
@@ -126,6 +132,14 @@ export interface Instance {
   readonly running: boolean
   /** Whether it is the one that answers. */
   readonly self: boolean
+  /** As of its last write. Release 0.1.0 stores none. */
+  readonly health?: Health | undefined
+}
+
+/** What is wrong with an instance: its upstreams that are down or failing, and sentences on itself. */
+export interface Health {
+  readonly upstreams: readonly UpstreamStatus[]
+  readonly notices: readonly string[]
 }
 
 /** Which instances the findings cover, and what time. */
@@ -180,6 +194,10 @@ export interface Failure extends Seen {
   /** How many of `count` were rejected, and with which statuses. */
   readonly failed: number
   readonly statuses: Readonly<Record<string, number>>
+  /** Whether those counts are an estimate from discovery's sample. They are exact where /api/rejections has the row. */
+  readonly sampled: boolean
+  /** False if it has not failed for 24 hours, or if its requests have worked since. */
+  readonly active: boolean
   /** The labels that succeed, the busiest first. */
   readonly healthy: readonly string[]
   readonly differences: readonly Difference[]
@@ -260,7 +278,69 @@ export interface Status {
     readonly routes: readonly { readonly route: string; readonly on: boolean }[]
     readonly statuses: readonly number[]
   }
+  /** The setting `keep`, the routes that set their own, and the bytes in the capture file if there is one. */
+  readonly keep: {
+    readonly keep: boolean | readonly number[]
+    readonly routes: readonly { readonly route: string; readonly keep: boolean | readonly number[] }[]
+    readonly file?: { readonly size: number; readonly maxSize: number } | undefined
+  }
+  /** Sentences on what is wrong with this instance, such as a refused reload. */
+  readonly notices: readonly string[]
   readonly listeners: readonly { readonly address: string; readonly tls: boolean; readonly proxyProtocol: boolean }[]
   readonly upstreams: readonly UpstreamStatus[]
   readonly rules: readonly ActiveRule[]
+}
+
+// The rest is /api/page. It is what the page draws, and may change with the page in any release.
+
+/** A piece of the banner or of an open row. In `text`, names stand between backticks. */
+export type Block =
+  | { readonly text: string; readonly tone?: 'quiet' | 'caution' | 'next'; readonly row?: string }
+  | { readonly list: readonly string[] }
+  | { readonly code: string }
+  /** Text to copy. A command that `asksAdmin` needs the admin port's address, which only the browser knows. */
+  | { readonly snippet: string; readonly name: string; readonly asksAdmin?: true }
+  | { readonly lines: readonly { readonly side: string; readonly label: string; readonly text: readonly Segment[] }[] }
+  /** The reader picks one of `modes`. Blocks with the same `choice` share that pick. */
+  | { readonly choice: string; readonly shown: string; readonly modes: Readonly<Record<string, readonly Block[]>> }
+  | { readonly fold: string; readonly blocks: readonly Block[] }
+  /** A button for this client's report. */
+  | { readonly report: string }
+
+export interface Banner {
+  readonly tone: 'plain' | 'good' | 'warn' | 'bad'
+  readonly title: string
+  readonly blocks: readonly Block[]
+}
+
+export interface PageRow extends Seen {
+  /** The same for as long as the row lasts. */
+  readonly id: string
+  readonly kind: FindingKind | 'failing' | 'rescued' | 'rejected'
+  readonly rules: readonly string[]
+  readonly clients: readonly string[]
+  /** Its endpoints where they are known, or else its route. */
+  readonly places: readonly string[]
+  /** Whether `count` comes from discovery's sample. */
+  readonly sampled?: boolean
+  readonly flag?: string | undefined
+  /** A sentence, or a request in one line. */
+  readonly glimpse: string | readonly Segment[]
+  /** By the minute, the oldest first. */
+  readonly trend?: readonly number[] | undefined
+  readonly answer: { readonly text: string; readonly tone: 'quiet' | 'good' | 'warn' | 'bad' }
+  readonly parts: readonly { readonly title: string; readonly blocks: readonly Block[] }[]
+}
+
+export interface Page {
+  readonly now: string
+  readonly since: string
+  readonly fleet?: Fleet | undefined
+  readonly notices: readonly string[]
+  readonly verdict: Verdict
+  readonly figures: readonly (readonly [name: string, value: string, note: string])[]
+  readonly findings: readonly PageRow[]
+  readonly rejections: readonly PageRow[]
+  /** For each of the two lists, what a limit has left out of it. */
+  readonly leftOut: Record<'findings' | 'rejections', string>
 }

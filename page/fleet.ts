@@ -1,10 +1,10 @@
 // Which instances and what time the page covers.
-import type { Fleet, Instance } from './api.js'
+import type { Instance, Page } from './api.js'
 import { byId, folded, html, span, update } from './dom.js'
 import { ago, counted, moment, number } from './format.js'
 
-export function coverage(fleet: Fleet | undefined, started: string): string {
-  if (fleet === undefined) return `Live: this instance since ${moment(started)}`
+export function coverage({ fleet, since }: Page): string {
+  if (fleet === undefined) return `Live: this instance since ${moment(since)}`
   const ended = fleet.ended > 0 ? ` and ${number(fleet.ended)} that ended` : ''
   return `Live: ${counted(fleet.running, 'running instance')}${ended}, since ${moment(fleet.since)}`
 }
@@ -15,13 +15,7 @@ function instanceItem({ name, version, started, lastSeen, running, self }: Insta
   return html('li', {}, html('code', {}, name), ' ', span('quiet', notes))
 }
 
-export function showFleet(fleet: Fleet | undefined, now: string): void {
-  const warnings = fleet?.warnings ?? []
-  byId('fleet-warnings').hidden = warnings.length === 0
-  update(
-    byId('fleet-warnings'),
-    warnings.map((text) => html('p', {}, text)),
-  )
+export function showFleet({ fleet, now }: Page): void {
   if (fleet === undefined) {
     update(byId('fleet'), ['This one alone. ', span('quiet', 'Set state to cover replicas and restarts.')])
     return

@@ -14,28 +14,15 @@ export function someOf(names: readonly string[], most: number): string {
   return `${names.slice(0, most).join(', ')}${rest > 0 ? ` and ${number(rest)} more` : ''}`
 }
 
-/** Names for a sentence, each between backticks. */
-export const quoted = (names: readonly string[]): string =>
-  new Intl.ListFormat('en-GB').format(names.map((name) => `\`${name}\``))
-
-export const rescuedText = ({ accepted, tried }: { accepted: number; tried: number }): string =>
-  `rescued ${number(accepted)} of ${number(tried)}`
-
 export function percent(share: number): string {
   if (share > 0.999 && share < 1) return '99.9%'
   return share.toLocaleString('en-US', { style: 'percent', maximumSignificantDigits: share < 0.1 ? 2 : 3 })
 }
 
-/** The time between two moments, or undefined if it is under a minute. */
-export function since(time: string, now: string): string | undefined {
+export function ago(time: string, now: string): string {
   const seconds = (Date.parse(now) - Date.parse(time)) / 1000
   const unit = UNITS.find(([least]) => seconds >= least)
-  return unit && `${Math.floor(seconds / unit[0])} ${unit[1]}`
-}
-
-export function ago(time: string, now: string): string {
-  const length = since(time, now)
-  return length === undefined ? 'just now' : `${length} ago`
+  return unit === undefined ? 'just now' : `${Math.floor(seconds / unit[0])} ${unit[1]} ago`
 }
 
 export const moment = (time: string): string =>

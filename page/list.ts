@@ -1,27 +1,12 @@
-// The rows, filtered, sorted and folded. A row keeps its element for as long as it is listed.
-import type { Modes } from './advice.js'
-import { byId, html, span, update } from './dom.js'
-import { failureDetail, failureSummary } from './failure.js'
-import { findingDetail, findingSummary } from './finding.js'
+// A list of rows, filtered, sorted and folded. A row keeps its element for as long as it is listed.
+import type { PageRow } from './api.js'
+import { byId, html, prose, span, update } from './dom.js'
 import { number } from './format.js'
-import { KINDS, type PageRow } from './rows.js'
+import { detail, KINDS, summary } from './row.js'
 
 /** So many rows are shown at first: of each kind where all kinds are listed one after another, and otherwise in all. */
-const FIRST_ROWS = { ofKind: 4, inAll: 20 }
+const FIRST_ROWS = { ofKind: 4, inAll: 10 }
 const MORE_ROWS = 50
-const LEAST_MINUTES = 15
-
-/** What the reader has chosen. */
-export interface View {
-  /** A kind of row, or empty for all. */
-  kind: string
-  search: string
-  order: string
-  /** How many rows are shown of each list that has been unfolded. */
-  readonly lengths: Map<string, number>
-  /** The ids of the open rows. No fold hides one. */
-  readonly opened: Set<string>
-}
 
 type Order = (a: PageRow, b: PageRow) => number
 const kindIndex = ({ kind }: PageRow): number => Object.keys(KINDS).indexOf(kind)
@@ -32,65 +17,14 @@ const ORDERS: Record<string, Order> = {
   first: (a, b) => b.firstSeen.localeCompare(a.firstSeen),
 }
 
-function matches(row: PageRow, search: string): boolean {
-  const more =
-    row.kind === 'failing'
-      ? [row.failure.message]
-      : row.findings.flatMap(({ route, example }) => [route, example?.before.map(({ text }) => text).join('')])
-  const text = [...row.rules, ...row.places, row.client, ...more].join('\n').toLowerCase()
-  return search
-    .toLowerCase()
-    .split(/\s+/)
-    .every((word) => text.includes(word))
-}
-
-function showKinds(rows: readonly PageRow[], chosen: string): void {
-  const buttons = Object.entries({ '': 'All', ...KINDS }).map(([kind, name]) => {
-    const count = rows.filter((one) => kind === '' || one.kind === kind).length
-    const attributes = { type: 'button', 'data-kind': kind, 'aria-pressed': String(kind === chosen) }
-    return (
-      (count > 0 || kind === chosen || kind === '') &&
-      html('button', attributes, `${name} `, span('tally', number(count)))
-    )
-  })
-  update(byId('kinds'), buttons)
-}
-
-/** The rows and the fold buttons that are on the page. */
-let elements = new Map<string, HTMLElement>()
-
-export const elementOf = (id: string): HTMLElement | undefined => elements.get(id)
-
-/** The time that the findings cover. */
-export interface Period {
-  readonly since: string
-  readonly now: string
-}
-
-function rowElement(row: PageRow, { since, now }: Period, { opened }: View, modes: Modes): HTMLElement {
-  const element =
-    elements.get(row.id) ??
-    html('details', { class: 'finding', 'data-id': row.id }, html('summary', {}), html('dl', {}))
-  const minutes = Math.max(LEAST_MINUTES, Math.ceil((Date.parse(now) - Date.parse(since)) / 60_000) + 1)
-  const isFailure = row.kind === 'failing'
-  update(element.firstChild as Node, isFailure ? failureSummary(row, now) : findingSummary(row, now, minutes))
-  update(element.lastChild as Node, isFailure ? failureDetail(row) : findingDetail(row, modes))
-  if (opened.has(row.id) && !element.isConnected) element.setAttribute('open', '')
-  return element
-}
-
-/** One button unfolds a list and folds it again, so that the focus stays on it. */
-function foldButton(list: string, hidden: number, length: number, first: number): HTMLElement {
-  const button = elements.get(list) ?? html('button', { type: 'button', class: 'fold link', 'data-list': list })
-  const noun = list in KINDS ? ` ${list}` : ''
-  const part = hidden > MORE_ROWS ? `${MORE_ROWS} of ` : ''
-  button.dataset.length = String(hidden > 0 ? length + MORE_ROWS : first)
-  update(button, [hidden > 0 ? `Show ${part}${number(hidden)} more${noun}` : `Show fewer${noun}`])
-  return button
+function matches({ rules, clients, places, glimpse, answer }: PageRow, words: readonly string[]): boolean {
+  const line = typeof glimpse === 'string' ? glimpse : glimpse.map(({ text }) => text).join('')
+  const text = [...rules, ...clients, ...places, line, answer.text].join('\n').toLowerCase()
+  return words.every((word) => text.includes(word))
 }
 
 /** Moving an element takes the focus from it, so the one that has it stays, and the others move around it. */
-function arrange(parent: HTMLElement, wanted: readonly HTMLElement[]): void {
+function arrange(parent: Element, wanted: readonly HTMLElement[]): void {
   for (const old of [...parent.children]) if (!wanted.includes(old as HTMLElement)) old.remove()
   let next: Element | null = null
   for (const element of wanted.toReversed()) {
@@ -102,29 +36,109 @@ function arrange(parent: HTMLElement, wanted: readonly HTMLElement[]): void {
   }
 }
 
-export function showRows(period: Period, view: View, modes: Modes): void {
-  const found = modes.rows.filter((one) => matches(one, view.search))
-  const order = ORDERS[view.order] as Order
-  const listed = found
-    .filter(({ kind }) => view.kind === '' || kind === view.kind)
-    .sort((a, b) => order(a, b) || a.id.localeCompare(b.id, 'en', { numeric: true }))
-  const isByKind = view.kind === '' && view.order === 'kind'
-  const first = isByKind ? FIRST_ROWS.ofKind : FIRST_ROWS.inAll
-  const isInUse = ({ id }: PageRow): boolean =>
-    view.opened.has(id) || !!elements.get(id)?.contains(document.activeElement)
-  const next = new Map<string, HTMLElement>()
-  for (const list of isByKind ? Object.keys(KINDS) : ['all']) {
-    const rows = listed.filter(({ kind }) => !isByKind || kind === list)
-    const length = view.lengths.get(list) ?? first
-    // The button would take as much room as a last row.
-    const shown = rows.filter((row, index) => index < length || rows.length === length + 1 || isInUse(row))
-    for (const row of shown) next.set(row.id, rowElement(row, period, view, modes))
-    const hidden = rows.length - shown.length
-    if (hidden > 0 || (length > first && rows.length > first)) next.set(list, foldButton(list, hidden, length, first))
+/** It takes the clicks in its section, and leaves the drawing to the next `show`. */
+export class RowList {
+  private readonly section: HTMLElement
+  /** A kind of row, or empty for all. */
+  private kind = ''
+  /** How many rows are shown of each list that has been unfolded. */
+  private readonly lengths = new Map<string, number>()
+  /** The ids of the open rows. No fold hides one. */
+  private readonly opened = new Set<string>()
+  /** The rows and the fold buttons that are on the page. */
+  private elements = new Map<string, HTMLElement>()
+
+  constructor(
+    id: string,
+    private readonly rowClass: string,
+  ) {
+    this.section = byId(id)
+    this.section.addEventListener('click', ({ target }) => {
+      const { kind, list, length } = (target as Element).closest('button')?.dataset ?? {}
+      if (kind !== undefined) this.kind = kind
+      if (list !== undefined) this.lengths.set(list, Number(length))
+    })
+    const onToggle = ({ target }: Event): void => {
+      const { open, dataset } = target as HTMLDetailsElement
+      if (dataset.id !== undefined) this.opened[open ? 'add' : 'delete'](dataset.id)
+    }
+    this.section.addEventListener('toggle', onToggle, { capture: true })
   }
-  elements = next
-  arrange(byId('rows'), [...elements.values()])
-  showKinds(found, view.kind)
-  byId('findings').hidden = modes.rows.length === 0
-  byId('no-match').hidden = listed.length > 0
+
+  /** Shows a row whatever filter or fold hid it, and takes the reader there. */
+  open(id: string, show: () => void): void {
+    this.kind = ''
+    this.part<HTMLInputElement>('input').value = ''
+    this.opened.add(id)
+    show()
+    const row = this.elements.get(id)
+    row?.setAttribute('open', '')
+    row?.querySelector('summary')?.focus({ preventScroll: true })
+    row?.scrollIntoView()
+  }
+
+  show(all: readonly PageRow[], leftOut: string, now: string): void {
+    const words = this.part<HTMLInputElement>('input').value.toLowerCase().split(/\s+/)
+    const order = this.part<HTMLSelectElement>('select').value
+    const found = all.filter((row) => matches(row, words))
+    const listed = found
+      .filter(({ kind }) => this.kind === '' || kind === this.kind)
+      .sort((a, b) => (ORDERS[order] as Order)(a, b) || a.id.localeCompare(b.id, 'en', { numeric: true }))
+    const isByKind = this.kind === '' && order === 'kind'
+    const first = isByKind ? FIRST_ROWS.ofKind : FIRST_ROWS.inAll
+    const isInUse = ({ id }: PageRow): boolean =>
+      this.opened.has(id) || !!this.elements.get(id)?.contains(document.activeElement)
+    const next = new Map<string, HTMLElement>()
+    for (const list of isByKind ? Object.keys(KINDS) : ['all']) {
+      const rows = listed.filter(({ kind }) => !isByKind || kind === list)
+      const length = this.lengths.get(list) ?? first
+      // The button would take as much room as a last row.
+      const shown = rows.filter((row, index) => index < length || rows.length === length + 1 || isInUse(row))
+      for (const row of shown) next.set(row.id, this.rowElement(row, now))
+      const hidden = rows.length - shown.length
+      if (hidden > 0 || (length > first && rows.length > first))
+        next.set(list, this.foldButton(list, hidden, length, first))
+    }
+    this.elements = next
+    arrange(this.part('.rows'), [...next.values()])
+    this.showKinds(found)
+    this.section.hidden = all.length === 0
+    this.part('.no-match').hidden = listed.length > 0
+    this.part('.left-out').hidden = leftOut === ''
+    update(this.part('.left-out'), prose(leftOut))
+  }
+
+  private part<Part extends HTMLElement>(selector: string): Part {
+    return this.section.querySelector(selector) as Part
+  }
+
+  private showKinds(rows: readonly PageRow[]): void {
+    const buttons = Object.entries({ '': 'All', ...KINDS }).map(([kind, name]) => {
+      const count = rows.filter((one) => kind === '' || one.kind === kind).length
+      const attributes = { type: 'button', 'data-kind': kind, 'aria-pressed': String(kind === this.kind) }
+      const isShown = count > 0 || kind === this.kind || kind === ''
+      return isShown && html('button', attributes, `${name} `, span('tally', number(count)))
+    })
+    for (const kinds of this.section.querySelectorAll('#kinds')) update(kinds, buttons)
+  }
+
+  private rowElement(row: PageRow, now: string): HTMLElement {
+    const element =
+      this.elements.get(row.id) ??
+      html('details', { class: `row ${this.rowClass}`, 'data-id': row.id }, html('summary', {}), html('dl', {}))
+    update(element.firstChild as Node, summary(row, now))
+    update(element.lastChild as Node, detail(row))
+    if (this.opened.has(row.id) && !element.isConnected) element.setAttribute('open', '')
+    return element
+  }
+
+  /** One button unfolds a list and folds it again, so that the focus stays on it. */
+  private foldButton(list: string, hidden: number, length: number, first: number): HTMLElement {
+    const button = this.elements.get(list) ?? html('button', { type: 'button', class: 'fold link', 'data-list': list })
+    const noun = list in KINDS ? ` ${list}` : ''
+    const part = hidden > MORE_ROWS ? `${MORE_ROWS} of ` : ''
+    button.dataset.length = String(hidden > 0 ? length + MORE_ROWS : first)
+    update(button, [hidden > 0 ? `Show ${part}${number(hidden)} more${noun}` : `Show fewer${noun}`])
+    return button
+  }
 }

@@ -1,7 +1,7 @@
 // What this Postel is running with.
 import type { ActiveRule, Status, UpstreamStatus } from './api.js'
 import { byId, folded, html, span, update } from './dom.js'
-import { counted, number, someOf } from './format.js'
+import { counted, number, percent, someOf } from './format.js'
 
 const LABELS_NAMED = 3
 const TONES: Record<UpstreamStatus['health'], string> = { unknown: 'quiet', up: 'good', failing: 'warn', down: 'bad' }
@@ -49,6 +49,12 @@ function rescueText({ rescue: { on, routes, statuses }, rules }: Status): string
   return on || exceptions ? `${state} A rejection is ${statuses.join(', ')}.` : state
 }
 
+function keepText({ keep: { keep, routes, file } }: Status): string {
+  const others = [...new Set(routes.filter((one) => Boolean(one.keep) !== Boolean(keep)).map(({ route }) => route))]
+  const state = `${keep ? 'On' : 'Off'}${others.length > 0 ? `, except on ${someOf(others, LABELS_NAMED)}` : ''}.`
+  return file === undefined ? state : `${state} The capture file is ${percent(file.size / file.maxSize)} full.`
+}
+
 export function showSetup(status: Status): void {
   const { version, workers, discover, listeners, upstreams, rules } = status
   update(byId('version'), [version])
@@ -62,6 +68,7 @@ export function showSetup(status: Status): void {
   const byDefault = rules.filter(({ isDefault }) => isDefault)
   const overlays = rules.filter(({ overlay }) => overlay !== undefined)
   update(byId('rescue'), [rescueText(status)])
+  update(byId('keep'), [keepText(status)])
   update(byId('rules'), [folded(rules.filter(({ isDefault, overlay }) => !isDefault && !overlay).map(ruleItem))])
   update(byId('overlays'), [overlays.length > 0 ? folded(overlays.map(ruleItem)) : 'None'])
   update(byId('default-count'), [`${counted(byDefault.length, 'rule')} on by default`])

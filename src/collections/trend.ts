@@ -3,6 +3,9 @@
 const MINUTE_MS = 60_000
 const MINUTES_KEPT = 60
 
+/** For this long after it was last seen, a fault counts as present. */
+export const RECENT_MS = 24 * 3_600_000
+
 /** By the minute since 1970. */
 export type Trend = Record<number, number>
 

@@ -1,4 +1,4 @@
-// Aims, gathered into what an operator reads as one piece of advice.
+// Candidates, gathered into what an operator reads as one piece of advice.
 
 import type { Basis, SuggestedMode } from '../../page/api.js'
 import { type Group, groupBy, total } from '../collections/lists.js'
@@ -8,12 +8,13 @@ import type { RuleOptions } from '../repair/intent/rule.js'
 import { REDIRECTS } from '../repair/rescue/rejection.js'
 import { productIn } from '../repair/routes/label.js'
 import type { Policy } from '../repair/routes/policy.js'
-import { type Aim, basisOf, DOUBTS } from './aims.js'
+import { sentences } from '../text/words.js'
+import { basisOf, type Candidate, DOUBTS } from './candidates.js'
 import { type Fault, isTooLarge, namesIn, sumOf } from './faults.js'
 import { joined, possibleMode, rescuesInVain } from './overlays.js'
 
 /** A flood of made-up clients or paths must not make a suggestion long or slow. */
-const MOST_CLIENTS = 50
+const MOST_CLIENTS = 100
 const MOST_ENDPOINTS = 50
 
 /** One rule with its options, for the clients and endpoints that need it on the same basis. */
@@ -22,50 +23,60 @@ export interface Advice {
   readonly options: RuleOptions
   readonly basis: Basis
   /** The commonest first. */
-  readonly aims: Group<Aim>
+  readonly candidates: Group<Candidate>
   readonly fault: Fault
+  /** Those of further clients and endpoints, which are past the limits. No count and no config has them. */
+  readonly leftOut: readonly Candidate[]
 }
 
-export const countOf = (aims: readonly Aim[]): number => total(aims, ({ fault }) => fault.count)
+export const countOf = (candidates: readonly Candidate[]): number => total(candidates, ({ fault }) => fault.count)
 
-const byCount = (groups: readonly Group<Aim>[]): Group<Aim>[] =>
+const byCount = (groups: readonly Group<Candidate>[]): Group<Candidate>[] =>
   groups
     .map((group) => ({ group, count: countOf(group) }))
     .sort((a, b) => b.count - a.count)
     .map(({ group }) => group)
 
 /** The groups with the most requests come first. */
-export const commonest = (aims: readonly Aim[], keyOf: (aim: Aim) => string): Group<Aim>[] =>
-  byCount(groupBy(aims, keyOf))
+export const commonest = (
+  candidates: readonly Candidate[],
+  keyOf: (candidate: Candidate) => string,
+): Group<Candidate>[] => byCount(groupBy(candidates, keyOf))
 
-function* ofCommonestClients(aims: readonly Aim[]): Steps<Group<Aim>> {
-  const clients = byCount(yield* groupInSteps(aims, ({ client }) => client))
+function* ofCommonestClients(candidates: readonly Candidate[]): Steps<Group<Candidate>> {
+  const clients = byCount(yield* groupInSteps(candidates, ({ client }) => client))
   yield
-  return clients.slice(0, MOST_CLIENTS).flat() as Group<Aim>
+  return clients.slice(0, MOST_CLIENTS).flat() as Group<Candidate>
 }
 
-const optionsOf = (aims: readonly Aim[]): RuleOptions => aims.map(({ fault }) => fault.options).reduce(joined)
+const optionsOf = (candidates: readonly Candidate[]): RuleOptions =>
+  candidates.map(({ fault }) => fault.options).reduce(joined)
 
-/** What two aims must share to be one piece of advice. Their names may differ, since those add up. */
-function topicOf(aim: Aim): string {
-  const { rule, message, options } = aim.fault
-  return JSON.stringify([rule ?? message, basisOf(aim), namesIn(options).length > 0 || options])
+/** What two candidates must share to be one piece of advice. Their names may differ, since those add up. */
+function topicOf(candidate: Candidate): string {
+  const { rule, message, options } = candidate.fault
+  return JSON.stringify([rule ?? message, basisOf(candidate), namesIn(options).length > 0 || options])
 }
 
-const endpointOf = ({ method, path }: Aim): string => `${method} ${path}`
+const endpointOf = ({ method, path }: Candidate): string => `${method} ${path}`
 
 /** One product's fault is one piece of advice, however many endpoints it calls. The commonest comes first. */
-export function* adviceFrom(aims: readonly Aim[]): Steps<Advice[]> {
-  const places: Group<Aim>[] = []
-  for (const some of byCount(yield* groupInSteps(aims, (aim) => topicOf(aim) + endpointOf(aim)))) {
-    places.push(yield* ofCommonestClients(some))
+export function* adviceFrom(candidates: readonly Candidate[]): Steps<Advice[]> {
+  const endpoints: { taken: Group<Candidate>; all: Group<Candidate> }[] = []
+  for (const all of byCount(yield* groupInSteps(candidates, (one) => topicOf(one) + endpointOf(one)))) {
+    endpoints.push({ taken: yield* ofCommonestClients(all), all })
   }
   const all: Advice[] = []
-  for (const alike of yield* groupInSteps(places, ([first]) => topicOf(first) + productIn(first.client))) {
-    const own = yield* ofCommonestClients(alike.slice(0, MOST_ENDPOINTS).flat())
+  for (const alike of yield* groupInSteps(
+    endpoints,
+    ({ taken: [first] }) => topicOf(first) + productIn(first.client),
+  )) {
+    const own = yield* ofCommonestClients(alike.slice(0, MOST_ENDPOINTS).flatMap(({ taken }) => taken))
     own.sort((a, b) => b.fault.count - a.fault.count)
-    const fault = sumOf(own.map((aim) => aim.fault))
-    all.push({ rule: fault.rule, options: optionsOf(own), basis: basisOf(own[0]), aims: own, fault })
+    const fault = sumOf(own.map((one) => one.fault))
+    const isTaken = new Set(own)
+    const leftOut = alike.flatMap((endpoint) => endpoint.all.filter((one) => !isTaken.has(one)))
+    all.push({ rule: fault.rule, options: optionsOf(own), basis: basisOf(own[0]), candidates: own, fault, leftOut })
   }
   return all.sort((a, b) => b.fault.count - a.fault.count)
 }
@@ -74,19 +85,24 @@ export const needsEdge = ({ rule }: Advice, policy: Policy): boolean =>
   policy.ruleInfo(`${rule}`)?.closes === true && !policy.edge
 
 /** Whether a rule in the mode `rescue` would get a second try at any of these requests. */
-function canRescue({ rule, fault, aims }: Advice, rescueOn: readonly number[]): boolean {
+function canRescue({ rule, fault, candidates }: Advice, rescueOn: readonly number[]): boolean {
   // It follows a redirect only to the mended target, so only for a rule that mends the path.
   const movesPath = RECOGNISING.find(({ name }) => name === rule)?.movesPath
   const triggers = [...rescueOn, ...(movesPath ? REDIRECTS : [])]
   return (
-    aims.some((aim) => possibleMode(aim, 'rescue') === 'rescue') && triggers.some((status) => status in fault.failed)
+    candidates.some((candidate) => possibleMode(candidate, 'rescue') === 'rescue') &&
+    triggers.some((status) => status in fault.failed)
   )
 }
 
+/** Whether second tries with this rule have been made, and were mostly rejected too. */
+export const isNoCure = ({ basis, fault }: Advice): boolean => basis === 'rejected' && fault.tried > 0
+
 /** The mode that is the next safe step. */
 export function offerOf(advice: Advice, policy: Policy): SuggestedMode {
-  if (advice.basis === 'rescued' || (advice.basis === 'rejected' && advice.aims.every(rescuesInVain))) return 'repair'
-  return advice.basis === 'rejected' && canRescue(advice, policy.rescueOn) ? 'rescue' : 'observe'
+  if (advice.basis === 'rescued' || (advice.basis === 'rejected' && advice.candidates.every(rescuesInVain)))
+    return 'repair'
+  return advice.basis === 'rejected' && !isNoCure(advice) && canRescue(advice, policy.rescueOn) ? 'rescue' : 'observe'
 }
 
 /** A handler that does not catch its parser's error answers 500, and the operator may choose to rescue after that. */
@@ -101,16 +117,16 @@ function withoutRescue(advice: Advice, { rescueOn }: Policy): string {
   return `A rescue would not try these again, so observe first.${canRescue(advice, with500) ? hint : ''}`
 }
 
-const sentences = (...parts: (string | false | undefined)[]): string => parts.filter(Boolean).join(' ')
-
 /** The fault and why it is believed, in a few sentences. */
-export function summaryOf({ options, aims, fault }: Advice): string {
+export function summaryOf({ options, candidates, fault }: Advice): string {
   const others = namesIn(options).filter((name) => !namesIn(fault.options).includes(name))
   return sentences(
     fault.message,
     others.length > 0 && `The same goes for ${others.map((name) => `"${name}"`).join(', ')}.`,
     fault.tried === 0 &&
-      aims.every((aim) => aim.fault.footing === 'rejected' || aim.fault.footing === 'other-format') &&
+      candidates.every(
+        (candidate) => candidate.fault.symptom === 'rejected' || candidate.fault.symptom === 'other-format',
+      ) &&
       'Such a request is valid, but the upstream rejected these.',
     fault.tried > 0 && `Sent again with the repair, ${fault.rescued} of ${fault.tried} were accepted.`,
   )
@@ -118,13 +134,17 @@ export function summaryOf({ options, aims, fault }: Advice): string {
 
 /** The summary, and what an operator must know before turning the rule on. */
 export function evidenceFor(advice: Advice, policy: Policy): string {
-  const { basis, aims } = advice
-  const doubt = aims.find((aim) => aim.doubt)?.doubt
+  const { basis, candidates, leftOut } = advice
+  const doubt = candidates.find((candidate) => candidate.doubt)?.doubt
   return sentences(
     summaryOf(advice),
     doubt && DOUBTS[doubt],
-    basis === 'rejected' && !canRescue(advice, policy.rescueOn) && withoutRescue(advice, policy),
-    aims.some(({ running }) => running?.mode === 'repair') &&
+    isNoCure(advice)
+      ? 'So this repair alone does not get them through.'
+      : basis === 'rejected' && !canRescue(advice, policy.rescueOn) && withoutRescue(advice, policy),
+    leftOut.length > 0 &&
+      `This leaves out ${leftOut.length} more pairs of client and endpoint, which come next once these have a rule.`,
+    candidates.some(({ running }) => running?.mode === 'repair') &&
       'The rule repairs other names there already, and will repair this one.',
     needsEdge(advice, policy) && 'The rule needs edge: true, which is safe only with no HTTP proxy in front.',
   )

@@ -3,11 +3,11 @@ import type { Steps } from '../collections/steps.js'
 import type { Policy } from '../repair/routes/policy.js'
 import { strengthOf } from '../repair/rule-info.js'
 import { type Advice, adviceFrom } from './advice.js'
-import { type Aim, aimsIn, basisOf } from './aims.js'
+import { basisOf, type Candidate, candidatesIn } from './candidates.js'
 import { failingAmong } from './failures/failing.js'
 import { editsFor, oddFormatsAmong, withProposals } from './failures/proposals.js'
 import { CallerTable } from './failures/table.js'
-import { failureOf } from './failures/wording.js'
+import { type CountsAt, failureOf } from './failures/wording.js'
 import { possibleMode, rescuesInVain, runningMode } from './overlays.js'
 import type { Sighting } from './sighting.js'
 import { Sources } from './sources.js'
@@ -15,7 +15,8 @@ import { type Suggestions, suggestionsOf } from './suggestions.js'
 
 /** So many requests with the same fault make a suggestion. */
 const LEAST = 3
-const MOST = 100
+/** The most suggestions, and the most failing clients, that are listed. */
+export const MOST = 100
 
 export interface Asked {
   /** What the running config does in this mode already, or in a stronger one, is not suggested. */
@@ -28,9 +29,9 @@ export interface Asked {
 }
 
 /** What a rescue has proved, or cannot hold, is worth hearing of in any mode, until it is repaired. */
-function isOpen(aim: Aim, mode: SuggestedMode): boolean {
-  const goal = basisOf(aim) === 'rescued' || rescuesInVain(aim) ? 'repair' : possibleMode(aim, mode)
-  return strengthOf(runningMode(aim)) < strengthOf(goal)
+function isOpen(candidate: Candidate, mode: SuggestedMode): boolean {
+  const goal = basisOf(candidate) === 'rescued' || rescuesInVain(candidate) ? 'repair' : possibleMode(candidate, mode)
+  return strengthOf(runningMode(candidate)) < strengthOf(goal)
 }
 
 /** What discovery has found: in all workers of a proxy, or in one scan. */
@@ -55,10 +56,10 @@ export class Discoveries {
   }
 
   /** The clients that are mostly rejected where others succeed, those with the most failures first. */
-  *failures(most = MOST): Steps<Failure[]> {
+  *failures(countsAt: CountsAt = () => undefined, most = MOST): Steps<Failure[]> {
     const failures: Failure[] = []
     for (const failing of (yield* failingAmong(this.callers.all(), Date.now())).slice(0, most)) {
-      failures.push(failureOf(failing))
+      failures.push(failureOf(failing, countsAt, Date.now()))
       yield
     }
     return failures
@@ -67,12 +68,15 @@ export class Discoveries {
   *advice(policy: Policy, { mode = 'observe', least = LEAST, most = MOST, ruleless }: Asked = {}): Steps<Advice[]> {
     const failing = (yield* failingAmong(this.callers.all(), Date.now())).slice(0, most)
     const proposals = [...failing.flatMap(editsFor), ...oddFormatsAmong(this.callers.all())]
-    const aims = yield* aimsIn(withProposals(this.sources.all(), proposals), policy, { least, exact: this.exact })
-    const hasRule = ({ fault: { rule } }: Aim): boolean =>
+    const candidates = yield* candidatesIn(withProposals(this.sources.all(), proposals), policy, {
+      least,
+      exact: this.exact,
+    })
+    const hasRule = ({ fault: { rule } }: Candidate): boolean =>
       rule === undefined ? ruleless === true : policy.ruleInfo(rule) !== undefined
-    const open: Aim[] = []
-    for (const aim of aims) {
-      if (isOpen(aim, mode) && hasRule(aim)) open.push(aim)
+    const open: Candidate[] = []
+    for (const candidate of candidates) {
+      if (isOpen(candidate, mode) && hasRule(candidate)) open.push(candidate)
       yield
     }
     return (yield* adviceFrom(open)).slice(0, most)

@@ -13,13 +13,13 @@ export type Format = 'form' | 'json'
  * - `not-found`: they went to a path that the upstream may not have. The mended path must be known to work.
  * - `other-format`: a form or JSON got a status that may mean anything. The other format must be known to work.
  */
-export type Footing = 'shown' | 'rejected' | 'not-found' | 'other-format'
+export type Symptom = 'shown' | 'rejected' | 'not-found' | 'other-format'
 
 export interface Fault {
   /** Absent when only the client can fix it. */
   readonly rule?: string | undefined
   readonly options: RuleOptions
-  readonly footing: Footing
+  readonly symptom: Symptom
   /** The format that the rule converts to, if that is what it does. */
   readonly into?: Format | undefined
   readonly message: string
@@ -36,16 +36,14 @@ export interface Fault {
   tried: number
   rescued: number
   signed: number
+  /** Those whose body is too large to be kept for a second try. */
+  tooLarge?: number | undefined
   /** In milliseconds since 1970. */
   first: number
   last: number
   readonly trend: Trend
 }
 
-/** A fault with the number of its requests whose body is too large to be kept for a second try. */
-type SizedFault = Fault & { tooLarge?: number | undefined }
-
-/** What makes two faults the same one, whatever their footing. */
 export const kindOf = ({ rule, options, message }: Pick<Fault, 'rule' | 'options' | 'message'>): string =>
   JSON.stringify([rule ?? message, options])
 
@@ -53,7 +51,7 @@ export function addCounts<Key extends string | number>(counts: Record<Key, numbe
   for (const key of Object.keys(more) as Key[]) counts[key] = (counts[key] ?? 0) + more[key]
 }
 
-export function addFault(fault: SizedFault, more: SizedFault): void {
+export function addFault(fault: Fault, more: Fault): void {
   for (const key of ['count', 'weight', 'tried', 'rescued', 'signed'] as const) fault[key] += more[key]
   if (more.tooLarge) fault.tooLarge = (fault.tooLarge ?? 0) + more.tooLarge
   addCounts(fault.failed, more.failed)
@@ -87,7 +85,7 @@ export function sumOf(faults: readonly Fault[]): Fault {
 export const failedIn = ({ failed }: Fault): number => Object.values(failed).reduce((sum, count) => sum + count, 0)
 
 /** Whether a rescue cannot hold at least half of its requests. */
-export const isTooLarge = ({ tooLarge = 0, count }: SizedFault): boolean => 2 * tooLarge >= count
+export const isTooLarge = ({ tooLarge = 0, count }: Fault): boolean => 2 * tooLarge >= count
 
 /** The options that are lists, which add up. */
 export const NAME_LISTS = ['params', 'names', 'after'] as const

@@ -1,4 +1,4 @@
-// The overlays that act on aims, to be added to the running routes.
+// The overlays that act on candidates, to be added to the running routes.
 import { isDeepStrictEqual } from 'node:util'
 import type { SuggestedMode } from '../../page/api.js'
 import { type Group, groupBy } from '../collections/lists.js'
@@ -11,7 +11,7 @@ import { PathTree } from '../repair/routes/path-tree.js'
 import type { Policy, RouteChoice } from '../repair/routes/policy.js'
 import { EDITS, type RuleChoices, type RuleSetting } from '../repair/routes/rule-set.js'
 import { strengthOf } from '../repair/rule-info.js'
-import type { Aim } from './aims.js'
+import type { Candidate } from './candidates.js'
 import { isTooLarge, NAME_LISTS } from './faults.js'
 import { choicesIn, listsAll } from './running.js'
 
@@ -25,14 +25,14 @@ export interface SuggestedConfig {
 }
 
 /** The mode, or `observe` where the rule cannot be in it, or these requests would get no second try. */
-export function possibleMode({ fault, triedOnce }: Aim, mode: SuggestedMode): SuggestedMode {
+export function possibleMode({ fault, triedOnce }: Candidate, mode: SuggestedMode): SuggestedMode {
   const { rule = '' } = fault
   if (mode === 'rescue' && (triedOnce || isTooLarge(fault))) return 'observe'
   return !BUILT_IN.has(rule) || allowedModes(rule as RuleName).includes(mode) ? mode : 'observe'
 }
 
-/** The mode in which the running config deals with an aim's fault. */
-export function runningMode({ running, fault }: Aim): string {
+/** The mode in which the running config deals with a candidate's fault. */
+export function runningMode({ running, fault }: Candidate): string {
   if (running === undefined || !listsAll(running, fault.options)) return 'off'
   const isNewEdit = EDITS.includes(fault.rule as string) && Object.keys(fault.options).length > 0
   // An overlay would replace the edit that is at work there, so there is none to suggest.
@@ -41,7 +41,8 @@ export function runningMode({ running, fault }: Aim): string {
 }
 
 /** Whether the rule is set to rescue requests that a rescue cannot hold, so that only `repair` would help them. */
-export const rescuesInVain = (aim: Aim): boolean => runningMode(aim) === 'rescue' && isTooLarge(aim.fault)
+export const rescuesInVain = (candidate: Candidate): boolean =>
+  runningMode(candidate) === 'rescue' && isTooLarge(candidate.fault)
 
 /** An edit's options, as the config has them. */
 const writtenIn = ({ mode: _, setAt: __, ...options }: RuleSetting): RuleOptions => options
@@ -61,9 +62,9 @@ export function joined(options: RuleOptions, more: RuleOptions): RuleOptions {
 }
 
 /** An overlay's setting replaces the running one, so it keeps what that does. It never makes that do more. */
-function settingOf(aim: Aim, wanted: SuggestedMode): RuleSetting {
-  const { fault, running } = aim
-  const mode = possibleMode(aim, wanted)
+function settingOf(candidate: Candidate, wanted: SuggestedMode): RuleSetting {
+  const { fault, running } = candidate
+  const mode = possibleMode(candidate, wanted)
   if (running === undefined || running.mode === 'off') return { mode, ...fault.options }
   const { mode: now, ...options } = running
   const stronger = strengthOf(now) > strengthOf(mode) ? now : mode
@@ -76,11 +77,11 @@ function settingOf(aim: Aim, wanted: SuggestedMode): RuleSetting {
 }
 
 /** A rule has one mode in one place. Where they differ, the names that may only be observed are left out. */
-function rulesOf(aims: readonly Aim[], modeOf: (aim: Aim) => SuggestedMode): RuleChoices {
+function rulesOf(candidates: readonly Candidate[], modeOf: (candidate: Candidate) => SuggestedMode): RuleChoices {
   const rules: Record<string, RuleSetting> = {}
-  for (const aim of aims) {
-    const rule = aim.fault.rule as string
-    const setting = settingOf(aim, modeOf(aim))
+  for (const candidate of candidates) {
+    const rule = candidate.fault.rule as string
+    const setting = settingOf(candidate, modeOf(candidate))
     const known = rules[rule]
     if (known === undefined || strengthOf(setting.mode) > strengthOf(known.mode)) rules[rule] = setting
     else if (setting.mode === known.mode) rules[rule] = { mode: known.mode, ...joined(setting, known) }
@@ -91,16 +92,20 @@ function rulesOf(aims: readonly Aim[], modeOf: (aim: Aim) => SuggestedMode): Rul
 const oneOrList = (items: readonly string[]): string | string[] =>
   items.length === 1 ? (items[0] as string) : [...items]
 
-function overlaysAt(aims: readonly Aim[], policy: Policy, modeOf: (aim: Aim) => SuggestedMode): RouteChoice[] {
-  const { path, method } = aims[0] as Aim
+function overlaysAt(
+  candidates: readonly Candidate[],
+  policy: Policy,
+  modeOf: (candidate: Candidate) => SuggestedMode,
+): RouteChoice[] {
+  const { path, method } = candidates[0] as Candidate
   const scope = { path, overlay: true, exact: true, methods: [method] }
-  const forAll = aims.filter((aim) => aim.forAll)
+  const forAll = candidates.filter((candidate) => candidate.forAll)
   const clients = groupBy(
-    aims.filter((aim) => !aim.forAll),
+    candidates.filter((candidate) => !candidate.forAll),
     ({ client }) => client,
   ).map((own) => {
     // A client's own overlay comes later, and replaces what the one for all sets for the same rule.
-    const shared = forAll.filter((aim) => own.some(({ fault }) => fault.rule === aim.fault.rule))
+    const shared = forAll.filter((candidate) => own.some(({ fault }) => fault.rule === candidate.fault.rule))
     const { label, ...selector } = policy.selectorOf(own[0].client)
     return { label: label as string, selector, rules: rulesOf([...own, ...shared], modeOf) }
   })
@@ -112,29 +117,31 @@ function overlaysAt(aims: readonly Aim[], policy: Policy, modeOf: (aim: Aim) => 
 }
 
 /** An endpoint's overlay replaces what that of a wider pattern sets for the same rule, so it takes on those names. */
-function namesToKeep(own: readonly Aim[], wider: readonly Aim[]): Aim[] {
-  const isReplaced = ({ fault, client, forAll }: Aim): boolean =>
+function namesToKeep(own: readonly Candidate[], wider: readonly Candidate[]): Candidate[] {
+  const isReplaced = ({ fault, client, forAll }: Candidate): boolean =>
     NAME_LISTS.some((key) => key in fault.options) &&
     own.some((one) => one.fault.rule === fault.rule && (one.client === client || one.forAll || forAll))
   return wider.filter(isReplaced)
 }
 
-/** The aims must have rules, and the commonest must come first. */
+/** The candidates must have rules, and the commonest must come first. */
 export function* configFor(
-  aims: readonly Aim[],
+  candidates: readonly Candidate[],
   policy: Policy,
-  modeOf: (aim: Aim) => SuggestedMode,
+  modeOf: (candidate: Candidate) => SuggestedMode,
 ): Steps<SuggestedConfig> {
-  const endpoints = yield* groupInSteps(aims, ({ method, path }) => `${method} ${path}`)
-  const patterns = new PathTree<{ path: PathPattern; aims: Group<Aim> }>()
+  const endpoints = yield* groupInSteps(candidates, ({ method, path }) => `${method} ${path}`)
+  const patterns = new PathTree<{ path: PathPattern; candidates: Group<Candidate> }>()
   for (const some of endpoints.filter(([{ path }]) => path.includes(ANY_SEGMENT))) {
-    patterns.add({ path: new PathPattern(some[0].path, true), aims: some })
+    patterns.add({ path: new PathPattern(some[0].path, true), candidates: some })
     yield
   }
   const byWildcards: RouteChoice[][] = []
   for (const own of endpoints) {
     const { method, path } = own[0]
-    const wider = patterns.matching(path).flatMap(({ aims }) => (aims !== own && aims[0].method === method ? aims : []))
+    const wider = patterns
+      .matching(path)
+      .flatMap(({ candidates }) => (candidates !== own && candidates[0].method === method ? candidates : []))
     const wildcards = path.split(ANY_SEGMENT).length
     byWildcards[wildcards] ??= []
     byWildcards[wildcards].push(...overlaysAt([...own, ...namesToKeep(own, wider)], policy, modeOf))

@@ -22,7 +22,7 @@ import type { Request } from '../repair/request.js'
 import { labelOf } from '../repair/routes/label.js'
 import { detach } from '../text/printable.js'
 import { SIGNED, type Trait, traitsOf } from './failures/shape.js'
-import { type Fault, type Footing, type Format, namesIn, reachKey } from './faults.js'
+import { type Fault, type Format, namesIn, reachKey, type Symptom } from './faults.js'
 import { illustrate } from './illustration.js'
 import { viaOf } from './running.js'
 import { emptyTotal, type Source, type SourceTotal } from './sources.js'
@@ -68,7 +68,7 @@ function formatOf({ fields, framing }: Sample): Format | undefined {
   return framing !== 0 && (kind === 'form' || kind === 'json') ? kind : undefined
 }
 
-function footingOf({ rule, strength = 'evident' }: Evidence, { method, status = 0 }: Sample): Footing {
+function symptomOf({ rule, strength = 'evident' }: Evidence, { method, status = 0 }: Sample): Symptom {
   // A site answers a path that it does not have in many ways, and a redirect costs a GET nothing.
   const isTurnedAway = [401, 403].includes(status) || (status >= 300 && status < 400 && /^(?:GET|HEAD)$/.test(method))
   if (NOT_FOUND.includes(status) || (mendsPath(rule) && isTurnedAway)) return 'not-found'
@@ -176,12 +176,12 @@ class Look {
     const { status = 0, weight, time } = this.sighting
     const tried = this.wasTried(evidence)
     const rescued = tried && this.rescue?.accepted === true
-    const footing = footingOf(evidence, this.sample)
+    const symptom = symptomOf(evidence, this.sample)
     const { framing, body, large } = this.sample
     const size = framing === 'chunked' ? (large?.size ?? body.length) : framing
     return {
       ...{ rule, options, message, loses },
-      footing: rescued && footing !== 'shown' ? 'rejected' : footing,
+      symptom: rescued && symptom !== 'shown' ? 'rejected' : symptom,
       into: strength === 'last-resort' && trial !== undefined ? formatOf(trial.after) : undefined,
       example: trial && illustrate(trial, path),
       ...{ count: 1, weight, failed: this.works ? {} : { [status]: 1 } },

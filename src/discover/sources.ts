@@ -82,7 +82,7 @@ export class Sources {
     addReached(total, more.reached)
     return more.faults.flatMap((fault) => {
       const isSame = (one: Fault): boolean => one.rule === fault.rule && kindOf(one) === kindOf(fault)
-      const known = total.faults.find((one) => one.footing === fault.footing && isSame(one))
+      const known = total.faults.find((one) => one.symptom === fault.symptom && isSame(one))
       if (known !== undefined) addFault(known, fault)
       else if (total.faults.length < MOST_FAULTS) total.faults.push(copyOf(fault))
       return known ?? fault

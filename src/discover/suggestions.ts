@@ -5,7 +5,7 @@ import type { RuleOptions } from '../repair/intent/rule.js'
 import type { Policy } from '../repair/routes/policy.js'
 import { strengthOf } from '../repair/rule-info.js'
 import { type Advice, commonest, evidenceFor, lossesOf, needsEdge, offerOf, warningOf } from './advice.js'
-import type { Aim } from './aims.js'
+import type { Candidate } from './candidates.js'
 import { type Fault, failedIn, sumOf } from './faults.js'
 import { configFor, type SuggestedConfig } from './overlays.js'
 import { yamlInSteps } from './yaml.js'
@@ -54,14 +54,16 @@ export const requestsOf = (fault: Fault): Requests => ({
   lastSeen: new Date(fault.last).toISOString(),
 })
 
-export const pathsOf = (aims: readonly Aim[]): string[] => commonest(aims, ({ path }) => path).map(([{ path }]) => path)
+export const pathsOf = (candidates: readonly Candidate[]): string[] =>
+  commonest(candidates, ({ path }) => path).map(([{ path }]) => path)
 
 /** The overlays for one piece of advice, as YAML. There is none where it would undo what a route sets. */
 export function* ownConfig(advice: Advice, policy: Policy, mode: SuggestedMode): Steps<string> {
   if (advice.rule === undefined) return ''
-  const aims = advice.aims.filter(({ doubt }) => doubt !== 'differs-by-route')
-  if (aims.length === 0) return `# An overlay would undo what a route sets. Set ${advice.rule} on the route itself.\n`
-  const yaml = yield* yamlInSteps(yield* configFor(aims, policy, () => mode))
+  const candidates = advice.candidates.filter(({ doubt }) => doubt !== 'differs-by-route')
+  if (candidates.length === 0)
+    return `# An overlay would undo what a route sets. Set ${advice.rule} on the route itself.\n`
+  const yaml = yield* yamlInSteps(yield* configFor(candidates, policy, () => mode))
   return needsEdge(advice, policy) ? `edge: true # only with no HTTP proxy in front\n${yaml}` : yaml
 }
 
@@ -74,26 +76,27 @@ export function* wholeConfig(
   policy: Policy,
   modeOf: (advice: Advice) => SuggestedMode,
 ): Steps<SuggestedConfig> {
-  const modes = new Map<Aim, SuggestedMode>()
+  const modes = new Map<Candidate, SuggestedMode>()
   for (const advice of all.filter((one) => one.rule !== undefined && !needsEdge(one, policy))) {
     const mode = modeOf(advice)
-    for (const aim of advice.aims) {
-      const canObserve = aim.doubt !== 'differs-by-route' && strengthOf(aim.running?.mode) <= strengthOf('observe')
-      if (aim.doubt === undefined) modes.set(aim, mode)
-      else if (mode !== 'repair' && canObserve) modes.set(aim, 'observe')
+    for (const candidate of advice.candidates) {
+      const canObserve =
+        candidate.doubt !== 'differs-by-route' && strengthOf(candidate.running?.mode) <= strengthOf('observe')
+      if (candidate.doubt === undefined) modes.set(candidate, mode)
+      else if (mode !== 'repair' && canObserve) modes.set(candidate, 'observe')
     }
     yield
   }
-  return yield* configFor([...modes.keys()], policy, (aim) => modes.get(aim) as SuggestedMode)
+  return yield* configFor([...modes.keys()], policy, (candidate) => modes.get(candidate) as SuggestedMode)
 }
 
 function* suggestionOf(advice: Advice, policy: Policy, mode: SuggestedMode): Steps<Suggestion> {
-  const { rule, options, basis, aims, fault } = advice
-  const byClient = commonest(aims, ({ client }) => client).map((own) => ({
+  const { rule, options, basis, candidates, fault } = advice
+  const byClient = commonest(candidates, ({ client }) => client).map((own) => ({
     client: own[0].client,
-    ...requestsOf(sumOf(own.map((aim) => aim.fault))),
+    ...requestsOf(sumOf(own.map((candidate) => candidate.fault))),
   }))
-  const paths = pathsOf(aims)
+  const paths = pathsOf(candidates)
   const path = paths[0] as string
   return {
     ...(rule && { rule }),
@@ -108,7 +111,7 @@ function* suggestionOf(advice: Advice, policy: Policy, mode: SuggestedMode): Ste
     loses: lossesOf(advice),
     warning: warningOf(advice),
     byClient,
-    example: `${aims.find((aim) => aim.path === path)?.method} ${path}`,
+    example: `${candidates.find((candidate) => candidate.path === path)?.method} ${path}`,
     illustration: fault.example,
     config: yield* ownConfig(advice, policy, mode),
   }

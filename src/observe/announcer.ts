@@ -31,13 +31,13 @@ export class Announcer {
       this.restUntil = start + REST * (performance.now() - start)
     })
     for (const advice of all) {
-      const { rule, options, basis, aims, fault } = advice
-      const keys = aims.map(({ path }) => `${rule} ${path}`)
+      const { rule, options, basis, candidates, fault } = advice
+      const keys = candidates.map(({ path }) => `${rule} ${path}`)
       const isNew = !keys.some((key) => announced.has(key))
       for (const key of keys) announced.add(key)
       if (!isNew) continue
-      const [path] = pathsOf(aims)
-      const clients = [...new Set(aims.map(({ client }) => client))].slice(0, CLIENTS_LOGGED)
+      const [path] = pathsOf(candidates)
+      const clients = [...new Set(candidates.map(({ client }) => client))].slice(0, CLIENTS_LOGGED)
       const line = { rule, options, basis, path, clients, count: fault.count, evidence: evidenceFor(advice, policy) }
       this.log.info(line, `suggestion: ${rule} on ${path}; the page and "postel suggest" have the config`)
     }

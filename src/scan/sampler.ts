@@ -28,7 +28,7 @@ export interface ScanSuggestion extends Pick<Found, 'rule' | 'path' | 'paths' | 
 export interface SuggestionsReport {
   readonly suggestions: readonly ScanSuggestion[]
   readonly suggestedConfig: string
-  readonly failures: readonly Omit<Failure, 'firstSeen' | 'lastSeen'>[]
+  readonly failures: readonly Omit<Failure, 'firstSeen' | 'lastSeen' | 'active'>[]
   /** False if their counts may be lower bounds. */
   readonly exact: boolean
 }
@@ -164,7 +164,9 @@ export class ScanSampler {
       ),
       suggestedConfig: yamlOf(config),
       // The times are those of the scan, and not of the log.
-      failures: atOnce(this.discoveries.failures(top)).map(({ firstSeen: _, lastSeen: __, ...failure }) => failure),
+      failures: atOnce(this.discoveries.failures(undefined, top)).map(
+        ({ firstSeen: _, lastSeen: __, active: ___, ...failure }) => failure,
+      ),
       exact: !this.sampledRecorded && (suggestions.length === 0 || (this.discoveries.exact && !this.sampled)),
     }
   }

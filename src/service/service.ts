@@ -18,6 +18,7 @@ const COLLECT_EVERY_MS = 1000
 export class Service implements Observed {
   readonly log: Logger
   adminAddress: Address | undefined
+  isDemo = false
   private readonly engine: Engine
   private readonly observer: Observer
   private readonly renewer: Renewer
@@ -91,6 +92,10 @@ export class Service implements Observed {
 
   refresh(): Promise<void> {
     return this.engine.collect(true)
+  }
+
+  get isDraining(): boolean {
+    return this.closing !== undefined
   }
 
   isReady(): boolean {

@@ -50,8 +50,16 @@ export function instancesIn(summary: Summary, self: Writer): Omit<Fleet, 'key' |
   return {
     since: iso(Math.max(earliest, (dayOf(now) - DAYS_KEPT + 1) * DAY_MS)),
     instances: [...running, ...ended].slice(0, INSTANCES_LISTED).map((writer) => {
-      const { id, name, version, started, seen } = writer
-      return { name, version, started: iso(started), lastSeen: iso(seen), running: runs(writer), self: id === self.id }
+      const { id, name, version, started, seen, health } = writer
+      return {
+        name,
+        version,
+        started: iso(started),
+        lastSeen: iso(seen),
+        running: runs(writer),
+        self: id === self.id,
+        health,
+      }
     }),
     running: running.length,
     ended: ended.length + summary.unlisted,

@@ -157,3 +157,17 @@ export async function fold(
   for (const { name } of spent) await store.remove(name)
   return flaws
 }
+
+/** Whether the store has lost an increment that was written: neither is it there, nor does its day's sum know its writer. */
+export async function isLost(store: Store, name: string): Promise<boolean> {
+  const [{ day, writer }] = recordsAmong([name]) as [RecordName]
+  // A listing of a folder may miss a record while a fold is under way, so it takes two in a row.
+  for (let looks = 0; looks < 2; looks++) {
+    const records = await listDay(store, day)
+    if (records.some((one) => one.writer === writer)) return false
+    const sum = records.findLast(isSum)
+    const text = sum === undefined ? '' : await store.read(sum.name)
+    if (text === undefined || text.slice(0, text.indexOf('\n')).includes(`"id":"${writer}"`)) return false
+  }
+  return true
+}

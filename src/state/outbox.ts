@@ -23,6 +23,8 @@ export class Outbox {
   open: Increment
   /** The serial of the last increment that is known to be in the store. */
   written = 0
+  /** Its name, unless the store has lost it. */
+  last: string | undefined
   private readonly sealed: Increment[] = []
 
   constructor(
@@ -41,12 +43,19 @@ export class Outbox {
   }
 
   /** While the store is down, the open increment grows within the bounds of its tables, and each day has its own. */
-  seal(ended: boolean): void {
+  seal(ended: boolean, health: Writer['health']): void {
     const { open, sealed } = this
     if (sealed.length > 0 && !ended && ageOf(open) < DAY_MS) return
-    open.summary.writers.set(this.self.id, this.writer(ended))
+    open.summary.writers.set(this.self.id, { ...this.writer(ended), health: ended ? undefined : health })
     if (sealed.push(open) > DAYS_KEPT) sealed.shift()
     this.open = this.opened(open.serial + 1)
+  }
+
+  /** Puts all that this instance has found since its start in place of what is not yet written. */
+  startOver(summary: Summary): void {
+    this.sealed.length = 0
+    this.open = { serial: this.open.serial, summary, opened: performance.now() }
+    this.last = undefined
   }
 
   /** Writes the sealed increments in order, since a sum tells which it holds by the last serial alone. */
@@ -58,6 +67,7 @@ export class Outbox {
       }
       await store.create(next.record.name, next.record.text)
       if (this.sealed[0] === next) this.sealed.shift()
+      this.last = next.record.name
       delete next.record
       this.written = next.serial
       onWritten(next)

@@ -1,8 +1,9 @@
 // A record as text: a line of JSON for its preface, and one for each row. So damage costs only the lines that it hits.
 
+import type { Health, UpstreamStatus } from '../../page/api.js'
 import type { Steps } from '../collections/steps.js'
 import type { LeftOut } from '../observe/totals/rejection-table.js'
-import { amount, arrayOf, type Check, flag, lenient, objectOf, optional, textUpTo } from './checks.js'
+import { among, amount, arrayOf, type Check, flag, lenient, objectOf, optional, textUpTo } from './checks.js'
 import { FORMAT } from './names.js'
 import { rowChecks, type Shift, type StoredRow, timeBy } from './rows.js'
 import { RECORD_LIMIT } from './store.js'
@@ -21,6 +22,7 @@ export interface Writer {
   readonly ended: boolean
   /** The serial of its last increment that this record holds. */
   readonly serial: number
+  readonly health?: Health | undefined
 }
 
 export interface Preface {
@@ -48,6 +50,12 @@ export interface Decoded {
   readonly flaw?: 'damaged' | 'newer' | 'unreadable' | undefined
 }
 
+const upstream = objectOf<UpstreamStatus>({
+  ...{ url: textUpTo(255), health: among('down', 'failing') },
+  ...{ requests: amount, failed: amount, fault: optional(textUpTo(64)) },
+})
+const health = objectOf<Health>({ upstreams: arrayOf(upstream, 5), notices: arrayOf(textUpTo(255), 5) })
+
 function parsed(line: string, limit: number): unknown {
   try {
     return line.length > limit ? undefined : JSON.parse(line)
@@ -65,7 +73,7 @@ export class Codec {
     const time = timeBy(shift)
     const writer = objectOf<Writer>({
       ...{ id: textUpTo(16, /^[\da-f]{16}$/), name: textUpTo(255), version: textUpTo(64) },
-      ...{ started: time, seen: time, ended: flag, serial: amount },
+      ...{ started: time, seen: time, ended: flag, serial: amount, health: lenient(health) },
     })
     this.preface = objectOf<StoredPreface>({
       writers: arrayOf(writer, 10_000),

@@ -78,7 +78,15 @@ const changes = arrayOf(objectOf<ShownChange>({ part: among('head', 'body'), ...
 const illustrated = { method: word, ...sides, params: words, changes }
 const example = objectOf<Example>({
   ...illustrated,
-  ...{ time: word, route: word, client: word, status, rules: words, observed: words },
+  ...{
+    time: word,
+    route: word,
+    client: word,
+    status,
+    rules: words,
+    observed: words,
+    found: optional(mapOf(/^[\w-]{1,64}$/, word, 16)),
+  },
 })
 
 /** A mode among them would take the place of the one that the operator chooses. */
@@ -122,15 +130,20 @@ export function rowChecks(shift: Shift): ReadonlyMap<unknown, Check> {
     ...{ statuses: mapOf(/^\d{3}$/, amount, 1000), refused: amount, refusal: optional(word) },
     ...{ ...span, streak: amount, lastWorked: time, trend },
   })
-  const fault = objectOf<Fault>({
+  const faultInMemory = objectOf<Fault>({
     ...{ rule: optional(word), options, message: sentence, loses: optional(sentence) },
-    footing: among('shown', 'rejected', 'not-found', 'other-format'),
+    symptom: among('shown', 'rejected', 'not-found', 'other-format'),
     into: among(undefined, 'form', 'json'),
     onlyOdd: among(undefined, true),
     example: lenient(objectOf<Illustration>(illustrated)),
     ...{ count: amount, weight: amount, failed: mapOf(/^\d{1,3}$/, amount, 1000) },
-    ...{ tried: amount, rescued: amount, signed: amount, ...span, trend },
+    ...{ tried: amount, rescued: amount, signed: amount, tooLarge: optional(amount), ...span, trend },
   })
+  // Format 1 calls the symptom `footing`, so a fault is read by that name and written with it.
+  const fault: Check = (value) => {
+    const { footing, symptom = footing } = (value ?? {}) as Record<string, unknown>
+    return Object.assign(faultInMemory({ ...(value as object), symptom }) as Fault, { footing: symptom })
+  }
   const source = objectOf<SourceTotal>({
     ...{ path: textUpTo(1024, /^\/\P{Cc}*$/u), method: word, client: word, via: word },
     ...{ requests: amount, worked: amount, notFound: amount, signed: amount },

@@ -5,11 +5,12 @@ import { join, resolve } from 'node:path'
 import { inSlices } from '../collections/steps.js'
 import { looksLikeUrl } from '../config/state.js'
 import type { AdminSource, FleetCoverage } from '../observe/admin/source.js'
-import { version } from '../observe/admin/status.js'
+import { healthOf, version } from '../observe/admin/status.js'
 import type { Batch } from '../observe/record/batch.js'
 import { printable } from '../text/printable.js'
 import { StoreClock } from './clock.js'
 import { addedUp, instancesIn } from './coverage.js'
+import { isLost } from './days.js'
 import { FolderStore } from './folder.js'
 import { type Increment, Outbox } from './outbox.js'
 import { inTime, oneAtATime, type Store } from './store.js'
@@ -158,16 +159,31 @@ export class SharedState {
     const flush = (): Promise<void> => outbox.send(store, clock, (increment) => this.remember(increment))
     this.sending = this.troubles.during('write', async () => {
       await this.source.service.refresh()
+      await this.recover().catch(() => {})
       const wasBehind = outbox.unwritten.length > 1
-      outbox.seal(ended)
+      outbox.seal(ended, healthOf(this.source))
       await clock.set(store)
       await flush()
       if (!wasBehind || ended) return
-      outbox.seal(false)
+      outbox.seal(false, healthOf(this.source))
       await flush()
     })
     return this.sending
   }
+
+  /**
+   * Redis may evict the whole state, or restart without it. Then this instance writes again all that it knows. A store
+   * that cannot be asked is the write's trouble to report.
+   */
+  private readonly recover = shared(async () => {
+    const { outbox, source } = this
+    const { last } = outbox
+    if (last === undefined || !(await isLost(this.store, last)) || last !== outbox.last) return
+    outbox.startOver(Summary.of(source, !this.hasShownValues))
+    this.unsurveyed = []
+    this.surveyed = undefined
+    this.troubles.lost()
+  })
 
   private remember(increment: Increment): void {
     if (this.surveyed === undefined && !this.isSurveying) this.unsurveyed = []
@@ -181,6 +197,7 @@ export class SharedState {
       try {
         // The first write sets the clock.
         if (outbox.written === 0) await this.sending
+        await this.recover()
         const { written } = outbox
         const found = await this.surveyor.survey(this.surveyed?.survey)
         const { id } = outbox.writer()

@@ -1,10 +1,11 @@
 // What some instances have found in some time. It adds up in the tables that an instance has for itself, within their bounds.
 import { total } from '../collections/lists.js'
-import type { Steps } from '../collections/steps.js'
+import { atOnce, type Steps } from '../collections/steps.js'
 import { Discoveries } from '../discover/discoveries.js'
 import { type Caller, callerKey } from '../discover/failures/table.js'
 import { isUsual, type TraitCounts } from '../discover/failures/traits.js'
 import type { SourceTotal } from '../discover/sources.js'
+import type { AdminSource } from '../observe/admin/source.js'
 import type { Batch } from '../observe/record/batch.js'
 import { Tables } from '../observe/totals/tables.js'
 import { storable } from './examples.js'
@@ -31,15 +32,28 @@ function completed(caller: Caller, known = caller): Caller {
 const faultsIn = ({ faults }: SourceTotal): number => total(faults, ({ count }) => count)
 
 export class Summary {
-  readonly totals = new Tables()
-  readonly discoveries = new Discoveries()
   readonly writers = new Map<string, Writer>()
   unlisted = 0
   /** False if it holds a record of a release that counts no rejections, and drops them when it folds a day. */
   hasRejections = true
 
   /** `own` is all that this instance has discovered, if this is to be an increment of it. */
-  constructor(private readonly own?: Discoveries) {}
+  constructor(
+    private readonly own?: Discoveries,
+    readonly totals = new Tables(),
+    readonly discoveries = new Discoveries(),
+  ) {}
+
+  /** A copy of all that an instance has found since its start. */
+  static of({ totals, discoveries }: Pick<AdminSource, 'totals' | 'discoveries'>, withExamples: boolean): Summary {
+    const contents = atOnce(new Summary(discoveries, totals, discoveries).contents())
+    const rows = contents.rows.map(
+      (row): StoredRow => (row[0] === 'finding' ? ['finding', storable(row[1], withExamples)] : row),
+    )
+    const copy = new Summary(discoveries)
+    atOnce(copy.absorb({ ...contents, rows }))
+    return copy
+  }
 
   /** Takes what this instance has just counted. */
   add({ responses, clients, sampled, ...rest }: Batch, withExamples: boolean): void {

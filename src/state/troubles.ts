@@ -2,6 +2,7 @@
 
 import type { Logger } from 'pino'
 import { BoundedMap } from '../collections/bounded-map.js'
+import { RECENT_MS } from '../collections/trend.js'
 import type { Counts } from '../observe/record/batch.js'
 import { printable, shorten } from '../text/printable.js'
 import type { Flaw } from './days.js'
@@ -17,6 +18,9 @@ const TASKS = {
   tidy: 'The state cannot be tidied, so it grows',
 }
 export type Task = keyof typeof TASKS
+
+const LOST =
+  'The state has lost its records, as when Redis evicts them. Each running instance writes again what it knows, but the findings of those that have ended are gone.'
 
 const FLAWS: Record<Flaw['kind'], string> = {
   damaged: 'The state has damaged records, and the damaged parts are left out',
@@ -37,6 +41,7 @@ export class Troubles {
   /** What the stop breaks off is no trouble of the store's. */
   isMuted = false
   private readonly failing = new Map<Task, string>()
+  private lostAt = 0
   private readonly seen = new BoundedMap<string, true>(FLAWS_REMEMBERED)
   private readonly loggedAt = new Map<string, number>()
 
@@ -44,7 +49,7 @@ export class Troubles {
     private readonly log: Logger,
     private readonly counts: Counts,
   ) {
-    for (const reason of [...Object.keys(TASKS), ...KINDS]) counts.add(METRIC, [reason], 0)
+    for (const reason of [...Object.keys(TASKS), ...KINDS, 'lost']) counts.add(METRIC, [reason], 0)
   }
 
   get isStoreDown(): boolean {
@@ -76,8 +81,15 @@ export class Troubles {
     for (const [kind, sentence] of sentencesOn(fresh)) this.warn(kind, sentence)
   }
 
+  lost(): void {
+    this.lostAt = Date.now()
+    this.counts.add(METRIC, ['lost'])
+    this.warn('lost', LOST)
+  }
+
   warnings(flaws: readonly Flaw[]): string[] {
-    return [...this.failing.values(), ...sentencesOn(flaws).map(([, sentence]) => sentence)]
+    const lost = this.lostAt > Date.now() - RECENT_MS ? [LOST] : []
+    return [...this.failing.values(), ...lost, ...sentencesOn(flaws).map(([, sentence]) => sentence)]
   }
 
   private warn(reason: string, sentence: string): void {

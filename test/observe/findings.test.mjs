@@ -116,7 +116,7 @@ t.test('the verdict', async (t) => {
     ['faults-found', ['/a?p=1#2'], observing],
     ['needed', ['/a?p[]=1 2']],
     ['upstream-failing', ['/a', '/503']],
-    ['upstream-failing', ['/404']],
+    ['faults-found', ['/404']],
   ]
   for (const [state, targets, settings] of rows) {
     const proxy = await postel(t, await recorder(t, byPath), settings)

@@ -55,7 +55,7 @@ async function fitsAPhone(t, page) {
   const pastTheEdge = (all) => all.filter((one) => one.getBoundingClientRect().right > innerWidth).length
   await eventually(() => page.evaluate(() => document.documentElement.scrollWidth <= innerWidth))
   t.equal(
-    await page.locator('.finding > summary > *, .finding dl *, .filters *, #verdict *').evaluateAll(pastTheEdge),
+    await page.locator('.row > summary > *, .row dl *, .filters *, #verdict *').evaluateAll(pastTheEdge),
     0,
   )
 }
@@ -312,5 +312,5 @@ t.test('it says which instances it covers', withBrowser(), async (t) => {
     await page.innerText('#fleet'),
     /this one.*started just now.*ended just now.*a folder, under the key default/s,
   )
-  t.match(await page.innerText('#figures'), /Requests\s+0\s+of this instance/)
+  t.match(await page.innerText('#figures'), /Requests\s+1\s+of all instances\s+Repaired\s+1\s/)
 })

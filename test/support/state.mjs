@@ -74,7 +74,8 @@ export function instance(store, patience = {}) {
   const logs = []
   const line = (...parts) => logs.push(parts.at(-1))
   const log = { info: line, warn: line, error: line }
-  const source = { totals, discoveries, log, config: { stateKey: 'default' }, service: { refresh: async () => {} } }
+  const config = { stateKey: 'default', routes: [] }
+  const source = { totals, discoveries, log, config, capture: {}, service: { refresh: async () => {} } }
   const state = new SharedState(store, source, { ...PATIENT, ...patience })
   const add = (batch) => totals.add(0, { ...EMPTY_BATCH, ...batch })
   return {

@@ -112,6 +112,7 @@ export async function run(args: Arguments): Promise<number> {
   try {
     const config = await demoConfig(args, upstream)
     const service = new Service({ ...config, logLevel: 'silent' }, inThisProcess, process.stdout)
+    service.isDemo = true
     await runUntilStopped(
       service,
       () => {},

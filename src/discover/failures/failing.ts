@@ -2,7 +2,7 @@
 import type { Difference } from '../../../page/api.js'
 import { groupBy, total } from '../../collections/lists.js'
 import type { Steps } from '../../collections/steps.js'
-import { isApplication, productIn } from '../../repair/routes/label.js'
+import { isApplication, isRobot, productIn } from '../../repair/routes/label.js'
 import { merged } from '../paths.js'
 import {
   type AnswerCount,
@@ -34,7 +34,7 @@ const BARS = {
     { looks: 10, chance: 0.01 },
   ],
   explained: [{ looks: LEAST_LOOKS, chance: 0.01 }],
-  /** It sends one thing in place of another, and nobody else is rejected there. Three beside three will do. */
+  /** It sends one thing in place of another, and nobody else is rejected there. Then three rejections are enough, if others had three successes. */
   swapped: [{ looks: 3, chance: 0.051 }],
 }
 const FEWEST_LOOKS = Math.min(...BARS.swapped.map(({ looks }) => looks))
@@ -49,7 +49,6 @@ const MOST_PEERS = 20
 const ABOUT_VALUES = [401, 402, 403, 404, 407, 409, 410, 412, 416, 423, 451]
 const NO_SUCH_METHOD = [404, 405, 501]
 const PASSWORD = /pass(?:word|wd|code|phrase)?\b|pwd|secret|token|otp|\bpin\b|\bcode\b|api[_-]?key/i
-const ROBOT = /(?<!ro)bot\b|crawler|spider|masscan|sqlmap|nikto|nuclei|nmap|zgrab|wfuzz|ffuf|buster/i
 /** A client is a scanner if it asks for so many paths that are not there, and for more of them than it is served. */
 const PROBES = 5
 
@@ -209,7 +208,7 @@ function* failingByPath(callers: readonly Caller[], scanners: ReadonlySet<string
     if (suspects.size === 0) continue
     const others = onPath.filter((one) => !suspects.has(one) && served(one) > 0).sort((a, b) => served(b) - served(a))
     for (const caller of suspects) {
-      if (ROBOT.test(caller.client) || hasRecovered(caller)) continue
+      if (isRobot(caller.client) || hasRecovered(caller)) continue
       const peers = others.filter(({ client }) => client !== caller.client)
       const alike = peers.filter(({ method }) => method === caller.method)
       const failing = judged(

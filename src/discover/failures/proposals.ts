@@ -175,7 +175,7 @@ export function withProposals(sources: readonly SourceTotal[], proposals: readon
     if (own === undefined) return source
     open.delete(callerKey(source))
     const faults = own.map(({ client: _, method: __, path: ___, ...fault }): Fault => {
-      return { ...fault, footing: fault.onlyOdd ? 'shown' : 'rejected', tried: 0, rescued: 0 }
+      return { ...fault, symptom: fault.onlyOdd ? 'shown' : 'rejected', tried: 0, rescued: 0 }
     })
     return { ...source, faults: [...source.faults, ...faults] }
   })

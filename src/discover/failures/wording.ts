@@ -1,9 +1,10 @@
 // A failing client in plain words, for the page, the report and the scan.
 import type { Difference, Failure } from '../../../page/api.js'
 import { groupBy } from '../../collections/lists.js'
+import { RECENT_MS } from '../../collections/trend.js'
 import { MASK } from '../../mask/showable.js'
 import type { EditOptions } from '../../repair/intent/edits/options.js'
-import { failuresIn, firstIn, lastIn, weightIn } from './answers.js'
+import { failuresIn, firstIn, lastIn, looksIn, weightIn } from './answers.js'
 import { typeOf } from './differences.js'
 import { areOneProduct, type FailingCaller } from './failing.js'
 import type { Caller } from './table.js'
@@ -39,7 +40,33 @@ function wordsFor(difference: Difference): [fault: string, fix: string] {
   return [`It sends ${own} where they send ${theirs}.`, `Send ${theirs} in place of ${own}.`]
 }
 
-function sentenceOf({ caller, counts, healthy, differences }: FailingCaller): string {
+/** How one client's requests to an endpoint were answered. Times are in milliseconds since 1970. */
+export interface Counted {
+  readonly requests: number
+  /** Of the rejected ones. */
+  readonly count: number
+  readonly statuses: Readonly<Record<number, number>>
+  readonly first: number
+  readonly last: number
+  /** Whether its requests have worked since. */
+  readonly recovered: boolean
+}
+
+/** The exact counts of a client on an endpoint, where someone has them. */
+export type CountsAt = (caller: Pick<Caller, 'client' | 'method' | 'path'>) => Counted | undefined
+
+/** What the sample stands for. */
+function estimateOf({ counts }: FailingCaller): Counted {
+  const failures = failuresIn(counts)
+  const byStatus = groupBy(failures, ({ status }) => `${status}`).map((same) => [same[0].status, weightIn(same)])
+  return {
+    ...{ requests: weightIn(counts), count: weightIn(failures), statuses: Object.fromEntries(byStatus) },
+    ...{ first: firstIn(failures), last: lastIn(failures), recovered: false },
+  }
+}
+
+/** `share` says how many of its requests are rejected. */
+function sentenceOf({ caller, healthy, differences }: FailingCaller, share: string, active: boolean): string {
   const { client, method, path } = caller
   const nameOf = (peer: Caller): string => (areOneProduct(peer, caller) && peer.client.split('/')[1]) || peer.client
   const names = healthy.slice(0, HEALTHY_SAID).map(nameOf)
@@ -47,9 +74,9 @@ function sentenceOf({ caller, counts, healthy, differences }: FailingCaller): st
     healthy.length > HEALTHY_SAID
       ? `${names.join(', ')} and ${healthy.length - HEALTHY_SAID} more`
       : names.join(' and ')
-  const share = `${weightIn(failuresIn(counts))} of ${weightIn(counts)}`
+  const [fails, succeed] = active ? ['fails', healthy.length === 1 ? 'succeeds' : 'succeed'] : ['failed', 'succeeded']
   return [
-    `${client} fails ${share} on ${method} ${path}, where ${others} ${healthy.length === 1 ? 'succeeds' : 'succeed'}.`,
+    `${client} ${fails} ${share} on ${method} ${path}, where ${others} ${succeed}.`,
     ...differences.slice(0, DIFFERENCES_SAID).map((one) => wordsFor(one)[0]),
     ...(differences.length > DIFFERENCES_SAID ? [`There are ${differences.length} differences in all.`] : []),
     ...(differences.length === 0 ? ['No difference was found in their names and types.'] : []),
@@ -80,24 +107,30 @@ function typicalRequest({ method, path, failed }: Caller): string[] {
   ]
 }
 
-export function failureOf(failing: FailingCaller): Failure {
+export function failureOf(failing: FailingCaller, countsAt: CountsAt, now: number): Failure {
   const { caller, counts, healthy } = failing
   const { client, method, path } = caller
-  const failures = failuresIn(counts)
+  const exact = countsAt(caller)
+  // The exact row may have begun late, or so long ago that it is mostly about a time when the client worked.
+  const isUsable = exact !== undefined && exact.count >= looksIn(failuresIn(counts)) && 2 * exact.count > exact.requests
+  const { requests, count: failed, statuses, first, last } = isUsable ? exact : estimateOf(failing)
+  const sampled = !isUsable && requests > looksIn(counts)
+  const active = last > now - RECENT_MS && !exact?.recovered
   const differences = failing.differences.slice(0, MOST_DIFFERENCES)
   const fix = differences.map((one) => wordsFor(one)[1]).join(' ')
   return {
-    ...{ client, method, path, count: weightIn(counts), failed: weightIn(failures) },
-    statuses: Object.fromEntries(
-      groupBy(failures, ({ status }) => `${status}`).map((same) => [same[0].status, weightIn(same)]),
-    ),
+    ...{ client, method, path, count: requests, failed, statuses, sampled, active },
     healthy: healthy.map((peer) => peer.client),
     differences,
-    message: sentenceOf(failing),
+    message: sentenceOf(
+      failing,
+      sampled ? `about ${failed} of ${requests}, by a sample,` : `${failed} of ${requests}`,
+      active,
+    ),
     ...(fix && { fix }),
     example: typicalRequest(caller),
-    firstSeen: new Date(firstIn(failures)).toISOString(),
-    lastSeen: new Date(lastIn(failures)).toISOString(),
+    firstSeen: new Date(first).toISOString(),
+    lastSeen: new Date(last).toISOString(),
   }
 }
 

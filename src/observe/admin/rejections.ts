@@ -1,15 +1,9 @@
 // The body of /api/rejections.
-import type { Rejection, Rejections, Seen } from '../../../page/api.js'
+import type { Rejection, Rejections } from '../../../page/api.js'
 import { HANDSHAKE_FAULTS } from '../record/batch.js'
 import type { RejectionCount } from '../totals/rejection-table.js'
-import { iso } from './report.js'
+import { seenOf } from './report.js'
 import type { FleetCoverage } from './source.js'
-
-export const seenOf = ({ count, first, last }: { count: number; first: number; last: number }): Seen => ({
-  count,
-  firstSeen: iso(first),
-  lastSeen: iso(last),
-})
 
 function rejectionOf(row: RejectionCount): Rejection {
   const { client, method, path, requests, statuses, refused, refusal } = row

@@ -1,5 +1,5 @@
 // The body of /api/repairs. docs/observing.md describes it.
-import type { Outcome, Report, Row } from '../../../page/api.js'
+import type { Outcome, Report, Row, Seen } from '../../../page/api.js'
 import { groupBy, total } from '../../collections/lists.js'
 import type { Count } from '../record/batch.js'
 import { CLIENT_LEFT } from '../record/outcome.js'
@@ -8,6 +8,12 @@ import type { Tables } from '../totals/tables.js'
 import { STEP_MS, type Totals } from '../totals/totals.js'
 
 export const iso = (time: number): string => new Date(time).toISOString()
+
+export const seenOf = ({ count, first, last }: { count: number; first: number; last: number }): Seen => ({
+  count,
+  firstSeen: iso(first),
+  lastSeen: iso(last),
+})
 
 /** Adds up counts by some of their labels, given as name to index. The largest comes first. */
 function rows<Key extends string>(counts: readonly Count[], columns: Record<Key, number>): Row<Key>[] {

@@ -4,14 +4,15 @@ import type { RequestListener } from 'node:http'
 import { createRequire } from 'node:module'
 import { extname } from 'node:path'
 import type { FastifyInstance } from 'fastify'
-import { inSlices } from '../../collections/steps.js'
-import type { Discoveries } from '../../discover/discoveries.js'
+import { inSlices, type Steps } from '../../collections/steps.js'
 import { SUGGESTED_MODES } from '../../discover/overlays.js'
+import { pageOf } from '../page/page.js'
+import { type Picture, pictureOf } from '../page/picture.js'
 import { clientReport, noReport } from './client-report.js'
-import { findings } from './findings.js'
+import { findingsOf } from './findings.js'
 import { rejections } from './rejections.js'
 import { report } from './report.js'
-import type { AdminSource } from './source.js'
+import type { AdminSource, FleetCoverage } from './source.js'
 import { status } from './status.js'
 
 /** The page's markup and styles are served as they are written, and its scripts as they are built. */
@@ -43,13 +44,21 @@ export async function createSite(source: AdminSource): Promise<RequestListener> 
   const { fastify } = createRequire(import.meta.url)('fastify') as typeof import('fastify')
   const app = fastify({ schemaController: NO_SCHEMAS })
   const fresh = { preHandler: () => source.service.refresh() }
-  const discovered = async (read: (discoveries: Discoveries) => Promise<object>): Promise<object> => {
-    const { discoveries, fleet } = await source.service.coverage()
-    return { ...(await read(discoveries)), fleet }
+  const covered = async (read: (coverage: FleetCoverage) => Steps<object>): Promise<object> => {
+    const coverage = await source.service.coverage()
+    return { ...(await inSlices(read(coverage))), fleet: coverage.fleet }
   }
+  const picture = async (): Promise<Picture> => inSlices(pictureOf(source, await source.service.coverage()))
   app.setNotFoundHandler((_, reply) => reply.code(404).send(NOT_FOUND))
   app.get('/api/repairs', fresh, () => report(source.totals))
-  app.get('/api/findings', fresh, () => findings(source))
+  // The name goes into a command for the reader to run.
+  app.get('/api/page', fresh, async ({ hostname }) =>
+    inSlices(pageOf(await picture(), /^[\w.:[\]-]+$/.exec(hostname)?.[0])),
+  )
+  app.get('/api/findings', fresh, async () => {
+    const known = await picture()
+    return { verdict: (await inSlices(pageOf(known))).verdict, ...findingsOf(known) }
+  })
   app.get('/api/rejections', fresh, async () => rejections(await source.service.coverage()))
   app.get('/api/status', fresh, () => status(source))
   app.get<{ Querystring: { mode?: unknown } }>(
@@ -57,15 +66,19 @@ export async function createSite(source: AdminSource): Promise<RequestListener> 
     fresh,
     async ({ query: { mode = 'observe' } }, reply) => {
       const known = SUGGESTED_MODES.find((one) => one === mode)
-      if (known !== undefined) return discovered((all) => inSlices(all.report(source.policy, { mode: known })))
+      if (known !== undefined) return covered(({ discoveries }) => discoveries.report(source.policy, { mode: known }))
       return reply.code(400).send('mode must be observe, rescue or repair.\n')
     },
   )
-  app.get('/api/failures', fresh, () => discovered(async (all) => ({ failures: await inSlices(all.failures()) })))
+  app.get('/api/failures', fresh, () =>
+    covered(function* ({ discoveries, totals }) {
+      return { failures: yield* discoveries.failures(totals.rejections.finder()) }
+    }),
+  )
   app.get<{ Querystring: { client?: unknown } }>('/api/report', fresh, async ({ query: { client } }, reply) => {
     if (typeof client !== 'string') return reply.code(400).send('Name one client, as in ?client=Shop/3.4.0.\n')
-    const found = await findings(source)
-    const markdown = clientReport(client, found, source.policy)
+    const found = await picture()
+    const markdown = clientReport(client, found)
     if (markdown === undefined) return reply.code(404).send(noReport(found))
     return reply.type('text/markdown; charset=utf-8').send(markdown)
   })

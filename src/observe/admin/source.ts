@@ -4,6 +4,7 @@ import type { Config } from '../../config/resolve.js'
 import type { Address } from '../../config/values.js'
 import type { Discoveries } from '../../discover/discoveries.js'
 import type { Policy } from '../../repair/routes/policy.js'
+import type { CaptureFile } from '../output/capture-file.js'
 import type { Tables } from '../totals/tables.js'
 import type { Totals } from '../totals/totals.js'
 
@@ -18,7 +19,7 @@ export interface BoundListener {
 export interface FleetCoverage {
   readonly totals: Tables
   readonly discoveries: Discoveries
-  readonly fleet?: Fleet
+  readonly fleet?: Fleet | undefined
   /** False if some of the time was recorded by a release that counts no rejections. */
   readonly hasRejections?: boolean | undefined
 }
@@ -30,6 +31,9 @@ export interface Observed {
   /** Brings the totals up to date. */
   refresh(): Promise<void>
   isReady(): boolean
+  readonly isDraining: boolean
+  /** The demo has an upstream of its own, so it is started again in another way. */
+  readonly isDemo: boolean
   coverage(): Promise<FleetCoverage>
 }
 
@@ -40,5 +44,6 @@ export interface AdminSource {
   readonly service: Observed
   readonly totals: Totals
   readonly discoveries: Discoveries
+  readonly capture: Pick<CaptureFile, 'size' | 'trouble'>
   readonly log: Logger
 }

@@ -1,13 +1,14 @@
 // Who is answered with 400 or more, and where. Every request counts here; nothing is sampled.
-import { total } from '../../collections/lists.js'
+import { groupBy, total } from '../../collections/lists.js'
 import { Ranking } from '../../collections/ranking.js'
-import { addTrend, type Trend } from '../../collections/trend.js'
+import { addTrend, RECENT_MS, type Trend } from '../../collections/trend.js'
+import type { CountsAt } from '../../discover/failures/wording.js'
 import { addCounts, compactCopy } from '../../discover/faults.js'
+import { ANY_SEGMENT } from '../../mask/pattern.js'
 import { isBrowserOrRobot } from '../../repair/routes/label.js'
+import { PathPattern } from '../../repair/routes/path-pattern.js'
 
 export const REJECTION_LIMIT = 1000
-/** For this long after it was last seen, a fault counts as present. */
-export const RECENT_MS = 24 * 3_600_000
 
 /** One client on one endpoint. The method and the path are empty where a request did not show them. */
 export interface Caller {
@@ -47,6 +48,24 @@ export const keyOf = ({ client, method, path }: Caller): string => `${method} ${
 const worthOf = ({ count, requests, last }: RejectionCount): number =>
   count === 0 ? requests : count / (last > Date.now() - RECENT_MS ? 1 : 1000)
 
+const emptyRow = ({ client, method, path }: Caller): RejectionCount => ({
+  ...{ client, method, path, count: 0, requests: 0, statuses: compactCopy({}), refused: 0 },
+  ...{ first: 0, last: 0, streak: 0, lastWorked: 0, trend: {} },
+})
+
+function addRow(row: RejectionCount, more: RejectionCount): RejectionCount {
+  const isLater = more.count > 0 && more.last >= row.last
+  if (isLater) row.streak = more.streak
+  else if (more.lastWorked >= row.last) row.streak += more.streak
+  if (more.count > 0) row.first = Math.min(row.first || more.first, more.first)
+  for (const key of ['count', 'requests', 'refused'] as const) row[key] += more[key]
+  for (const key of ['last', 'lastWorked'] as const) row[key] = Math.max(row[key], more[key])
+  row.refusal = isLater ? (more.refusal ?? row.refusal) : (row.refusal ?? more.refusal)
+  addCounts(row.statuses, more.statuses)
+  addTrend(row.trend, more.trend)
+  return row
+}
+
 export class RejectionTable {
   readonly leftOut: LeftOut = { rows: 0, count: 0 }
   /** Rises whenever a row comes or goes. */
@@ -58,23 +77,12 @@ export class RejectionTable {
   rowOf(caller: Caller, key = keyOf(caller)): RejectionCount {
     return this.rows.rowOf(key, () => {
       this.version++
-      const { client, method, path } = caller
-      const counts = { count: 0, requests: 0, statuses: compactCopy({}), refused: 0, streak: 0, trend: {} }
-      return { client, method, path, ...counts, first: 0, last: 0, lastWorked: 0 }
+      return emptyRow(caller)
     })
   }
 
   add(more: RejectionCount): void {
-    const row = this.rowOf(more)
-    const isLater = more.count > 0 && more.last >= row.last
-    if (isLater) row.streak = more.streak
-    else if (more.lastWorked >= row.last) row.streak += more.streak
-    if (more.count > 0) row.first = Math.min(row.first || more.first, more.first)
-    for (const key of ['count', 'requests', 'refused'] as const) row[key] += more[key]
-    for (const key of ['last', 'lastWorked'] as const) row[key] = Math.max(row[key], more[key])
-    row.refusal = isLater ? (more.refusal ?? row.refusal) : (row.refusal ?? more.refusal)
-    addCounts(row.statuses, more.statuses)
-    addTrend(row.trend, more.trend)
+    addRow(this.rowOf(more), more)
   }
 
   leaveOut({ rows, count }: LeftOut): void {
@@ -93,9 +101,24 @@ export class RejectionTable {
       .filter(({ count }) => count > 0)
       .sort((a, b) => b.count - a.count)
   }
+
+  /** Finds the counts for an endpoint of discovery's. That may be a pattern for sibling paths, which have a row each. */
+  finder(): CountsAt {
+    const byClient = new Map(groupBy(this.busiest(), ({ client }) => client).map((own) => [own[0].client, own]))
+    return (caller) => {
+      const own = byClient.get(caller.client)?.filter(({ method }) => method === caller.method) ?? []
+      let rows = own.filter(({ path }) => path === caller.path)
+      if (rows.length === 0 && caller.path.includes(ANY_SEGMENT)) {
+        const pattern = new PathPattern(caller.path, true)
+        rows = own.filter(({ path }) => pattern.matches(path))
+      }
+      const sum = rows.reduce(addRow, emptyRow(caller))
+      return rows.length === 0 ? undefined : { ...sum, recovered: hasRecovered(sum) }
+    }
+  }
 }
 
-const LEAST_LOST = 10
+export const LEAST_LOST = 10
 const NEARLY_ALL = 0.8
 /** These are about a login, a rate limit or an outage, and say nothing of how a request was written. */
 const EXCUSED = ['401', '429', '502', '503', '504']
@@ -109,6 +132,11 @@ export function isLosing({ client, statuses, count, requests }: RejectionCount):
   return lost >= LEAST_LOST && lost >= NEARLY_ALL * requests
 }
 
-/** One success shows that a client which never worked has been fixed. One that worked now and then needs a few. */
-export const hasRecovered = ({ count, requests, streak }: RejectionCount): boolean =>
-  streak >= (requests - count > streak ? 5 : 1)
+/**
+ * Whether a client that lost nearly all its requests has been fixed. One success shows that, if it had never worked
+ * before. If it had worked now and then, it takes a few in a row.
+ */
+export function hasRecovered({ count, requests, streak }: RejectionCount): boolean {
+  const before = requests - streak
+  return count >= NEARLY_ALL * before && streak >= (before > count ? 5 : 1)
+}

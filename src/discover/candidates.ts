@@ -26,8 +26,8 @@ export const DOUBTS = {
 } as const
 export type Doubt = keyof typeof DOUBTS
 
-/** One fault of one client at one endpoint: what one overlay's rule would be aimed at. */
-export interface Aim {
+/** One fault of one client at one endpoint: what one overlay's rule would be for. */
+export interface Candidate {
   readonly method: string
   readonly path: string
   readonly client: string
@@ -124,59 +124,59 @@ class Weighing {
     return endpoints
   }
 
-  /** Those of an endpoint's showings that the rest of its traffic bears out. */
-  private borneOut(showings: Group<Showing>, path: string): Showing[] {
+  /** Those of an endpoint's showings that the rest of its traffic confirms. */
+  private confirmed(showings: Group<Showing>, path: string): Showing[] {
     const others = this.traffic.at(showings[0].source.method, path)
     // A pattern with no word in it stands for unrelated pages, and one of them says nothing of another.
     const works = /\/(?!\{id\}(?:\/|$))[^/]|^\/$/.test(path) && others.some(({ worked }) => worked > 0)
     const isMissing = !works && others.some(({ notFound }) => notFound > 0)
-    const rejected = total(showings, ({ fault }) => (fault.footing === 'shown' ? 0 : fault.weight))
+    const rejected = total(showings, ({ fault }) => (fault.symptom === 'shown' ? 0 : fault.weight))
     const isCause = this.isEdit || rejected > this.reachedIn(others)
     const isRead = (format: Format): boolean => others.some(({ formats }) => formats[format] > 0)
     const reads = { form: isRead('form'), json: isRead('json') }
     return showings.filter(({ fault }) => {
-      const { footing, into, failed, tried, rescued } = fault
+      const { symptom, into, failed, tried, rescued } = fault
       if (rescued > 0) return true
-      if (footing === 'not-found') return works
+      if (symptom === 'not-found') return works
       if (isMissing && Object.keys(failed).some(isRedirect)) return false
-      if (footing === 'shown') return true
+      if (symptom === 'shown') return true
       // The repair has been tried, and was no cure.
       if (tried >= this.wanted.least) return false
       if (into === undefined) return isCause
-      return !reads[into === 'json' ? 'form' : 'json'] && (footing === 'rejected' || reads[into])
+      return !reads[into === 'json' ? 'form' : 'json'] && (symptom === 'rejected' || reads[into])
     })
   }
 
-  *aims(): Steps<Aim[]> {
+  *candidates(): Steps<Candidate[]> {
     const { least } = this.wanted
     const places: { path: string; showings: Showing[] }[] = []
     for (const { path, showings } of yield* this.endpoints()) {
-      places.push({ path, showings: this.borneOut(showings, path) })
+      places.push({ path, showings: this.confirmed(showings, path) })
       yield
     }
     // One rejection of a valid request may have any cause, so only what the bytes show adds up over endpoints.
     const shown = places.flatMap(({ showings }) =>
-      showings.filter(({ fault }) => fault.footing === 'shown' || fault.rescued > 0),
+      showings.filter(({ fault }) => fault.symptom === 'shown' || fault.rescued > 0),
     )
     const clientOf = ({ source }: Showing): string => source.client
     const byClient = new Map((yield* groupInSteps(shown, clientOf)).map((own) => [clientOf(own[0]), countIn(own)]))
-    const aims: Aim[] = []
+    const candidates: Candidate[] = []
     for (const { path, showings } of places) {
       const isEnough = countIn(showings) >= least
       const clients = (yield* groupInSteps(showings, clientOf)).filter(
         ([{ source }]) => isEnough || (byClient.get(source.client) ?? 0) >= least,
       )
-      if (clients.length > 0) aims.push(...(yield* this.aimsAt(path, clients)))
+      if (clients.length > 0) candidates.push(...(yield* this.candidatesAt(path, clients)))
     }
-    return aims
+    return candidates
   }
 
-  private *aimsAt(path: string, clients: readonly Group<Showing>[]): Steps<Aim[]> {
+  private *candidatesAt(path: string, clients: readonly Group<Showing>[]): Steps<Candidate[]> {
     const { method } = (clients[0] as Group<Showing>)[0].source
     const users = yield* groupInSteps(this.traffic.at(method, path), ({ client }) => client)
     const covered = new Map(users.map((own) => [own[0].client, own]))
     const setters = this.settersAt(method, path)
-    const aims: Aim[] = []
+    const candidates: Candidate[] = []
     for (const showings of clients) {
       const { client } = showings[0].source
       const sources = covered.get(client) ?? showings.map(({ source }) => source)
@@ -187,18 +187,18 @@ class Weighing {
       const doubt = common === undefined ? 'differs-by-route' : this.doubtAbout(fault, sources)
       const running = (common ?? this.runningFor(sources.slice(0, 1)))?.running
       const triedOnce = sources.some((source) => routeOf(source, this.policy).choice.rescue === false)
-      aims.push({ method, path, client, fault, doubt, forAll: false, running, triedOnce })
+      candidates.push({ method, path, client, fault, doubt, forAll: false, running, triedOnce })
       yield
     }
-    const isAlike = ({ doubt, running }: Aim): boolean =>
+    const isAlike = ({ doubt, running }: Candidate): boolean =>
       doubt === undefined &&
-      (running === aims[0]?.running || JSON.stringify(running) === JSON.stringify(aims[0]?.running))
+      (running === candidates[0]?.running || JSON.stringify(running) === JSON.stringify(candidates[0]?.running))
     // An overlay for all would also replace what a route sets for a client that has not been seen.
     const setsApart = ([{ conditions, rules }]: [Route, string]): boolean =>
       (conditions.clients ?? conditions.labels) !== undefined && rules[this.kind.rule ?? '']?.mode !== 'observe'
-    const isEveryone = this.wanted.exact && aims.length >= Math.max(LABELS_FOR_ALL, users.length)
-    const forAll = isEveryone && aims.every(isAlike) && !setters.some(setsApart)
-    return forAll ? aims.map((aim) => ({ ...aim, forAll })) : aims
+    const isEveryone = this.wanted.exact && candidates.length >= Math.max(LABELS_FOR_ALL, users.length)
+    const forAll = isEveryone && candidates.every(isAlike) && !setters.some(setsApart)
+    return forAll ? candidates.map((candidate) => ({ ...candidate, forAll })) : candidates
   }
 
   private doubtAbout(fault: Fault, sources: readonly SourceTotal[]): Doubt | undefined {
@@ -229,7 +229,7 @@ export interface Thresholds {
   readonly exact: boolean
 }
 
-export function* aimsIn(sources: readonly SourceTotal[], policy: Policy, wanted: Thresholds): Steps<Aim[]> {
+export function* candidatesIn(sources: readonly SourceTotal[], policy: Policy, wanted: Thresholds): Steps<Candidate[]> {
   const traffic = yield* Traffic.of(sources)
   const byKind = new Map<string, Group<Showing>>()
   for (const source of sources) {
@@ -239,14 +239,15 @@ export function* aimsIn(sources: readonly SourceTotal[], policy: Policy, wanted:
     }
     yield
   }
-  const aims: Aim[] = []
+  const candidates: Candidate[] = []
   for (const ofKind of byKind.values()) {
-    if (countIn(ofKind) >= wanted.least) aims.push(...(yield* new Weighing(ofKind, traffic, policy, wanted).aims()))
+    if (countIn(ofKind) >= wanted.least)
+      candidates.push(...(yield* new Weighing(ofKind, traffic, policy, wanted).candidates()))
   }
-  return aims
+  return candidates
 }
 
-export function basisOf({ fault, doubt }: Pick<Aim, 'fault' | 'doubt'>): Basis {
+export function basisOf({ fault, doubt }: Pick<Candidate, 'fault' | 'doubt'>): Basis {
   if (doubt !== undefined) return 'unsure'
   if (2 * fault.rescued > fault.tried) return 'rescued'
   return 2 * failedIn(fault) >= fault.count ? 'rejected' : 'silent'
