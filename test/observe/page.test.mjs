@@ -54,10 +54,7 @@ async function fitsAPhone(t, page) {
   await page.locator('details').evaluateAll((all) => all.map((one) => one.setAttribute('open', '')))
   const pastTheEdge = (all) => all.filter((one) => one.getBoundingClientRect().right > innerWidth).length
   await eventually(() => page.evaluate(() => document.documentElement.scrollWidth <= innerWidth))
-  t.equal(
-    await page.locator('.row > summary > *, .row dl *, .filters *, #verdict *').evaluateAll(pastTheEdge),
-    0,
-  )
+  t.equal(await page.locator('.row > summary > *, .row dl *, .filters *, #verdict *').evaluateAll(pastTheEdge), 0)
 }
 
 t.test('the page', withBrowser(), async (t) => {
