@@ -1,19 +1,65 @@
-# Prometheus alert rules for Postel. Their tests are in test/observe/alerts.yaml.
+# Prometheus alert rules for Postel. Their tests are in test/observe/alerts*.yaml.
 groups:
   - name: postel
     rules:
-      # A rule and client seen in the last 30 minutes, and not in the day before. Looking back a whole day
-      # keeps a restart, which empties the counters, from making every repair look new. The gauge leaves out
-      # repairs that ended in 404, which are mostly scanners'.
+      # The first half is a target that was Postel within the last day, and cannot be scraped. The second is a job
+      # whose targets have all gone, as pods do. Neither needs to know the job's name.
+      - alert: PostelDown
+        expr: |
+          (up == 0 and on (job, instance) last_over_time(postel_connections[1d]))
+          or on (job)
+          (count by (job) (last_over_time(postel_connections[1d])) unless count by (job) (postel_connections))
+        for: 2m
+        labels:
+          severity: critical
+        annotations:
+          summary: "Postel is down or cannot be scraped: {{ or $labels.instance $labels.job }}"
+
+      # By status, so that it also fires when the upstream is a proxy whose own upstream is dead.
+      - alert: PostelUpstreamFailing
+        expr: |
+          sum by (job, route) (rate(postel_responses_total{outcome!="refused", code=~"50[234]"}[5m]))
+            / sum by (job, route) (rate(postel_responses_total{outcome!="refused"}[5m])) > 0.1
+          and
+          sum by (job, route) (increase(postel_responses_total{outcome!="refused", code=~"50[234]"}[5m])) >= 3
+        for: 2m
+        labels:
+          severity: critical
+        annotations:
+          summary: "The upstream fails {{ $value | humanizePercentage }} of the requests on route {{ $labels.route }}"
+
+      # Ten rejections in 15 minutes, at three times the client's rate of the day before. A 401, a 429, an upstream's
+      # failure and the 404 of a browser or a crawler are left out, since no repair would help them.
+      - alert: PostelRejectionsRising
+        expr: |
+          sum by (job, client) (
+            increase(postel_rejections_total{code!~"401|429|50[234]"}[15m])
+            unless
+            postel_rejections_total{code="404", client=~`(?i)(mozilla|chrome|safari|firefox|edge?|opera|.*[^o]bot|.*crawler|.*spider)\b.*`}
+          ) >= 10
+          unless
+          sum by (job, client) (rate(postel_rejections_total{code!~"401|429|50[234]"}[15m]))
+            < 3 * sum by (job, client) (rate(postel_rejections_total{code!~"401|429|50[234]"}[1d] offset 30m))
+        for: 10m
+        labels:
+          severity: warning
+        annotations:
+          summary: "{{ $labels.client }} is rejected over three times as often as usual"
+
+      # A client that needs a rule in the last 30 minutes, which it did not in the day before. Looking back a whole day
+      # keeps a restart, which empties the counters, from making every repair look new. The gauge leaves out repairs
+      # that ended in 404, which are mostly scanners'. The two rules named here escape what every browser sends.
       - alert: PostelNewRepair
         expr: |
-          max by (job, rule, route, client) (postel_repair_last_seen_timestamp_seconds)
-          unless
-          max by (job, rule, route, client) (max_over_time(postel_repair_last_seen_timestamp_seconds[1d] offset 30m))
+          count by (job, client) (
+            max by (job, rule, client) (postel_repair_last_seen_timestamp_seconds{rule!~"target-bracket|target-unsafe"})
+            unless
+            max by (job, rule, client) (max_over_time(postel_repair_last_seen_timestamp_seconds[1d] offset 30m))
+          )
         labels:
           severity: info
         annotations:
-          summary: "{{ $labels.client }} has begun to need {{ $labels.rule }} on route {{ $labels.route }}"
+          summary: "{{ $labels.client }} has begun to need {{ $value }} of the rules"
 
       # Scanners cause a steady trickle, so this compares with the six hours before.
       - alert: PostelRefusalsRising

@@ -2,7 +2,44 @@ rule_files: [../../config/alerts.yaml]
 evaluation_interval: 1m
 
 tests:
-  - name: a new repair fires for a while; an old one, also after a restart, does not
+  - name: a dead Postel fires, and a job with none left; another program, a restart and a replaced pod do not
+    interval: 1m
+    input_series:
+      - { series: 'up{job="p", instance="dead"}', values: 1x5 0x20 }
+      - { series: 'postel_connections{job="p", instance="dead"}', values: 1x5 stale }
+      - { series: 'up{job="q", instance="other"}', values: 1x5 0x20 }
+      - { series: 'up{job="q", instance="restarted"}', values: 1x8 0 1x15 }
+      - { series: 'postel_connections{job="q", instance="restarted"}', values: 1x8 stale 1x15 }
+      - { series: 'up{job="q", instance="replaced"}', values: 1x5 stale }
+      - { series: 'postel_connections{job="q", instance="replaced"}', values: 1x5 stale }
+      - { series: 'up{job="gone", instance="a"}', values: 1x5 stale }
+      - { series: 'postel_connections{job="gone", instance="a"}', values: 1x5 stale }
+    alert_rule_test:
+      - { eval_time: 5m, alertname: PostelDown, exp_alerts: [] }
+      - eval_time: 9m
+        alertname: PostelDown
+        exp_alerts:
+          - exp_labels: { severity: critical, job: p, instance: dead }
+            exp_annotations: { summary: "Postel is down or cannot be scraped: dead" }
+          - exp_labels: { severity: critical, job: gone }
+            exp_annotations: { summary: "Postel is down or cannot be scraped: gone" }
+
+  - name: a failing upstream fires, also with little traffic; a stray 502 and Postel's own refusals do not
+    interval: 1m
+    input_series:
+      - { series: 'postel_responses_total{job="p", route="quiet", outcome="clean", code="502"}', values: _x5 1+1x20 }
+      - { series: 'postel_responses_total{job="p", route="busy", outcome="clean", code="200"}', values: 0+100x25 }
+      - { series: 'postel_responses_total{job="p", route="busy", outcome="clean", code="502"}', values: 0+2x25 }
+      - { series: 'postel_responses_total{job="p", route="busy", outcome="refused", code="503"}', values: 0+100x25 }
+      - { series: 'postel_responses_total{job="p", route="once", outcome="clean", code="504"}', values: 0x8 1x17 }
+    alert_rule_test:
+      - eval_time: 12m
+        alertname: PostelUpstreamFailing
+        exp_alerts:
+          - exp_labels: { severity: critical, job: p, route: quiet }
+            exp_annotations: { summary: The upstream fails 100% of the requests on route quiet }
+
+  - name: new repairs fire once for a client; an old one, also after a restart, and a precaution do not
     interval: 1m
     input_series:
       - series: postel_repair_last_seen_timestamp_seconds{job="p", instance="a", rule="target-space", route="default", client="old/1"}
@@ -10,6 +47,14 @@ tests:
       - series: postel_repair_last_seen_timestamp_seconds{job="p", instance="b", rule="target-space", route="default", client="old/1"}
         values: _x95 1+1x100
       - series: postel_repair_last_seen_timestamp_seconds{job="p", instance="b", rule="target-hash", route="default", client="new/2"}
+        values: _x95 1+0x100
+      - series: postel_repair_last_seen_timestamp_seconds{job="p", instance="b", rule="bare-lf", route="a", client="new/2"}
+        values: _x95 1+0x100
+      - series: postel_repair_last_seen_timestamp_seconds{job="p", instance="b", rule="bare-lf", route="b", client="new/2"}
+        values: _x95 1+0x100
+      - series: postel_repair_last_seen_timestamp_seconds{job="p", instance="b", rule="target-bracket", route="a", client="Chrome/140"}
+        values: _x95 1+0x100
+      - series: postel_repair_last_seen_timestamp_seconds{job="p", instance="b", rule="target-unsafe", route="a", client="Chrome/140"}
         values: _x95 1+0x100
       # Its repairs ended in 404, so it has no gauge.
       - series: postel_repairs_total{job="p", instance="b", rule="target-space", route="default", client="scanner/1"}
@@ -19,8 +64,8 @@ tests:
       - eval_time: 100m
         alertname: PostelNewRepair
         exp_alerts:
-          - exp_labels: { severity: info, job: p, rule: target-hash, route: default, client: new/2 }
-            exp_annotations: { summary: new/2 has begun to need target-hash on route default }
+          - exp_labels: { severity: info, job: p, client: new/2 }
+            exp_annotations: { summary: new/2 has begun to need 2 of the rules }
       - { eval_time: 130m, alertname: PostelNewRepair, exp_alerts: [] }
 
   - name: a rise in refusals fires; a steady rate and a stray few do not

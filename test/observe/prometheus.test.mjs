@@ -1,7 +1,6 @@
 import { readFileSync } from 'node:fs'
 import { join } from 'node:path'
 import t from 'tap'
-import { parse } from 'yaml'
 import { byTarget, keeping } from '../keep/support.mjs'
 import { sloppy, strict } from '../rescue/support.mjs'
 import { certificate, WITH_OPENSSL } from '../support/certificates.mjs'
@@ -9,17 +8,9 @@ import { postel } from '../support/postel.mjs'
 import { needs, ROOT, run, scratch, which } from '../support/processes.mjs'
 import { recorder } from '../support/upstreams.mjs'
 import { ask, eventually, freePort, get, JSON_TYPE, post } from '../support/wire.mjs'
+import { alerts, inRange, panels, queriesOf } from './dashboard.mjs'
 
 const withPromtool = needs({ prometheus: which('promtool') })
-const shipped = (name) => parse(readFileSync(join(ROOT, 'config', name), 'utf8'))
-const panels = shipped('grafana-dashboard.json').panels.flatMap(({ targets }) => targets)
-const alerts = shipped('alerts.yaml').groups[0].rules
-
-const inRange = (expr, seconds) =>
-  expr
-    .replaceAll('$job', '.*')
-    .replaceAll('$__range_s', seconds)
-    .replace(/\$__\w+/g, `${seconds}s`)
 
 const rules = { 'target-bracket': 'observe', 'json-to-form': 'repair' }
 const proxy = await postel(t, { url: `http://127.0.0.1:${await freePort()}` }, { rules })
@@ -41,8 +32,12 @@ t.test('the dashboard and the alerts use only metrics and labels that exist', WI
   const full = await keeping(t, await byTarget(t), { capture: { maxSize: 1 } })
   await ask(full.port, get('/400'))
   await eventually(full.missed)
+  const roomy = await keeping(t, await byTarget(t))
+  await ask(roomy.port, get('/400'))
+  await eventually(() => roomy.metric('postel_kept_total'))
   const series = [
     ...(await full.metrics()),
+    ...(await roomy.metrics()),
     ...(await shop.metrics()),
     ...(await proxy.metrics()),
     ...(await secure.metrics()),
@@ -52,7 +47,7 @@ t.test('the dashboard and the alerts use only metrics and labels that exist', WI
     const names = expr.match(/postel_\w+/g)
     const real = series.filter(({ name }) => names.includes(name))
     const labels = new Set(['job', 'instance', ...real.flatMap((one) => Object.keys(one.labels))])
-    const used = [...`${expr} ${legendFormat}`.matchAll(/by \(([^)]*)\)|(\w+)(?:=~?|!=)"|\{\{(\w+)/g)]
+    const used = [...`${expr} ${legendFormat}`.matchAll(/by \(([^)]*)\)|(\w+)(?:=~?|![=~])"|\{\{(\w+)/g)]
     const unknown = [
       ...names.filter((name) => !real.some((one) => one.name === name)),
       ...used.flatMap((match) => match.slice(1).join('').split(', ')).filter((label) => !labels.has(label)),
@@ -61,9 +56,29 @@ t.test('the dashboard and the alerts use only metrics and labels that exist', WI
   }
 })
 
+t.test('the build is named', async (t) => {
+  const { version } = JSON.parse(readFileSync(join(ROOT, 'package.json')))
+  t.equal(await proxy.metric('postel_build_info', { version }), 1)
+})
+
+t.test("a panel's bars count a new series and a reset, and bridge failed scrapes", withPromtool, async (t) => {
+  const series = 'postel_rescues_total{job="p", rule="a", result="accepted"}'
+  const expr = inRange(queriesOf('Second tries')[0].expr, 60)
+  const bars = { 1: 4, 2: 0, 3: 2, 10: 1, 11: 3 }
+  const promql_expr_test = Object.entries(bars).map(([minute, value]) => ({
+    eval_time: `${minute}m`,
+    expr,
+    exp_samples: [{ labels: '{rule="a", result="accepted"}', value }],
+  }))
+  const tests = [{ interval: '1m', input_series: [{ series, values: '_ 4 4 6 stale _x5 7 3' }], promql_expr_test }]
+  const folder = scratch(t, { 'suite.yaml': JSON.stringify({ tests }) })
+  t.match(await run('promtool', ['test', 'rules', join(folder, 'suite.yaml')]), { code: 0, stderr: /^$/ })
+})
+
 t.test('promtool', withPromtool, async (t) => {
   const passes = async (name, args, input) => t.match(await run('promtool', args, { input }), { code: 0 }, name)
-  await passes('the alerts fire when they should', ['test', 'rules', join(ROOT, 'test/observe/alerts.yaml')])
+  const suites = ['alerts.yaml', 'alerts-daily.yaml'].map((name) => join(ROOT, 'test/observe', name))
+  await passes('the alerts fire when they should', ['test', 'rules', ...suites])
   await passes(
     'the metrics follow the conventions',
     ['check', 'metrics'],
@@ -118,9 +133,7 @@ t.test('rare clients, across a restart and three replicas', withPromtool, async 
     exp_samples: Object.entries(samples).map(([labels, value]) => ({ labels, value })),
   })
   const row = (client) => `{client="${client}", route="default", rule="target-space"}`
-  const [lastSeen, counts] = panels
-    .filter(({ format }) => format === 'table')
-    .map(({ expr }) => inRange(expr, 10 * DAY * HOUR))
+  const [lastSeen, counts] = queriesOf('Clients to fix').map(({ expr }) => inRange(expr, 10 * DAY * HOUR))
   const sinceLast = inRange(panels.find(({ expr }) => expr.startsWith('time()')).expr, 0)
   const canGo = alerts.find(({ alert }) => alert === 'PostelNoLongerNeeded').expr
   const promql_expr_test = [

@@ -5,6 +5,7 @@ import { COUNTERS, type CounterName, DURATION_BUCKETS, type Durations, type Usag
 import { seriesOf } from '../totals/series.js'
 import type { Totals } from '../totals/totals.js'
 import type { Discovered, Series } from './discovered.js'
+import { version } from './status.js'
 
 const DURATION = 'postel_request_duration_seconds'
 type Sample = MetricValueWithName<string>
@@ -22,6 +23,11 @@ const usage = (key: keyof Usage, help: string): Family => ({
 })
 
 const GAUGES: Record<string, Family> = {
+  postel_build_info: {
+    labels: ['version'],
+    help: 'Always 1. Its label is the version of Postel.',
+    read: () => [{ labels: [version], value: 1 }],
+  },
   postel_repair_last_seen_timestamp_seconds: {
     labels: COUNTERS.postel_repairs_total.labels,
     help: 'When a rule last repaired a request that did not end in 404.',
