@@ -42,8 +42,8 @@ const HOW_SENT = new Map([
   ['content-encoding', CODINGS],
   ['transfer-encoding', CODINGS],
 ])
-/** What a captured request needs besides, to take the same route and get the same answer when it is replayed. */
-const FOR_REPLAY = new Map([
+/** What a captured request needs besides, to take the same route and get the same answer in `postel explain`. */
+const FOR_EXPLAIN = new Map([
   ['host', new RegExp(String.raw`^(?!.*@)[ \t]*${HOST}(?:,[ \t]*${HOST})*`, 'i')],
   // It ends at a query, at an address, or where a lost line end has joined another field to it.
   ['user-agent', /^(?:(?![^\s/@]{1,64}@|(?<=authorization|cookie|[a-z]:\s))[^?=])*/i],
@@ -72,7 +72,7 @@ export const isShowableField = (name: string): boolean =>
 /** The start of a field's value that may be shown. Of most fields that is nothing. */
 export function showableStart(name: string, value: string, audience: Audience): string {
   const key = name.trim().toLowerCase()
-  const form = HOW_SENT.get(key) ?? (audience === 'owner' ? FOR_REPLAY.get(key) : undefined)
+  const form = HOW_SENT.get(key) ?? (audience === 'owner' ? FOR_EXPLAIN.get(key) : undefined)
   const start = form?.exec(value.slice(0, FIELD_READ))?.[0] ?? ''
   for (const { 0: word, index } of start.matchAll(/[\w+-]+/g)) if (holdsToken(word)) return start.slice(0, index)
   return start
@@ -86,7 +86,7 @@ export function fieldsFromConfig({ rules, repairs }: Rulings): string[] {
 
 /** Whether a field's punctuation may be shown. In a credential or a cookie it is part of the secret. */
 export const hasShowableSyntax = (name: string): boolean =>
-  [HOW_SENT, FOR_REPLAY].some((fields) => fields.has(name.trim().toLowerCase()))
+  [HOW_SENT, FOR_EXPLAIN].some((fields) => fields.has(name.trim().toLowerCase()))
 
 /** The name in a `name=value` piece, if it may be shown. An `=` with nothing but `=` after it may be padding. */
 export function nameIn(piece: string): string | undefined {
