@@ -20,6 +20,8 @@ export interface Mending {
 
 /** What no encoder leaves raw. Some leave a `'`, but none behind a raw bracket. */
 const UNESCAPED = /[ \t"<>\x80-\xff]|[{[]'/
+/** No encoder escapes a letter or a digit, except as the second byte of a character. So `%41` is the value's own. */
+const NEEDLESS_ESCAPE = /(?<!%[89A-F].)%(?:3\d|[46][1-9A-F]|[57][\dA])/i
 const ESCAPED = /\+|%[\dA-F]{2}/i
 /** Some servers build lists and objects from such names, and others take them letter for letter. */
 const NESTED_NAME = /[.[\]]/
@@ -27,7 +29,7 @@ const NESTED_NAME = /[.[\]]/
 /** In text that was not escaped, a `+` or `%41` may stand for itself. A server would decode it all the same. */
 function isPartlyEscaped(bytes: Buffer): boolean {
   const text = bytes.toString('latin1')
-  return ESCAPED.test(text) && (UNESCAPED.test(text) || BARE_PERCENT.test(text))
+  return ESCAPED.test(text) && [UNESCAPED, BARE_PERCENT, NEEDLESS_ESCAPE].some((sign) => sign.test(text))
 }
 
 function hasNestedName(form: Buffer): boolean {

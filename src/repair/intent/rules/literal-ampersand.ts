@@ -1,3 +1,4 @@
+import { queryOf } from '../../../http/target.js'
 import { covers, eachPair, formOf, NAME_LIMIT, PARAMS, rewriteParams } from '../params.js'
 import { type Param, paramSigns, placesOf } from '../recognition/samples.js'
 import { type Context, defineRule, type RuleOptions, type Sample } from '../rule.js'
@@ -27,10 +28,16 @@ function showsFault({ value }: Param, next?: Param): boolean {
   return /(?:%20|[+ ])$/.test(value) && /^(?:%20|[+ ])/.test(next.piece.toString('latin1', 0, 3))
 }
 
-/** A piece that begins with a space, or that has no `=`. Only the second can be a flag, and only in a query. */
-function mayBeCutAtAmpersand(sample: Sample): boolean {
-  const [query = '', form = ''] = placesOf(sample).map((bytes) => bytes.toString('latin1').trimEnd())
-  return /&(?:%20|[+ ])/.test(`${query}=${form}`) || /[^&]&+[^&=]+(?:&|$)/.test(form)
+const PIECE_WITH_NO_VALUE = /[^&]&+[^&=]+(?:&|$)/
+
+/**
+ * A piece that begins with a space, or that has no `=`, may be the rest of a value. In a query the second is taken for
+ * a flag, unless that query needed mending.
+ */
+function mayBeCutAtAmpersand(mended: Sample, unmended: Sample): boolean {
+  const [query = '', form = ''] = placesOf(mended).map((bytes) => bytes.toString('latin1').trimEnd())
+  if (/&(?:%20|[+ ])/.test(`${query}=${form}`) || PIECE_WITH_NO_VALUE.test(form)) return true
+  return queryOf(mended.target) !== queryOf(unmended.target) && PIECE_WITH_NO_VALUE.test(query)
 }
 
 export default defineRule({
