@@ -147,3 +147,30 @@ t.test('pacing a burst bounds no concurrency', async (t) => {
     clients.map((_, index) => `/${index}`),
   )
 })
+
+t.test('bytes that are dropped behind a request show on the page, and an unread next request does not', async (t) => {
+  const proxy = await postel(t, await recorder(t))
+  const source = (name) => message('SOURCE /live HTTP/1.0', ['Content-Type: audio/mpeg', `User-Agent: ${name}/1`])
+  const AUDIO = '\xff\xfb\x90d'.repeat(100)
+  const closing = get('/x', 'Connection: close', 'User-Agent: Healthy/1')
+  for (const [early, late] of [
+    [closing + get('/next'), 'more'],
+    [`${closing}\r\nGE`, get('/next').slice(2)],
+    [closing, '\r\n'],
+    [source('Early') + AUDIO, AUDIO],
+    [source('Late'), AUDIO],
+  ]) {
+    const client = new Client(proxy.port).send(early)
+    t.equal((await client.response()).status, 200)
+    client.send(late).socket.end()
+    await once(client.socket, 'close')
+  }
+  const rows = await eventually(async () => {
+    const { findings } = await (await fetch(`${proxy.admin}/api/findings`)).json()
+    const dropped = findings.filter(({ action }) => action.includes('bytes-dropped'))
+    return dropped.some(({ client }) => client === 'Late/1') && dropped
+  })
+  t.strictSame(rows.map(({ client, count }) => `${client} ${count}`).sort(), ['Early/1 1', 'Late/1 1'])
+  t.equal(await proxy.metric('postel_skipped_total', { reason: 'bytes-dropped' }), 2)
+  t.equal(await proxy.metric('postel_requests_total'), 5)
+})

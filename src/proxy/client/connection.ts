@@ -2,6 +2,7 @@ import type { Socket } from 'node:net'
 import { readsLikeFraming } from '../../http/fields.js'
 import { HeadReader } from '../../http/head-reader.js'
 import { Refusal, refusal } from '../../http/refusal.js'
+import type { RequestRecord } from '../../observe/record/record.js'
 import { Arrival, brokenOffRequest } from '../../repair/arrival.js'
 import { blankRequest, type HeadResult, repairHead } from '../../repair/head.js'
 import type { Request } from '../../repair/request.js'
@@ -13,6 +14,7 @@ import { DRAIN_GRACE_MS, type Peer, type Session, type Shared } from '../shared.
 import { Silence } from '../silence.js'
 import type { Seat } from './admission.js'
 import { Arriving } from './arriving.js'
+import { Dropped } from './dropped.js'
 import { Footprint } from './footprint.js'
 import { Input } from './input.js'
 import { Linger } from './linger.js'
@@ -104,7 +106,7 @@ export class Connection implements Session, ClientSide, Paced {
   }
 
   private onData(chunk: Buffer): void {
-    this.linger?.onInput()
+    this.linger?.onInput(chunk)
     if (this.phase === 'closing') this.input.copy?.add(chunk)
     if (this.phase === 'tunnel' || this.phase === 'closing') return
     this.input.add(chunk)
@@ -304,7 +306,10 @@ export class Connection implements Session, ClientSide, Paced {
     else if (this.phase === 'idle') this.close()
   }
 
-  onExchangeEnd(ending: Ending, discardWaiting: boolean): void {
+  onExchangeEnd(ending: Ending, discardWaiting: boolean, record: RequestRecord): void {
+    const isWhole = record.refusal === undefined && this.exchange?.bodyPending === false
+    const dropped = ending === 'close' && isWhole ? new Dropped(record, this.shared.recorder) : undefined
+    dropped?.see(this.input.waiting)
     this.exchange = undefined
     this.headBytes = 0
     this.arriving?.endSilence()
@@ -312,7 +317,7 @@ export class Connection implements Session, ClientSide, Paced {
     this.input.dropTranscript()
     if (discardWaiting) this.input.discard()
     if (ending === 'keep') this.awaitRequest()
-    else if (ending === 'close') this.close()
+    else if (ending === 'close') this.close(dropped)
     else if (ending === 'reset') this.reset()
     else this.openTunnel(ending)
     this.weigh()
@@ -343,10 +348,10 @@ export class Connection implements Session, ClientSide, Paced {
     if (this.halted) this.resume()
   }
 
-  private close(): void {
+  private close(dropped?: Dropped): void {
     this.leave('closing')
     this.seat.idle(performance.now())
-    this.linger = new Linger(this.socket, this.stallMs)
+    this.linger = new Linger(this.socket, this.stallMs, dropped)
   }
 
   private reset(): void {

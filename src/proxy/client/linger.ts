@@ -1,4 +1,5 @@
 import type { Socket } from 'node:net'
+import type { Dropped } from './dropped.js'
 
 const QUIET_MS = 2000
 const TOTAL_MS = 30_000
@@ -17,6 +18,7 @@ export class Linger {
   constructor(
     private readonly socket: Socket,
     readMs: number,
+    private readonly dropped?: Dropped,
   ) {
     this.deadline = performance.now() + readMs
     socket.resume().end(() => {
@@ -25,7 +27,8 @@ export class Linger {
     })
   }
 
-  onInput(): void {
+  onInput(chunk?: Buffer): void {
+    this.dropped?.see(chunk)
     if (this.latest !== undefined) this.deadline = Math.min(performance.now() + QUIET_MS, this.latest)
   }
 

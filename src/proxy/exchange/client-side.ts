@@ -1,3 +1,4 @@
+import type { RequestRecord } from '../../observe/record/record.js'
 // The client's connection, as an exchange sees it.
 import type { Input } from '../client/input.js'
 import type { Replies } from '../client/replies.js'
@@ -29,5 +30,5 @@ export interface ClientSide {
   weigh(): void
   /** Turns on TCP keep-alive, for an answer that may be quiet for ever. */
   watchForSilence(): void
-  onExchangeEnd(ending: Ending, discardWaiting: boolean): void
+  onExchangeEnd(ending: Ending, discardWaiting: boolean, record: RequestRecord): void
 }

@@ -401,6 +401,6 @@ export class Exchange implements ResponseSink, UploadOwner, GateOwner {
     const watch = this.buffer?.watch
     if (watch === undefined) client.shared.recorder.request(record)
     else watch.whenOver(() => client.shared.recorder.request(record))
-    client.onExchangeEnd(ending, request.rulings.closes)
+    client.onExchangeEnd(ending, request.rulings.closes, record)
   }
 }

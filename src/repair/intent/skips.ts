@@ -14,7 +14,7 @@ export const SKIP_REASONS = {
   'unclear-multipart': 'the boundary or the end of the multipart body cannot be told',
   'two-readings': 'the client may have meant either of two things',
   'unproven-length': 'the length looks wrong, but the bytes prove no other',
-  'bytes-dropped': 'it states no length for the bytes that followed it, and those were dropped',
+  'bytes-dropped': 'no length covers the bytes that followed it, which were dropped as the connection closed',
   'dot-segment': 'the repair would create a . or .. segment',
   'protected-field': 'the name would be that of a framing, forwarding or Host field, or of one that is already there',
   'name-taken': 'the new name is there already, in the same case or in another',

@@ -16,6 +16,10 @@ export function mayBeRest(behind: Buffer): boolean {
   return start !== '' && !NEXT_REQUEST.test(start)
 }
 
+/** Whether this text behind a body is something other than the next request. Undefined while it is too little to tell. */
+export const isRest = (behind: string): boolean | undefined =>
+  UNDECIDED.test(behind) ? undefined : !NEXT_REQUEST.test(behind)
+
 /** A judge that agrees with `judge`, but listens behind a doubtful body and notes whether more of it follows. */
 function listening(judge: LengthJudge, owner: string, rule: BodyRule, head: Message, rulings: Rulings): LengthJudge {
   // What an observing rule proves moves nothing: the body still ends where it was stated to.
@@ -30,7 +34,7 @@ function listening(judge: LengthJudge, owner: string, rule: BodyRule, head: Mess
     doubtful ??= rule.mayBeCut?.(head, bytes.subarray(0, end))
     if (!doubtful) return length
     const behind = bytes.toString('latin1', end, end + WINDOW).replace(/^\r?\n/, '')
-    if (waits && !quiet && UNDECIDED.test(behind)) return undefined
+    if (waits && !quiet && isRest(behind) === undefined) return undefined
     rulings.cutShort = behind !== '' && !NEXT_REQUEST.test(behind)
     return length
   }
