@@ -8,7 +8,7 @@ const keptType = (...sent) => untouched(`${sent}`, typed(...sent))
 const FORM_TYPE = 'application/x-www-form-urlencoded'
 const MULTIPART = 'multipart/form-data; boundary='
 
-const handshake = (...more) => get('/ws', 'Upgrade: WebSocket', 'Sec-WebSocket-Key: a2V5', ...more)
+const handshake = (...more) => get('/ws', 'upgrade: websocket', 'Sec-WebSocket-Key: a2V5', ...more)
 const UPGRADING = { settings: { edge: true, rules: { 'upgrade-connection': 'repair' } }, closes: true }
 const handshakes = [
   repaired('no Connection', handshake(), handshake('Connection: Upgrade'), 'upgrade-connection', UPGRADING),
