@@ -8,7 +8,8 @@ import { needs, ROOT, run, scratch, which } from '../support/processes.mjs'
 import { guardsPods, keepToSchemas, objectsIn, read, specOf } from './manifests.mjs'
 
 const KUSTOMIZE = join(ROOT, 'docker/kustomize')
-const withKubectl = needs({ 'kubernetes-client': which('kubectl') })
+const versions = which('kubectl') && (await run('kubectl', ['version', '--client'])).stdout
+const withKubectl = needs({ 'kubectl with kustomize 5': Number(/Kustomize Version: v(\d+)/.exec(versions)?.[1]) >= 5 })
 const ownObjects = () => read(KUSTOMIZE, 'example/app.yaml')
 const podOf = (objects) => specOf(objects, 'Deployment').template.spec
 
