@@ -91,6 +91,7 @@ export class Service implements Observed {
   }
 
   refresh(): Promise<void> {
+    this.observer.capture.refresh()
     return this.engine.collect(true)
   }
 
