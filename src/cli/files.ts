@@ -8,8 +8,8 @@ import { readLines } from '../scan/logs/lines.js'
 import type { LineReading } from '../scan/logs/reading.js'
 import type { ReadLimits, RecordingSink } from '../scan/recorded.js'
 import { readRecording } from '../scan/recording.js'
+import { number } from '../text/words.js'
 import { ProgressLine } from './progress.js'
-import { number } from './terminal.js'
 
 /** Ctrl-C reaches tcpdump too, which then writes the packets that it still holds. */
 const LAST_WORDS_MS = 500

@@ -17,10 +17,6 @@ export function printJson(value: unknown): void {
   print(JSON.stringify(value, null, 2).replace(/[\x7f-\x9f]/g, unicodeEscape))
 }
 
-export const number = (value: number): string => value.toLocaleString('en-US')
-export const counted = (count: number, noun: string): string =>
-  `${number(count)} ${count === 1 ? noun : `${noun.replace(/y$/, 'ie')}s`}`
-
 /** Rows as lines with aligned columns. The columns in `rightAligned` hold numbers. */
 export function table(rows: readonly (readonly string[])[], rightAligned: readonly number[] = []): string[] {
   const width = (column: number): number => rows.reduce((most, row) => Math.max(most, row[column]?.length ?? 0), 0)

@@ -9,9 +9,10 @@ import { Policy } from '../repair/routes/policy.js'
 import { type Reading, readWhole } from '../repair/whole-request.js'
 import { readRawRequest, surplusNote } from '../scan/raw-request.js'
 import { printable, withoutControls } from '../text/printable.js'
+import { counted } from '../text/words.js'
 import type { Arguments, Options } from './command.js'
 import { readFile } from './files.js'
-import { counted, paint, print, settingsFor } from './terminal.js'
+import { paint, print, settingsFor } from './terminal.js'
 
 export const help = `Usage: postel test --config FILE DIR [--update]
 

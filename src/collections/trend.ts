@@ -11,6 +11,12 @@ export type Trend = Record<number, number>
 
 export const trendOf = (time: number, count: number): Trend => ({ [Math.floor(time / MINUTE_MS)]: count })
 
+/** For a trend that is soon added to another, since it drops no old minute. */
+export function countIn(trend: Trend, time: number): void {
+  const minute = Math.floor(time / MINUTE_MS)
+  trend[minute] = (trend[minute] ?? 0) + 1
+}
+
 export function addTrend(trend: Trend, more: Trend): void {
   for (const [minute, count] of Object.entries(more)) trend[Number(minute)] = (trend[Number(minute)] ?? 0) + count
   // An object lists its whole-number keys in rising order.

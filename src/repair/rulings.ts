@@ -18,6 +18,7 @@ export interface BodyEdit {
   readonly rule: AnyRuleName
   readonly before: string
   readonly after: string
+  readonly found?: string | undefined
 }
 
 export interface PluginFault {

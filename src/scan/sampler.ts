@@ -4,6 +4,7 @@ import { hash } from 'node:crypto'
 import type { Failure } from '../../page/api.js'
 import { atOnce } from '../collections/steps.js'
 import { Discoveries } from '../discover/discoveries.js'
+import type { CountsAt } from '../discover/failures/wording.js'
 import { type Ended, isOrdinary, type Sighting, sightingOf } from '../discover/sighting.js'
 import type { Suggestion as Found } from '../discover/suggestions.js'
 import { yamlOf } from '../discover/yaml.js'
@@ -144,7 +145,7 @@ export class ScanSampler {
     return ++this.unusual <= FIRST_LOOKS ? undefined : this.byShape.of(shapeOf(target) ^ Number(status >= '400'))
   }
 
-  report(policy: Policy, top: number): SuggestionsReport {
+  report(policy: Policy, top: number, countsAt: CountsAt): SuggestionsReport {
     const { suggestions, config } = atOnce(this.discoveries.report(policy, { least: 1, most: top, ruleless: true }))
     return {
       suggestions: suggestions.map(
@@ -164,7 +165,7 @@ export class ScanSampler {
       ),
       suggestedConfig: yamlOf(config),
       // The times are those of the scan, and not of the log.
-      failures: atOnce(this.discoveries.failures(undefined, top)).map(
+      failures: atOnce(this.discoveries.failures(countsAt, top)).map(
         ({ firstSeen: _, lastSeen: __, active: ___, ...failure }) => failure,
       ),
       exact: !this.sampledRecorded && (suggestions.length === 0 || (this.discoveries.exact && !this.sampled)),

@@ -1,5 +1,8 @@
+import type { Rejection } from '../../page/api.js'
 import { firstValue } from '../http/fields.js'
 import { shownPath } from '../mask/target.js'
+import { type Outcome, outcomeOf } from '../observe/record/outcome.js'
+import { RejectionCounter } from '../observe/record/rejection-counter.js'
 import type { Request, RequestLimits } from '../repair/request.js'
 import type { Policy } from '../repair/routes/policy.js'
 import { cachedLabelOf } from './clients.js'
@@ -18,7 +21,11 @@ import { ScanSampler, type SuggestionsReport } from './sampler.js'
 export type ScanReport = OutcomesReport &
   ImpactReport &
   CoverageReport &
-  SuggestionsReport & { readonly strict?: StrictReport }
+  SuggestionsReport & {
+    readonly strict?: StrictReport
+    /** Who got 400 or more, the busiest first. */
+    readonly rejections: readonly Omit<Rejection, 'firstSeen' | 'lastSeen'>[]
+  }
 
 const CLEAN: Decision = { repairs: [], observed: [], refusal: undefined }
 /** Faults that no common server's parser gets past. */
@@ -30,6 +37,15 @@ const decisionOf = ({ rulings: { repairs, observed } }: Request, refusal: string
   refusal,
 })
 
+const outcomeFor = (method: string, decision: Decision, status: string | undefined): Outcome =>
+  outcomeOf(method, decision, decision.refusal, status === undefined ? undefined : Number(status))
+
+/** A request that is parsed only if someone asks for it. */
+interface Scanned {
+  readonly userAgent: string | undefined
+  request(): Request
+}
+
 /** Runs the requests of logs and recordings through the proxy's own reader and rules, in constant memory. */
 export class Scanner {
   private readonly outcomes = new Outcomes()
@@ -37,6 +53,10 @@ export class Scanner {
   private readonly labelOf = cachedLabelOf()
   private readonly twins = new Twins()
   private readonly sampler = new ScanSampler(this.labelOf)
+  private readonly rejections = new RejectionCounter<Scanned>(
+    ({ userAgent }) => this.labelOf(userAgent),
+    (one) => one.request(),
+  )
   private readonly impacts: Impacts
   private readonly strict: StrictCheck | undefined
   private readonly hasIntent: boolean
@@ -82,11 +102,10 @@ export class Scanner {
   }
 
   private addJudged(judged: Judged, proofs: Set<Proof>): void {
-    if (causesOf(judged).length > 0) this.outcomes.addFaulty(judged, judged.path, judged.client, judged.status)
-    else {
-      this.outcomes.addClean(judged, judged.status)
-      if (judged.observed.length === 0) proofs.add('clean-request')
-    }
+    // The reader of Postel's own log keeps no method, so these get no row among the rejections.
+    const outcome = outcomeFor('GET', judged, judged.status)
+    this.outcomes.add(outcome, () => judged)
+    if (outcome.kind === 'clean' && judged.observed.length === 0) proofs.add('clean-request')
   }
 
   private addLogged(logged: Logged, proofs: Set<Proof>): void {
@@ -99,9 +118,13 @@ export class Scanner {
     // Most lines are valid, and the rules would take as long to find that as all the rest takes.
     const valid = isWhole && !this.hasIntent ? validTargetOf(requestLine, this.limits) : undefined
     if (valid !== undefined) {
-      this.outcomes.addClean(CLEAN, status)
-      this.strict?.addClean(status)
-      this.sampler.add(valid, logged, () => judge(logged, this.policy, this.limits).request)
+      const method = requestLine.slice(0, requestLine.indexOf(' '))
+      const outcome = outcomeFor(method, CLEAN, status)
+      let parsed: Request | undefined
+      const request = (): Request => (parsed ??= judge(logged, this.policy, this.limits).request)
+      this.count(outcome, method, valid, { userAgent, request })
+      this.strict?.addClean(outcome)
+      this.sampler.add(valid, logged, request)
       return
     }
 
@@ -111,46 +134,71 @@ export class Scanner {
     if (causes.some((cause) => UNPARSED.has(cause))) proofs.add('unparsed-line')
     if (isSecond) return
     if (isWhole && refusal === undefined) this.sampler.add(request.target, logged, () => request)
-    this.count(decision, pathless ? { ...request, target: '', sentTarget: '' } : request, userAgent, status)
+    const outcome = outcomeFor(request.method, decision, status)
+    const shown = pathless ? { ...request, target: '', sentTarget: '' } : request
+    this.count(outcome, shown.method, shown.target, { userAgent, request: () => shown })
     const under: DecisionUnder = (policy, limits) => {
       const other = judge(logged, policy, limits)
       return decisionOf(other.request, other.refusal?.reason)
     }
-    this.strict?.add(decision, { request, client: this.labelOf(userAgent), status }, under)
+    this.strict?.add(outcome, request, this.labelOf(userAgent), under)
   }
 
   private addRecorded(recorded: RecordedRequest): void {
     const { request, aftermath } = judgeRecorded(recorded, this.policy, this.limits)
-    const [decision, status] = [decisionOf(request, aftermath.refusal), aftermath.status?.toString()]
+    const outcome = outcomeOf(request.method, request.rulings, aftermath.refusal, aftermath.status)
     const { blindSpots, doubts } = this.coverage
     const userAgent = firstValue(request.fields, 'user-agent')
     if (recorded.extent === 'head') blindSpots.add('body-missing')
     if (recorded.answer === undefined) blindSpots.add('answer-missing')
     if (aftermath.behind?.some((byte) => byte > 0x20)) doubts.add('bytes-behind')
-    this.count(decision, request, userAgent, status)
+    this.count(outcome, request.method, request.target, { userAgent, request: () => request })
     if (recorded.handled?.masked) blindSpots.add('masked')
     else this.sampler.addRecorded(request, aftermath, userAgent)
     const under: DecisionUnder = (policy, limits) => {
       const other = judgeRecorded(recorded, policy, limits)
       return decisionOf(other.request, other.aftermath.refusal)
     }
-    this.strict?.add(decision, { request, client: this.labelOf(userAgent), status }, under, recorded.handled?.repairs)
+    this.strict?.add(outcome, request, this.labelOf(userAgent), under, recorded.handled?.repairs)
   }
 
-  private count(decision: Decision, request: Request, userAgent: string | undefined, status: string | undefined): void {
-    const isFaulty = causesOf(decision).length > 0
-    if (isFaulty) {
-      const path = shownPath(request.target || request.sentTarget, false)
-      this.outcomes.addFaulty(decision, path || '-', this.labelOf(userAgent), status)
-    } else this.outcomes.addClean(decision, status)
-    if (isFaulty || decision.observed.length > 0) this.impacts.add(decision, request, this.labelOf(userAgent), status)
+  private count(outcome: Outcome, method: string, target: string, scanned: Scanned): void {
+    const { userAgent, request } = scanned
+    if (outcome.rejected) this.rejections.rejected(scanned, outcome)
+    else this.rejections.notRejected(method, target, scanned, outcome)
+    this.outcomes.add(outcome, () => ({
+      path: shownPath(target || request().sentTarget, false) || '-',
+      client: this.labelOf(userAgent),
+    }))
+    if (outcome.kind !== 'clean' || outcome.observed.length > 0)
+      this.impacts.add(outcome, request(), this.labelOf(userAgent))
   }
 
   report(top: number): ScanReport {
+    const { table } = this.rejections
     const outcomes = this.outcomes.report(top)
-    const suggestions = this.sampler.report(this.policy, top)
+    const suggestions = this.sampler.report(this.policy, top, table.finder())
     const exact = outcomes.exact && suggestions.exact && this.impacts.exact
     const strict = this.strict && { strict: this.strict.report(top) }
-    return { ...outcomes, ...this.impacts.report(top), ...this.coverage.report(), ...suggestions, exact, ...strict }
+    const rejections = table
+      .busiest()
+      .slice(0, top)
+      .map(({ client, method, path, count, requests, statuses }) => ({
+        client,
+        method,
+        path,
+        count,
+        requests,
+        statuses,
+      }))
+    return {
+      ...outcomes,
+      rejections,
+      ...this.impacts.report(top),
+      ...this.coverage.report(),
+      ...suggestions,
+      exact: exact && table.leftOut.rows === 0,
+      ...strict,
+    }
   }
 }

@@ -125,3 +125,12 @@ t.test('-d gives a body as in curl, and edits are shown', async (t) => {
   t.match(typed, /has a body and no Content-Length.*add "Content-Length: 3"/s)
   t.match(whole, { code: 2, stderr: /-d: goes with a target or a request line/ })
 })
+
+t.test('the heading leads with a fault that no rule repairs yet', async (t) => {
+  const json = ['/orders', '-H', 'Content-Type: application/json', '-d']
+  t.match(
+    await explain([...json, "{'paid': True}"]),
+    /^Forwarded as it is, with a fault: .* It has single quotes, and Python's True, False or None\.\n/,
+  )
+  t.match(await explain([...json, '{"paid": true}']), /^Clean/)
+})

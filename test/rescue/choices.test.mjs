@@ -353,7 +353,7 @@ t.test('explain says what would be tried', async (t) => {
   t.match(cut, /not sent again, because the bytes behind its stated end may be more of it/)
   t.match(
     text,
-    /^Clean.*If the upstream rejects it\n {2}After 400.*: sent once more, with decompress, json-content-type, json-syntax\./s,
+    /^Forwarded as it is, with a fault.*If the upstream rejects it\n {2}After 400.*: sent once more, with decompress, json-content-type, json-syntax\./s,
   )
   t.match(text, AS_JSON)
   t.strictSame(JSON.parse(json).rescue, [

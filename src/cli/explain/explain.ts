@@ -132,7 +132,14 @@ class Explanation {
 
   private printAccepted(result: Accepted): void {
     const route = result.route === DEFAULT_ROUTE ? '' : ` on route ${withoutControls(result.route)}`
-    print(paint('bold', result.outcome === 'clean' ? `Clean${route}: nothing to repair` : `Repaired${route}`), '')
+    // A hint about a request that is valid, such as a compressed one, is no fault unless the upstream rejects it.
+    const fault = this.hints.find(({ strength = 'evident' }) => strength === 'evident')?.message
+    const observed = result.observed[0] && `${result.observed[0]} finds a fault, and only observes.`
+    const trouble = fault ?? observed
+    const unchanged = trouble
+      ? `Forwarded as it is${route}, with a fault: ${withoutControls(trouble)}`
+      : `Clean${route}: nothing to repair`
+    print(paint('bold', result.outcome === 'clean' ? unchanged : `Repaired${route}`), '')
     const sentHead = this.input.request.slice(0, this.reading.headLength)
     const head = result.bytes.toString('latin1', 0, result.bytes.indexOf('\r\n\r\n') + 4)
     print(...(this.showsFields ? markedHead(sentHead, head) : markedPair(firstLine(sentHead), firstLine(head))))

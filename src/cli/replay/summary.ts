@@ -5,7 +5,8 @@ import type { PlannedRequest } from '../../replay/plan.js'
 import { BLIND_SPOTS, type BlindSpot } from '../../scan/recorded.js'
 import type { CountsByKey } from '../../scan/report/tally.js'
 import { printable, shorten } from '../../text/printable.js'
-import { counted, number, paint, table } from '../terminal.js'
+import { counted, number } from '../../text/words.js'
+import { paint, table } from '../terminal.js'
 
 /** `requests` is `sent`, `skipped` and `pending` together. */
 export interface ReplaySummary {

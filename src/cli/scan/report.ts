@@ -4,7 +4,8 @@ import type { OutcomeGroup } from '../../scan/report/outcomes.js'
 import type { ScanSuggestion } from '../../scan/sampler.js'
 import type { ScanReport } from '../../scan/scanner.js'
 import { shorten, withoutControls } from '../../text/printable.js'
-import { counted, number, paint, table } from '../terminal.js'
+import { counted, number, someOf } from '../../text/words.js'
+import { paint, table } from '../terminal.js'
 
 const commonest = (tally: Record<string, number>): [string, number][] =>
   Object.entries(tally).sort(([, a], [, b]) => b - a)
@@ -72,6 +73,24 @@ function caveats(report: ScanReport): string[] {
   return list('Read with care', notes)
 }
 
+const FAULTS_LED = 3
+/** Any log has a stray rejection or two. */
+const LEAST_REJECTED = 3
+
+/** What is wrong comes before the shares, since "clean" says only that no rule that is on would change a request. */
+function troubles({ rejected, failures, suggestions }: ScanReport): string[] {
+  const faults = suggestions.map(
+    ({ rule, path, count, clients }) =>
+      `${counted(count, 'request')} of ${shorten(someOf(clients, 1), 60)} on ${shorten(path, 60)} may be lost or misread (${rule ?? 'no rule'}).`,
+  )
+  const all = [...failures.map(({ message }) => message.split('. ', 1)[0]?.concat('.') as string), ...faults]
+  return [
+    ...all.slice(0, FAULTS_LED),
+    ...(all.length > FAULTS_LED ? [`There are ${counted(all.length, 'such fault')} below.`] : []),
+    ...(rejected >= LEAST_REJECTED ? [`${counted(rejected, 'request')} got 400 or more.`] : []),
+  ].flatMap(item)
+}
+
 /** The totals. A TCP line stands for at least one request, so it is a part of the whole. */
 function summary(report: ScanReport): string[] {
   const { requests, unlogged, unreadable, messages } = report
@@ -103,6 +122,7 @@ function summary(report: ScanReport): string[] {
   ]
   return [
     paint('bold', title.join(', ')),
+    ...troubles(report),
     ...table(outcomes, [1, 2]),
     ...notes.filter((one) => one !== false).flatMap(item),
   ]
@@ -205,6 +225,17 @@ export function reportLines(report: ScanReport): string[] {
     ...block(
       ['Client', 'Requests', 'Status they got', 'Why'],
       report.clients.map((row) => groupRow(row.client, row)),
+    ),
+    ...block(
+      ['Rejected', 'Requests', 'Of', 'Status they got', 'Client'],
+      report.rejections.map(({ method, path, count, requests, statuses: got, client }) => [
+        shorten(`${method} ${path || '-'}`, 60),
+        number(count),
+        number(requests),
+        statuses(got),
+        shorten(client, 30),
+      ]),
+      [1, 2],
     ),
     ...impactLines(report),
     ...block(['Unreadable because', 'Lines', 'First at'], unreadable),

@@ -38,10 +38,10 @@ function counted({ totals: { findings }, policy, now }: Picture): Finding[] {
 
 function byClient({ kind, advice, config, mode: offer }: Suggested, { policy, now, rescued }: Picture): Finding[] {
   const { rule = '', basis, options } = advice
-  const words = wordsForAdvice(advice, policy)
   return commonest(advice.candidates, ({ client }) => client).map((own) => {
     const [{ client }] = own
     const sum = sumOf(own.map(({ fault }) => fault))
+    const words = wordsForAdvice({ ...advice, candidates: own, fault: sum }, policy)
     const paths = pathsOf(own)
     const route = paths[0] as string
     return {

@@ -31,6 +31,7 @@ export function exampleOf(record: RequestRecord, client: string, showValues: boo
   const { repairs: rules, observed, params: named } = request.rulings
   const { method, sent } = startOf(request)
   const { before, after, params } = markTarget(sent, refusal === undefined ? request.target : sent, showValues)
+  const found = request.rulings.bodyEdits.flatMap((edit) => (edit.found ? [[edit.rule, edit.found]] : []))
   return {
     time: new Date().toISOString(),
     rules,
@@ -43,5 +44,6 @@ export function exampleOf(record: RequestRecord, client: string, showValues: boo
     before,
     after,
     changes: changesOf(request, refusal),
+    found: found.length > 0 ? Object.fromEntries(found) : undefined,
   }
 }

@@ -66,7 +66,7 @@ export class Recorder {
   private readonly lines: RequestLog
   private readonly labelOf = (request: Request): string => this.clients.of(userAgentOf(request)).label
   private readonly watcher = new Watcher(this.labelOf, (error) => this.internalError(error))
-  private readonly rejections = new RejectionCounter(this.labelOf)
+  private readonly rejections = new RejectionCounter(this.labelOf, (request) => request)
   private readonly rate = new RateLimit()
   private readonly illustrated = new OnceAMinute(NEW_EXAMPLES_A_SECOND)
   private readonly charsetWarnings = new OnceAMinute(5)
@@ -92,7 +92,7 @@ export class Recorder {
     const { observed, skipped } = request.rulings
     const outcome = outcomeOf(request.method, request.rulings, refusal?.reason, status)
     this.countResponse(record, outcome)
-    if (outcome.rejected) this.rejections.rejected(request, request, outcome, outcome.refusal)
+    if (outcome.rejected) this.rejections.rejected(request, outcome, outcome.refusal)
     else this.notRejected(request, outcome)
     if (isUpstreams(record)) this.upstreams.answered(upstreamOf(request), status)
     if (this.config?.discover && !record.passedUp) this.watcher.see(record)
@@ -136,11 +136,11 @@ export class Recorder {
   }
 
   private notRejected(request: Request, outcome: Outcome): void {
-    const { method, target, sentTarget, sentHead, route } = request
-    if (this.rejections.notRejected(method, target, route.path, request, outcome) || outcome.kind === 'clean') return
+    const { method, target, sentTarget, sentHead } = request
+    if (this.rejections.notRejected(method, target, request, outcome) || outcome.kind === 'clean') return
     // A client may have been rejected under the method or the path that a rule now changes for it.
     const [line = ''] = sentHead.lines
-    this.rejections.notRejected(line.slice(0, line.indexOf(' ')), sentTarget, route.path, request, outcome)
+    this.rejections.notRejected(line.slice(0, line.indexOf(' ')), sentTarget, request, outcome)
   }
 
   /** Counts a request for a finding. Making an example is slow, so each finding gets a new one once a minute. */

@@ -1,5 +1,5 @@
 // Counts requests into a table of rejections, for the proxy and the scan alike.
-import { addTrend, trendOf } from '../../collections/trend.js'
+import { countIn } from '../../collections/trend.js'
 import { pathOf } from '../../http/target.js'
 import { ANY_SEGMENT, patternOf } from '../../mask/pattern.js'
 import type { Request } from '../../repair/request.js'
@@ -36,11 +36,15 @@ export class RejectionCounter<From> {
   private watched = 0
   private followed: readonly Caller[] = []
 
-  constructor(private readonly labelOf: (from: From) => string) {}
+  /** `From` stands for a request. It is asked for its client and for more only when those are needed. */
+  constructor(
+    private readonly labelOf: (from: From) => string,
+    private readonly requestOf: (from: From) => Request,
+  ) {}
 
-  rejected(request: Request, from: From, { status = 0 }: Outcome, refusal?: string): void {
+  rejected(from: From, { status = 0 }: Outcome, refusal?: string): void {
     const now = Date.now()
-    const row = this.table.rowOf({ client: this.labelOf(from), ...endpointOf(request) })
+    const row = this.table.rowOf({ client: this.labelOf(from), ...endpointOf(this.requestOf(from)) })
     if (row.count++ === 0) {
       row.first = now
       this.watch(row)
@@ -51,16 +55,20 @@ export class RejectionCounter<From> {
     row.refusal = refusal ?? row.refusal
     row.last = now
     row.streak = 0
-    addTrend(row.trend, trendOf(now, 1))
+    countIn(row.trend, now)
   }
 
-  /** Returns whether the request has a row. `route` is the path of the route that it took. */
-  notRejected(method: string, target: string, route: PathPattern, from: From, { worked }: Outcome): boolean {
+  /** Returns whether the request has a row. */
+  notRejected(method: string, target: string, from: From, { worked }: Outcome): boolean {
     if (this.watched === 0) return false
     for (const { method: wanted, pattern, clients } of this.tree.matching(capitalEscapes(pathOf(target)))) {
       if (wanted !== method) continue
       const client = this.labelOf(from)
-      if (!clients.has(client) || (pattern.includes(ANY_SEGMENT) && patternOf(target, route) !== pattern)) continue
+      if (
+        !clients.has(client) ||
+        (pattern.includes(ANY_SEGMENT) && patternOf(target, this.requestOf(from).route.path) !== pattern)
+      )
+        continue
       const row = this.table.rowOf({ client, method, path: pattern })
       row.requests++
       row.streak += Number(worked)

@@ -77,7 +77,7 @@ export class RequestLog {
     this.log('access', line, 'request')
   }
 
-  repaired(record: RequestRecord, { time: _, changes: __, before, after, ...facts }: Example): void {
+  repaired(record: RequestRecord, { time: _, changes: __, found: ___, before, after, ...facts }: Example): void {
     const { path } = this.describe(record.request)
     const line = {
       ...facts,

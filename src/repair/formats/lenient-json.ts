@@ -29,6 +29,8 @@ const TYPOGRAPHIC = byteTable((char) => {
 })
 const ENDS_A_TOKEN = byteTable((char) => ':,]}'.includes(char))
 
+const PYTHON = "Python's True, False or None"
+
 /** Python's constants, and what JavaScript, Python and C print for a number that JSON does not have. */
 const WORDS = Object.entries({
   true: 'True',
@@ -53,6 +55,8 @@ function inKeyAt(bytes: Buffer, at: number): number {
 }
 
 class LenientDialect extends Edits implements Dialect {
+  /** Each kind of fault that has been mended, in words. */
+  readonly faults = new Set<string>()
   /** A string was opened by a typographic quote. */
   private typographic = false
   /** A string in plain quotes holds a typographic one that could have been meant to end it. */
@@ -64,6 +68,11 @@ class LenientDialect extends Edits implements Dialect {
     return this.typographic && this.mayEndSooner
   }
 
+  mend(start: number, end: number, text: string, fault: string): void {
+    this.faults.add(fault)
+    this.replace(start, end, text)
+  }
+
   spaceEnd(bytes: Buffer, from: number): number {
     let at = skipWhitespace(bytes, from)
     while (isNoBreakSpace(bytes, at)) at = skipWhitespace(bytes, at + 2)
@@ -73,7 +82,7 @@ class LenientDialect extends Edits implements Dialect {
   /** Replacements go from left to right, so the spaces behind a comma wait until that comma has been judged. */
   mendSpacesBefore(end: number): void {
     for (; this.spaced < end; this.spaced++) {
-      if (isNoBreakSpace(this.bytes, this.spaced)) this.replace(this.spaced, this.spaced + 2, ' ')
+      if (isNoBreakSpace(this.bytes, this.spaced)) this.mend(this.spaced, this.spaced + 2, ' ', 'no-break spaces')
     }
   }
 
@@ -91,7 +100,7 @@ class LenientDialect extends Edits implements Dialect {
 
   trailingComma(at: number): boolean {
     this.mendSpacesBefore(at)
-    this.replace(at, at + 1, '')
+    this.mend(at, at + 1, '', 'a trailing comma')
     return true
   }
 
@@ -99,7 +108,7 @@ class LenientDialect extends Edits implements Dialect {
     let end = start
     for (let length = inKeyAt(this.bytes, end); length > 0; length = inKeyAt(this.bytes, end)) end += length
     if (end === start) return INVALID
-    this.replace(start, start, '"')
+    this.mend(start, start, '"', 'keys without quotes')
     this.replace(end, end, '"')
     return end
   }
@@ -110,7 +119,7 @@ class LenientDialect extends Edits implements Dialect {
     if (end !== INVALID) return end
     const [word, json] = WORDS.find(([one]) => wordEnd(bytes, start, one) !== INVALID) ?? []
     if (word === undefined || json === undefined) return INVALID
-    this.replace(start, start + word.length, json)
+    this.mend(start, start + word.length, json, /^(?:True|False|None)$/.test(word) ? PYTHON : 'NaN or Infinity')
     return start + word.length
   }
 
@@ -128,8 +137,9 @@ class LenientDialect extends Edits implements Dialect {
         this.mayEndSooner ||= ENDS_A_TOKEN[bytes[this.spaceEnd(bytes, at + 3)] ?? 0] === true
       }
       if (byte !== BACKSLASH) {
-        const escaped = byte === QUOTE ? '\\"' : CONTROL_ESCAPES[byte]
-        if (escaped !== undefined) this.replace(at, at + 1, escaped)
+        const escaped = CONTROL_ESCAPES[byte]
+        if (byte === QUOTE) this.replace(at, at + 1, '\\"')
+        else if (escaped !== undefined) this.mend(at, at + 1, escaped, 'raw control bytes')
         at++
       } else if (quote === APOSTROPHE && bytes[at + 1] === APOSTROPHE) {
         this.replace(at, at + 1, '')
@@ -142,22 +152,26 @@ class LenientDialect extends Edits implements Dialect {
   /** Writes the quote at `at` as JSON's, and returns where it ends. */
   private mendQuote(at: number): number {
     const end = at + (this.bytes[at] === 0xe2 ? 3 : 1)
-    if (this.bytes[at] !== QUOTE) this.replace(at, end, '"')
+    if (this.bytes[at] !== QUOTE) this.mend(at, end, '"', end > at + 1 ? 'typographic quotes' : 'single quotes')
     return end
   }
 }
 
-/** The body as strict JSON, which is the very same buffer if it is that already, or undefined if it takes a guess. */
-export function mendJson(bytes: Buffer): Buffer | undefined {
+/**
+ * The body as strict JSON, which is the very same buffer if it is that already, or undefined if it takes a guess. The
+ * kinds of fault that it had are added to `faults`.
+ */
+export function mendJson(bytes: Buffer, faults: string[] = []): Buffer | undefined {
   if (!isUtf8(bytes)) return undefined
   const dialect = new LenientDialect(bytes)
-  if (bomLength(bytes) > 0) dialect.replace(0, bomLength(bytes), '')
+  if (bomLength(bytes) > 0) dialect.mend(0, bomLength(bytes), '', 'a BOM')
   const end = valueEnd(bytes, dialect)
   if (end === INVALID || dialect.hasTwoReadings) return undefined
   dialect.mendSpacesBefore(end)
   for (let at = end; at < bytes.length; at++) {
-    if (bytes[at] === 0) dialect.replace(at, at + 1, '')
+    if (bytes[at] === 0) dialect.mend(at, at + 1, '', 'trailing NULs')
     else if (!WHITESPACE[bytes[at] as number]) return undefined
   }
+  faults.push(...dialect.faults)
   return dialect.result()
 }

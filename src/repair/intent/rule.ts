@@ -67,6 +67,8 @@ export interface Change {
   /** The body is to be read whole, and sent with a length. */
   readonly sized?: boolean
   readonly response?: OwnResponse
+  /** What was wrong with this body, if that is more exact than the rule's `input`. It quotes no client. */
+  readonly found?: string
 }
 
 /** A part or a converted text takes about as long as so many bytes do, however small it is. */

@@ -146,19 +146,19 @@ export class Run implements Context {
     const change = rule.apply(seen, rulings.rules[rule.name] ?? {}, this.of(rule))
     const next = changed(message, change)
     if (next === message && !change?.sized && !change?.response) return message
-    if (next.body !== message.body) this.noteEdit(message.body as Buffer, next.body as Buffer)
+    if (next.body !== message.body) this.noteEdit(message.body as Buffer, next.body as Buffer, change?.found)
     if (!rulings.found(rule.name, infoOf(rule))) return message
     this.sized ||= change?.sized === true
     rulings.response = change?.response
     return next
   }
 
-  private noteEdit(before: Buffer, after: Buffer): void {
+  private noteEdit(before: Buffer, after: Buffer, found: string | undefined): void {
     let at = 0
     while (at < before.length && before[at] === after[at]) at++
     const start = Math.max(0, at - EDIT_CONTEXT)
     const window = (bytes: Buffer): string => bytes.toString('latin1', start, start + EDIT_WINDOW)
-    const edit = { rule: this.name, before: window(before), after: window(after) }
+    const edit = { rule: this.name, before: window(before), after: window(after), found }
     this.rulings.bodyEdits = [...this.rulings.bodyEdits, edit]
   }
 

@@ -1,9 +1,9 @@
 // What the settings of a scan would do to its requests, with those that worked first: there a change can do harm.
 import { Ranking } from '../../collections/ranking.js'
-import { patternOf } from '../../mask/pattern.js'
+import type { Outcome } from '../../observe/record/outcome.js'
+import { endpointOf } from '../../observe/record/rejection-counter.js'
 import type { Request } from '../../repair/request.js'
 import type { Policy } from '../../repair/routes/policy.js'
-import type { Decision } from '../logs/reading.js'
 
 /** What one rule, or one reason of refusal, would do to one client's requests for one path. */
 export interface Impact {
@@ -13,12 +13,12 @@ export interface Impact {
   readonly path: string
   readonly client: string
   count: number
-  /** How many of them were answered with less than 400. */
+  /** How many of them did what they were sent for. */
   worked: number
 }
 
 export interface ImpactReport {
-  /** The requests that were answered with less than 400, and would be repaired or refused. */
+  /** The requests that worked, and would be repaired or refused. */
   readonly workedAndChanged: number
   readonly changes: readonly Impact[]
 }
@@ -38,10 +38,10 @@ export class Impacts {
     return this.rows.exact
   }
 
-  add({ repairs, observed, refusal }: Decision, request: Request, client: string, status: string | undefined): void {
-    const worked = Number(status !== undefined && status < '400')
-    const target = request.target || request.sentTarget
-    const path = (target[0] === '/' && patternOf(target, request.route.path)) || '-'
+  add(outcome: Outcome, request: Request, client: string): void {
+    const { repairs, observed, refusal } = outcome
+    const worked = Number(outcome.worked)
+    const path = endpointOf(request).path || '-'
     const count = (cause: string, effect: Impact['effect']): void => {
       const create = (): Impact => ({ cause, effect, path, client, count: 0, worked: 0 })
       const row = this.rows.rowOf(`${cause} ${effect} ${path} ${client}`, create)

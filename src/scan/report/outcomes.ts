@@ -1,5 +1,6 @@
 // The requests of a scan, counted by outcome, cause, path and client.
 import { Ranking } from '../../collections/ranking.js'
+import type { Outcome } from '../../observe/record/outcome.js'
 import type { Decision, LeftOut } from '../logs/reading.js'
 import { type CountsByKey, KeyTally } from './tally.js'
 
@@ -17,6 +18,8 @@ export interface OutcomesReport {
   readonly clean: number
   readonly repaired: number
   readonly refused: number
+  /** Those that the server answered with 400 or more, whatever Postel would do with them. */
+  readonly rejected: number
   /** The clean requests that got 400, perhaps for a fault outside their request line. */
   readonly cleanWith400: number
   readonly rules: CountsByKey
@@ -60,6 +63,7 @@ const GROUPS_KEPT = 4000
 export class Outcomes {
   private readonly totals = { clean: 0, repaired: 0, refused: 0 }
   private cleanWith400 = 0
+  private rejected = 0
   private readonly causes = { repaired: new KeyTally(), observed: new KeyTally(), refused: new KeyTally() }
   private readonly leftOut = new KeyTally()
   private readonly statuses = new Map<string, KeyTally>()
@@ -67,23 +71,24 @@ export class Outcomes {
   private readonly paths = new Ranking<OpenGroup>(GROUPS_KEPT, ({ count }) => count)
   private readonly clients = new Ranking<OpenGroup>(GROUPS_KEPT, ({ count }) => count)
 
-  addClean({ observed }: Decision, status = UNKNOWN): void {
-    this.totals.clean++
-    if (status === '400') this.cleanWith400++
-    for (const rule of observed) this.addCause('observed', rule, status)
-  }
-
-  addFaulty(decision: Decision, path: string, client: string, status = UNKNOWN): void {
-    const outcome = decision.refusal === undefined ? 'repaired' : 'refused'
-    this.totals[outcome]++
-    if (outcome === 'repaired') for (const rule of decision.observed) this.addCause('observed', rule, status)
+  /** `sourceOf` is called only for a request that is not clean. */
+  add(outcome: Outcome, sourceOf: () => { readonly path: string; readonly client: string }): void {
+    const { kind, observed } = outcome
+    this.totals[kind]++
+    if (outcome.rejected) this.rejected++
+    if (kind === 'clean' && outcome.status === 400) this.cleanWith400++
+    if (kind === 'clean' && observed.length === 0) return
+    const status = `${outcome.status ?? UNKNOWN}`
+    if (kind !== 'refused') for (const rule of observed) this.addCause('observed', rule, status)
+    if (kind === 'clean') return
+    const { path, client } = sourceOf()
     const groups = [this.paths.rowOf(path, emptyGroup), this.clients.rowOf(client, emptyGroup)]
     for (const group of groups) {
       group.count++
       group.statuses.add(status)
     }
-    for (const cause of causesOf(decision)) {
-      this.addCause(outcome, cause, status)
+    for (const cause of causesOf(outcome)) {
+      this.addCause(kind, cause, status)
       for (const group of groups) group.causes.add(cause)
     }
   }
@@ -108,6 +113,7 @@ export class Outcomes {
     return {
       requests: clean + repaired + refused,
       ...this.totals,
+      rejected: this.rejected,
       cleanWith400: this.cleanWith400,
       rules: this.causes.repaired.counts(),
       observed: this.causes.observed.counts(),

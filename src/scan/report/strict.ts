@@ -1,7 +1,7 @@
 // `scan --strict`: the requests that worked as they were, and that only the config would change or refuse.
 import { validate } from '../../config/checks/validate.js'
 import { limitsOf } from '../../config/resolve.js'
-import { wasAccepted } from '../../http/response.js'
+import type { Outcome } from '../../observe/record/outcome.js'
 import type { Request, RequestLimits } from '../../repair/request.js'
 import { Policy } from '../../repair/routes/policy.js'
 import type { Decision } from '../logs/reading.js'
@@ -31,25 +31,26 @@ export class StrictCheck {
   }
 
   /** Counts a request that no rule would touch. */
-  addClean(status: string | undefined): void {
-    if (Number(status) < 400) this.worked++
+  addClean({ worked }: Outcome): void {
+    if (worked) this.worked++
   }
 
   /** `repairedThen` are the rules that had changed it when it worked. To apply those again is no change. */
   add(
-    decision: Decision,
-    { request, client, status }: { request: Request; client: string; status: string | undefined },
+    outcome: Outcome,
+    request: Request,
+    client: string,
     under: DecisionUnder,
     repairedThen: readonly string[] = [],
   ): void {
-    if (!wasAccepted(request.method, Number(status))) return
+    if (!outcome.worked) return
     this.worked++
     const added = {
-      ...decision,
+      ...outcome,
       observed: [],
-      repairs: decision.repairs.filter((rule) => !repairedThen.includes(rule)),
+      repairs: outcome.repairs.filter((rule) => !repairedThen.includes(rule)),
     }
-    if (!isLeftAlone(added) && isLeftAlone(under(...this.defaults))) this.impacts.add(added, request, client, status)
+    if (!isLeftAlone(added) && isLeftAlone(under(...this.defaults))) this.impacts.add(added, request, client)
   }
 
   report(top: number): StrictReport {

@@ -18,14 +18,21 @@ export default defineRule({
   needs: 'body',
   reads: ['json'],
   apply({ body = EMPTY }, _, context) {
-    const mended = mendJson(body)
-    return mended === undefined ? context.skip('broken-json') : { body: mended }
+    const faults: string[] = []
+    const mended = mendJson(body, faults)
+    return mended === undefined
+      ? context.skip('broken-json')
+      : { body: mended, found: `JSON with ${faults.join(', and ')}` }
   },
   recognise(sample) {
     const body = wholeBody(sample, ['json'])
-    const mended = body !== undefined && looksLikeJson(body) ? mendJson(body) : undefined
+    const faults: string[] = []
+    const mended = body !== undefined && looksLikeJson(body) ? mendJson(body, faults) : undefined
     if (body === undefined || mended === undefined || mended === body) return undefined
     const loses = nonNumbers(mended) < nonNumbers(body) ? LOSES_NAN : undefined
-    return { message: 'The body is not valid JSON, but has one sensible reading.', loses }
+    return {
+      message: `The body is not valid JSON, but has one sensible reading. It has ${faults.join(', and ')}.`,
+      loses,
+    }
   },
 })
