@@ -135,6 +135,7 @@ t.test('a new query param needs edge: true', async (t) => {
     ...cases.map((one) => one.slice(0, 2)),
     ['&amp; in a form', form('a=1&amp;b=2'), 'html-ampersand'],
   ])
+  t.equal(await behind.metric('postel_skipped_total', { rule: 'rescue', reason: 'new-param' }), cases.length)
   const rules = { 'second-question-mark': { mode: 'rescue', params: ['page'] } }
   await check(t, await postel(t, upstream, { rescue: true, rules }), [
     ['a param that the config names', get('/?id=1?page=2'), 'second-question-mark'],
@@ -234,5 +235,5 @@ t.test('explain gives the reason', async (t) => {
   t.match(text, 'After 411: sent once more, with buffer-chunked')
   t.match(text, 'After 400, 405, 406, 422 from a WSGI server: sent once more')
   t.match(await explain(get('/?id=1?role=admin')), 'needs edge: true')
-  t.match(await explain(form('password=k%z9%41b+c')), 'needs a choice')
+  t.match(await explain(form('password=k%z9%41b+c')), 'has two readings')
 })

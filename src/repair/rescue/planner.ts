@@ -35,7 +35,6 @@ export const OBSTACLES = {
   banned: 'a route has rescue: false, or has the rule off',
   unproven: 'it is valid, and that answer does not point at how it was sent',
   'accepted-before': 'the endpoint has accepted its type, coding and framing before',
-  'new-param': 'the repair would make a new query param, which needs edge: true',
   'other-target': 'the redirect does not name the mended target',
 } as const
 
@@ -138,12 +137,9 @@ export class RescuePlanner {
     }
     const obstacle = this.notAutomatic(first, bans)
     const { sentTarget, rulings, limits } = first
-    if (obstacle !== undefined) mend(obstacle)
-    else
-      steps.findRemedies(
-        { sample, sentTarget, rulings, limits, off: bans.off, edge: this.choices.edge, accepted },
-        mend,
-      )
+    const job = { sample, sentTarget, rulings, limits, off: bans.off, edge: this.choices.edge, accepted }
+    if (obstacle === undefined) steps.findRemedies(job, mend)
+    else mend(obstacle)
   }
 
   /** For a caller that keeps no client waiting. */
