@@ -45,6 +45,7 @@ limits:
   bufferedBody: 16MiB # one body held for a rule; past it 413
   bufferedTotal: 256MiB # all bodies in memory
   connections: 10000
+  # memory: 256MiB # for all processes together; without it, the container's limit
 
 timeouts:
   head: 30s # for the whole head, however it trickles

@@ -3,6 +3,7 @@ import { readDuration, readSize } from '../text/quantities.js'
 import { reaches, upstreamAddress } from './addresses.js'
 import { readAuthorities } from './certificates.js'
 import { type ListenerConfig, resolveListeners } from './listeners.js'
+import { type MemoryLimit, memoryLimitOf, refuseTooSmall } from './memory.js'
 import { ConfigError } from './problems.js'
 import type { LimitName, PortSettings, Settings, TimeoutName } from './settings.js'
 import { type Address, readAddress } from './values.js'
@@ -20,6 +21,8 @@ export interface Config extends Omit<Settings, keyof PortSettings | 'listeners' 
   readonly admin: Address | undefined
   readonly upstream: string
   readonly limits: Limits
+  /** That of `limits.memory`, or else the container's. */
+  readonly memory: MemoryLimit | undefined
   readonly timeouts: Timeouts
   /** In PEM. */
   readonly upstreamCa: string | undefined
@@ -33,7 +36,7 @@ function readAll<Name extends string>(
   return Object.fromEntries(entries)
 }
 
-export const limitsOf = (settings: Settings): Limits => readAll(settings.limits, readSize)
+export const limitsOf = (settings: Settings): Limits => readAll<LimitName>(settings.limits, readSize)
 
 export const upstreamsOf = ({ upstream, routes }: Pick<Settings, 'upstream' | 'routes'>): string[] =>
   [upstream, ...routes.flatMap((route) => [route.upstream, route.repairedUpstream])].filter((one) => one !== undefined)
@@ -55,12 +58,15 @@ export function resolveConfig(settings: Settings): Config {
   if (upstream === undefined) throw new ConfigError([NO_UPSTREAM])
   const listeners = resolveListeners(settings)
   for (const one of upstreamsOf(settings)) refuseOwnAddress(one, listeners)
+  const memory = memoryLimitOf(readSize(settings.limits.memory ?? ''))
+  refuseTooSmall(memory, settings.workers)
   return {
     ...settings,
     listeners,
     admin: admin === false ? undefined : readAddress(admin),
     upstream,
     limits: limitsOf(settings),
+    memory,
     timeouts: readAll(settings.timeouts, readDuration),
     pluginTexts: pluginTextsOf(settings.plugins),
     upstreamCa: upstreamCa && readAuthorities('upstreamCa', upstreamCa),

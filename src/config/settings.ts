@@ -52,7 +52,7 @@ export interface Settings extends PolicyChoices, PortSettings {
   readonly stateKey: string
   readonly accessLog: boolean
   readonly capture?: CaptureSettings
-  readonly limits: Readonly<Record<LimitName, string | number>>
+  readonly limits: Readonly<Record<LimitName, string | number>> & { readonly memory?: string | number }
   readonly timeouts: Readonly<Record<TimeoutName, string | number>>
 }
 

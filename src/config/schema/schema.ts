@@ -34,6 +34,9 @@ const limits = section({
     .default('256MiB')
     .describe('The budget for bodies per worker. Past it a body streams, or gets 503 if a rule must act on it.'),
   connections: count(10_000_000).default(10_000).describe('Open client connections, per worker; past it 503.'),
+  memory: size('1024GiB')
+    .optional()
+    .describe("What all of Postel's processes may take. It defaults to the container's limit, if there is one."),
 })
 
 const timeouts = section({

@@ -42,6 +42,7 @@ const KINDS: Record<string, Kind> = {
   'limits.gatheredBody': 'text',
   'limits.bufferedBody': 'text',
   'limits.bufferedTotal': 'text',
+  'limits.memory': 'text',
   'limits.connections': 'number',
   'timeouts.head': 'text',
   'timeouts.body': 'text',

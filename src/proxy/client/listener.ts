@@ -1,6 +1,6 @@
 import type { Socket } from 'node:net'
 import { setImmediate as nextTurn } from 'node:timers/promises'
-import { capacityOf, memoryLimitOf } from '../../config/memory.js'
+import { capacityOf } from '../../config/memory.js'
 import type { Config } from '../../config/resolve.js'
 import { refusal } from '../../http/refusal.js'
 import type { Batch } from '../../observe/record/batch.js'
@@ -77,10 +77,7 @@ export class Listener {
   }
 
   private adopt(runtime: Runtime): void {
-    this.shared.room.configure(
-      capacityOf(memoryLimitOf(undefined), runtime.config.workers),
-      runtime.limits.bufferedTotal,
-    )
+    this.shared.room.configure(capacityOf(runtime.config.memory, runtime.config.workers), runtime.limits.bufferedTotal)
     this.shared.recorder.configure(runtime)
     this.shared.keeper.configure(runtime.config)
     clearInterval(this.clock)
