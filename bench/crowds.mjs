@@ -10,7 +10,7 @@ import { postelProcess } from '../test/support/postel.mjs'
 import { must, ROOT, scratch } from '../test/support/processes.mjs'
 import { ask, CHUNKED, chunks, framed, get, JSON_TYPE, LOOPBACK, parseResponse, post } from '../test/support/wire.mjs'
 import { fill, MIB } from './bodies.mjs'
-import { median, peakMiB, sharedMiB, withScope } from './support.mjs'
+import { cpuSeconds, median, peakMiB, sharedMiB, withScope } from './support.mjs'
 
 /** One process can hardly open more. A larger crowd comes in as others leave. */
 const MOST_AT_ONCE = 18_000
@@ -163,9 +163,10 @@ export function measureCrowd({ kinds, count }, options) {
       return { served: answer?.status === 200, ms: performance.now() - start }
     }, 100)
     const kernel = repeat(() => kernelMiB(port, upstreamPort), 1000)
-    const start = performance.now()
+    const cpu = () => [child.pid, ...workers].map(cpuSeconds).reduce((sum, { user, system }) => sum + user + system, 0)
+    const start = cpu()
     const { outcomes, leave } = await crowd(port, prepared, count * options.times)
-    const seconds = (performance.now() - start) / 1000
+    const seconds = cpu() - start
     const [gets, buffers] = await Promise.all([smallGets(), kernel()])
     // The processes share Node's own file, which a container counts once.
     const peak = workers.reduce((sum, pid) => sum + peakMiB(pid) - sharedMiB(pid), peakMiB(child.pid))

@@ -101,9 +101,9 @@ async function measureCrowds() {
     const load = `${(count * options.times).toLocaleString('en')} ${title}`
     const lost = Object.entries(faults).map(([fault, times]) => `, ${times} ended with ${fault}`)
     verdict(peak < limit && lost.length === 0, `${load}: ${peak.toFixed(0)} MiB${lost.join('')}`)
-    rows.push([load, peak.toFixed(0), served + waiting, refused, seconds.toFixed(0), small, kernel.toFixed(0)])
+    rows.push([load, peak.toFixed(0), served + waiting, refused, seconds.toFixed(1), small, kernel.toFixed(0)])
   }
-  printTable(['Load', 'Peak MiB', 'Taken', 'Refused', 'Seconds', 'Small GETs served, median', 'Kernel MiB'], rows)
+  printTable(['Load', 'Peak MiB', 'Taken', 'Refused', 'CPU seconds', 'Small GETs served, median', 'Kernel MiB'], rows)
 }
 
 printMachine()
