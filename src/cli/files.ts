@@ -2,6 +2,7 @@
 import { accessSync, constants, createReadStream, readFileSync, statSync } from 'node:fs'
 import { addAbortSignal } from 'node:stream'
 import { setTimeout as sleep } from 'node:timers/promises'
+import { setFlagsFromString } from 'node:v8'
 import { ConfigError, fileFault } from '../config/problems.js'
 import { type Chunks, openInput, type RecordingKind, type ScanInput } from '../scan/input.js'
 import { readLines } from '../scan/logs/lines.js'
@@ -143,6 +144,9 @@ class FileReading {
 /** Returns a sentence for each file that broke off. */
 export async function readFiles(files: readonly string[], sink: FileSink, interrupt: AbortSignal): Promise<string[]> {
   const progress = new Progress(files.reduce((sum, file) => sum + sizeOf(file), 0))
+  // Almost all that the readers make is dead by the next chunk, so a heap that grows would only take memory.
+  setFlagsFromString('--semi-space-growth-factor=1')
+  setFlagsFromString('--heap-growing-percent=30')
   const stop = new AbortController()
   const errors: string[] = []
   interrupt.addEventListener('abort', () => setTimeout(() => stop.abort(), LAST_WORDS_MS).unref())

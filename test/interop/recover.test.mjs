@@ -60,13 +60,16 @@ const tableOf = (names) => Object.entries(names).flatMap(([name, numbers]) => nu
 
 async function withKeep(t, server) {
   const capture = { file: join(scratch(t), 'lost.jsonl') }
-  const proxy = await postel(t, server, { capture })
+  const proxy = await postel(t, server)
   await traffic(proxy.port, [9])
   const { rejections } = await (await fetch(`${proxy.admin}/api/rejections`)).json()
   t.has(rejections, [{ client: 'Shop/3.4.0', method: 'POST', path: '/orders/', statuses: { 400: 2 } }])
   server.takeLines()
 
-  const { routes } = parse('routes: [{ path: /orders/, overlay: true, keep: true }]')
+  const [{ parts }] = (await (await fetch(`${proxy.admin}/api/page`)).json()).rejections
+  const offered = parse(parts.find(({ title }) => title === 'Next step').blocks[0].snippet)
+  t.has(offered, { capture: { file: 'lost.jsonl' }, routes: [{ keep: true }] }, 'the page offers keep')
+  const { routes } = offered
   proxy.reload({ capture, routes })
   await traffic(proxy.port, [1, 2, 3])
   await eventually(() => linesIn(capture.file).length === 9)

@@ -1,4 +1,3 @@
-import { setFlagsFromString } from 'node:v8'
 import { ConfigError } from '../../config/problems.js'
 import { limitsOf } from '../../config/resolve.js'
 import { Policy } from '../../repair/routes/policy.js'
@@ -63,9 +62,6 @@ export async function run({ flags, positionals }: Arguments): Promise<number> {
   }
   const files = positionals.length > 0 ? positionals : ['-']
   const scanner = new Scanner(new Policy(settings), limitsOf(settings), flags.strict === true)
-  // Almost all that a scan makes is dead by the next chunk, so a heap that grows would only take memory.
-  setFlagsFromString('--semi-space-growth-factor=1')
-  setFlagsFromString('--heap-growing-percent=30')
   const { errors, interrupted } = await interruptible(async (interrupt) => ({
     errors: await readFiles(files, scanner, interrupt),
     interrupted: interrupt.aborted,

@@ -3,6 +3,7 @@ import type { Block, SuggestedMode } from '../../../page/api.js'
 import { SUGGESTED_MODES } from '../../discover/overlays.js'
 import { routeOf } from '../../discover/running.js'
 import { yamlOf } from '../../discover/yaml.js'
+import { isLost } from '../../repair/routes/handling.js'
 import { counted, distinct, someOf } from '../../text/words.js'
 import type { RejectionCount } from '../totals/rejection-table.js'
 import type { Offer, Picture } from './picture.js'
@@ -106,15 +107,12 @@ export const EDGE_ADOPTION = blocks(
   quiet('Add it to your config and send SIGHUP, or restart with `--edge` added to your flags.'),
 )
 
-/** `keep: true` passes over these. */
-const NOT_LOST = [401, 403, 404, 429]
-
 /** The overlay that keeps a row's rejected requests, or where to find them if they are being kept. */
 export function keeping(
   row: RejectionCount,
   { source, policy }: Picture,
 ): { readonly isOn: boolean; readonly blocks: Block[] } {
-  const { client, method, path } = row
+  const { method, path } = row
   if (path === '') {
     const how =
       'These have no path for an overlay to name. With `capture`, Postel writes each to a file for `postel explain`.'
@@ -123,16 +121,15 @@ export function keeping(
   const statuses = Object.keys(row.statuses).map(Number)
   const file = source.config.capture?.file
   const { keep } = routeOf({ ...row, via: '' }, policy).handling
-  const isKept = (status: number): boolean =>
-    keep === true ? !NOT_LOST.includes(status) : keep !== false && keep.includes(status)
-  if (statuses.every(isKept)) {
+  if (keep !== false && statuses.every((status) => isLost(keep, status))) {
     return {
       isOn: true,
       blocks: blocks(`\`keep\` is on here. To see one and its answer, run \`postel explain ${file}\`.`),
     }
   }
-  const wanted = statuses.some((status) => NOT_LOST.includes(status)) ? statuses : true
-  const overlay = { path, overlay: true, exact: true, methods: [method], ...policy.selectorOf(client), keep: wanted }
+  const wanted = statuses.every((status) => isLost(true, status)) || statuses
+  // It names no client, since a fix is tested against the requests of those that work.
+  const overlay = { path, overlay: true, exact: true, methods: [method], keep: wanted }
   const config = `${file === undefined ? 'capture: { file: lost.jsonl }\n' : ''}${yamlOf({ rules: {}, routes: [overlay] })}`
   const how = `Add it to your config and send SIGHUP. The requests then go to ${file ?? 'that file'} unmasked, with their answers, for \`postel explain\` and \`postel replay\`.`
   return { isOn: false, blocks: blocks({ snippet: config, name: 'config' }, quiet(how)) }
