@@ -2,6 +2,7 @@ import { mkdirSync, mkdtempSync, renameSync, rmSync, symlinkSync, writeFileSync 
 import { basename, dirname, join } from 'node:path'
 import t from 'tap'
 import { ConfigFiles } from '../../dist/service/config-files.js'
+import { HASTE } from '../support/clock.mjs'
 import { postelProcess } from '../support/postel.mjs'
 import { scratch } from '../support/processes.mjs'
 import { recorder } from '../support/upstreams.mjs'
@@ -14,9 +15,6 @@ const configOf = (more) => JSON.stringify({ listen: 0, admin: 0, upstream: upstr
 const overlayOf = (rules) => JSON.stringify({ routes: [{ path: '/', overlay: true, rules }] })
 const seen = async ({ port }, bytes = HOSTLESS) => (await ask(port, bytes)).body
 
-/** Postel looks at its files once a second. In these processes that timer runs in a twentieth of the time. */
-const HASTE =
-  '--import=data:text/javascript,const set=setTimeout;setTimeout=(run,ms,...more)=>set(run,ms===1000&&50||ms,...more)'
 const start = (t, settings, wrap) => postelProcess(t, upstream, settings, { nodeFlags: [HASTE], wrap })
 
 /** Writes as an editor does. */

@@ -5,6 +5,7 @@ import t from 'tap'
 import { readCertificate } from '../../dist/config/certificates.js'
 import { CertificateWatch } from '../../dist/service/certificate-watch.js'
 import { WITH_OPENSSL } from '../support/certificates.mjs'
+import { HASTE, skipAhead } from '../support/clock.mjs'
 import { postel, postelProcess } from '../support/postel.mjs'
 import { scratch } from '../support/processes.mjs'
 import { recorder } from '../support/upstreams.mjs'
@@ -29,8 +30,7 @@ await t.test('the ticket keys last a day', WITH_OPENSSL, async (t) => {
   const { port } = await postel(t, await recorder(t), { tls: (await named(t, 'own')).files })
   const { session } = await visit(port)
   t.ok((await visit(port, { session })).resumed)
-  const { now } = Date
-  t.capture(Date, 'now', () => now() + 24 * 3_600_000)
+  skipAhead(t, 24 * 3_600_000)
   await eventually(async () => (await visit(port, { session })).resumed === false)
   t.ok((await visit(port, { session: (await visit(port)).session })).resumed, 'and new sessions resume')
 })
@@ -93,7 +93,7 @@ t.test('a swapped link is served with no signal, whatever becomes of another pai
 
 t.test("workers resume each other's sessions, and all serve a renewal, also a new one", WITH_OPENSSL, async (t) => {
   const { files, update } = mounted(t, await named(t, 'old'))
-  const proxy = await postelProcess(t, await recorder(t), { workers: 2, tls: files })
+  const proxy = await postelProcess(t, await recorder(t), { workers: 2, tls: files }, { nodeFlags: [HASTE] })
   const all = async (key, options) => [...new Set((await visitAll(proxy.port, options)).map((one) => one[key]))]
   const resumable = async (maxVersion) => ({ maxVersion, session: (await visit(proxy.port, { maxVersion })).session })
   const sessions = [await resumable('TLSv1.2'), await resumable('TLSv1.3')]

@@ -4,6 +4,7 @@ import tls from 'node:tls'
 import t from 'tap'
 import { Ledger, networkOf } from '../../dist/proxy/ledger.js'
 import { certificate, WITH_OPENSSL } from '../support/certificates.mjs'
+import { skipAhead } from '../support/clock.mjs'
 import { randomness } from '../support/mutate.mjs'
 import { postel } from '../support/postel.mjs'
 import { recorder } from '../support/upstreams.mjs'
@@ -83,7 +84,8 @@ t.test('an IPv6 /64 is one address', async (t) => {
 t.test('a connection that has long been idle makes room for its own address', async (t) => {
   const { port } = await postel(t, await recorder(t), { limits: { connections: 1 } })
   const old = await served(new Client(port))
-  await eventually(async () => (await ask(port, get('/'))).status === 200)
+  skipAhead(t, 2500)
+  t.equal((await ask(port, get('/'))).status, 200)
   t.equal(await old.rest(), '')
 })
 
