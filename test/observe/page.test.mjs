@@ -161,7 +161,7 @@ t.test('the page', withBrowser(), async (t) => {
 
   t.strictSame(faults, [], 'no error, no dialog, and nothing from outside')
   await proxy.proxy.close()
-  await shows(page.getByText('Postel is not answering'))
+  await shows(page.locator('#verdict[data-tone="bad"] h2', { hasText: 'Postel is not answering' }))
 })
 
 t.test('from a rescue to a repair, by the command that the page gives', withBrowser(), async (t) => {
@@ -288,6 +288,16 @@ t.test('many faults at once', withBrowser(), async (t) => {
     await verdict.getByRole('button', { name: 'Open its row' }).press('Enter')
     t.match(await focused(), 'request-params')
     t.equal(await page.locator('.finding[open]:focus-within').count(), 1)
+  })
+
+  await t.test('rejections have their own list and search, and a row offers to keep its requests', async (t) => {
+    const listed = page.locator('.rejection')
+    t.match(await listed.allInnerTexts(), [/on POST \/orders.*15 of 15 requests rejected.*422/s])
+    await page.getByLabel('Search the rejections').fill('kiosk 422')
+    t.equal(await listed.count(), 1)
+    await open(listed)
+    t.has(parse(await copied(listed)).routes, [{ path: '/orders', overlay: true, keep: true }])
+    t.match(await page.innerText('#keep'), 'Off.')
   })
 
   await t.test('all of it fits a phone', (t) => fitsAPhone(t, page))

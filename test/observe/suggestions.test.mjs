@@ -1,6 +1,6 @@
 import t from 'tap'
-import { BIN, postel, postelProcess } from '../support/postel.mjs'
-import { launch, must, needs, which } from '../support/processes.mjs'
+import { BIN, cli, postel, postelProcess } from '../support/postel.mjs'
+import { launch, must, needs, scratch, which } from '../support/processes.mjs'
 import { recorder } from '../support/upstreams.mjs'
 import { ask, eventually } from '../support/wire.mjs'
 import { api, sendAll, UPLOADS } from './traffic.mjs'
@@ -63,7 +63,26 @@ t.test(
     t.equal(await must('sh', ['-c', `${/curl .*/.exec(stdout)[0]} -s --noproxy '*'`]), '{"channel":"Google Play"}\n')
     const admin = /Watch the repairs at (\S+)\//.exec(stdout)[1]
     t.equal((await api({ admin }, 'repairs')).requests.repaired, 10)
+
+    const { blocks } = (await api({ admin }, 'page')).verdict
+    const steps = blocks.find(({ choice }) => choice).modes.repair
+    const cwd = scratch(t)
+    await cli(
+      [
+        ...steps
+          .find(({ asksAdmin }) => asksAdmin)
+          .snippet.split(' ')
+          .slice(1),
+        '--admin',
+        admin,
+      ],
+      { cwd },
+    )
     demo.child.kill('SIGINT')
     t.equal(await demo.exited, 0)
+    const restart = /run `postel (.*?)`/.exec(steps.at(-1).text)[1].split(' ')
+    const again = launch(t, process.execPath, [BIN, ...restart, '--listen', '0', '--admin', '0'], { cwd })
+    await eventually(() => again.output.stdout.includes('Ctrl-C'))
+    t.notMatch(again.output.stdout, 'rescued 3 of 3', "the page's next step makes the rescue permanent")
   },
 )

@@ -75,11 +75,12 @@ export function instance(store, patience = {}) {
   const line = (...parts) => logs.push(parts.at(-1))
   const log = { info: line, warn: line, error: line }
   const config = { stateKey: 'default', routes: [] }
-  const source = { totals, discoveries, log, config, capture: {}, service: { refresh: async () => {} } }
+  const source = { totals, discoveries, log, config, capture: {}, service: { listeners: [], refresh: async () => {} } }
   const state = new SharedState(store, source, { ...PATIENT, ...patience })
   const add = (batch) => totals.add(0, { ...EMPTY_BATCH, ...batch })
   return {
     state,
+    source,
     logs,
     add,
     repair: (count = 1, label = 'App/1.0') => add({ clients: [repairsOf(label, count)] }),

@@ -46,11 +46,12 @@ function howToAdopt(offer: Offer, mode: SuggestedMode, picture: Picture): Block[
     )
   }
   const own = new Set(offer.candidates)
-  const others = picture.suggested.filter(
-    ({ kind, advice, candidates }) =>
-      advice.basis !== 'unsure' &&
-      !(kind === 'observed' && mode === 'observe') &&
-      candidates.some((one) => !own.has(one)),
+  const sure = picture.suggested.filter(
+    ({ kind, advice: { basis } }) =>
+      basis !== 'unsure' && basis !== 'rescued' && !(kind === 'observed' && mode === 'observe'),
+  )
+  const others = [...sure, ...picture.rescued.values()].filter(({ candidates }) =>
+    candidates.some((one) => !own.has(one)),
   )
   const reach =
     others.length === 0

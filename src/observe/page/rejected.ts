@@ -1,5 +1,6 @@
 // The rows of clients that are turned away: those that fail where others succeed, and every rejection.
 import type { Banner, Failure } from '../../../page/api.js'
+import { isApplication, productIn } from '../../repair/routes/label.js'
 import { PathPattern } from '../../repair/routes/path-pattern.js'
 import { counted, distinct, number, quoted, sentences, someOf } from '../../text/words.js'
 import { seenOf } from '../admin/report.js'
@@ -92,11 +93,16 @@ export function rejectionRow(row: RejectionCount, picture: Picture): Row {
     blocks: blocks(story, suggestion, next(step, id), ...how),
   })
   const isLost = isLosing(row)
-  // Scanners that give no name get 404 too, so that is less urgent than a fault that Postel has found.
-  const urgency = statuses[404] === count ? 'not-found' : 'losing'
+  // A 404 for a client that names no application may well be a scanner's, so other faults come first.
+  const urgency =
+    statuses[404] === count && (client === 'unknown' || !isApplication(productIn(client))) ? 'not-found' : 'losing'
   return {
     ...{ id, kind: 'rejected', rules: refused > 0 ? [refusal] : [], clients: [client], places: [endpointText(row)] },
-    ...{ ...seenOf(row), glimpse: `${share}: ${answersOf(statuses)}`, trend: minutesOf(row.trend, picture) },
+    ...{
+      ...seenOf(row),
+      glimpse: `${share} rejected${Object.keys(statuses).length > 1 ? `: ${answersOf(statuses)}` : ''}`,
+      trend: minutesOf(row.trend, picture),
+    },
     flag: recovered ? 'works now' : isLost ? 'nearly all' : undefined,
     answer: { text: statusesOf(statuses), tone: isLost && !recovered ? 'bad' : 'quiet' },
     parts: parts({

@@ -58,7 +58,7 @@ function bannerOf(id: string, one: Suggested, picture: Picture): Banner {
 export function stepOf(id: string, one: Suggested, picture: Picture): Step | undefined {
   const { advice } = one
   if (!isRecent(advice.fault.last, picture)) return undefined
-  const counts = advice.basis === 'rejected' ? countsOf(one, picture) : []
+  const counts = failedIn(advice.fault) > 0 ? countsOf(one, picture) : []
   return {
     urgency: isNoCure(advice) ? 'unsure' : advice.basis,
     recovered: counts.length > 0 && counts.every(({ recovered }) => recovered),

@@ -100,7 +100,8 @@ export function verdictOf(picture: Picture, rows: readonly Row[], host: string):
     const mayBeCause = open.some(({ kind }) => kind !== 'rejected') || isOneClientsTrouble(picture)
     const ill = upstreamTrouble(picture, 'down') ?? (mayBeCause ? undefined : upstreamTrouble(picture, 'failing'))
     if (ill !== undefined) return ill
-    if (open.length > 0) return toDo('faults-found') as Judged
+    // The most urgent step may be good news, which must not look green while a fault is open.
+    if (open.length > 0) return { ...(toDo('faults-found') as Judged), ...(open[0] !== first && { tone: 'warn' }) }
     if (isRecent(lastNeeded, picture)) {
       const clients = counted(distinct(needed.filter(isPresent).map(({ client }) => client)).length, 'client version')
       const text = `${clients} needed a repair in the last day, most recently ${lengthOf(now - lastNeeded)} ago. Open a row for the fix.`
