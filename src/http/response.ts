@@ -85,8 +85,11 @@ export const localResponse = (status: number, sentence: string, more: readonly F
 
 export const ALLOW: Field = field('Allow', 'GET, HEAD, POST, PUT, PATCH, DELETE, OPTIONS')
 
+const RETRY_AFTER = field('Retry-After', '2')
+
 export function refusalResponse({ status, reason, message }: Refusal): LocalResponse {
-  return localResponse(status, message, [field('Postel-Refused', reason), ...(status === 405 ? [ALLOW] : [])])
+  const advice = status === 405 ? [ALLOW] : reason === 'memory-full' ? [RETRY_AFTER] : []
+  return localResponse(status, message, [field('Postel-Refused', reason), ...advice])
 }
 
 /**

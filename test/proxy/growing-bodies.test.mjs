@@ -2,6 +2,7 @@
 import { brotliCompressSync, constants, gzipSync } from 'node:zlib'
 import t from 'tap'
 import { HeadReader } from '../../dist/http/head-reader.js'
+import { Room } from '../../dist/proxy/exchange/room.js'
 import { Rewriter } from '../../dist/proxy/rewrite/rewriter.js'
 import { repairHead } from '../../dist/repair/head.js'
 import { postel } from '../support/postel.mjs'
@@ -34,7 +35,7 @@ function rewrite(rewriter, sent) {
 }
 
 t.test('the work decides between here and the thread, and not the size', async (t) => {
-  const rewriter = new Rewriter((error) => t.error(error))
+  const rewriter = new Rewriter((error) => t.error(error), new Room())
   t.teardown(() => rewriter.close())
   t.strictSame(await rewrite(rewriter, keyAndArray(1, 2)), ['inline', 7])
   t.strictSame(await rewrite(rewriter, keyAndArray(997, 1000)), ['thread', 999_999])

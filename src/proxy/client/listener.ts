@@ -37,7 +37,8 @@ export class Listener {
 
   constructor(config: Config, log: LogSink) {
     const recorder = new Recorder(log)
-    const rewriter = new Rewriter((error) => recorder.internalError(error))
+    const room = new Room(recorder)
+    const rewriter = new Rewriter((error) => recorder.internalError(error), room)
     this.shared = {
       runtime: new Runtime(config),
       recorder,
@@ -45,7 +46,7 @@ export class Listener {
       pacer: new Pacer(),
       rewriter,
       draining: false,
-      room: new Room(recorder),
+      room,
     }
     this.sampled = new Footprint(this.shared.room)
     this.admission = new Admission(this.shared)

@@ -79,7 +79,7 @@ export class Room {
 
   /** The largest body that the rules could work on, with nothing else going on. */
   get largestBody(): number {
-    return Math.floor(this.capacity / WORK_FACTOR)
+    return Math.floor((CLOSED * this.capacity) / WORK_FACTOR)
   }
 
   /** The largest that they can work on now. Work that a request can do without must leave room for others. */

@@ -12,8 +12,10 @@ import type { OwnRules } from '../../repair/intent/plugins/files.js'
 import type { Message, WholeAnswer } from '../../repair/intent/rule.js'
 import { OverBudget } from '../../repair/intent/runner.js'
 import type { Request } from '../../repair/request.js'
+import type { Room } from '../exchange/room.js'
 import { RuleThread, type Ticket } from './rule-thread.js'
 import { Slices } from './slices.js'
+import { Work } from './work.js'
 
 /** How many bytes the rules may read and make, all together, while other clients wait. It takes a few milliseconds. */
 export const INLINE_BUDGET = 64 * 1024
@@ -41,6 +43,8 @@ export interface Rewrite {
   readonly address: string
   /** The body is still needed as it is, so the thread gets a copy. */
   readonly keep?: boolean
+  /** The request can do without the result. */
+  readonly optional?: boolean
 }
 
 /**
@@ -51,13 +55,16 @@ export class Rewriter {
   readonly thread: RuleThread
   readonly slices: Slices
 
-  constructor(onError: (error: unknown) => void) {
-    this.thread = new RuleThread(onError)
+  constructor(
+    onError: (error: unknown) => void,
+    readonly room: Room,
+  ) {
+    this.thread = new RuleThread(onError, room)
     this.slices = new Slices(onError)
   }
 
   /** Updates the request, and calls `done` once: now, or later if it returns a ticket. */
-  rewrite({ request, body, address, keep }: Rewrite, done: Done): Ticket | undefined {
+  rewrite({ request, body, address, keep, optional }: Rewrite, done: Done): Ticket | undefined {
     const job = bodyJob(request, body)
     let result: BodyResult
     try {
@@ -65,9 +72,13 @@ export class Rewriter {
     } catch (thrown) {
       if (!(thrown instanceof OverBudget)) throw thrown
       const task: ThreadJob = { ...job, plugins: request.route.plugins }
-      return this.thread.submit<BodyResult>(address, task, keep ? [] : movable(job.message), (made) =>
-        done(made === undefined ? refusal('rewrite-failed') : adoptResult(request, restored(made))),
-      )
+      const work = new Work(this.room, task, job.message, !optional && request.hold === 'to-act')
+      const finish = (made: BodyResult | undefined): void => {
+        const outcome = made === undefined ? refusal('rewrite-failed') : adoptResult(request, restored(made))
+        // A 413 would tell the client never to send this body again.
+        done(work.cramped && outcome instanceof Refusal && outcome.status === 413 ? refusal('memory-full') : outcome)
+      }
+      return this.thread.submit(address, task, keep ? [] : movable(job.message), finish, work)
     }
     done(adoptResult(request, result))
     return undefined
@@ -88,8 +99,14 @@ export class Rewriter {
       if (!(thrown instanceof OverBudget)) throw thrown
       // The thread gets a copy, since the client gets this body unless a plugin makes another.
       const task: ThreadJob = { ...job, plugins: route.plugins }
-      return this.thread.submit<AnswerResult>(address, task, [], (made) =>
-        done(made && { ...made, answer: made.answer && arrived(made.answer) }),
+      const finish = (made: AnswerResult | undefined): void =>
+        done(made && { ...made, answer: made.answer && arrived(made.answer) })
+      return this.thread.submit(
+        address,
+        task,
+        [],
+        finish,
+        new Work(this.room, task, { fields: [], body: answer.body }, false),
       )
     }
     done(result)

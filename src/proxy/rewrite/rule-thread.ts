@@ -1,10 +1,15 @@
 import { Worker } from 'node:worker_threads'
+import type { Room } from '../exchange/room.js'
 import { FairQueue } from './fair-queue.js'
+import type { Work } from './work.js'
 
 /** An unused thread ends after this long, and gives its memory back. */
 const SPARE_THREAD_MS = 10_000
 /** A job that nobody waits for any more gets this long to end. A new thread costs less than the rest of it may. */
 const ORPHAN_MS = 250
+
+/** What the thread itself takes. */
+const THREAD_BYTES = 12 * 2 ** 20
 
 /** A job that has not ended. */
 export interface Ticket {
@@ -17,6 +22,7 @@ export interface Ticket {
 interface Job {
   readonly task: unknown
   readonly moved: ArrayBuffer[]
+  readonly work: Work | undefined
   done: ((result: unknown) => void) | undefined
   started: boolean
 }
@@ -28,8 +34,13 @@ export class RuleThread {
   private running: Job | undefined
   /** When the running job was last seen to be wanted, or the last one ended. */
   private usedAt = 0
+  /** What the room has counted for the thread and its job. */
+  private counted = 0
 
-  constructor(private readonly onError: (error: unknown) => void) {}
+  constructor(
+    private readonly onError: (error: unknown) => void,
+    private readonly room: Room,
+  ) {}
 
   /** `done` is called later, with the result, or with undefined if the thread has failed. */
   submit<Result>(
@@ -37,8 +48,9 @@ export class RuleThread {
     task: unknown,
     moved: ArrayBuffer[],
     done: (result: Result | undefined) => void,
+    work?: Work,
   ): Ticket {
-    const job: Job = { task, moved, done: done as Job['done'], started: false }
+    const job: Job = { task, moved, work, done: done as Job['done'], started: false }
     const leave = this.queue.add(address, job)
     queueMicrotask(() => this.startNext())
     return {
@@ -72,11 +84,19 @@ export class RuleThread {
     job.started = true
     try {
       this.thread ??= this.open()
+      this.count(0)
+      this.count(job.work?.start() ?? 0)
       this.thread.postMessage(job.task, job.moved)
     } catch (error) {
       this.onError(error)
       queueMicrotask(() => this.running === job && this.end(undefined))
     }
+  }
+
+  private count(forJob: number): void {
+    const bytes = this.thread === undefined ? 0 : THREAD_BYTES + forJob
+    this.room.count(bytes - this.counted)
+    this.counted = bytes
   }
 
   private open(): Worker {
@@ -98,6 +118,7 @@ export class RuleThread {
     const done = this.running?.done
     this.running = undefined
     this.usedAt = performance.now()
+    this.count(0)
     this.startNext()
     done?.(result)
   }

@@ -16,7 +16,7 @@ import type { Runtime } from '../runtime.js'
 import type { ResponseSink } from '../upstream/call.js'
 import { FirstAnswer } from './first-answer.js'
 import { KeptBody } from './kept-body.js'
-import { mayMendHead, RepairJob } from './repair-job.js'
+import { isLarge, mayMendHead, RepairJob } from './repair-job.js'
 import { noteSkips, SecondTry } from './second-try.js'
 
 /** How long a rejection is held back while no more of it or of the body comes. Its client may be waiting for it. */
@@ -208,7 +208,9 @@ export class AnswerGate implements ResponseSink {
     const { experience } = this.owner.runtime
     const kind = experience.kindOf(rejected)
     const failing = experience.brake(kind)
+    const { room } = client.shared
     if (failing !== undefined) this.giveWay('keeps-failing', failing)
+    else if (isLarge(rejected.sample) ? room.short : room.closed) this.giveWay('busy')
     else {
       this.rejected = { ...rejected, accepted: experience.acceptedOf(rejected) }
       this.phase = 'mending'

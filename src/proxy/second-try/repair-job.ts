@@ -11,6 +11,7 @@ import { type Remedies, type RemedyJob, remediesFor } from '../../repair/rescue/
 import { networkOf } from '../ledger.js'
 import { INLINE_BUDGET, type Rewriter } from '../rewrite/rewriter.js'
 import type { Ticket } from '../rewrite/rule-thread.js'
+import { Work } from '../rewrite/work.js'
 
 /** Every recogniser reads the request, so only a smaller one than the rules' budget is looked at here. */
 const INLINE_SIZE = 8 * 1024
@@ -51,15 +52,17 @@ export class RepairJob implements PlanSteps {
     const found = inline(job)
     if (found !== 'too-large') next(found)
     else {
-      this.ticket = rewriter.thread.submit<Remedies>(line, job, [], (later) => {
+      const task = { ...job }
+      const done = (later: Remedies | undefined): void => {
         this.cancelStep = rewriter.slices.add(line, () => next(later ?? 'busy'))
-      })
+      }
+      this.ticket = rewriter.thread.submit(line, task, [], done, new Work(rewriter.room, task, job.sample, false))
       this.cancelStep = this.ticket.cancel
     }
   }
 
   runBodyRules(request: Request, body: Buffer, next: (made: Buffer | Refusal) => void): void {
-    const ticket = this.rewriter.rewrite({ request, body, address: this.line, keep: true }, next)
+    const ticket = this.rewriter.rewrite({ request, body, address: this.line, keep: true, optional: true }, next)
     this.ticket ??= ticket
     if (ticket !== undefined) this.cancelStep = ticket.cancel
   }
