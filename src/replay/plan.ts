@@ -1,5 +1,6 @@
 // From the requests of all files to those that are sent: one of each set of retries, none that has run, in time order.
 import { createHash } from 'node:crypto'
+import { ConfigError } from '../config/problems.js'
 import type { RecordedRequest } from '../scan/recorded.js'
 import { KeyTally } from '../scan/report/tally.js'
 import { type SentRequest, sentOf } from '../scan/sent.js'
@@ -36,6 +37,10 @@ const CANDIDATE = EARLIER.length
 type Row = readonly [key: string, rank: number, time: number, place: number, file: number]
 type Turn = readonly [time: number, place: number, files: number[], wasRejected: boolean]
 
+const BEHIND_RESCUE =
+  'replay: a recording shows second tries or replays by Postel, so a request that it shows as rejected may have ' +
+  'worked since, and would run twice. Use keep, or record only the port on which Postel listens.'
+
 /** Journals store it, so it must never change, and no setting may have a say in it. */
 function keyOf({ method, target, address = '', body }: SentRequest): string {
   const hash = createHash('sha256').update(`${address}\n${method}\n${target}\n`, 'latin1').update(body)
@@ -44,6 +49,8 @@ function keyOf({ method, target, address = '', body }: SentRequest): string {
 
 export class ReplayPlan {
   readonly skipped = new KeyTally<SkipCause>()
+  /** The statuses of those that were skipped for their status. */
+  readonly skippedStatuses = new KeyTally()
   /** How many requests are to be sent. It is known after `finish`. */
   length = 0
   private readonly byKey: SpooledSort<Row>
@@ -71,13 +78,18 @@ export class ReplayPlan {
     const sent = sentOf(recorded)
     const isLost = isRaw || handled?.masked || handled?.refusal !== undefined
     const fate = isLost ? 'lost' : this.chooser.fateOf(sent.method, { status: answer?.status, fault: handled?.fault })
+    const skip = (cause: SkipCause): void => {
+      this.skipped.add(cause)
+      if (cause === 'status') this.skippedStatuses.add(String(answer?.status))
+    }
     if (fate !== 'lost') {
+      if (sent.isSentAgain && handled === undefined) throw new ConfigError([BEHIND_RESCUE])
       this.addEarlier(keyOf(sent), 'retry-ran')
-      this.skipped.add(fate === 'ran' ? 'worked' : answer && !handled?.fault ? 'status' : 'maybe-ran')
+      skip(fate === 'ran' ? 'worked' : answer && !handled?.fault ? 'status' : 'maybe-ran')
       return
     }
     const parcel = this.chooser.parcelOf(recorded, sent, time)
-    if (typeof parcel === 'string') this.skipped.add(parcel)
+    if (typeof parcel === 'string') skip(parcel)
     else {
       const key = keyOf(sent)
       const place = this.spool.add({ ...parcel, key, id, time, client: this.labelOf(sent.userAgent) })

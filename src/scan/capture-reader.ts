@@ -1,4 +1,5 @@
 // Reads the lines of Postel's own capture file, the kept ones and the masked ones of every version.
+import { isIP } from 'node:net'
 import iconv from 'iconv-lite'
 import { EMPTY } from '../http/bytes.js'
 import type { KeptLine } from '../observe/output/capture-line.js'
@@ -35,7 +36,7 @@ function recordedOf(line: Given, request: string): RecordedRequest {
         ? { status, location: undefined, server: undefined, ...(complaint && status >= 400 && { complaint }) }
         : undefined,
     time: Date.parse(textOf(line.time) ?? '') || undefined,
-    peer: textOf(line.peer),
+    peer: isIP(textOf(line.peer) ?? '') ? textOf(line.peer) : undefined,
     secure: line.secure === true,
     handled: {
       id: textOf(line.id),

@@ -14,6 +14,8 @@ export interface SentRequest {
   readonly userAgent: string | undefined
   /** The client's own address, also behind a proxy that names it, unless Postel did not trust that proxy. */
   readonly address: string | undefined
+  /** It has a field that Postel adds to a second try or a replay. */
+  readonly isSentAgain: boolean
   /** Without chunk framing, and with any bytes behind the stated end that may be more of it. */
   readonly body: Buffer
 }
@@ -44,6 +46,7 @@ export function sentOf(recorded: RecordedRequest): SentRequest {
     path: pathOf(target).replace(/^https?:\/\/[^/]*/i, ''),
     userAgent: valueIn(lines, 'user-agent'),
     address: named?.split(',')[0]?.trim() || recorded.peer,
+    isSentAgain: (valueIn(lines, 'postel-rescue') ?? valueIn(lines, 'postel-replay')) !== undefined,
     body: isSurplus(rest) ? Buffer.concat([stated.content, rest]) : stated.content,
   }
 }

@@ -66,7 +66,10 @@ t.test('the summary says why each of the others was skipped', async (t) => {
   const summary = await send()
   t.has(summary, { code: 0, requests: 9, sent: 1, skipped: 8, blindSpots: { 'torn-line': 2 } })
   t.strictSame(summary.skippedBecause, Object.fromEntries(Object.keys(cases).map((cause) => [cause, 1])))
-  t.match((await replay()).stdout, /1 {2}skipped: is masked, since keep was off.*2 lines: no whole line/s)
+  t.match(
+    (await replay()).stdout,
+    /only with --status: 404\n.*1 {2}skipped: is masked, since keep was off.*2 lines: no whole line/s,
+  )
 
   t.match(await send('--unchanged', '--status', '200'), { code: 2, stderr: /--status: expected/ })
   await send('--unchanged', '--status', '400,404,504')

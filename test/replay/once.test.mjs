@@ -2,6 +2,7 @@
 import { appendFileSync, existsSync, readFileSync, renameSync, rmSync, statSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import t from 'tap'
+import { answer as answerOf, captureOf, talk } from '../scan/packets.mjs'
 import { BIN } from '../support/postel.mjs'
 import { launch } from '../support/processes.mjs'
 import { recorder } from '../support/upstreams.mjs'
@@ -56,6 +57,14 @@ t.test('bodies that differ only behind their stated end are no retries', async (
   const valid = lines.join('').replaceAll("'", '\\"')
   await folderWith(t, upstream, { 'lost.jsonl': valid }, settings).send()
   t.strictSame(bodiesOf(upstream), [1, 2].map(mended))
+})
+
+t.test('a first try that was recorded behind Postel, and then rescued, is not sent', async (t) => {
+  const upstream = await recorder(t)
+  const tries = talk([broken(1), answerOf(400), post('/log', mended(1), 'Postel-Rescue: 400'), answerOf(200)])
+  const { send } = folderWith(t, upstream, { 'behind.pcap': captureOf(tries) })
+  t.match(await send(), { code: 2, stderr: /second tries/ })
+  t.strictSame(upstream.seen, [])
 })
 
 t.test('only what was surely not run is sent again', async (t) => {

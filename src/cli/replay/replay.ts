@@ -137,6 +137,7 @@ async function replay(
     skipped,
     pending: plan.length - sent,
     skippedBecause: plan.skipped.counts(),
+    skippedStatuses: plan.skippedStatuses.counts(),
     statuses: sender.statuses.counts(),
     blindSpots: spots.counts(),
     stopped,

@@ -19,6 +19,8 @@ export interface ReplaySummary {
   /** Chosen, and not sent yet. */
   readonly pending: number
   readonly skippedBecause: CountsByKey
+  readonly skippedStatuses: CountsByKey
+  /** Those of the requests that were sent. */
   readonly statuses: CountsByKey
   readonly blindSpots: CountsByKey
   readonly stopped: string | undefined
@@ -38,12 +40,14 @@ export function requestLine({ time, id, client, outbound: { method, target } }: 
 export function summaryLines(summary: ReplaySummary, sends: boolean): string[] {
   const { requests, sent, skipped, pending } = summary
   const next = sends ? 'not sent yet; run it again to go on' : 'would be sent'
+  const why = (cause: string): string =>
+    SKIPS[cause as SkipCause] + (cause === 'status' ? `: ${Object.keys(summary.skippedStatuses).join(',')}` : '')
   const rows = [
     [summary.accepted, 'accepted'],
     [summary.rejected, 'rejected'],
     [summary.unknown, 'unknown: no answer came, so it may have run, and is never sent again'],
     [pending, next],
-    ...Object.entries(summary.skippedBecause).map(([cause, count]) => [count, `skipped: ${SKIPS[cause as SkipCause]}`]),
+    ...Object.entries(summary.skippedBecause).map(([cause, count]) => [count, `skipped: ${why(cause)}`]),
   ] as [number, string][]
   const unread = Object.entries(summary.blindSpots).map(([spot, count]) => {
     const [unit, message] = BLIND_SPOTS[spot as BlindSpot]

@@ -26,6 +26,8 @@ const BLOCK_FRAME = 12
 const PACKET_BLOCK_HEAD = 28
 const DEVICE_OPTIONS_START = 16
 const TIME_RESOLUTION = 9
+/** The last that a Date can hold. */
+const LATEST_TIME = 8.64e15
 const MOST_DEVICES = 65_536
 /** Wireshark's own limit on a block. */
 const LARGEST_RECORD = 16 * 1024 * 1024
@@ -147,9 +149,10 @@ export class PacketFile {
     }
   }
 
-  private emit(device: number, bytes: Buffer, onWire: number, time?: number): void {
+  private emit(device: number, bytes: Buffer, onWire: number, stamp?: number): void {
     const linkType = this.devices[device]?.linkType
     if (linkType === undefined) throw new DamagedRecording('the capture is damaged: a packet names no known interface')
+    const time = stamp !== undefined && stamp <= LATEST_TIME ? stamp : undefined
     this.onPacket({ linkType, device, bytes, snapped: Math.max(0, onWire - bytes.length), time })
   }
 }
