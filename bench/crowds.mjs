@@ -31,17 +31,24 @@ const inflating = (text) =>
 const stalled = (target) => ({ bytes: upload(target).bytes.subarray(0, 0.9 * MIB), stays: true })
 const BIG_FIELDS = Array.from({ length: 9 }, (_, index) => `X-${index}: ${'a'.repeat(7000)}`)
 
-/** The clients take these kinds in turn. One that `stays` keeps its connection for a while, and must not end it. */
+/** The clients take these kinds in turn. One that `stays` keeps its connection for a while, and must not end it.
+ * With `together`, they all connect before the first one sends. */
 export const CROWDS = {
   uploads: { title: 'POSTs of 1 MiB', count: 900, kinds: () => [upload('/')] },
   flood: { title: 'POSTs of 1 MiB', count: 2000, kinds: () => [upload('/')] },
+  blocked: { title: 'blocked POSTs of 1 MiB', count: 900, kinds: () => [upload('/blocked')], together: true },
   chunked: {
     title: 'chunked POSTs of 1 MiB, blocked',
     count: 900,
     kinds: () => [sends(framed('/blocked', [CHUNKED], chunks(BODY)), BODY)],
   },
   scripted: { title: 'POSTs of 1 MiB through a script', count: 900, kinds: () => [upload('/script')] },
-  heads: { title: 'blocked uploads with 63 KB heads', count: 990, kinds: () => [upload('/blocked', ...BIG_FIELDS)] },
+  heads: {
+    title: 'blocked uploads with 63 KB heads',
+    count: 990,
+    kinds: () => [upload('/blocked', ...BIG_FIELDS)],
+    together: true,
+  },
   mixed: {
     title: 'mixed, with rescue and gzip',
     count: 990,
@@ -89,9 +96,10 @@ function visit(socket, { bytes, digests, deaf }) {
   })
 }
 
-async function crowd(port, kinds, count) {
+async function crowd(port, kinds, count, together) {
   const outcomes = {}
   const staying = []
+  const sendAt = performance.now() + 1500
   let next = 0
   const client = async (lane) => {
     // Spread out, so that the kernel's queue of new connections does not overflow.
@@ -100,6 +108,11 @@ async function crowd(port, kinds, count) {
       const kind = kinds[next++ % kinds.length]
       // One address has too few ports for the larger crowds.
       const socket = connect({ host: LOOPBACK, port, localAddress: `127.0.0.${1 + (next >> 13)}` })
+      if (together)
+        await sleep(
+          sendAt - performance.now(),
+          socket.on('error', () => {}),
+        )
       const outcome = await visit(socket, kind)
       outcomes[outcome] = (outcomes[outcome] ?? 0) + 1
       if (!kind.stays || outcome === 'refused') socket.resetAndDestroy()
@@ -148,7 +161,7 @@ const settingsFor = (scope, { memory, workers }) => ({
 })
 
 /** Sends one crowd to a new Postel, with a small GET now and then beside it. */
-export function measureCrowd({ kinds, count }, options) {
+export function measureCrowd({ kinds, count, together }, options) {
   return withScope(async (scope) => {
     const upstream = fork(join(ROOT, 'bench/crowd-upstream.mjs'))
     scope.teardown(() => upstream.kill())
@@ -165,7 +178,7 @@ export function measureCrowd({ kinds, count }, options) {
     const kernel = repeat(() => kernelMiB(port, upstreamPort), 1000)
     const cpu = () => [child.pid, ...workers].map(cpuSeconds).reduce((sum, { user, system }) => sum + user + system, 0)
     const start = cpu()
-    const { outcomes, leave } = await crowd(port, prepared, count * options.times)
+    const { outcomes, leave } = await crowd(port, prepared, count * options.times, together)
     const seconds = cpu() - start
     const [gets, buffers] = await Promise.all([smallGets(), kernel()])
     // The processes share Node's own file, which a container counts once.

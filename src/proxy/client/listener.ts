@@ -99,6 +99,7 @@ export class Listener {
     const remote = tcp.on('error', ignore).remoteAddress
     this.accepted++
     shared.pacer.shortenTurn()
+    shared.room.turns.onAccept()
     if (remote === undefined) {
       tcp.destroy()
       return

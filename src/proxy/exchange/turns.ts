@@ -53,6 +53,8 @@ export class Turns {
   private readonly withTurn = new Set<Place>()
   private line: Place[] = []
   private fromBack = false
+  /** For how many more turns of the event loop new connections go first. */
+  private accepting = 0
 
   constructor(private readonly room: Space) {}
 
@@ -64,6 +66,21 @@ export class Turns {
     return this.line.length > 0
   }
 
+  /**
+   * A connection was accepted, and more may be waiting. Node accepts one in each turn of the event loop, so reading a
+   * whole body in each would keep a small request waiting behind all the uploads that connected before it.
+   */
+  onAccept(): void {
+    if (this.room.used > STREAMING * this.room.capacity || this.reading.size + this.waiting === 0) return
+    if (this.accepting === 0) setImmediate(this.afterAccept)
+    this.accepting = 2
+  }
+
+  private readonly afterAccept = (): void => {
+    if (--this.accepting > 0) setImmediate(this.afterAccept)
+    else this.advance()
+  }
+
   join(taker: Taker, whole: number): Place {
     const place = new Place(taker, whole)
     this.reading.add(place)
@@ -73,7 +90,7 @@ export class Turns {
   /** Returns whether the body may grow by `more` now. If not, it waits for `onTurn`. */
   mayRead(place: Place, more: number): boolean {
     if (place.state !== 'reading' || place.size + more - place.mark <= WITHOUT_TURN) return place.state !== 'waiting'
-    if (this.anyWaiting || !this.fits(place)) this.enqueue(place)
+    if (this.anyWaiting || this.accepting > 0 || !this.fits(place)) this.enqueue(place)
     else this.grant(place)
     return place.state !== ('waiting' as Place['state'])
   }
@@ -113,7 +130,7 @@ export class Turns {
     for (const place of this.withTurn) {
       if (now - place.since > SLOW_MS && (!this.room.crowded || place.size <= WITHOUT_TURN)) this.revoke(place)
     }
-    this.advance()
+    this.advance(true)
     for (const place of this.line.toReversed()) {
       if (this.room.used > STREAMING * this.room.capacity) return
       if (place.state === 'waiting' && now - place.since > PATIENCE_MS) place.taker.streamInstead()
@@ -121,8 +138,8 @@ export class Turns {
   }
 
   /** The oldest and the newest go by turns, so that a crowd of stalled clients does not hold up one that comes later. */
-  private advance(): void {
-    for (;;) {
+  private advance(evenIfAccepting = false): void {
+    while (evenIfAccepting || this.accepting === 0) {
       const place = this.line.at(this.fromBack ? -1 : 0)
       if (place === undefined || !this.fits(place)) return
       if (this.fromBack) this.line.pop()
