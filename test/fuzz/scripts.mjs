@@ -50,6 +50,11 @@ export function check(input, random) {
   else {
     const body = latin1(append(request).body)
     const asForm = [...sent.split('&').filter(Boolean), 'z=a%26b'].join('&')
-    assert.ok(body === sent || body === asForm || body.includes('; name="z"\r\n\r\na\r\n--'), body)
+    assert.ok(
+      body === sent ||
+        body.split('&').filter(Boolean).join('&') === asForm ||
+        body.includes('; name="z"\r\n\r\na\r\n--'),
+      body,
+    )
   }
 }

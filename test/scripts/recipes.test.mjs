@@ -28,7 +28,7 @@ t.equal(body, '{"tags":["a","b"]}')
 t.ok(recipes.length >= 10)
 
 for (const yaml of recipes) {
-  const scripts = parse(yaml)
+  const { scripts } = parse(yaml)
   const [name] = Object.keys(scripts)
   const [before, after] = Array.from(yaml.matchAll(/^# ?(.*)$/gm), ([, line]) => line)
   const path = yaml.includes('segments') ? '/media/{name}' : '/'

@@ -51,6 +51,7 @@ const KINDS: Record<string, Kind> = {
   'timeouts.response': 'text',
   'timeouts.upstreamIdle': 'text',
   'timeouts.drain': 'text',
+  scripts: 'yaml',
   plugins: 'list',
   rules: 'yaml',
   routes: 'yaml',

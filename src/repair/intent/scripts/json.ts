@@ -26,7 +26,8 @@ interface Member extends Place {
 
 const isObject = (value: unknown): value is Holder =>
   typeof value === 'object' && value !== null && !(value instanceof LongNumber)
-const isLeftOut = (value: unknown): boolean => ['undefined', 'function', 'symbol'].includes(typeof value)
+const isLeftOut = (value: unknown): boolean =>
+  value === undefined || typeof value === 'function' || typeof value === 'symbol'
 const slice = ({ bytes }: JsonSource, start: number, end?: number): string => bytes.toString('latin1', start, end)
 const endOf = ({ bytes, marks }: JsonSource, at: number): number =>
   opensNesting(bytes[at]) ? (marks[at] as number) : STRICT.scalarEnd(bytes, at)
@@ -36,32 +37,37 @@ function put(holder: Holder, key: string, value: unknown): void {
   else Object.defineProperty(holder, key, { value, writable: true, enumerable: true, configurable: true })
 }
 
-function membersAt({ source, at: open }: Place): Member[] {
+/** The first member of an object or array, or the one behind `previous`. */
+function memberOf({ source, at: open }: Place, previous?: Member): Member | undefined {
   const { bytes } = source
-  const members: Member[] = []
-  for (let from = open + 1, at = skipWhitespace(bytes, from); !closesNesting(bytes[at]); ) {
-    let key = ''
-    if (bytes[open] === OPEN_OBJECT) {
-      const keyEnd = STRICT.keyEnd(bytes, at)
-      key = keyText(bytes, at, keyEnd)
-      at = nextToken(bytes, keyEnd)
-    }
-    const end = endOf(source, at)
-    const to = skipWhitespace(bytes, end)
-    members.push({ source, key, from, at, end, to: closesNesting(bytes[to]) ? end : to })
-    from = to + 1
-    at = nextToken(bytes, end)
+  let at = previous === undefined ? skipWhitespace(bytes, open + 1) : nextToken(bytes, previous.end)
+  if (closesNesting(bytes[at])) return undefined
+  let key = ''
+  if (bytes[open] === OPEN_OBJECT) {
+    const keyEnd = STRICT.keyEnd(bytes, at)
+    key = keyText(bytes, at, keyEnd)
+    at = nextToken(bytes, keyEnd)
   }
+  const end = endOf(source, at)
+  const to = skipWhitespace(bytes, end)
+  return { source, key, from: (previous?.to ?? open) + 1, at, end, to: closesNesting(bytes[to]) ? end : to }
+}
+
+function membersAt(place: Place | undefined): Member[] {
+  const members: Member[] = []
+  for (let one = place && memberOf(place); one !== undefined; one = memberOf(place as Place, one)) members.push(one)
   return members
 }
 
 /** What `JSON.stringify` would write in the value's place. It throws where that would silently be null or {}. */
-function plain(value: unknown, key: string): unknown {
-  if (!isObject(value)) return value
+function plain(value: unknown, key: string | number): unknown {
+  if (!isObject(value) || Array.isArray(value)) return value
+  const isPlain = value.toJSON === undefined && Object.getPrototypeOf(Object.getPrototypeOf(value) ?? {}) === null
+  if (isPlain) return value
   check(!types.isDate(value) || !Number.isNaN(value.getTime()), 'an invalid Date in JSON')
-  if (typeof value.toJSON === 'function') return value.toJSON(key)
+  if (typeof value.toJSON === 'function') return value.toJSON(`${key}`)
   if (types.isBoxedPrimitive(value)) return value.valueOf()
-  check(Array.isArray(value) || !(Symbol.iterator in value), 'JSON of a Map, a Set or params; use Object.fromEntries')
+  check(!(Symbol.iterator in value), 'JSON of a Map, a Set or params; use Object.fromEntries')
   return value
 }
 
@@ -155,7 +161,7 @@ export class ScriptJson {
       }
     }
     source.marks[start] = at + 1
-    this.origins.set(made, { source, at: start })
+    if (at > start + 1) this.origins.set(made, { source, at: start })
     return made
   }
 
@@ -164,7 +170,8 @@ export class ScriptJson {
     const end = endOf(source, at)
     if (bytes[at] === QUOTE) return keyText(bytes, at, end)
     const text = slice(source, at, end)
-    return startsNumber(bytes[at]) ? this.numbers.read(text) : JSON.parse(text)
+    if (startsNumber(bytes[at])) return this.numbers.read(text)
+    return text === 'null' ? null : text === 'true'
   }
 
   /** The value's text, one byte per character, or undefined if it is what stood at `place`. */
@@ -189,41 +196,56 @@ export class ScriptJson {
   }
 
   private writtenArray(items: unknown[], key: string, origin: Place | undefined): string | undefined {
-    const sent = origin === undefined ? [] : membersAt(origin)
-    const texts = Array.from(items, (item, index) => this.written(plain(item, `${index}`), key, sent[index]))
-    if (origin !== undefined && texts.length === sent.length && texts.every((one) => one === undefined))
-      return undefined
-    const pieces = texts.map((text, index) => (sent[index] === undefined ? text : around(sent[index], text)))
-    return `[${pieces.join()}${tailOf(sent)}]`
+    // A list may have millions of items, so those that stay are not listed, but copied in runs.
+    const pieces: string[] = []
+    let copied = (origin?.at ?? 0) + 1
+    let last: Member | undefined
+    let member = origin && memberOf(origin)
+    const copyTo = (end: number): void => {
+      if (end > copied) pieces.push(slice((origin as Place).source, copied, end))
+    }
+    for (let index = 0; index < items.length; index++) {
+      const text = this.written(plain(items[index], index), key, member)
+      if (text !== undefined) {
+        copyTo(member?.at ?? last?.end ?? 0)
+        copied = member?.end ?? last?.end ?? copied
+        pieces.push(member === undefined && index > 0 ? `,${text}` : text)
+      }
+      last = member ?? last
+      member &&= memberOf(origin as Place, member)
+    }
+    if (origin !== undefined && member === undefined && pieces.length === 0) return undefined
+    copyTo(last?.end ?? 0)
+    return `[${pieces.join('')}${tailOf(last)}]`
   }
 
   private writtenObject(holder: Holder, origin: Place | undefined): string | undefined {
-    const sent = origin === undefined ? [] : membersAt(origin)
-    const last = new Map(sent.map((member) => [member.key, member]))
-    const texts = new Map<string, string | undefined>()
-    let same = origin !== undefined
-    for (const key of Object.keys(holder)) {
-      const value = plain(holder[key], key)
-      if (isLeftOut(value)) continue
-      const text = this.written(value, key, last.get(key))
-      same &&= text === undefined && key === sent[texts.size]?.key
-      texts.set(key, text)
+    const sent = membersAt(origin)
+    const values = Object.keys(holder)
+      .map((key): [string, unknown] => [key, plain(holder[key], key)])
+      .filter(([, value]) => !isLeftOut(value))
+    const tail = (): string => `${tailOf(sent.at(-1))}}`
+    if (origin !== undefined && values.length === sent.length && values.every(([key], at) => key === sent[at]?.key)) {
+      const texts = values.map(([key, value], at) => this.written(value, key, sent[at]))
+      if (texts.every((text) => text === undefined)) return undefined
+      return `{${sent.map((member, at) => around(member, texts[at])).join()}${tail()}`
     }
-    if (same && texts.size === sent.length) return undefined
+    const last = new Map(sent.map((member) => [member.key, member]))
+    const texts = new Map(values.map(([key, value]) => [key, this.written(value, key, last.get(key))]))
+    const keys = [...texts.keys()]
     const piece = (key: string): string => {
       const member = last.get(key)
       return member ? around(member, texts.get(key)) : `${utf8Bytes(JSON.stringify(key))}:${texts.get(key)}`
     }
-    const keys = [...texts.keys()]
     // An object cannot hold a key twice, and it sorts those that are numbers. Then the order is the one that was sent.
     if (last.size === sent.length && !sent.some(({ key }) => /^\d+$/.test(key))) {
-      return `{${keys.map(piece).join()}${tailOf(sent)}}`
+      return `{${keys.map(piece).join()}${tail()}`
     }
     if (texts.size === last.size && keys.every((key) => texts.get(key) === undefined)) return undefined
     const stays = (one: Member): boolean =>
       texts.has(one.key) && (texts.get(one.key) === undefined || last.get(one.key) === one)
     const kept = sent.filter(stays).map((one) => around(one, texts.get(one.key)))
-    return `{${[...kept, ...keys.filter((key) => !last.has(key)).map(piece)].join()}${tailOf(sent)}}`
+    return `{${[...kept, ...keys.filter((key) => !last.has(key)).map(piece)].join()}${tail()}`
   }
 }
 
@@ -232,7 +254,6 @@ const around = ({ source, from, at, end, to }: Member, text: string | undefined)
   text === undefined ? slice(source, from, to) : slice(source, from, at) + text + slice(source, end, to)
 
 /** The blanks before the closing bracket. */
-function tailOf(members: readonly Member[]): string {
-  const last = members.at(-1)
+function tailOf(last: Member | undefined): string {
   return last === undefined ? '' : slice(last.source, last.end, skipWhitespace(last.source.bytes, last.end))
 }

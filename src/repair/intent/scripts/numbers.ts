@@ -55,7 +55,7 @@ export class Numbers {
 
   read(sent: string): number | bigint | LongNumber {
     const value = Number(sent)
-    if (/^-?\d+$/.test(sent) && sent !== '-0') {
+    if (!/[.eE]/.test(sent) && sent !== '-0') {
       if (Number.isSafeInteger(value)) return value
       return sent.length > LONGEST_BIGINT ? new LongNumber(sent) : BigInt(sent)
     }

@@ -38,24 +38,49 @@ export const readParams = (sent: string): Params => new Params(`&${sent.replace(
 
 const encoded = (text: string): string => `${new URLSearchParams([['', text]])}`.slice(1)
 
-/** The very same text as `sent`, if the params are the same. */
-export function writeParams(params: URLSearchParams, sent = ''): string {
-  const before = [...readParams(sent)]
-  const after = [...params]
-  const isSame = ([name, value]: [string, string], at: number): boolean =>
-    name === before[at]?.[0] && value === before[at][1]
-  if (after.length === before.length && after.every(isSame)) return sent
-  const pieces = sent.split('&').filter((piece) => piece !== '')
-  const keyOf = ([name, value]: [string, string]): string => `${name.length} ${name}${value}`
+/** Names and values in turn. A form may have millions, and an array for each pair would take many times their size. */
+export function flatten(params: URLSearchParams): string[] {
+  const flat: string[] = []
+  params.forEach((value, name) => {
+    flat.push(name, value)
+  })
+  return flat
+}
+
+/** Where so many pairs end, counted from `start`. */
+function afterPairs(sent: string, start: number, count: number): number {
+  const pair = /[^&]+/g
+  pair.lastIndex = start
+  for (let left = count; left > 0; left--) pair.test(sent)
+  return pair.lastIndex
+}
+
+/** The very same text as `sent`, if the params are the same. `before` is what was read from it. */
+export function writeParams(params: URLSearchParams, sent = '', before = flatten(readParams(sent))): string {
+  const after = flatten(params)
+  const isSame = (at: number): boolean => before.at(at) === after.at(at) && before.at(at + 1) === after.at(at + 1)
+  const shorter = Math.min(before.length, after.length)
+  let [head, tail] = [0, 0]
+  while (head < shorter && isSame(head)) head += 2
+  if (head === before.length && head === after.length) return sent
+  while (head + tail < shorter && isSame(-tail - 2)) tail += 2
+  const start = afterPairs(sent, 0, head / 2)
+  const end = afterPairs(sent, start, (before.length - head - tail) / 2)
+
+  // Between those that stayed at both ends, a pair may have been moved.
+  const pieces = sent.slice(start, end).match(/[^&]+/g) ?? []
+  const keyAt = (flat: string[], at: number): string => `${flat[at]?.length} ${flat[at]}${flat[at + 1]}`
   const unused = new Map<string, string[]>()
   const names = new Map<string, string>()
-  for (let at = before.length - 1; at >= 0; at--) {
-    const [pair, piece] = [before[at] as [string, string], pieces[at] as string]
-    const key = keyOf(pair)
+  for (let index = pieces.length - 1; index >= 0; index--) {
+    const [piece, key] = [pieces[index] as string, keyAt(before, head + 2 * index)]
     if (unused.get(key)?.push(piece) === undefined) unused.set(key, [piece])
-    names.set(pair[0], piece.split('=', 1)[0] as string)
+    names.set(before[head + 2 * index] as string, piece.split('=', 1)[0] as string)
   }
-  const written = (pair: [string, string]): string =>
-    unused.get(keyOf(pair))?.pop() ?? `${names.get(pair[0]) ?? encoded(pair[0])}=${encoded(pair[1])}`
-  return after.map(written).join('&')
+  const made = [sent.slice(0, start)]
+  for (let at = head; at < after.length - tail; at += 2) {
+    const [name, value] = [after[at] as string, after[at + 1] as string]
+    made.push(unused.get(keyAt(after, at))?.pop() ?? `${names.get(name) ?? encoded(name)}=${encoded(value)}`)
+  }
+  return [...made, sent.slice(end + 1)].filter((piece) => piece !== '').join('&')
 }

@@ -36,8 +36,9 @@ export interface ScriptInput {
   readonly context: Context
 }
 
-/** What stands for bytes that are not UTF-8, as it is written in a body or a target. */
-const LOST_CHARACTER = /\xef\xbf\xbd|%EF%BF%BD/i
+/** U+FFFD stands for bytes that are not UTF-8. */
+const hasLostCharacter = (text: Buffer | string): boolean =>
+  ['\ufffd', '%EF%BF%BD', '%ef%bf%bd'].some((one) => text.includes(one))
 
 export class Scope implements Names {
   readonly json: ScriptJson
@@ -144,7 +145,7 @@ export class Scope implements Names {
     const restored = given.filter((one) => written.has(one.key) && !allowed.includes(one))
     const { body, fields } = this.withBody(allowed === given ? given : [...allowed, ...restored], written)
     const line = status === undefined ? this.requestLine() : { status: this.last('status', status) }
-    this.checkNothingLost([body?.toString('latin1'), 'target' in line && line.target !== request.target && line.target])
+    this.checkNothingLost([body, 'target' in line && line.target !== request.target && line.target])
     return { ...line, body, headers: fields === sent ? undefined : headersOf(fields) }
   }
 
@@ -186,11 +187,11 @@ export class Scope implements Names {
   }
 
   /** A param or a name that is not UTF-8 is read with U+FFFD in it, and must not reach the server so. */
-  private checkNothingLost(made: readonly (string | false | undefined)[]): void {
-    if (!made.some((one) => one && LOST_CHARACTER.test(one))) return
+  private checkNothingLost(made: readonly (Buffer | string | false | undefined)[]): void {
+    if (!made.some((one) => one && hasLostCharacter(one))) return
     const { request, body = EMPTY } = this.subject
     const sent = [Buffer.from(request.target, 'latin1'), body]
-    const wasSent = sent.some((one) => LOST_CHARACTER.test(one.toString('latin1')))
+    const wasSent = sent.some(hasLostCharacter)
     check(wasSent || sent.every((one) => isUtf8(decode(one))), 'text of bytes that are not UTF-8; turn on charset')
   }
 }

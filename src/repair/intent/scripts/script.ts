@@ -72,7 +72,7 @@ class Program {
       return context.fail(`it has async or import at line ${this.promiseLine}, but a script must be synchronous`)
     }
     const size = body?.length ?? 0
-    const full = isMainThread && size <= SMALL_BODY ? LOOP_LIMIT_MS : 1000 + size / 1024
+    const full = isMainThread && size <= SMALL_BODY ? LOOP_LIMIT_MS : 1000 + size / 512
     const now = performance.now()
     this.credit = Math.min(FULL_CREDIT, this.credit + (now - this.creditAt) / (OVERRUN_SHARE * full))
     this.creditAt = now
@@ -86,7 +86,7 @@ class Program {
       if (outcome !== undefined) return 'made' in outcome ? outcome.made : context.fail(...outcome.fault)
       // The clock also runs while the process waits for a CPU, as in a throttled container. That is not the script's fault.
       const { user, system } = process.cpuUsage(before)
-      if ((user + system) / 1000 > limit / 4) break
+      if ((user + system) / 1000 > Math.min(limit, LOOP_LIMIT_MS) / 4) break
     }
     this.credit -= share
     return context.fail(`it ran for over ${limit} ms${this.placeOf()}`)

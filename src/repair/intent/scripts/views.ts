@@ -6,7 +6,7 @@ import { boundaryOf } from '../../formats/multipart.js'
 import { isForm } from '../../formats/pairs.js'
 import { check } from '../plugins/call.js'
 import type { ScriptJson } from './json.js'
-import { readParams, textOf, writeParams } from './params.js'
+import { flatten, readParams, textOf, writeParams } from './params.js'
 import { bytesOf, ScriptParts, utf8Text } from './parts.js'
 import type { Globals } from './realm.js'
 
@@ -38,10 +38,12 @@ export const VIEWS = {
     const isLabelled = bodyTypeOf(fields).kind === 'form'
     const text = isForm(body) ? body.toString('latin1') : undefined
     const sent = isLabelled || PAIRS.test(text ?? '') ? text : undefined
+    const form = sent === undefined ? undefined : readParams(sent)
+    const before = form && flatten(form)
     return {
-      value: sent === undefined ? undefined : readParams(sent),
+      value: form,
       write: (value) => ({
-        body: Buffer.from(writeParams(value as URLSearchParams, sent), 'latin1'),
+        body: Buffer.from(writeParams(value as URLSearchParams, sent, before), 'latin1'),
         type: isLabelled ? undefined : FORM_TYPE,
       }),
     }
