@@ -1,7 +1,9 @@
+import { once } from 'node:events'
 import http from 'node:http'
+import net from 'node:net'
 import { MULTIPART, multipart, withScript } from '../test/scripts/support.mjs'
 import { postelProcess } from '../test/support/postel.mjs'
-import { ask, FORM, JSON_TYPE, listen, post } from '../test/support/wire.mjs'
+import { FORM, JSON_TYPE, LOOPBACK, listen, parseResponse, post } from '../test/support/wire.mjs'
 import { fill, MIB } from './bodies.mjs'
 import { cpuSeconds, flags, peakMiB, printMachine, printTable, someOf, verdict, withScope } from './support.mjs'
 
@@ -24,6 +26,15 @@ const { only } = flags(ABOUT, { only: someOf(Object.keys(CASES), 'The views to m
 
 const repairsOf = (request, response) =>
   request.resume().on('end', () => response.end(request.headers['postel-repairs'] ?? 'skipped'))
+
+/** The tests' client would give up on the slowest of these. */
+async function ask(port, request) {
+  const socket = net.connect(port, LOOPBACK).setEncoding('latin1')
+  socket.write(request, 'latin1')
+  const [text] = await once(socket, 'data')
+  socket.destroy()
+  return parseResponse(text)
+}
 
 printMachine()
 const rows = []

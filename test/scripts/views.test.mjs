@@ -167,6 +167,12 @@ t.test('what would be invalid or wrong leaves the request as it was', async (t) 
   }
 })
 
+t.test('a view of millions of tiny pieces is not read', async (t) => {
+  const sent = post('/', 'a&'.repeat(2_000_000), FORM)
+  t.same(through({ body: 'form.get("a")' }, sent).skipped, FAILED)
+  t.same(through({ body: 'if (false) form.get("a")' }, sent).skipped, [], 'a view is read only when it is used')
+})
+
 t.test('modes, and the order of scripts', async (t) => {
   const script = { body: 'json.n += 1', input: 'a count that is one short' }
   const sent = json('{"n":1}')

@@ -6,6 +6,7 @@ import { firstToken, OPEN_ARRAY, OPEN_OBJECT, QUOTE, STRICT, skipWhitespace } fr
 import { closesNesting, keyText, nextToken, opensNesting } from '../../formats/json-values.js'
 import { check } from '../plugins/call.js'
 import { isNumber, type JsonSource, LongNumber, Numbers, startsNumber } from './numbers.js'
+import { MOST_PIECES } from './params.js'
 
 type Holder = Record<string, unknown>
 type Replacer = (this: unknown, key: string, value: unknown) => unknown
@@ -81,6 +82,7 @@ export class ScriptJson {
   private readonly numbers: Numbers
   /** Where each object and array was read, so that it keeps its bytes when it is moved. */
   private readonly origins = new Map<object, Place>()
+  private opened = 0
 
   constructor(
     private readonly realm: typeof globalThis,
@@ -148,6 +150,7 @@ export class ScriptJson {
   private valueAt(source: JsonSource, start: number): unknown {
     const { bytes } = source
     if (!opensNesting(bytes[start])) return this.scalarAt(source, start)
+    check(this.opened++ < MOST_PIECES, 'JSON of over 2 million objects and arrays')
     const list: unknown[] | undefined = bytes[start] === OPEN_ARRAY ? new this.realm.Array() : undefined
     const made = list ?? new this.realm.Object()
     let at = skipWhitespace(bytes, start + 1)

@@ -45,9 +45,10 @@ export class Numbers {
   readonly sources: JsonSource[] = []
   /** How each fraction was first spelt. */
   private readonly fractions = new Map<number, string>()
-  /** Whether any was sent otherwise than JavaScript writes it, as 1.50 is. */
-  private oddlySpelt = false
+  /** Those that were sent otherwise than JavaScript writes them, as 1.50 is. */
+  private readonly oddlySpelt = new Set<number>()
   private readonly placed: [value: number, key: string][] = []
+  private lastStandIn = ''
   /** Stands in the text for a number until `filled` is called. No client can guess it. */
   readonly mark = `@${Math.random().toString(36).slice(2)}@`
 
@@ -61,7 +62,7 @@ export class Numbers {
     }
     if (!Number.isFinite(value)) return new LongNumber(sent)
     const usual = `${value}`
-    this.oddlySpelt ||= sent !== usual
+    if (sent !== usual) this.oddlySpelt.add(value)
     const known = Number.isInteger(value) ? usual : this.fractions.get(value)
     if (known === undefined) this.fractions.set(value, sent)
     else if (known !== sent && significant(known) !== significant(sent)) return new LongNumber(sent)
@@ -72,7 +73,10 @@ export class Numbers {
   write(value: number | bigint | LongNumber, key: string): string {
     if (typeof value !== 'number') return `${value}`
     check(Number.isFinite(value), 'NaN or Infinity, which JSON does not have')
-    return this.oddlySpelt ? `${this.mark}${this.placed.push([value, key]) - 1}@` : `${value}`
+    if (!this.oddlySpelt.has(value)) return `${value}`
+    const last = this.placed.at(-1)
+    if (last?.[0] !== value || last[1] !== key) this.lastStandIn = `${this.mark}${this.placed.push([value, key]) - 1}@`
+    return this.lastStandIn
   }
 
   /** The text with its stand-ins replaced. */

@@ -2,6 +2,9 @@
 import { escapeChar } from '../../../http/bytes.js'
 import { check } from '../plugins/call.js'
 
+/** Each takes over 100 bytes of memory, though a client may send it in two. */
+export const MOST_PIECES = 2_000_000
+
 /** The text of a value. The standard classes would send "undefined", "null" or "[object Object]" to the server. */
 export function textOf(value: unknown): string {
   check(value !== undefined && value !== null, `a value of ${value}`)
@@ -34,7 +37,12 @@ export class Params extends URLSearchParams {
 }
 
 /** `sent` has one byte per character. The `&` keeps a `?` at its start from being dropped. */
-export const readParams = (sent: string): Params => new Params(`&${sent.replace(/[\x80-\xff]/g, escapeChar)}`)
+export function readParams(sent: string): Params {
+  let count = 0
+  for (let at = sent.indexOf('&'); at !== -1; at = sent.indexOf('&', at + 1)) count++
+  check(count < MOST_PIECES, 'a form of over 2 million params')
+  return new Params(`&${sent.replace(/[\x80-\xff]/g, escapeChar)}`)
+}
 
 const encoded = (text: string): string => `${new URLSearchParams([['', text]])}`.slice(1)
 

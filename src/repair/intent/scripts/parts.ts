@@ -22,6 +22,7 @@ interface SentPart extends Readonly<Part> {
   readonly bytes: Buffer
 }
 
+const MOST_PARTS = 100_000
 const DISPOSITION = /\r\ncontent-disposition:.*(?:\r\n[ \t].*)*/i
 const TYPE = /\r\ncontent-type:(.*(?:\r\n[ \t].*)*)/i
 const NEW_HEAD = '\r\nContent-Disposition: form-data\r\n\r\n'
@@ -94,6 +95,7 @@ export class ScriptParts {
     this.sent = sent
     this.delimiters = (sent && outlineOf(sent, boundary as string)?.delimiters) ?? []
     if (sent === undefined) return
+    check(this.delimiters.length <= MOST_PARTS + 1, 'a list of over 100,000 parts')
     this.value = realm.Array.from(this.delimiters.slice(1), (next, index) => {
       const { end, headEnd = end } = this.delimiters[index] as Delimiter
       const head = sent.toString('latin1', end, headEnd)
