@@ -26,7 +26,7 @@ export class FirstAnswer {
   }
 
   /** Passes on all that has come of it. Returns whether the sink wants more now. */
-  replay(sink: ResponseSink): boolean {
+  passTo(sink: ResponseSink): boolean {
     const bytes = this.body.take()
     this.drop()
     sink.onHead(this.head)

@@ -269,7 +269,7 @@ export class AnswerGate implements ResponseSink {
     this.answer = undefined
     this.backToFirst?.()
     this.backToFirst = undefined
-    return answer.replay(this.pass())
+    return answer.passTo(this.pass())
   }
 
   private giveSecond(): ResponseSink {
