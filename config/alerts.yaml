@@ -146,3 +146,16 @@ groups:
           severity: warning
         annotations:
           summary: "{{ $labels.instance }} could not keep lost requests on route {{ $labels.route }}: {{ $labels.reason }}"
+
+      # Waiting for a turn is no loss, so only refused requests and closed connections count.
+      - alert: PostelMemoryFull
+        expr: |
+          sum by (job, instance) (
+            increase(postel_refusals_total{reason="memory-full"}[10m])
+            or
+            increase(postel_connections_shed_total{limit="memory"}[10m])
+          ) > 0
+        labels:
+          severity: warning
+        annotations:
+          summary: "{{ $labels.instance }} turns clients away to stay within its memory limit"

@@ -9,9 +9,6 @@ data:
     upstream: http://127.0.0.1:8000
     admin: 0.0.0.0:9464 # the kubelet and Prometheus come from outside the pod
     watch: true # an edit of this ConfigMap needs no restart
-    limits:
-      connections: 1000 # these two fit the memory limit below
-      bufferedTotal: 64MiB
     timeouts:
       drain: 25s
 ---
@@ -68,8 +65,8 @@ spec:
               exec:
                 command: [postel, drain, --after, 10s]
           resources:
-            requests: { cpu: 100m, memory: 160Mi }
-            limits: { memory: 1600Mi } # the worst case: see "Scaling" in docs/deployment.md
+            requests: { cpu: 100m, memory: 128Mi }
+            limits: { memory: 256Mi } # Postel reads this limit and stays within it: see "Scaling" in docs/deployment.md
           securityContext:
             allowPrivilegeEscalation: false
             readOnlyRootFilesystem: true

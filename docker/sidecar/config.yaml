@@ -9,8 +9,5 @@ data:
     trustedProxies: [10.244.0.0/16] # where the Ingress controller's pods are
     admin: 0.0.0.0:9464 # the kubelet and Prometheus come from outside the pod
     watch: true
-    limits:
-      connections: 1000 # these two fit the sidecar's memory limit
-      bufferedTotal: 64MiB
     timeouts:
       drain: 25s

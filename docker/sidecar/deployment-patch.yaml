@@ -40,8 +40,8 @@ spec:
               exec:
                 command: [postel, drain, --after, 10s]
           resources:
-            requests: { cpu: 100m, memory: 160Mi }
-            limits: { memory: 1600Mi }
+            requests: { cpu: 100m, memory: 128Mi }
+            limits: { memory: 256Mi } # Postel reads this limit and stays within it
           securityContext:
             runAsNonRoot: true
             allowPrivilegeEscalation: false

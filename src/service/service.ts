@@ -1,5 +1,6 @@
 import type { Writable } from 'node:stream'
 import type { Logger } from 'pino'
+import { shortfallOf } from '../config/memory.js'
 import type { Config } from '../config/resolve.js'
 import { type Address, formatAddress } from '../config/values.js'
 import type { BoundListener, FleetCoverage, Observed } from '../observe/admin/source.js'
@@ -72,11 +73,13 @@ export class Service implements Observed {
     this.watchFiles()
     this.state?.start()
     this.collector = setInterval(() => this.engine.collect(false), COLLECT_EVERY_MS)
-    const { upstream, workers } = this.config
+    const { upstream, workers, memory } = this.config
     const listeners = this.listeners.map(({ address, ...more }) => ({ listen: formatAddress(address), ...more }))
     const { listen, tls } = listeners[0] ?? {}
     const admin = this.adminAddress && formatAddress(this.adminAddress)
-    this.log.info({ listen, admin, upstream, tls, listeners, workers, pid: process.pid }, 'listening')
+    const shortfall = shortfallOf(memory, workers)
+    if (shortfall !== undefined) this.log.warn(shortfall)
+    this.log.info({ listen, admin, upstream, tls, listeners, workers, memory, pid: process.pid }, 'listening')
   }
 
   private async openState(): Promise<void> {

@@ -171,3 +171,19 @@ tests:
             exp_annotations: { summary: "a could not keep lost requests on route /log: file-full" }
       - { eval_time: 50m, alertname: PostelKeepMissing, exp_alerts: [] }
       - { eval_time: 65m, alertname: PostelKeepMissing, exp_alerts: *missing }
+
+  - name: a refusal for want of memory fires for a while, and so does a connection closed for it; other limits do not
+    interval: 1m
+    input_series:
+      - { series: 'postel_refusals_total{job="p", instance="a", reason="memory-full"}', values: 0x20 1x50 }
+      - { series: 'postel_connections_shed_total{job="p", instance="a", limit="memory"}', values: 0x60 1x10 }
+      - { series: 'postel_connections_shed_total{job="p", instance="a", limit="connections"}', values: 0+1x70 }
+    alert_rule_test:
+      - { eval_time: 15m, alertname: PostelMemoryFull, exp_alerts: [] }
+      - eval_time: 25m
+        alertname: PostelMemoryFull
+        exp_alerts: &full
+          - exp_labels: { severity: warning, job: p, instance: a }
+            exp_annotations: { summary: "a turns clients away to stay within its memory limit" }
+      - { eval_time: 50m, alertname: PostelMemoryFull, exp_alerts: [] }
+      - { eval_time: 65m, alertname: PostelMemoryFull, exp_alerts: *full }

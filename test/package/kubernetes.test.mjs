@@ -3,6 +3,7 @@ import { cpSync } from 'node:fs'
 import { join } from 'node:path'
 import t from 'tap'
 import { z } from 'zod'
+import { shortfallOf } from '../../dist/config/memory.js'
 import { loadSettings } from '../../dist/config/sources/load.js'
 import { must, needs, ROOT, scratch, which } from '../support/processes.mjs'
 import { guardsPods, keepToSchemas, objectsIn, read } from './manifests.mjs'
@@ -35,8 +36,10 @@ function fitsTogether(t, objects) {
   for (const port of [...probed, scraped, metadata.annotations?.['prometheus.io/port'] ?? scraped])
     t.equal(`0.0.0.0:${port}`, admin)
   t.equal(String(service.spec.ports.find(({ port }) => port === 80).targetPort), listen.split(':')[1])
-  const worstMiB = 190 + limits.connections + 2 * whole(limits.bufferedTotal) + 270
-  t.ok(worstMiB <= whole(sidecar.resources.limits.memory), 'the memory limit holds the worst case')
+  const [requested, limit] = [sidecar.resources.requests, sidecar.resources.limits].map(({ memory }) => whole(memory))
+  t.equal(limits.memory, undefined, "the container's limit is the only one")
+  t.equal(shortfallOf({ bytes: limit * 2 ** 20 }, settings.workers), undefined, 'and is enough')
+  t.ok(limit <= 4 * requested, 'a LimitRange of 4 to 1 takes it')
 
   const [, delay] = /^postel drain --after (\d+)s$/.exec(sidecar.lifecycle.preStop.exec.command.join(' '))
   const applicationStops = spec.containers.find((one) => one.name === 'app').lifecycle.preStop.sleep.seconds

@@ -48,6 +48,7 @@ export class Totals extends Tables {
       this.counts.add('postel_refusals_total', [reason], 0)
     }
     for (const source of Object.keys(this.reloadFailed)) this.counts.add('postel_reload_failures_total', [source], 0)
+    this.counts.add('postel_connections_shed_total', ['memory'], 0)
     this.counts.add('postel_log_lines_dropped_total', [], 0)
   }
 
