@@ -30,7 +30,7 @@ async function realSources(scope, upstream) {
 
 const wordFor = (number) => `page${String(number).replace(/\d/g, (digit) => 'abcdefghij'[digit])}`
 
-/** One request from each client on each endpoint, and 20 clients' repairs. */
+/** One request from each client on each endpoint, 20 clients' repairs, and a rejection on each endpoint. */
 function trafficOf(sources, endpoints) {
   const time = Date.now()
   const shape = ['content-type application/json', 'body sku', 'string sku', 'body qty', 'number qty']
@@ -40,7 +40,13 @@ function trafficOf(sources, endpoints) {
       return { ...total, status: total.faults.length > 0 ? 400 : 200, weight: 1, time, shape, totals: [total] }
     }),
   )
-  return { sampled, clients: Array.from({ length: 20 }, (_, index) => repairsOf(`App/${index}.0`, 1)) }
+  const rejections = sampled
+    .filter((_, index) => index % sources.length === 0)
+    .map(({ client, method, path }) => ({
+      ...{ client, method, path, count: 1, requests: 1, statuses: { 422: 1 }, refused: 0 },
+      ...{ first: time, last: time, streak: 0, lastWorked: 0, trend: {} },
+    }))
+  return { sampled, rejections, clients: Array.from({ length: 20 }, (_, index) => repairsOf(`App/${index}.0`, 1)) }
 }
 
 async function sizeOf(store) {
@@ -115,7 +121,7 @@ async function page(scope, open, sources, settings, upstream) {
   // An instance reads the days before today as it starts.
   await sleep(3000)
   await fetch(`${proxy.admin}/api/status`)
-  const look = () => beside(proxy, async () => (await fetch(`${proxy.admin}/api/findings`)).json())
+  const look = () => beside(proxy, async () => (await fetch(`${proxy.admin}/api/page`)).json())
   const [looks, again] = [[await look()], []]
   for (let times = 0; times < 3; times++) {
     await round()
@@ -131,7 +137,7 @@ async function page(scope, open, sources, settings, upstream) {
   printTable(['Visit', 'Page, ms', 'Slowest request beside it, ms'], rows)
   const { findings, fleet: covered } = again.at(-1).result
   console.log(`${covered.running} running, ${findings.length} findings, ${(await sizeOf(store)).kiB} KiB stored`)
-  const counted = findings.find(({ client }) => client === 'App/0.0').count
+  const counted = findings.find(({ clients }) => clients[0] === 'App/0.0').count
   verdict(counted === 4 * asked.instances + asked.days - 1, 'the page has every count')
   verdict(
     rows.every(([, ms]) => ms < 1000),

@@ -24,6 +24,7 @@ interface Member {
   state: 'loading' | 'starting' | 'listening'
   /** The last round of catching up that it answered. */
   round: number
+  readonly rejected: ReturnType<Totals['rejections']['feed']>
 }
 
 /** Serves through `workers` processes that share the ports, and replaces those that die. */
@@ -66,7 +67,7 @@ export class ClusterEngine implements Engine {
     // Only a catch-up is a round of its own. A plain collection is answered at once, and must not pass for its answer.
     const round = catchUp ? ++this.round : 0
     const asked = this.listening()
-    for (const member of asked) send(member, { type: 'collect', round, catchUp })
+    for (const member of asked) send(member, { type: 'collect', round, catchUp, rejected: member.rejected() })
     this.totals.usage.set(process.pid, usageNow())
     await this.until(() => asked.every((one) => one.round >= round || !this.members.has(one)), COLLECT_WAIT_MS)
   }
@@ -101,7 +102,13 @@ export class ClusterEngine implements Engine {
     if (this.draining) return
     const worker = cluster.fork()
     guardHandOver(worker)
-    const member: Member = { worker, bornAt: performance.now(), state: 'loading', round: 0 }
+    const member: Member = {
+      worker,
+      bornAt: performance.now(),
+      state: 'loading',
+      round: 0,
+      rejected: this.totals.rejections.feed(),
+    }
     this.members.add(member)
     worker.process.stderr?.on('data', (chunk) => this.log('error', { stderr: String(chunk) }, 'worker error'))
     worker.on('error', (error) => this.log('error', { cause: error.message }, 'worker error'))

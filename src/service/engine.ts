@@ -23,10 +23,11 @@ export type EngineFactory = (config: Config, totals: Totals, log: LogSink) => En
 
 export const inThisProcess: EngineFactory = (config, totals, log) => {
   const listener = new Listener(config, log)
+  const rejected = totals.rejections.feed()
   return {
     serving: true,
     start: () => listener.start(),
-    collect: async (catchUp) => totals.add(process.pid, await listener.collect(catchUp)),
+    collect: async (catchUp) => totals.add(process.pid, await listener.collect(catchUp, rejected())),
     reload: (next) => listener.reload(next),
     renew: (next) => listener.renew(next),
     drain: () => listener.drain(),

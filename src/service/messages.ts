@@ -2,11 +2,18 @@
 import type { Config } from '../config/resolve.js'
 import type { Batch } from '../observe/record/batch.js'
 import type { LogLine } from '../observe/record/log-sink.js'
+import type { Caller } from '../observe/totals/rejection-table.js'
 import type { Binding } from '../proxy/client/ports.js'
 
 export type ToWorker =
   | { readonly type: 'config' | 'renew'; readonly config: Config }
-  | { readonly type: 'collect'; readonly round: number; readonly catchUp: boolean }
+  | {
+      readonly type: 'collect'
+      readonly round: number
+      readonly catchUp: boolean
+      /** The rows of the table of rejections, if they have changed. */
+      readonly rejected: readonly Caller[] | undefined
+    }
   | { readonly type: 'drain' }
 
 export type ToPrimary =

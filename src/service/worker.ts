@@ -55,7 +55,9 @@ async function drain(): Promise<void> {
 process.on('message', (message: ToWorker) => {
   if (message.type === 'drain') void drain()
   else if (message.type === 'collect') {
-    void listener?.collect(message.catchUp).then((batch) => send({ type: 'batch', batch, round: message.round }))
+    void listener
+      ?.collect(message.catchUp, message.rejected)
+      .then((batch) => send({ type: 'batch', batch, round: message.round }))
   } else if (message.type === 'renew') listener?.renew(message.config)
   else if (listener !== undefined) listener.reload(message.config)
   else starting = start(message.config)

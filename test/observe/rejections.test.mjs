@@ -1,6 +1,6 @@
 import t from 'tap'
 import { certificate } from '../support/certificates.mjs'
-import { postel } from '../support/postel.mjs'
+import { postel, postelProcess } from '../support/postel.mjs'
 import { needs, scratch, which } from '../support/processes.mjs'
 import { recorder } from '../support/upstreams.mjs'
 import { ask, Client, eventually, get } from '../support/wire.mjs'
@@ -59,8 +59,9 @@ t.test('a scanner cannot push out a busy row, and what is left out is counted', 
     proxy.port,
     times(3500, (index) => get(`/${word(index)}?404`, from(`scan${index % 200}/1`))),
   )
+  await sendAll(proxy.port, [station('/data')])
   const { rejections, leftOut, exact } = await api(proxy, 'rejections')
-  t.has(rejections[0], { path: '/data', count: 5 })
+  t.has(rejections[0], { path: '/data', count: 5, requests: 6 })
   t.ok(rejections.length <= 1000 && !exact)
   t.equal(
     rejections.reduce((sum, { count }) => sum + count, leftOut.count),
@@ -69,6 +70,15 @@ t.test('a scanner cannot push out a busy row, and what is left out is counted', 
   t.equal(await proxy.metric('postel_rejections_total'), 3505)
   const series = (await proxy.metrics()).filter(({ name }) => name === 'postel_rejections_total')
   t.ok(series.length <= 102)
+})
+
+t.test('a worker counts the requests of a row that another worker made', async (t) => {
+  const proxy = await postelProcess(t, await asked(t), { workers: 2 })
+  await ask(proxy.port, station('/data?422'))
+  // One round brings the row to the primary, and the next takes it to the workers.
+  for (const _ of [1, 2]) await proxy.metrics()
+  for (let count = 0; count < 10; count++) await ask(proxy.port, station('/data'))
+  t.has(await rowsOf(proxy), [{ count: 1, requests: 11 }])
 })
 
 t.test('rows add up over instances, and outlast them', async (t) => {

@@ -69,7 +69,7 @@ function addRow(row: RejectionCount, more: RejectionCount): RejectionCount {
 export class RejectionTable {
   readonly leftOut: LeftOut = { rows: 0, count: 0 }
   /** Rises whenever a row comes or goes. */
-  version = 0
+  private version = 0
   private readonly rows = new Ranking<RejectionCount>(REJECTION_LIMIT, worthOf, ({ count }) =>
     this.leaveOut({ rows: Math.min(count, 1), count }),
   )
@@ -100,6 +100,16 @@ export class RejectionTable {
     return this.all()
       .filter(({ count }) => count > 0)
       .sort((a, b) => b.count - a.count)
+  }
+
+  /** For one serving process: a function that gives the rows' callers if they have changed since its last call. */
+  feed(): () => Caller[] | undefined {
+    let seen = 0
+    return () => {
+      if (seen === this.version) return undefined
+      seen = this.version
+      return this.all().map(({ client, method, path }) => ({ client, method, path }))
+    }
   }
 
   /** Finds the counts for an endpoint of discovery's. That may be a pattern for sibling paths, which have a row each. */
