@@ -1,6 +1,6 @@
 // What the admin port's JSON holds. The server and the page both compile against this, and docs/observing.md describes it.
 
-export type Outcome = 'clean' | 'repaired' | 'refused'
+export type OutcomeKind = 'clean' | 'repaired' | 'refused'
 
 /** A stretch of masked text, and whether a repair changed it. */
 export interface Segment {
@@ -45,7 +45,7 @@ export type Row<Key extends string> = Record<Key, string> & Seen
 export interface Report {
   readonly since: string
   readonly now: string
-  readonly requests: Record<Outcome | 'total', number>
+  readonly requests: Record<OutcomeKind | 'total', number>
   /** Of the repaired requests that were answered, those with a status below 400, less redirected bodies. */
   readonly accepted: { readonly count: number; readonly answered: number; readonly share: number | null }
   readonly rules: readonly Row<'rule'>[]
@@ -56,7 +56,7 @@ export interface Report {
   readonly skipped: readonly Row<'rule' | 'route' | 'reason'>[]
   readonly refusals: readonly Row<'reason'>[]
   readonly stepSeconds: number
-  readonly history: readonly ({ readonly time: string } & Record<Outcome, number>)[]
+  readonly history: readonly ({ readonly time: string } & Record<OutcomeKind, number>)[]
   readonly examples: readonly Example[]
 }
 
@@ -133,11 +133,11 @@ export interface Instance {
   /** Whether it is the one that answers. */
   readonly self: boolean
   /** As of its last write. Release 0.1.0 stores none. */
-  readonly health?: Health | undefined
+  readonly health?: InstanceHealth | undefined
 }
 
 /** What is wrong with an instance: its upstreams that are down or failing, and sentences on itself. */
-export interface Health {
+export interface InstanceHealth {
   readonly upstreams: readonly UpstreamStatus[]
   readonly notices: readonly string[]
 }

@@ -2,7 +2,7 @@
 import type { Config } from '../config/resolve.js'
 import type { Batch } from '../observe/record/batch.js'
 import type { LogLine } from '../observe/record/log-sink.js'
-import type { Caller } from '../observe/totals/rejection-table.js'
+import type { RejectionKey } from '../observe/totals/rejection-table.js'
 import type { Binding } from '../proxy/client/ports.js'
 
 export type ToWorker =
@@ -12,7 +12,7 @@ export type ToWorker =
       readonly round: number
       readonly catchUp: boolean
       /** The rows of the table of rejections, if they have changed. */
-      readonly rejected: readonly Caller[] | undefined
+      readonly rejected: readonly RejectionKey[] | undefined
     }
   | { readonly type: 'drain' }
 

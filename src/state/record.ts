@@ -1,8 +1,8 @@
 // A record as text: a line of JSON for its preface, and one for each row. So damage costs only the lines that it hits.
 
-import type { Health, UpstreamStatus } from '../../page/api.js'
+import type { InstanceHealth, UpstreamStatus } from '../../page/api.js'
 import type { Steps } from '../collections/steps.js'
-import type { LeftOut } from '../observe/totals/rejection-table.js'
+import type { DroppedRows } from '../observe/totals/rejection-table.js'
 import { among, amount, arrayOf, type Check, flag, lenient, objectOf, optional, textUpTo } from './checks.js'
 import { FORMAT } from './names.js'
 import { rowChecks, type Shift, type StoredRow, timeBy } from './rows.js'
@@ -22,7 +22,7 @@ export interface Writer {
   readonly ended: boolean
   /** The serial of its last increment that this record holds. */
   readonly serial: number
-  readonly health?: Health | undefined
+  readonly health?: InstanceHealth | undefined
 }
 
 export interface Preface {
@@ -35,7 +35,7 @@ export interface Preface {
    * The rejections that have no row. Release 0.1.0 writes neither this nor those rows, and drops both when it folds a
    * day. `unknown` says that a record of that release is among those that this one holds.
    */
-  readonly leftOut?: (LeftOut & { readonly unknown: boolean }) | undefined
+  readonly leftOut?: (DroppedRows & { readonly unknown: boolean }) | undefined
 }
 
 /** The number of rows tells a record that was cut off from a whole one. */
@@ -54,7 +54,7 @@ const upstream = objectOf<UpstreamStatus>({
   ...{ url: textUpTo(255), health: among('down', 'failing') },
   ...{ requests: amount, failed: amount, fault: optional(textUpTo(64)) },
 })
-const health = objectOf<Health>({ upstreams: arrayOf(upstream, 5), notices: arrayOf(textUpTo(255), 5) })
+const health = objectOf<InstanceHealth>({ upstreams: arrayOf(upstream, 5), notices: arrayOf(textUpTo(255), 5) })
 
 function parsed(line: string, limit: number): unknown {
   try {

@@ -1,5 +1,5 @@
 // The body of /api/repairs. docs/observing.md describes it.
-import type { Outcome, Report, Row, Seen } from '../../../page/api.js'
+import type { OutcomeKind, Report, Row, Seen } from '../../../page/api.js'
 import { groupBy, total } from '../../collections/lists.js'
 import type { Count } from '../record/batch.js'
 import { CLIENT_LEFT } from '../record/outcome.js'
@@ -35,7 +35,7 @@ function rows<Key extends string>(counts: readonly Count[], columns: Record<Key,
 /** The big figures, of one instance or of a fleet. */
 export function figuresOf({ responses }: Tables): Pick<Report, 'requests' | 'accepted'> {
   const all = responses.all()
-  const countOf = (outcome: Outcome): number => total(all, (one) => (one.outcome === outcome ? one.count : 0))
+  const countOf = (outcome: OutcomeKind): number => total(all, (one) => (one.outcome === outcome ? one.count : 0))
   const [clean, repaired, refused] = [countOf('clean'), countOf('repaired'), countOf('refused')]
   const answers = all.filter(({ outcome, status }) => outcome === 'repaired' && Number(status) !== CLIENT_LEFT)
   const [answered, count] = [total(answers, (one) => one.count), total(answers, ({ worked }) => worked)]

@@ -1,6 +1,6 @@
 // The body of /api/status.
 import { readFileSync } from 'node:fs'
-import type { ActiveRule, Health, Status, UpstreamStatus } from '../../../page/api.js'
+import type { ActiveRule, InstanceHealth, Status, UpstreamStatus } from '../../../page/api.js'
 import { formatAddress } from '../../config/values.js'
 import { shownOptions } from '../../mask/options.js'
 import { type RuleSet, topLevelRules } from '../../repair/routes/rule-set.js'
@@ -21,7 +21,7 @@ const CAPTURE_TROUBLES = {
 }
 
 /** What is wrong with this instance. With `state`, the others show it too. */
-export function healthOf(source: AdminSource): Health {
+export function healthOf(source: AdminSource): InstanceHealth {
   const { totals, service, capture } = source
   const notices = [
     service.isDraining && 'Postel is stopping. It finishes the requests in flight, and takes no new connection.',

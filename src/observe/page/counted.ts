@@ -12,7 +12,18 @@ import { type FindingTotal, idOf, sumOfFindings } from '../totals/finding-table.
 import { LEAST_LOST } from '../totals/rejection-table.js'
 import { adoption, EDGE_ADOPTION, reachOf } from './adoption.js'
 import type { Offer, Picture, Suggested } from './picture.js'
-import { blocks, caution, exampleOf, glimpseOf, isRecent, minutesOf, next, parts, quiet, type Row } from './row.js'
+import {
+  blocks,
+  caution,
+  exampleOf,
+  glimpseOf,
+  isRecent,
+  minutesOf,
+  next,
+  parts,
+  quiet,
+  type RowWithStep,
+} from './row.js'
 import { adviceParts, BASES, flagOf, stepOf } from './suggested.js'
 import { isOffByEdge, wordsFor } from './wording.js'
 
@@ -37,7 +48,7 @@ function answersTo({ count, accepted, rejected }: FindingTotal): string {
 }
 
 /** `advice` is discovery's view of a rule that observes. */
-export function countedRow(finding: FindingTotal, picture: Picture, advice?: Suggested): Row {
+export function countedRow(finding: FindingTotal, picture: Picture, advice?: Suggested): RowWithStep {
   const { rule, client, count, example } = finding
   const kind = finding.kind as 'repaired' | 'observed' | 'refused' | 'skipped'
   const id = idOf(finding)
@@ -119,7 +130,7 @@ function rescuedBanner(id: string, offer: Offer, all: readonly Tries[], picture:
   }
 }
 
-function rescuedRow({ id, byRule, worked, offer }: Tries, all: readonly Tries[], picture: Picture): Row {
+function rescuedRow({ id, byRule, worked, offer }: Tries, all: readonly Tries[], picture: Picture): RowWithStep {
   const [finding] = byRule
   const { client, count, endpoint, example } = finding
   const rules = byRule.map(({ rule }) => rule).sort()
@@ -164,10 +175,10 @@ function rescuedRow({ id, byRule, worked, offer }: Tries, all: readonly Tries[],
 }
 
 /** Also gives the advice that none of these rows shows, which needs rows of its own. */
-export function* countedRows(picture: Picture): Steps<{ rows: Row[]; unshown: Suggested[] }> {
+export function* countedRows(picture: Picture): Steps<{ rows: RowWithStep[]; unshown: Suggested[] }> {
   const tries = triesIn(picture)
   const shown = new Set(distinct(tries.map(({ offer }) => offer)).flatMap((offer) => adviceBehind(offer, picture)))
-  const rows: Row[] = []
+  const rows: RowWithStep[] = []
   for (const one of tries) {
     rows.push(rescuedRow(one, tries, picture))
     yield

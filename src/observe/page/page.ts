@@ -10,7 +10,7 @@ import { OTHER } from '../record/client-labels.js'
 import { countedRow, countedRows } from './counted.js'
 import type { Picture } from './picture.js'
 import { failureRow, rejectionRow } from './rejected.js'
-import type { Row } from './row.js'
+import type { RowWithStep } from './row.js'
 import { suggestedRows } from './suggested.js'
 import { verdictOf } from './verdict.js'
 
@@ -36,7 +36,7 @@ function noticesOf({ source, fleet }: Picture): string[] {
   ]
 }
 
-function leftOutOf(picture: Picture, rows: readonly Row[]): Page['leftOut'] {
+function leftOutOf(picture: Picture, rows: readonly RowWithStep[]): Page['leftOut'] {
   const { totals, discoveries, suggested, failures, hasRejections = true } = picture
   const { leftOut } = totals.rejections
   return {
@@ -65,7 +65,7 @@ export function* pageOf(picture: Picture, host = 'localhost'): Steps<Page> {
     rejections.push(rejectionRow(one, picture))
     yield
   }
-  const finished = (rows: readonly Row[]): Row[] => rows.map(({ step: _, ...row }) => row)
+  const finished = (rows: readonly RowWithStep[]): RowWithStep[] => rows.map(({ step: _, ...row }) => row)
   return {
     ...{ now: iso(now), since: iso(since), fleet, notices: noticesOf(picture), figures: figuresIn(picture) },
     verdict: verdictOf(picture, [...findings, ...rejections], host),

@@ -4,10 +4,10 @@ import { isApplication, productIn } from '../../repair/routes/label.js'
 import { PathPattern } from '../../repair/routes/path-pattern.js'
 import { counted, distinct, number, quoted, sentences, someOf } from '../../text/words.js'
 import { seenOf } from '../admin/report.js'
-import { type Caller, hasRecovered, isLosing, keyOf, type RejectionCount } from '../totals/rejection-table.js'
+import { hasRecovered, isLosing, keyOf, type RejectionCount, type RejectionKey } from '../totals/rejection-table.js'
 import { EDGE_ADOPTION, keeping } from './adoption.js'
 import type { Picture } from './picture.js'
-import { blocks, isRecent, minutesOf, next, parts, quiet, type Row } from './row.js'
+import { blocks, isRecent, minutesOf, next, parts, quiet, type RowWithStep } from './row.js'
 import { isOffByEdge, refusalText } from './wording.js'
 
 const HEALTHY_NAMED = 5
@@ -26,10 +26,10 @@ const statusesOf = (statuses: Readonly<Record<string, number>>): string =>
     3,
   )
 
-export const endpointText = ({ method, path }: Caller): string =>
+export const endpointText = ({ method, path }: RejectionKey): string =>
   path === '' ? 'no readable path' : `${method} ${path}`
 
-function suggestionFor({ client, method, path }: Caller, { suggested }: Picture): string | undefined {
+function suggestionFor({ client, method, path }: RejectionKey, { suggested }: Picture): string | undefined {
   const own = suggested.filter(({ candidates }) =>
     candidates.some(
       (one) => one.client === client && one.method === method && new PathPattern(one.path, true).matches(path),
@@ -39,7 +39,7 @@ function suggestionFor({ client, method, path }: Caller, { suggested }: Picture)
   return own.length === 0 ? undefined : `Postel has a row on ${quoted(rules)} for this client, among the findings.`
 }
 
-export function failureRow(failure: Failure, picture: Picture): Row {
+export function failureRow(failure: Failure, picture: Picture): RowWithStep {
   const { client, failed, count, firstSeen, lastSeen, statuses, healthy, example, message, fix, sampled } = failure
   const id = `failing ${keyOf(failure)}`
   const clients = distinct(picture.failures.filter(({ active }) => active).map((one) => one.client))
@@ -68,7 +68,7 @@ export function failureRow(failure: Failure, picture: Picture): Row {
   }
 }
 
-export function rejectionRow(row: RejectionCount, picture: Picture): Row {
+export function rejectionRow(row: RejectionCount, picture: Picture): RowWithStep {
   const { client, count, requests, statuses, refused, refusal = '' } = row
   const id = `rejected ${keyOf(row)}`
   const recovered = hasRecovered(row)

@@ -17,7 +17,7 @@ export const URGENCIES = [
 ] as const
 
 /** What a row asks of the operator. The most urgent step heads the page. */
-export interface Step {
+export interface NextStep {
   readonly urgency: (typeof URGENCIES)[number]
   /** The client's requests have worked since. Such a step heads nothing, but it is too soon to forget it. */
   readonly recovered?: boolean | undefined
@@ -25,7 +25,7 @@ export interface Step {
 }
 
 /** Only rows of the last 24 hours have a step. */
-export type Row = PageRow & { readonly step?: Step | undefined }
+export type RowWithStep = PageRow & { readonly step?: NextStep | undefined }
 
 export const isRecent = (last: number, { now }: Picture): boolean => last > now - RECENT_MS
 

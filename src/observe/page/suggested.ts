@@ -10,7 +10,18 @@ import { counted, distinct, number, quoted, sentences } from '../../text/words.j
 import { seenOf } from '../admin/report.js'
 import { adoption, reachOf } from './adoption.js'
 import type { Picture, Suggested } from './picture.js'
-import { blocks, caution, exampleOf, isRecent, minutesOf, next, parts, quiet, type Row, type Step } from './row.js'
+import {
+  blocks,
+  caution,
+  exampleOf,
+  isRecent,
+  minutesOf,
+  type NextStep,
+  next,
+  parts,
+  quiet,
+  type RowWithStep,
+} from './row.js'
 import { wordsForAdvice } from './wording.js'
 
 export const ONLY_OBSERVED = 'A fault is observed and not repaired'
@@ -55,7 +66,7 @@ function bannerOf(id: string, one: Suggested, picture: Picture): Banner {
   }
 }
 
-export function stepOf(id: string, one: Suggested, picture: Picture): Step | undefined {
+export function stepOf(id: string, one: Suggested, picture: Picture): NextStep | undefined {
   const { advice } = one
   if (!isRecent(advice.fault.last, picture)) return undefined
   const counts = failedIn(advice.fault) > 0 ? countsOf(one, picture) : []
@@ -104,7 +115,7 @@ function answerOf(one: Suggested, picture: Picture): PageRow['answer'] & { reado
   return { text, tone: 'bad', whole: `${whole} In all, and for any cause, these clients had ${text} there.` }
 }
 
-function rowOf(id: string, one: Suggested, picture: Picture): Row {
+function rowOf(id: string, one: Suggested, picture: Picture): RowWithStep {
   const { kind, advice, candidates } = one
   const { fault, action, fix } = wordsForAdvice(advice, picture.policy)
   const clients = distinct([...candidates, ...advice.leftOut].map(({ client }) => client))
@@ -125,7 +136,7 @@ function rowOf(id: string, one: Suggested, picture: Picture): Row {
 }
 
 /** A row's id must outlast a change of its commonest client or endpoint, so it has neither. */
-export function suggestedRows(all: readonly Suggested[], picture: Picture): Row[] {
+export function suggestedRows(all: readonly Suggested[], picture: Picture): RowWithStep[] {
   const byAge = all.toSorted((a, b) => a.advice.fault.first - b.advice.fault.first)
   const keyOf = ({ advice, candidates }: Suggested): string =>
     `advice ${advice.rule} ${candidates.map(({ client }) => productIn(client)).sort()[0]}`

@@ -8,20 +8,20 @@ import type { FindingTotal } from '../totals/finding-table.js'
 import { isLosing } from '../totals/rejection-table.js'
 import { adoptionOfAll } from './adoption.js'
 import type { Picture } from './picture.js'
-import { blocks, isRecent, next, type Row, type Step, URGENCIES } from './row.js'
+import { blocks, isRecent, type NextStep, next, type RowWithStep, URGENCIES } from './row.js'
 import { ONLY_OBSERVED } from './suggested.js'
 
 /** These escape bytes that most servers take as they are, and with the same meaning. */
 const PRECAUTIONS: readonly string[] = ['target-bracket', 'target-unsafe']
 const HEALTH_MS = 120_000
 
-type WithStep = Row & { readonly step: Step }
+type ToDo = RowWithStep & { readonly step: NextStep }
 type Judged = Banner & Pick<Verdict, 'state'>
 
 /** Doubling counts keep the choice still, where two busy rows would overtake each other at each refresh. */
-const sizeOf = ({ count }: Row): number => Math.floor(Math.log2(count))
-const urgencyOf = ({ step }: WithStep): number => URGENCIES.indexOf(step.urgency)
-const byUrgency = (a: WithStep, b: WithStep): number =>
+const sizeOf = ({ count }: RowWithStep): number => Math.floor(Math.log2(count))
+const urgencyOf = ({ step }: ToDo): number => URGENCIES.indexOf(step.urgency)
+const byUrgency = (a: ToDo, b: ToDo): number =>
   urgencyOf(a) - urgencyOf(b) || sizeOf(b) - sizeOf(a) || a.id.localeCompare(b.id)
 
 /** `host` is the name by which the reader reached the admin port. */
@@ -75,7 +75,7 @@ function precautionNote(precautions: readonly string[]): Block[] {
  * A repair that ended in 404 does not count. Nor does escaping bytes that most servers accept, unless the upstream is
  * seen to reject them.
  */
-export function verdictOf(picture: Picture, rows: readonly Row[], host: string): Verdict {
+export function verdictOf(picture: Picture, rows: readonly RowWithStep[], host: string): Verdict {
   const { totals, now, since } = picture
   const isPrecaution = ({ rule }: FindingTotal): boolean => PRECAUTIONS.includes(rule)
   const isPresent = ({ needed }: FindingTotal): boolean => isRecent(needed, picture)
@@ -83,16 +83,16 @@ export function verdictOf(picture: Picture, rows: readonly Row[], host: string):
   const needed = repairs.filter((one) => !isPrecaution(one))
   const lastNeeded = needed.reduce((time, one) => Math.max(time, one.needed), 0)
   const precautions = PRECAUTIONS.filter((rule) => repairs.some((one) => one.rule === rule && isPresent(one)))
-  const steps = rows.filter((row): row is WithStep => row.step !== undefined).sort(byUrgency)
+  const steps = rows.filter((row): row is ToDo => row.step !== undefined).sort(byUrgency)
   const [first, ...others] = steps.filter(({ step }) => !step.recovered)
   const toDo = (state: Verdict['state']): Judged | undefined => {
     const banner = first?.step.banner()
     return banner && { ...banner, state, blocks: blocks(...banner.blocks, adoptionOfAll(picture)) }
   }
   // What is being rescued needs Postel as a repair does, and a rule that observes has been seen to already.
-  const isOpen = (row: WithStep | undefined): boolean =>
+  const isOpen = (row: ToDo | undefined): boolean =>
     row !== undefined && row.step.urgency !== 'rescued' && row.kind !== 'observed'
-  const open = [first, ...others].filter(isOpen) as WithStep[]
+  const open = [first, ...others].filter(isOpen) as ToDo[]
   const responses = totals.responses.all()
 
   const judge = (): Judged => {

@@ -1,9 +1,9 @@
 // What a serving process reports: plain data, and only what is new since its last report. So the totals live in one
 // place, add up over workers, and cannot fall when a worker dies.
 import { getHeapStatistics } from 'node:v8'
-import type { Example, Outcome } from '../../../page/api.js'
+import type { Example, OutcomeKind } from '../../../page/api.js'
 import type { Sighting } from '../../discover/sighting.js'
-import type { LeftOut, RejectionCount } from '../totals/rejection-table.js'
+import type { DroppedRows, RejectionCount } from '../totals/rejection-table.js'
 import type { ClientCounts } from './finding-counts.js'
 import type { UpstreamTally } from './upstream-tallies.js'
 
@@ -57,7 +57,7 @@ export interface Count {
 /** The requests of one route with one outcome and status. */
 export interface ResponseCount extends Pick<Count, 'first' | 'last'> {
   readonly route: string
-  readonly outcome: Outcome
+  readonly outcome: OutcomeKind
   readonly status: string
   count: number
   /** How many of them did what they were sent for. A POST that got 301 did not. */
@@ -98,7 +98,7 @@ export interface Batch {
   readonly counts: readonly Count[]
   readonly responses: readonly ResponseCount[]
   readonly rejections: readonly RejectionCount[]
-  readonly leftOut: LeftOut
+  readonly leftOut: DroppedRows
   readonly durations: readonly Durations[]
   readonly clients: readonly ClientCounts[]
   readonly upstreams: readonly UpstreamTally[]

@@ -1,5 +1,5 @@
 // What became of one request. The proxy and the scan both make it here, so they mean the same by "worked".
-import type { Outcome as OutcomeKind } from '../../../page/api.js'
+import type { OutcomeKind } from '../../../page/api.js'
 import { wasAccepted } from '../../http/response.js'
 
 export const OUTCOME_KINDS = ['clean', 'repaired', 'refused'] as const satisfies OutcomeKind[]

@@ -6,7 +6,7 @@ import { type Request, upstreamOf, userAgentOf } from '../../repair/request.js'
 import { Labeller } from '../../repair/routes/labeller.js'
 import { DEFAULT_ROUTE, type Policy } from '../../repair/routes/policy.js'
 import { printable, shorten } from '../../text/printable.js'
-import type { Caller } from '../totals/rejection-table.js'
+import type { RejectionKey } from '../totals/rejection-table.js'
 import {
   type Batch,
   Counts,
@@ -278,7 +278,7 @@ export class Recorder {
   }
 
   /** Takes the rows that the table of rejections has now, so that their other requests are counted here too. */
-  follow(callers: readonly Caller[]): void {
+  follow(callers: readonly RejectionKey[]): void {
     this.rejections.follow(callers)
   }
 

@@ -6,7 +6,7 @@ import type { Request } from '../../repair/request.js'
 import { capitalEscapes, PathPattern } from '../../repair/routes/path-pattern.js'
 import { PathTree } from '../../repair/routes/path-tree.js'
 import { detach } from '../../text/printable.js'
-import { type Caller, keyOf, REJECTION_LIMIT, RejectionTable } from '../totals/rejection-table.js'
+import { keyOf, REJECTION_LIMIT, type RejectionKey, RejectionTable } from '../totals/rejection-table.js'
 import { startOf } from './example.js'
 import type { Outcome } from './outcome.js'
 
@@ -19,7 +19,7 @@ interface Endpoint {
 }
 
 /** A request's method and the pattern of its path, as far as they could be read. */
-export function endpointOf(request: Request): Omit<Caller, 'client'> {
+export function endpointOf(request: Request): Omit<RejectionKey, 'client'> {
   const { method, sent } = startOf(request)
   const target = request.target || sent
   return { method: detach(method), path: (target[0] === '/' && patternOf(target, request.route.path)) || '' }
@@ -34,7 +34,7 @@ export class RejectionCounter<From> {
   private tree = new PathTree<Endpoint>()
   private readonly endpoints = new Map<string, Endpoint>()
   private watched = 0
-  private followed: readonly Caller[] = []
+  private followed: readonly RejectionKey[] = []
 
   /** `From` stands for a request. It is asked for its client and for more only when those are needed. */
   constructor(
@@ -79,7 +79,7 @@ export class RejectionCounter<From> {
   }
 
   /** Takes the rows that the totals have now. Another worker may have made some, and others may have been left out. */
-  follow(callers: readonly Caller[]): void {
+  follow(callers: readonly RejectionKey[]): void {
     this.followed = callers
     this.tree = new PathTree()
     this.endpoints.clear()
@@ -94,7 +94,7 @@ export class RejectionCounter<From> {
     return table
   }
 
-  private watch({ client, method, path: pattern }: Caller): void {
+  private watch({ client, method, path: pattern }: RejectionKey): void {
     if (pattern === '') return
     const key = keyOf({ client: '', method, path: pattern })
     let endpoint = this.endpoints.get(key)

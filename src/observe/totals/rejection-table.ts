@@ -11,7 +11,7 @@ import { PathPattern } from '../../repair/routes/path-pattern.js'
 export const REJECTION_LIMIT = 1000
 
 /** One client on one endpoint. The method and the path are empty where a request did not show them. */
-export interface Caller {
+export interface RejectionKey {
   readonly client: string
   readonly method: string
   /** A pattern, with `{id}` for ids and values. */
@@ -19,7 +19,7 @@ export interface Caller {
 }
 
 /** Plain data, which adds up. Times are in milliseconds since 1970. */
-export interface RejectionCount extends Caller {
+export interface RejectionCount extends RejectionKey {
   count: number
   /** All its requests, from the first rejection on. */
   requests: number
@@ -37,18 +37,18 @@ export interface RejectionCount extends Caller {
 }
 
 /** The rows that a limit has pushed out, and their rejections. A row that came back and went again counts twice. */
-export interface LeftOut {
+export interface DroppedRows {
   rows: number
   count: number
 }
 
-export const keyOf = ({ client, method, path }: Caller): string => `${method} ${path} ${client}`
+export const keyOf = ({ client, method, path }: RejectionKey): string => `${method} ${path} ${client}`
 
 /** Old rows give way, so that last week's scanners cannot keep today's clients out. */
 const worthOf = ({ count, requests, last }: RejectionCount): number =>
   count === 0 ? requests : count / (last > Date.now() - RECENT_MS ? 1 : 1000)
 
-const emptyRow = ({ client, method, path }: Caller): RejectionCount => ({
+const emptyRow = ({ client, method, path }: RejectionKey): RejectionCount => ({
   ...{ client, method, path, count: 0, requests: 0, statuses: compactCopy({}), refused: 0 },
   ...{ first: 0, last: 0, streak: 0, lastWorked: 0, trend: {} },
 })
@@ -67,14 +67,14 @@ function addRow(row: RejectionCount, more: RejectionCount): RejectionCount {
 }
 
 export class RejectionTable {
-  readonly leftOut: LeftOut = { rows: 0, count: 0 }
+  readonly leftOut: DroppedRows = { rows: 0, count: 0 }
   /** Rises whenever a row comes or goes. */
   private version = 0
   private readonly rows = new Ranking<RejectionCount>(REJECTION_LIMIT, worthOf, ({ count }) =>
     this.leaveOut({ rows: Math.min(count, 1), count }),
   )
 
-  rowOf(caller: Caller, key = keyOf(caller)): RejectionCount {
+  rowOf(caller: RejectionKey, key = keyOf(caller)): RejectionCount {
     return this.rows.rowOf(key, () => {
       this.version++
       return emptyRow(caller)
@@ -85,7 +85,7 @@ export class RejectionTable {
     addRow(this.rowOf(more), more)
   }
 
-  leaveOut({ rows, count }: LeftOut): void {
+  leaveOut({ rows, count }: DroppedRows): void {
     this.leftOut.rows += rows
     this.leftOut.count += count
   }
@@ -103,7 +103,7 @@ export class RejectionTable {
   }
 
   /** For one serving process: a function that gives the rows' callers if they have changed since its last call. */
-  feed(): () => Caller[] | undefined {
+  feed(): () => RejectionKey[] | undefined {
     let seen = 0
     return () => {
       if (seen === this.version) return undefined

@@ -1,4 +1,4 @@
-import type { Example, Outcome } from '../../../page/api.js'
+import type { Example, OutcomeKind } from '../../../page/api.js'
 import { REFUSALS } from '../../http/refusal.js'
 import { RULE_NAMES, RULES } from '../../repair/catalogue.js'
 import {
@@ -18,7 +18,7 @@ export const STEP_MS = 10_000
 const STEPS_KEPT = 360
 
 /** The requests of one step of time. */
-export type Step = { readonly start: number } & Record<Outcome, number>
+export type Step = { readonly start: number } & Record<OutcomeKind, number>
 
 /** The sum of all batches since the start. Everything in it is bounded. */
 export class Totals extends Tables {

@@ -6,7 +6,7 @@ import { refusal } from '../../http/refusal.js'
 import type { Batch } from '../../observe/record/batch.js'
 import type { LogSink } from '../../observe/record/log-sink.js'
 import { Recorder } from '../../observe/record/recorder.js'
-import type { Caller } from '../../observe/totals/rejection-table.js'
+import type { RejectionKey } from '../../observe/totals/rejection-table.js'
 import { Room } from '../exchange/room.js'
 import { Keeper } from '../keep/keeper.js'
 import { Rewriter } from '../rewrite/rewriter.js'
@@ -87,7 +87,7 @@ export class Listener {
   }
 
   /** What has been counted since the last call. With `catchUp`, discovery first looks at the requests that wait for it. */
-  async collect(catchUp = true, rejected?: readonly Caller[]): Promise<Batch> {
+  async collect(catchUp = true, rejected?: readonly RejectionKey[]): Promise<Batch> {
     if (rejected !== undefined) this.shared.recorder.follow(rejected)
     if (catchUp) await this.shared.recorder.caughtUp()
     const { recorder, room } = this.shared
