@@ -9,6 +9,7 @@ import type { Request } from '../../repair/request.js'
 import type { ClientSide, Ending } from '../exchange/client-side.js'
 import { Exchange } from '../exchange/exchange.js'
 import { WITHOUT_TURN } from '../exchange/turns.js'
+import { free } from '../free.js'
 import type { Runtime } from '../runtime.js'
 import { DRAIN_GRACE_MS, type Peer, type Session, type Shared } from '../shared.js'
 import { Silence } from '../silence.js'
@@ -107,7 +108,10 @@ export class Connection implements Session, ClientSide, Paced {
 
   private onData(chunk: Buffer): void {
     this.linger?.onInput(chunk)
-    if (this.phase === 'closing') this.input.copy?.add(chunk)
+    if (this.phase === 'closing') {
+      this.input.copy?.add(chunk)
+      free(chunk)
+    }
     if (this.phase === 'tunnel' || this.phase === 'closing') return
     this.input.add(chunk)
     this.arriving?.endSilence()

@@ -20,6 +20,8 @@ export interface Copy {
 export class Input {
   chunk: Buffer | undefined
   offset = 0
+  /** Whether `chunk` is one read of the socket, of which nothing has been given out through `waiting`. */
+  unshared = false
   /** A thread is looking at these bytes. Until it is done no more are read, and their end is not acted on. */
   inCheck = false
   /** Holds `chunk` while reads are added to it and none is used. */
@@ -32,7 +34,9 @@ export class Input {
   /** How many of the waiting bytes a rule has put there. */
   replaced = 0
 
+  /** Whoever gets these bytes may keep them. */
   get waiting(): Buffer | undefined {
+    this.unshared = false
     return this.chunk?.subarray(this.offset)
   }
 
@@ -66,6 +70,7 @@ export class Input {
       this.joined.bytes(more)
     }
     this.chunk = this.joined?.result() ?? more
+    this.unshared = this.joined === undefined
     this.offset = 0
   }
 
@@ -88,6 +93,7 @@ export class Input {
     this.use(this.chunk?.length ?? 0)
     this.replaced = bytes.length
     if (bytes.length > 0) this.add(bytes)
+    this.unshared = false
   }
 
   discard(): void {

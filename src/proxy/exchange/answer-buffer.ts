@@ -124,7 +124,7 @@ export class AnswerBuffer implements ResponseSink {
       backlog.push(Buffer.from(chunk))
       return false
     }
-    body.addCopy(chunk)
+    body.add(chunk)
     this.sink.onProgress()
     if (body.length > this.sink.request.limits.bufferedBody || !body.reserve()) {
       for (const { name } of this.readers) this.sink.request.rulings.skip(name, 'too-large')

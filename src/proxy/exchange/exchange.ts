@@ -55,6 +55,7 @@ export class Exchange implements ResponseSink, UploadOwner, GateOwner {
   private quietSince: number | undefined = this.startedAt
   private upload: Upload | undefined
   private call: Call | undefined
+  private triedAgain = false
   private buffer: AnswerBuffer | undefined
   private head: ResponseHead | undefined
   private author: 'upstream' | 'postel' = 'upstream'
@@ -98,6 +99,10 @@ export class Exchange implements ResponseSink, UploadOwner, GateOwner {
   /** Whether the request has gone to the upstream's side. */
   get sent(): boolean {
     return this.call !== undefined
+  }
+
+  get written(): boolean {
+    return this.call?.writing !== true
   }
 
   /** What it holds outside any `HeldBody`. */
@@ -172,6 +177,7 @@ export class Exchange implements ResponseSink, UploadOwner, GateOwner {
   tryAgain(second: Request, body: Buffer | Readable | null, firstStatus: number): () => void {
     const { request, buffer } = this
     this.request = second
+    this.triedAgain = true
     this.onProgress()
     const { response } = second.rulings
     if (response === undefined) this.ask(body, firstStatus)
@@ -373,6 +379,7 @@ export class Exchange implements ResponseSink, UploadOwner, GateOwner {
   finish(ending: Ending): void {
     if (this.phase === 'over') return
     this.phase = 'over'
+    const { written } = this
     this.call?.abort()
     const rescue = this.rescue?.close()
     this.upload?.close()
@@ -401,6 +408,7 @@ export class Exchange implements ResponseSink, UploadOwner, GateOwner {
     const watch = this.buffer?.watch
     if (watch === undefined) client.shared.recorder.request(record)
     else watch.whenOver(() => client.shared.recorder.request(record))
+    if (written && watch === undefined && !this.triedAgain) this.upload?.lent.free()
     client.onExchangeEnd(ending, request.rulings.closes, record)
   }
 }

@@ -1,4 +1,5 @@
 import { ByteWriter } from '../../http/byte-writer.js'
+import { free } from '../free.js'
 import type { Share } from '../ledger.js'
 import type { Room, Tenant } from './room.js'
 
@@ -59,33 +60,28 @@ export class HeldBody {
   }
 
   /**
-   * Takes the next piece, in about as much memory as it has bytes: a large read is kept as it came, and small ones are
-   * joined. `reserve` must follow. That is a separate call, so that a body with no room can still be streamed whole.
+   * Copies the next piece, into about as much memory as it has bytes. `reserve` must follow. That is a separate call,
+   * so that a body with no room can still be streamed whole.
    */
   add(piece: Buffer): void {
+    const isLarge = piece.length >= LARGE
     this.length += piece.length
-    // A slice keeps alive all of the buffer that it was cut from.
-    const kept = piece.length >= LARGE && 2 * piece.length >= piece.buffer.byteLength
     this.small ??= new ByteWriter()
-    if (!kept) this.small.bytes(piece)
-    if (this.small.length >= (kept ? 1 : LARGE)) {
+    if (!isLarge) this.small.bytes(piece)
+    if (this.small.length >= (isLarge ? 1 : LARGE)) {
       this.large.push(Buffer.from(this.small.result()))
       this.small = undefined
     }
-    if (kept) this.large.push(piece)
-  }
-
-  /** The same for a piece whose memory will be used again, as that of an upstream's answer is. */
-  addCopy(piece: Buffer): void {
-    this.add(piece.length >= LARGE ? Buffer.from(piece) : piece)
+    if (isLarge) this.large.push(Buffer.from(piece))
   }
 
   /** Hands on the first `most` bytes in one buffer, which shares its memory with no read, and forgets them all. */
   take(most = this.length): Buffer {
     const { large, length } = this
     const tail = (this.small ?? new ByteWriter()).result()
+    const all = large.length === 0 ? tail.subarray(0, most) : Buffer.concat([...large, tail], Math.min(most, length))
     this.forget()
-    return large.length === 0 ? tail.subarray(0, most) : Buffer.concat([...large, tail], Math.min(most, length))
+    return all
   }
 
   /**
@@ -111,6 +107,7 @@ export class HeldBody {
 
   private forget(): void {
     if (this.length === 0) return
+    for (const piece of this.large) free(piece)
     this.large = []
     this.small = undefined
     this.length = 0

@@ -6,10 +6,12 @@ import { Refusal, refusal } from '../../http/refusal.js'
 import { abandonIntent, undoOf } from '../../repair/intent/apply.js'
 import type { Request } from '../../repair/request.js'
 import { SLOW_TO_COPY } from '../client/input.js'
+import { INLINE_BUDGET } from '../rewrite/rewriter.js'
 import type { Ticket } from '../rewrite/rule-thread.js'
 import type { Runtime } from '../runtime.js'
 import type { ClientSide } from './client-side.js'
 import { HeldBody } from './held-body.js'
+import { Lent } from './lent.js'
 import { Measuring } from './measuring.js'
 import type { Tenant } from './room.js'
 import type { Trace } from './trace.js'
@@ -28,6 +30,8 @@ export interface UploadOwner {
   readonly upgrade: string | undefined
   /** Set if the request may have a second try, which needs the body as the client sent it. */
   readonly rescue: { onBody(part: Buffer, last: boolean, counted: boolean): boolean } | undefined
+  /** Whether no write to the upstream is under way. */
+  readonly written: boolean
   /** Called once, when there is something to send. undici holds a head back until the body's first byte anyway. */
   forward(body: Buffer | Readable | null): void
   refuse(why: Refusal): void
@@ -69,6 +73,7 @@ export class Upload implements Tenant, Taker {
   /** While the body is with the thread, or waits for it. */
   private rewriting: { ticket: Ticket; original: Original | undefined; since: number } | undefined
   private stream: Readable | undefined
+  readonly lent = new Lent()
   /** Under a memory limit, for a large body that is read whole. */
   private place: Place | undefined
 
@@ -239,11 +244,19 @@ export class Upload implements Tenant, Taker {
   read(): void {
     if (!this.mayRead()) return
     const { input } = this.client
-    const chunk = input.chunk ?? EMPTY
+    const { chunk = EMPTY, unshared } = input
+    this.freeWritten()
     const data = this.reader.read(chunk, input.offset)
     input.use(data instanceof Refusal ? chunk.length : this.reader.offset)
     if (data instanceof Refusal) this.owner.refuse(data)
     else this.accept(data)
+    if (unshared && input.chunk?.buffer !== chunk.buffer && chunk.length > WITHOUT_TURN) this.lent.add(chunk)
+    this.freeWritten()
+  }
+
+  /** The last read may be the whole body, which the rules, a rescue and discovery use until the exchange is over. */
+  private freeWritten(): void {
+    if (this.pending && !this.stream?.readableLength && this.owner.written) this.lent.free()
   }
 
   /** The upstream has answered and takes no more. The rest is read all the same. */
@@ -296,6 +309,8 @@ export class Upload implements Tenant, Taker {
     if (fault !== undefined) this.owner.refuse(fault)
     else if (reader.done || this.purpose === undefined) {
       const body = joined ?? held.take()
+      // A plugin may keep a body that is small enough to reach it outside the thread.
+      if (joined === undefined && body.length > INLINE_BUDGET) this.lent.add(body)
       // The room of a rewritten or streamed body is soon used otherwise, so a rescue must count its own copy of those.
       const kept = this.owner.rescue?.onBody(
         body,
@@ -332,6 +347,7 @@ export class Upload implements Tenant, Taker {
   /** If the thread had no time for it, or there is no room for the result, an `original` is forwarded as it is. */
   private onRewritten(outcome: Buffer | Refusal, original: Original | undefined): void {
     const { owner } = this
+    if (this.rewriting !== undefined && !(outcome instanceof Refusal)) this.lent.add(outcome)
     this.rewriting = undefined
     this.phase = 'sent'
     const lacksRoom = !(outcome instanceof Refusal || this.held.reserveRewritten(outcome.length))

@@ -101,8 +101,7 @@ export class RequestCopy implements Copy {
     const room = this.maxBody - body.length
     if (!body.reserve(body.length + Math.min(piece.length, room))) this.shortfall = 'buffers-full'
     else {
-      // The upload may free the memory of a large piece, or give it away to the rules' thread.
-      body.addCopy(piece.length > room ? piece.subarray(0, room) : piece)
+      body.add(piece.length > room ? piece.subarray(0, room) : piece)
       if (piece.length > room) this.shortfall = 'too-large'
     }
   }

@@ -21,7 +21,7 @@ export class FirstAnswer {
 
   /** Returns false if it has no room for more. This chunk is kept even then. */
   add(chunk: Buffer): boolean {
-    this.body.addCopy(chunk)
+    this.body.add(chunk)
     return this.body.length <= LARGEST && this.body.reserve()
   }
 

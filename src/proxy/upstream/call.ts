@@ -66,6 +66,11 @@ export class Call implements Dispatcher.DispatchHandler {
     return this.socket !== undefined
   }
 
+  /** Whether the socket may still be reading from a buffer of the body. */
+  get writing(): boolean {
+    return this.socket?.writing === true
+  }
+
   /** Must not be called inside another call's callback: undici's parser is not re-entrant. */
   start(link: Link = this.upstream.take()): void {
     const { method, target, fields, body, upgrade } = this.request

@@ -68,8 +68,12 @@ export class UpstreamSocket extends EventEmitter implements AnswerMenderOutput {
     return this.mender.idle && !this.mender.doubtful && this.allWritten
   }
 
+  get writing(): boolean {
+    return this.raw.writableLength > 0
+  }
+
   private get allWritten(): boolean {
-    return !this.midBody && this.text === '' && this.raw.writableLength === 0
+    return !this.midBody && this.text === '' && !this.writing
   }
 
   private opened(error: Error | null): void {
