@@ -68,8 +68,8 @@ const KEPT = {
   'double-encoding': inP((value) => inWords(unescaped(value)).replace(/[^ -~]/g, '')),
   'literal-plus': inP(inWords),
 }
-/** These move a request's end, change the answer, or do what a config spells out. Each has tests of its own. */
-const ELSEWHERE = /^(?:length-mismatch|unfinished-request|buffer-response|request-.*|answer-.*)$/
+/** These move a request's end, open a tunnel, change the answer, or do what a config spells out. Each has tests of its own. */
+const ELSEWHERE = /^(?:length-mismatch|unfinished-request|upgrade-connection|buffer-response|request-.*|answer-.*)$/
 
 /** What the handler read, or undefined if its reader found a fault. */
 async function read(port, sent, strictly = true) {
