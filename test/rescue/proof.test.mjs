@@ -75,6 +75,8 @@ t.test('what an endpoint has accepted is not the cause', async (t) => {
   }
   await check(t, proxy, [
     ['a fault inside', post('/repos/1', gzipped('{"a":1,}'), JSON_TYPE, GZIP), 'decompress, json-syntax'],
+    ['JSON that works', post('/', '{"a":1}', JSON_TYPE, after(200))],
+    ['says nothing of a form under that label', post('/', 'a=1&b=2', JSON_TYPE), 'form-content-type'],
     ['a form that works', form('a=1', after(200))],
     ['says nothing of JSON under that label', form('{"a":1}'), 'json-content-type'],
   ])

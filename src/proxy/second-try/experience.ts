@@ -2,6 +2,7 @@
 import { BoundedMap } from '../../collections/bounded-map.js'
 import { firstValue } from '../../http/fields.js'
 import { patternOf } from '../../mask/pattern.js'
+import { bodyTypeOf } from '../../repair/formats/media-type.js'
 import type { Request } from '../../repair/request.js'
 import { envelopeOf } from '../../repair/rescue/envelope.js'
 import type { Rejected } from '../../repair/rescue/planner.js'
@@ -31,9 +32,8 @@ export class Experience {
 
   /** Notes a first try that worked. */
   noteAccepted(request: Request, body: Buffer | undefined): void {
-    const endpoint = endpointOf(request)
     for (const trait of envelopeOf({ fields: request.fields, framing: request.framing, body })) {
-      const key = `${endpoint} ${trait}`
+      const key = `${endpointOf(request)} ${trait}`
       if (!this.accepted.has(key)) this.accepted.set(detach(key), true)
     }
   }
@@ -46,7 +46,8 @@ export class Experience {
   /** What the rejections of one streak share. The brake is asked before any mending, so the rules are no part of it. */
   kindOf({ request, sample }: Rejected): string {
     const label = this.policy.labelOf(firstValue(request.fields, 'user-agent'))
-    return detach([label, endpointOf(request), sample.status, isLarge(sample), ...envelopeOf(sample)].join(' '))
+    const body = [bodyTypeOf(sample.fields).kind, isLarge(sample), ...envelopeOf(sample)]
+    return detach([label, endpointOf(request), sample.status, ...body].join(' '))
   }
 
   /** The rules that keep failing for this kind, if its request is to be passed over. */

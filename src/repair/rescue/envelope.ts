@@ -6,16 +6,19 @@ import type { Message } from '../intent/rule.js'
 
 const LONGEST_TRAIT = 160
 
+/** No rule changes these labels where they are true. Most bodies have one, and so cost nothing to note. */
+const ORDINARY_TYPE = /^application\/(?:json|x-www-form-urlencoded)(?:; ?charset=utf-8)?$/i
+
 /** An endpoint that takes forms may well refuse JSON under the label of a form, so those are two types. */
 export function envelopeOf({ fields, framing, body }: Omit<Message, 'method' | 'target'>): string[] {
   if (framing === 0) return []
   const { kind, codings } = bodyTypeOf(fields)
-  const label = contentTypes(fields)
-    .join()
-    .toLowerCase()
-    .replace(/(?<=boundary=)[^;]+/g, '*')
-  const isMislabelled = kind !== 'json' && body !== undefined && looksLikeJson(body)
-  const traits = [`${isMislabelled ? 'JSON as' : 'type'} ${label}`]
+  const label = contentTypes(fields).join()
+  const isMislabelled = body !== undefined && codings.length === 0 && (kind === 'json') !== looksLikeJson(body)
+  const traits: string[] = []
+  if (isMislabelled || !ORDINARY_TYPE.test(label)) {
+    traits.push(`${isMislabelled ? 'false' : 'true'} type ${label.toLowerCase().replace(/(?<=boundary=)[^;]+/g, '*')}`)
+  }
   if (codings.length > 0) traits.push(`coding ${codings}`)
   if (framing === 'chunked') traits.push('chunks')
   return traits.map((trait) => trait.slice(0, LONGEST_TRAIT))
@@ -27,5 +30,6 @@ export function changesOnly(accepted: readonly string[], { before, after }: Tria
   if (after.target !== before.target || (after.body !== before.body && !inflates)) return false
   // A repair that leaves every field as it is has asked for the body to be sent with a length.
   const kept = envelopeOf({ ...after, framing: after.fields === before.fields ? after.body.length : after.framing })
-  return envelopeOf(before).every((trait) => kept.includes(trait) || accepted.includes(trait))
+  const changed = envelopeOf(before).filter((trait) => !kept.includes(trait))
+  return changed.length > 0 && changed.every((trait) => accepted.includes(trait))
 }
