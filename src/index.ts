@@ -1,3 +1,5 @@
+// From TypeScript 6 on, a project does not load the types of Node unasked, and our declarations need them.
+/// <reference types="node" preserve="true" />
 import type { Writable } from 'node:stream'
 import { checkSettings, validate, warningsAbout } from './config/checks/validate.js'
 import { ConfigError } from './config/problems.js'
