@@ -54,6 +54,7 @@ t.test('the example', withKubectl, async (t) => {
   const patched = podOf(read(ROOT, 'docker/sidecar/deployment-patch.yaml'))
   for (const key of [
     'restartPolicy',
+    'resources',
     'startupProbe',
     'readinessProbe',
     'livenessProbe',

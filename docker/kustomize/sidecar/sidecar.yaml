@@ -36,7 +36,7 @@ spec:
                 command: [postel, drain, --after, 10s]
           resources:
             requests: { cpu: 100m, memory: 128Mi }
-            limits: { memory: 256Mi }
+            limits: { memory: 256Mi } # Postel reads this limit and stays within it
           securityContext:
             runAsNonRoot: true
             allowPrivilegeEscalation: false
