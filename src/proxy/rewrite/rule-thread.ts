@@ -8,9 +8,6 @@ const SPARE_THREAD_MS = 10_000
 /** A job that nobody waits for any more gets this long to end. A new thread costs less than the rest of it may. */
 const ORPHAN_MS = 250
 
-/** What the thread itself takes. */
-const THREAD_BYTES = 12 * 2 ** 20
-
 /** A job that has not ended. */
 export interface Ticket {
   /** False while other jobs are before it. */
@@ -34,7 +31,7 @@ export class RuleThread {
   private running: Job | undefined
   /** When the running job was last seen to be wanted, or the last one ended. */
   private usedAt = 0
-  /** What the room has counted for the thread and its job. */
+  /** What the room has counted for the running job. */
   private counted = 0
 
   constructor(
@@ -84,7 +81,6 @@ export class RuleThread {
     job.started = true
     try {
       this.thread ??= this.open()
-      this.count(0)
       this.count(job.work?.start() ?? 0)
       this.thread.postMessage(job.task, job.moved)
     } catch (error) {
@@ -93,8 +89,7 @@ export class RuleThread {
     }
   }
 
-  private count(forJob: number): void {
-    const bytes = this.thread === undefined ? 0 : THREAD_BYTES + forJob
+  private count(bytes: number): void {
     this.room.count(bytes - this.counted)
     this.counted = bytes
   }
