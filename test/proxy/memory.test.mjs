@@ -47,7 +47,7 @@ async function gated(t) {
 /** Sends requests with large heads, which stay in memory until they are answered, until the pressure passes `level`. */
 async function fill(t, proxy, upstream, level, size = 60_000) {
   const clients = []
-  for (let now = 0; now <= level; now = await pressure(proxy)) {
+  for (let now = await pressure(proxy); now <= level; now = await pressure(proxy)) {
     const before = upstream.seen.length
     const count = Math.max(1, Math.floor(((level - now) * CAPACITY) / (4 * size + 64 * 1024)))
     clients.push(...times(count, () => connected(t, proxy.port).send(get('/slow', `X: ${'a'.repeat(size)}`))))
@@ -189,6 +189,15 @@ t.test('clients that stall in their heads make room for an upload', async (t) =>
   await eventually(() => proxy.metric('postel_refusals_total', { reason: 'memory-full' }))
   await eventually(async () => (await ask(proxy.port, post('/', form(), FORM))).status === 200)
   t.ok((await pressure(proxy)) < 0.9)
+})
+
+t.test('while memory is short, a large answer still arrives whole', async (t) => {
+  const upstream = await gated(t)
+  const proxy = await postel(t, upstream, { limits: SMALLEST })
+  await fill(t, proxy, upstream, 0.55)
+  const body = form(4 * MIB)
+  const client = connected(t, proxy.port)
+  for (const _ of [1, 2]) t.ok((await client.send(post('/', body, FORM)).response()).body === body)
 })
 
 t.test('a body is inflated only as far as the limit allows', async (t) => {

@@ -5,6 +5,7 @@ import type { Scheme } from '../../config/settings.js'
 import type { Address } from '../../config/values.js'
 import { listen } from '../../net/listen.js'
 import type { Recorder } from '../../observe/record/recorder.js'
+import { BEHIND_BYTES } from './replies.js'
 import { TlsTerminator } from './tls.js'
 
 /** What a new connection on one port goes through before HTTP. */
@@ -49,7 +50,7 @@ export class Ports {
   async bind(): Promise<Binding[]> {
     const bindings: Binding[] = []
     for (const [index, { setting, address }] of this.listeners.entries()) {
-      const server = createServer({ allowHalfOpen: true, noDelay: true })
+      const server = createServer({ allowHalfOpen: true, noDelay: true, highWaterMark: BEHIND_BYTES })
       server.on('connection', (tcp) => this.accept(tcp, this.entrances[index] as Entrance))
       bindings.push({ address: await listen(server, setting, address), ip: (server.address() as AddressInfo).address })
       this.servers.push(server.on('error', (error) => this.recorder.internalError(error)))

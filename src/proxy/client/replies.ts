@@ -5,6 +5,8 @@ import { flushAtTurnEnd } from '../turn-end.js'
 
 /** Up to this many bytes wait as text, so that a head and a small body leave in one write. */
 const GATHER_LIMIT = 8192
+/** A client is behind once this much waits for it. Node would allow 64 KiB from version 22 on. */
+export const BEHIND_BYTES = 16 * 1024
 /** How long a reset may take to come back from a client that is not on this machine. */
 const ROUND_TRIP_MS = 300
 

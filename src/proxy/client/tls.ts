@@ -1,6 +1,7 @@
 import type { Socket } from 'node:net'
 import type { Server, TLSSocket } from 'node:tls'
 import type { Certificate } from '../../config/certificates.js'
+import { BEHIND_BYTES } from './replies.js'
 
 /** Hears of a failed handshake, but not of a peer that merely hung up, as health checks do. */
 type OnFault = (cause: string, address: string | undefined) => void
@@ -34,7 +35,7 @@ export class TlsTerminator {
     const { minVersion, ciphers } = source
     // A client that offers only http/1.0 would be turned away if that were not listed.
     const options = { ...pem, minVersion, ciphers, ticketKeys, ALPNProtocols: ['http/1.1', 'http/1.0'] }
-    const server = process.getBuiltinModule('node:tls').createServer(options)
+    const server = process.getBuiltinModule('node:tls').createServer({ ...options, highWaterMark: BEHIND_BYTES })
     server.on('secureConnection', (socket) => {
       const key = endpoints(socket)
       const onSecure = this.waiting.get(key)

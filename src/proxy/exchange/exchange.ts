@@ -258,6 +258,7 @@ export class Exchange implements ResponseSink, UploadOwner, GateOwner {
   onData(chunk: Buffer): boolean {
     this.onProgress()
     this.keeping?.onData(chunk)
+    this.call?.spare(this.client.shared.room.short)
     const keepsUp = this.client.replies.data(chunk)
     if (!keepsUp) this.client.weigh()
     return keepsUp

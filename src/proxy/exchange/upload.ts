@@ -309,14 +309,14 @@ export class Upload implements Tenant, Taker {
     if (fault !== undefined) this.owner.refuse(fault)
     else if (reader.done || this.purpose === undefined) {
       const body = joined ?? held.take()
-      // A plugin may keep a body that is small enough to reach it outside the thread.
-      if (joined === undefined && body.length > INLINE_BUDGET) this.lent.add(body)
       // The room of a rewritten or streamed body is soon used otherwise, so a rescue must count its own copy of those.
       const kept = this.owner.rescue?.onBody(
         body,
         reader.done,
         !this.forRules && this.owner.request.framing !== 'chunked',
       )
+      // A plugin may keep a body that is small enough to reach it outside the thread, and the thread may be given one.
+      if (joined === undefined && body.length > INLINE_BUDGET && (kept || !this.forRules)) this.lent.add(body)
       if (this.forRules) this.rewrite(body, kept === true)
       else this.send(body)
     }

@@ -91,6 +91,11 @@ export class Call implements Dispatcher.DispatchHandler {
     link.client.dispatch(options, this)
   }
 
+  /** Says whether the rest of the answer is to be read in small pieces. */
+  spare(sparing: boolean): void {
+    if (this.socket !== undefined) this.socket.sparing = sparing
+  }
+
   resume(): void {
     if (this.link !== undefined) this.socket?.resume()
   }

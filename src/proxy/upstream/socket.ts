@@ -8,6 +8,8 @@ import { outliveWriteErrors } from './write-errors.js'
 
 /** Every upstream socket reads into this, so whatever is kept past a read must be copied. */
 const INPUT = Buffer.allocUnsafeSlow(BLOCK_BYTES)
+/** A client that is behind holds one read of its answer. While memory is short, the reads are this small. */
+const SMALL_INPUT = INPUT.subarray(0, BLOCK_BYTES / 8 - 1)
 /** A write of this size gains nothing by waiting for others. */
 const GATHER_LIMIT = 16 * 1024
 /** Up to this many bytes wait as text. Most requests are no more, and one string costs less than a queue of writes. */
@@ -30,6 +32,8 @@ export class UpstreamSocket extends EventEmitter implements AnswerMenderOutput {
   midBody = false
   /** The request that undici is about to write has a streamed body. */
   private bodyExpected = false
+  /** Whether the next read is a small one. */
+  sparing = false
   private raw: Socket
   private readonly transport: Transport
   private readonly mender = new AnswerMender(this)
@@ -53,7 +57,8 @@ export class UpstreamSocket extends EventEmitter implements AnswerMenderOutput {
   ) {
     super()
     this.transport = dialer.transport
-    this.raw = dialer.dial({ buffer: INPUT, callback: (length) => this.onRead(length) }, () => this.opened(null))
+    const buffer = (): Buffer => (this.sparing ? SMALL_INPUT : INPUT)
+    this.raw = dialer.dial({ buffer, callback: (length) => this.onRead(length) }, () => this.opened(null))
     this.raw.on('error', (error) => this.onClosed(error))
     this.raw.on('end', () => this.onClosed(undefined))
     this.raw.on('drain', () => this.emit('drain'))
