@@ -15,6 +15,8 @@ import type { RequestCopy } from './request-copy.js'
 /** Writing a line takes the proxy's time, so a flood is kept only in part. No more than this waits to be written. */
 const BYTES_A_SECOND = 16 * 1024 * 1024
 const PATHS_REMEMBERED = 1000
+/** A segment that is a number, a hash or a UUID. Paths that differ only in those have one pattern. */
+const PLAIN_ID = /\/(?:\d+|[\da-f-]{16,})(?=\/|$)/gi
 
 interface Keepable extends Pick<Kept, 'route' | 'exampleOf'> {
   readonly facts: Omit<KeptLine, 'id' | 'whole' | 'answer' | 'request'>
@@ -42,7 +44,7 @@ export class Keeper {
 
   /** For a request that worked: its client and endpoint, if it is among the first of those. */
   wantsExample({ method, target, route }: Request, label: string): string | undefined {
-    const path = `${route.index} ${pathOf(target)}`
+    const path = `${route.index} ${pathOf(target).replace(PLAIN_ID, '/0')}`
     let pattern = this.patterns.get(path)
     if (pattern === undefined) {
       pattern = patternOf(target, route.path)
