@@ -1,10 +1,12 @@
 // The upstream of the loads in crowds.mjs, in a process of its own so that it has its own file descriptors.
 import { createServer } from 'node:http'
+import { setTimeout as sleep } from 'node:timers/promises'
 import { crc32 } from 'node:zlib'
 
 const LARGE = Buffer.alloc(8 * 2 ** 20, 'x')
-/** How long a request for /blocked is left unread. */
+/** Requests for /blocked are left unread until this long after the first. */
 const BLOCKED_MS = 4000
+let unblocked
 
 /** Answers with the length and the checksum of the body. At /strict it takes only a mended request. */
 function digest(request, response) {
@@ -21,8 +23,10 @@ function digest(request, response) {
 
 const server = createServer({ maxHeaderSize: 2 ** 20, requestTimeout: 0 }, (request, response) => {
   if (request.url === '/large') response.end(LARGE)
-  else if (request.url === '/blocked') setTimeout(digest, BLOCKED_MS, request, response)
-  else digest(request, response)
+  else if (request.url === '/blocked') {
+    unblocked ??= sleep(BLOCKED_MS)
+    unblocked.then(() => digest(request, response))
+  } else digest(request, response)
 })
 server.on('upgrade', (_, socket) => {
   socket.on('error', () => {}).write('HTTP/1.1 101 OK\r\nConnection: Upgrade\r\nUpgrade: websocket\r\n\r\n')

@@ -42,7 +42,7 @@ export const CROWDS = {
     count: 900,
     kinds: () => [sends(framed('/blocked', [CHUNKED], chunks(BODY)), BODY)],
   },
-  scripted: { title: 'POSTs of 1 MiB through a script', count: 900, kinds: () => [upload('/script')] },
+  scripted: { title: 'POSTs of 1 MiB through a script', count: 900, kinds: () => [upload('/script')], together: true },
   heads: {
     title: 'blocked uploads with 63 KB heads',
     count: 990,

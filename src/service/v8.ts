@@ -1,5 +1,6 @@
 // Fits V8 to a small proxy, once, before it serves. This changes the whole process, so the library does not do it.
 import { setFlagsFromString } from 'node:v8'
+import { runInNewContext } from 'node:vm'
 
 /** Node 24 would let the young generation grow to eight times this size. Only a command line can set it. */
 const YOUNG_LIMIT = '--max-semi-space-size=8'
@@ -15,6 +16,9 @@ const FLAGS = [
   // Compiling undici's parser a second time, for speed, takes up to 35 MiB that the process never gives back.
   '--no-wasm-tier-up',
   '--no-wasm-dynamic-tiering',
+  // This heap's sizes are fixed by now, so these two reach only the rules' thread.
+  '--max-semi-space-size=2',
+  '--initial-old-space-size=16',
 ]
 
 /** Node's flags for a process that serves: those of this one, and the limit unless the operator has set one. */
@@ -41,4 +45,12 @@ export function restartWithFlags(): void {
 
 export function tuneV8(): void {
   setFlagsFromString(FLAGS.join(' '))
+}
+
+/** Gives back what loading left behind. Until a first full collection, the old generation has no useful limit. */
+export function collectOnce(): void {
+  setFlagsFromString('--expose-gc')
+  const collect = runInNewContext('gc')
+  setFlagsFromString('--no-expose-gc')
+  collect({ type: 'major', execution: 'sync', flavor: 'last-resort' })
 }

@@ -4,7 +4,7 @@ import type { Config } from '../config/resolve.js'
 import type { LogLine, LogSink } from '../observe/record/log-sink.js'
 import { Listener } from '../proxy/client/listener.js'
 import type { ToPrimary, ToWorker } from './messages.js'
-import { tuneV8 } from './v8.js'
+import { collectOnce, tuneV8 } from './v8.js'
 
 let listener: Listener | undefined
 let starting: Promise<void> | undefined
@@ -36,6 +36,7 @@ function sendLines(): void {
 async function start(config: Config): Promise<void> {
   const created = new Listener(config, log)
   listener = created
+  collectOnce()
   try {
     send({ type: 'listening', bindings: await created.start() })
   } catch (error) {

@@ -3,6 +3,7 @@ import { loadSettings } from '../../config/sources/load.js'
 import { ConfigFiles } from '../../service/config-files.js'
 import { type EngineFactory, inThisProcess } from '../../service/engine.js'
 import { Service } from '../../service/service.js'
+import { collectOnce } from '../../service/v8.js'
 import type { Arguments, Options } from '../command.js'
 import { runUntilStopped } from './signals.js'
 
@@ -65,6 +66,7 @@ export async function run({ flags }: Arguments): Promise<number> {
     service,
     () => service.reloadFiles(),
     () => {
+      collectOnce()
       warn = (line) => service.log.warn(line)
       for (const line of early) warn(line)
     },

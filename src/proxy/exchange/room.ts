@@ -3,12 +3,12 @@ import { Ledger, type Share } from '../ledger.js'
 import { Turns, WITHOUT_TURN } from './turns.js'
 
 // The parts of the capacity at which Postel does each of the things that `Room` describes.
-const CROWDED = 1 / 3
+const CROWDED = 1 / 5
 const SHORT = 0.5
-const CLOSED = 0.85
-const HALTED = 0.92
+const CLOSED = 0.88
+const HALTED = 0.94
 /** The part that the bodies with a turn may take. */
-const FOR_TURNS = 1 / 6
+const FOR_TURNS = 1 / 10
 /** The rules need up to this many times a body's size while they work on it. */
 export const WORK_FACTOR = 8
 
