@@ -183,6 +183,21 @@ t.test('a failed rescue is kept once, as it was sent, and one that worked is not
   ])
 })
 
+t.test('a large body is kept as it was sent, whether it was gathered, streamed, repaired or tried again', async (t) => {
+  const upstream = await strict(t)
+  const request = post('/400/422', `{"a":"${'0123456789'.repeat(60_000)}",}`, JSON_TYPE)
+  const repairing = (mode) => ({ rules: { 'json-syntax': mode } })
+  for (const settings of [{}, { limits: { gatheredBody: 0 } }, repairing('repair'), repairing('rescue')]) {
+    const proxy = await keeping(t, upstream, settings)
+    await ask(proxy.port, request)
+    t.same(
+      (await proxy.all()).map((line) => [line.whole, line.request === request]),
+      [[true, true]],
+    )
+  }
+  t.equal(upstream.seen.length, 5)
+})
+
 t.test('a 502 or 504 says whether the upstream may have run the request', async (t) => {
   const upstream = await handler(t, ({ url, socket }) => url === '/lost' && socket.destroy())
   const routes = [

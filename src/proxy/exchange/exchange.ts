@@ -47,7 +47,7 @@ export class Exchange implements ResponseSink, UploadOwner, GateOwner {
   readonly trace: Trace
   readonly upgrade: string | undefined
   readonly rescue: AnswerGate | undefined
-  private readonly keeping: Keeping | undefined
+  readonly keeping: Keeping | undefined
   private phase: Phase = 'asking'
   private readonly options: readonly string[]
   private readonly startedAt = performance.now()

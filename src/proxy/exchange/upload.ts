@@ -32,6 +32,8 @@ export interface UploadOwner {
   readonly rescue: { onBody(part: Buffer, last: boolean, counted: boolean): boolean } | undefined
   /** Whether no write to the upstream is under way. */
   readonly written: boolean
+  /** Set with `keep`, which may want the body as it is sent on, or what is held of one that never is. */
+  readonly keeping: { onBody(part: Buffer, last: boolean): void } | undefined
   /** Called once, when there is something to send. undici holds a head back until the body's first byte anyway. */
   forward(body: Buffer | Readable | null): void
   refuse(why: Refusal): void
@@ -287,7 +289,12 @@ export class Upload implements Tenant, Taker {
   /** Discovery still gets to see the start of a body that was never sent. */
   private letGo(): void {
     const { held } = this
-    if (held.length > 0) this.owner.trace.body(held.take(SAMPLE_LIMIT), false)
+    if (held.length > 0) {
+      const { trace, keeping } = this.owner
+      const start = held.take(keeping === undefined ? SAMPLE_LIMIT : held.length)
+      trace.body(start, false)
+      keeping?.onBody(start, false)
+    }
     held.release()
     this.endTurn()
   }
@@ -365,6 +372,7 @@ export class Upload implements Tenant, Taker {
     const { request, trace } = this.owner
     const { done, hasTrailer } = this.reader
     trace.body(data, done)
+    this.owner.keeping?.onBody(data, done)
     this.phase = done ? 'sent' : 'streaming'
     if (done && hasTrailer) this.client.shared.recorder.trailersDropped(request)
     if (this.stream === undefined) {

@@ -14,7 +14,8 @@ import type { RequestCopy } from './request-copy.js'
 
 /** Writing a line takes the proxy's time, so a flood is kept only in part. No more than this waits to be written. */
 const BYTES_A_SECOND = 16 * 1024 * 1024
-const PATHS_REMEMBERED = 1000
+const LABELS_REMEMBERED = 100
+const PATHS_REMEMBERED = 50
 /** A segment that is a number, a hash or a UUID. Paths that differ only in those have one pattern. */
 const PLAIN_ID = /\/(?:\d+|[\da-f-]{16,})(?=\/|$)/gi
 
@@ -28,8 +29,8 @@ interface Keepable extends Pick<Kept, 'route' | 'exampleOf'> {
 export class Keeper {
   maxBody = 0
   private examples = new ExampleQuota()
-  /** Finding a path's pattern is slow beside the rest of a request that works. */
-  private readonly patterns = new BoundedMap<string, string | undefined>(PATHS_REMEMBERED)
+  /** By label and path, the methods that need no more examples. It spares most requests the making of a pattern. */
+  private readonly filled = new BoundedMap<string, BoundedMap<string, string[]>>(LABELS_REMEMBERED)
   private second = { end: 0, bytes: 0 }
   private unwritten = 0
 
@@ -39,19 +40,22 @@ export class Keeper {
   configure({ capture }: Config): void {
     this.maxBody = readSize(capture?.maxBody ?? 0) ?? 0
     this.examples = new ExampleQuota()
-    this.patterns.clear()
+    this.filled.clear()
   }
 
   /** For a request that worked: its client and endpoint, if it is among the first of those. */
   wantsExample({ method, target, route }: Request, label: string): string | undefined {
-    const path = `${route.index} ${pathOf(target).replace(PLAIN_ID, '/0')}`
-    let pattern = this.patterns.get(path)
-    if (pattern === undefined) {
-      pattern = patternOf(target, route.path)
-      if (path.length < 200) this.patterns.set(detach(path), pattern)
+    const path = pathOf(target).replace(PLAIN_ID, '/0')
+    const filled = this.filled.get(label)
+    if (filled?.get(path)?.includes(method)) return undefined
+    const kind = `${label} ${method.slice(0, 32)} ${patternOf(target, route.path)}`
+    if (this.examples.take(kind)) return kind
+    if (path.length < 200 && method.length < 32) {
+      const paths = filled ?? new BoundedMap(PATHS_REMEMBERED)
+      if (filled === undefined) this.filled.set(label, paths)
+      paths.set(detach(path), [...(paths.get(path)?.slice(-7) ?? []), detach(method)])
     }
-    const kind = `${label} ${method.slice(0, 32)} ${pattern}`
-    return this.examples.take(kind) ? kind : undefined
+    return undefined
   }
 
   write({ facts, copy, answer, route, exampleOf }: Keepable): void {

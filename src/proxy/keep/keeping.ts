@@ -36,7 +36,8 @@ export class Keeping {
     head: Buffer,
   ) {
     const body = new HeldBody(client.shared.room, runtime.limits.bufferedTotal)
-    this.copy = new RequestCopy(head, body, client.shared.keeper.maxBody)
+    const goesOnAsSent = first.framing !== 'chunked' && first.hold === undefined && client.input.replaced === 0
+    this.copy = new RequestCopy(head, body, client.shared.keeper.maxBody, goesOnAsSent)
     if (client.input.isCut) this.copy.shortfall = 'too-large'
     client.input.copy = this.copy
   }
@@ -47,6 +48,10 @@ export class Keeping {
     if (request.target === '' && request.route.index === -1 && runtime.policy.exemptsFromKeep) return undefined
     const head = client.input.readTranscript(false)
     return head && new Keeping(client, runtime, request, head)
+  }
+
+  onBody(part: Buffer, last: boolean): void {
+    this.copy.addFromUpload(part, last)
   }
 
   /** Takes the head of the answer that the client gets, and the try that it is for. */

@@ -31,16 +31,20 @@ export class RequestCopy implements Copy {
   /** Set while it reads on alone, after its exchange has ended. */
   private rest: { readonly reader: BodyReader; readonly done: () => void } | undefined
   private growing = true
+  /** A body that the upload has in one piece, and counts, until its exchange ends. Most are never copied. */
+  private borrowed: Buffer | undefined
 
   constructor(
     readonly head: Buffer,
     private readonly body: HeldBody,
     private readonly maxBody: number,
+    /** The upload sends the body on just as it came, so it is taken from there and not from the client's input. */
+    private readonly fromUpload: boolean,
   ) {}
 
   add(piece: Buffer): void {
     if (this.rest === undefined) {
-      this.hold(piece)
+      if (!this.fromUpload) this.hold(piece)
       return
     }
     const { reader } = this.rest
@@ -52,11 +56,19 @@ export class RequestCopy implements Copy {
     if (isBroken || reader.done || this.shortfall !== undefined) this.close()
   }
 
+  addFromUpload(part: Buffer, last: boolean): void {
+    if (!this.fromUpload || !this.growing) return
+    if (last && this.body.length === 0) this.borrowed = part
+    else this.hold(part)
+  }
+
   /**
    * An early answer comes before the body's end. The connection then discards what still arrives, and this goes on
    * taking it. `reader` stands where the input does, and is undefined if the body's end cannot be found.
    */
   finish(reader: BodyReader | undefined, input: Input, done: () => void): void {
+    if (this.borrowed !== undefined) this.hold(this.borrowed)
+    this.borrowed = undefined
     const { waiting: all = EMPTY, replaced } = input
     // The head has the client's own bytes for those that a rule has replaced.
     if (replaced > 0) reader?.read(all.subarray(0, replaced), 0)
@@ -92,6 +104,7 @@ export class RequestCopy implements Copy {
 
   release(): void {
     this.growing = false
+    this.borrowed = undefined
     this.body.release()
   }
 
