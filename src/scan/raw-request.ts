@@ -17,6 +17,7 @@ export interface RawRequest {
 const PREAMBLE = /^(?:[ \t]*(?:(?:#|\/\/).*)?\r?\n)+/
 /** A request line and then a field or nothing more, or a line that is too long to show its end. No log starts so. */
 const RAW_START = /^ *[a-z]+ +(?:\/|https?:|\* )(?:[^\t\r\n]*(?:\r\n?|\n)(?:[\w-]+ ?:|\r?\n\s*$)|[^\t\r\n]{900})/i
+const BLANK_LINES = /^(?:[\r\n][ \t\r\n]*)?$/
 const HEAD_END = /[^\r\n]\r?\n\r?\n/
 
 export const startsRawRequest = (start: string): boolean => RAW_START.test(start.replace(PREAMBLE, ''))
@@ -61,7 +62,10 @@ function meantBody(head: string, body: string): RawRequest {
   }
   // A multipart body's last line end is the file's too, and some editors drop that.
   if (body.endsWith('--')) forms.push(`${body}\r\n`, `${withCrlf(body)}\r\n`)
-  const fitting = forms.find((form) => form.length >= framing && /^(?:[\r\n][ \t\r\n]*)?$/.test(form.slice(framing)))
+  const fitting = forms.find(
+    (form) =>
+      form.length >= framing && BLANK_LINES.test(form.slice(form[framing - 1] === '\n' ? framing - 1 : framing)),
+  )
   if (fitting !== undefined) {
     const request = fitting.slice(0, framing)
     const note = "The body's line ends were converted, which gives it its stated length."

@@ -80,6 +80,7 @@ t.test('a raw request reads the same however it was saved', async (t) => {
     CR: (text) => lf(text).replaceAll('\n', '\r'),
     'a last line end': (text) => `${lf(text)}\n`,
     'blank last lines': (text) => `${text}\r\n  \r\n`,
+    'a last line of spaces': (text) => `${text.replace(/\r\n$/, '')}\r\n  \r\n`,
     'no last line end': (text) => lf(text).trimEnd(),
     'a BOM': (text) => `\ufeff${text}`,
     'UTF-16': (text) => Buffer.from(`\ufeff${text}`, 'utf16le'),
