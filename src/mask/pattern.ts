@@ -24,6 +24,9 @@ function isPersonsName(segments: readonly string[], index: number): boolean {
   return segment[0] === '~' || (followsPeople && !NO_NAME.test(segment))
 }
 
+/** Whether a segment stands as `{id}` in a pattern, wherever it is. Others may too, by what is around them. */
+export const isNoWord = (segment: string): boolean => isId(segment) || !LITERAL.test(segment)
+
 /**
  * A target's path with `{id}` for its ids and values, which matches that path as an `exact` route. Within the route
  * that the request took, the route says which segments are ids. A path that is too deep has no pattern.
@@ -40,7 +43,7 @@ export function patternOf(target: string, { segments: known }: PathPattern): str
     if (segment === '' || segment === known[index]) return segment
     const isParameter = index < known.length && known[index] === undefined
     const isSecret = secrets.some(([from, to]) => from < end && to > start)
-    const isWord = LITERAL.test(segment) && !isId(segment) && !isPersonsName(segments, index)
+    const isWord = !isNoWord(segment) && !isPersonsName(segments, index)
     return isParameter || isSecret || !isWord ? ANY_SEGMENT : segment
   })
   return detach(`/${general.join('/')}`)

@@ -163,9 +163,10 @@ export async function isLost(store: Store, name: string): Promise<boolean> {
   const [{ day, writer }] = recordsAmong([name]) as [RecordName]
   // A listing of a folder may miss a record while a fold is under way, so it takes two in a row.
   for (let looks = 0; looks < 2; looks++) {
-    const records = await listDay(store, day)
-    if (records.some((one) => one.writer === writer)) return false
-    const sum = records.findLast(isSum)
+    const records = recordsAmong(await store.list())
+    // If an earlier day is still there, only a part is lost, and writing everything again would count that day twice.
+    if (records.some((one) => one.writer === writer || one.day < day)) return false
+    const sum = records.findLast((one) => isSum(one) && one.day === day)
     const text = sum === undefined ? '' : await store.read(sum.name)
     if (text === undefined || text.slice(0, text.indexOf('\n')).includes(`"id":"${writer}"`)) return false
   }

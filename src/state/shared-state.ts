@@ -159,7 +159,7 @@ export class SharedState {
     const flush = (): Promise<void> => outbox.send(store, clock, (increment) => this.remember(increment))
     this.sending = this.troubles.during('write', async () => {
       await this.source.service.refresh()
-      await this.recover().catch(() => {})
+      await this.recover()
       const wasBehind = outbox.unwritten.length > 1
       outbox.seal(ended, healthOf(this.source))
       await clock.set(store)
@@ -173,12 +173,12 @@ export class SharedState {
 
   /**
    * Redis may evict the whole state, or restart without it. Then this instance writes again all that it knows. A store
-   * that cannot be asked is the write's trouble to report.
+   * that cannot be asked is reported by the write or the survey that follows.
    */
   private readonly recover = shared(async () => {
     const { outbox, source } = this
     const { last } = outbox
-    if (last === undefined || !(await isLost(this.store, last)) || last !== outbox.last) return
+    if (last === undefined || !(await isLost(this.store, last).catch(() => false)) || last !== outbox.last) return
     outbox.startOver(Summary.of(source, !this.hasShownValues))
     this.unsurveyed = []
     this.surveyed = undefined

@@ -1,6 +1,7 @@
 // Numbers, times and lists as they stand in a sentence.
 
-export const number = (value: number): string => value.toLocaleString('en-US')
+/** `toLocaleString` takes many times as long, and a page may have thousands of counts. */
+export const number = (count: number): string => `${Math.round(count)}`.replace(/\B(?=(?:\d{3})+$)/g, ',')
 
 export const counted = (count: number, noun: string): string =>
   `${number(count)} ${count === 1 ? noun : `${noun.replace(/y$/, 'ie')}s`}`
@@ -15,7 +16,7 @@ export function someOf(names: readonly string[], most: number): string {
 
 /** Names for a sentence, each between backticks. */
 export const quoted = (names: readonly string[]): string =>
-  new Intl.ListFormat('en-GB').format(names.map((name) => `\`${name}\``))
+  names.map((name, index) => `${index === 0 ? '' : index < names.length - 1 ? ', ' : ' and '}\`${name}\``).join('')
 
 export const sentences = (...parts: (string | false | undefined)[]): string => parts.filter(Boolean).join(' ')
 

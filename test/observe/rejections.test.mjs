@@ -106,5 +106,6 @@ t.test('a failed TLS handshake has a row', needs({ openssl: which('openssl') }),
     return handshakes.length > 0 && handshakes
   })
   t.match(row, { reason: 'tls-handshake', cause: /\w/, count: 1 })
+  t.match((await api(proxy, 'page')).rejections, [{ rules: ['tls-handshake'], glimpse: row.cause, count: 1 }])
   t.equal(await proxy.metric('postel_refusals_total', { reason: 'tls-handshake' }), 1)
 })

@@ -215,3 +215,10 @@ t.test('when the state loses its records, the verdict stays, and they are writte
   await proxy.proxy.close()
   t.has((await page(await postel(t, upstream, { state }))).findings, [{ rules: ['target-space'], count: 1 }])
 })
+
+t.test("a script's own answer is not shown as a request with no answer", async (t) => {
+  const settings = { scripts: { pong: { head: 'respond(200)' } }, rules: { pong: 'repair' } }
+  const proxy = await postel(t, await recorder(t), settings)
+  await ask(proxy.port, get('/ping'))
+  t.has((await page(proxy)).findings, [{ rules: ['pong'], answer: { text: 'accepted' } }])
+})

@@ -6,7 +6,7 @@ import { pageOf } from '../../dist/observe/page/page.js'
 import { pictureOf } from '../../dist/observe/page/picture.js'
 import { Policy } from '../../dist/repair/routes/policy.js'
 import { FOLD_AT } from '../../dist/state/tidy.js'
-import { instance, memoryStore } from '../support/state.mjs'
+import { DAY_MS, instance, memoryStore, withClock } from '../support/state.mjs'
 
 const policy = new Policy(validate({}))
 const page = async ({ source, state }) =>
@@ -50,6 +50,19 @@ t.test('after an eviction each instance writes again what it knows, once, and a 
   await rounds(FOLD_AT)
   t.equal(await instance(store).repaired(), 4 * FOLD_AT)
   for (const one of fleet) t.match([await one.warnings(), one.errors('lost'), one.logs.length], [/has lost/, 1, 1])
+})
+
+t.test('the loss of one day is no reason to count an earlier one twice', async (t) => {
+  const store = memoryStore()
+  let days = 0
+  const one = instance(withClock(store, () => days * DAY_MS))
+  for (; days < 2; days++) {
+    one.repair(days === 0 ? 100 : 0)
+    await one.state.write()
+  }
+  store.records.delete([...store.records.keys()].at(-1))
+  await one.state.write()
+  t.equal(await one.repaired(), 100)
 })
 
 t.test('the rejections say when an older release has served some of the time', async (t) => {

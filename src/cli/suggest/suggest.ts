@@ -104,7 +104,12 @@ export const proposedBy = ({ suggestions, config }: Suggestions): Proposed => ({
 function printConfig({ suggestions, config }: Suggestions, mode: string): void {
   const next = mode === 'observe' ? ['These only count. To repair, use: postel suggest --mode repair'] : []
   const evidence = suggestions.flatMap((one) => [...evidenceLines(one), ...asideOf(one)])
-  const advice = ['', 'Add these to the routes that you have, or to a file for include with --write FILE.', ...next]
+  const advice = [
+    '',
+    "The counts are of discovery's sample. The page has every rejection.",
+    'Add these to the routes that you have, or to a file for include with --write FILE.',
+    ...next,
+  ]
   print(...[...evidence, ...advice].map(comment), ...yamlOf(config).trimEnd().split('\n').map(withoutControls))
 }
 

@@ -149,7 +149,8 @@ export class Recorder {
     const subject = { kind, rule, reason: '', route: record.request.route.name, ...more }
     const finding = this.findings.add(client, subject)
     if (outcome.status !== 404) finding.needed = finding.last
-    if (isUpstreams(record)) finding[outcome.worked ? 'accepted' : 'rejected']++
+    // A script may answer in the upstream's place.
+    if (isUpstreams(record) || record.request.rulings.response) finding[outcome.worked ? 'accepted' : 'rejected']++
     if (finding.count > 1) return
     const key = [...Object.values(subject), client.label].join('\n')
     const cost = 1 + record.request.sentTarget.length / BYTES_AS_AN_EXAMPLE

@@ -1,7 +1,8 @@
 // Counts requests into a table of rejections, for the proxy and the scan alike.
+import { BoundedMap } from '../../collections/bounded-map.js'
 import { countIn } from '../../collections/trend.js'
 import { pathOf } from '../../http/target.js'
-import { ANY_SEGMENT, patternOf } from '../../mask/pattern.js'
+import { isNoWord, patternOf } from '../../mask/pattern.js'
 import type { Request } from '../../repair/request.js'
 import { capitalEscapes, PathPattern } from '../../repair/routes/path-pattern.js'
 import { PathTree } from '../../repair/routes/path-tree.js'
@@ -10,12 +11,16 @@ import { keyOf, REJECTION_LIMIT, type RejectionKey, RejectionTable } from '../to
 import { startOf } from './example.js'
 import type { Outcome } from './outcome.js'
 
+const PATHS_CACHED = 200
+const LONGEST_CACHED = 200
+
 /** The clients that have a row for one method and path. */
 interface Endpoint {
   readonly method: string
   readonly pattern: string
   readonly path: PathPattern
-  readonly clients: Set<string>
+  /** Each row's key, by its client. */
+  readonly keys: Map<string, string>
 }
 
 /** A request's method and the pattern of its path, as far as they could be read. */
@@ -33,6 +38,7 @@ export class RejectionCounter<From> {
   table = new RejectionTable()
   private tree = new PathTree<Endpoint>()
   private readonly endpoints = new Map<string, Endpoint>()
+  private readonly patterns = new BoundedMap<string, string>(PATHS_CACHED)
   private watched = 0
   private followed: readonly RejectionKey[] = []
 
@@ -61,15 +67,13 @@ export class RejectionCounter<From> {
   /** Returns whether the request has a row. */
   notRejected(method: string, target: string, from: From, { worked }: Outcome): boolean {
     if (this.watched === 0) return false
-    for (const { method: wanted, pattern, clients } of this.tree.matching(capitalEscapes(pathOf(target)))) {
-      if (wanted !== method) continue
+    const path = capitalEscapes(pathOf(target))
+    for (const endpoint of this.tree.matching(path)) {
+      if (endpoint.method !== method) continue
       const client = this.labelOf(from)
-      if (
-        !clients.has(client) ||
-        (pattern.includes(ANY_SEGMENT) && patternOf(target, this.requestOf(from).route.path) !== pattern)
-      )
-        continue
-      const row = this.table.rowOf({ client, method, path: pattern })
+      const key = endpoint.keys.get(client)
+      if (key === undefined || !this.isAt(endpoint, path, from)) continue
+      const row = this.table.rowOf({ client, method, path: endpoint.pattern }, key)
       row.requests++
       row.streak += Number(worked)
       if (worked) row.lastWorked = Date.now()
@@ -94,17 +98,27 @@ export class RejectionCounter<From> {
     return table
   }
 
+  /** `/weather/today` matches `/weather/{id}`, and is another endpoint. Only a word in an id's place raises that doubt. */
+  private isAt({ pattern, path: { segments } }: Endpoint, path: string, from: From): boolean {
+    if (path === pattern) return true
+    const sent = path.split('/')
+    if (segments.every((one, index) => one !== undefined || isNoWord(sent[index + 1] as string))) return true
+    const own = this.patterns.get(path) ?? patternOf(path, this.requestOf(from).route.path) ?? ''
+    if (path.length <= LONGEST_CACHED && !this.patterns.has(path)) this.patterns.set(detach(path), own)
+    return own === pattern
+  }
+
   private watch({ client, method, path: pattern }: RejectionKey): void {
     if (pattern === '') return
     const key = keyOf({ client: '', method, path: pattern })
     let endpoint = this.endpoints.get(key)
     if (endpoint === undefined) {
-      endpoint = { method, pattern, path: new PathPattern(pattern, true), clients: new Set() }
+      endpoint = { method, pattern, path: new PathPattern(pattern, true), keys: new Map() }
       this.endpoints.set(key, endpoint)
       this.tree.add(endpoint)
     }
-    if (endpoint.clients.has(client)) return
-    endpoint.clients.add(client)
+    if (endpoint.keys.has(client)) return
+    endpoint.keys.set(client, keyOf({ client, method, path: pattern }))
     // Starting again drops the rows that the table has left out since.
     if (++this.watched > 3 * REJECTION_LIMIT) this.follow(this.followed)
   }
