@@ -191,7 +191,7 @@ export class Connection implements Session, ClientSide, Paced {
     if (!shared.room.limited && this.footprint === undefined) return
     this.footprint ??= new Footprint(shared.room)
     const buffered = input.footprint + socket.readableLength + socket.writableLength
-    const request = (exchange?.sent ? HEAD_COPIES : 1) * this.headBytes + (exchange?.footprint ?? 0)
+    const request = (exchange === undefined ? 1 : HEAD_COPIES) * this.headBytes + (exchange?.footprint ?? 0)
     this.footprint.set(this.gone ? 0 : buffered + request + (this.tunnel?.footprint ?? 0))
   }
 
@@ -246,6 +246,8 @@ export class Connection implements Session, ClientSide, Paced {
     }
     const raw = this.reader.read(chunk, this.input.offset)
     this.input.use(this.reader.offset)
+    // The head is text by now, so a large read that held little else is not needed.
+    if (this.input.unshared && this.input.chunk?.buffer !== chunk.buffer) free(chunk)
     this.headBytes = this.reader.size
     if (raw instanceof Refusal) this.refuse(raw)
     else if (raw !== undefined) this.onHead(repairHead(raw, policy, limits))

@@ -40,7 +40,7 @@ type Wait = 'postel' | 'client-sending' | 'client-reading' | 'upstream-head' | '
 
 /** What an exchange's own objects take, and those of its connection to the upstream. */
 const EXCHANGE_BYTES = 6 * 1024
-const LINK_BYTES = 16 * 1024
+const LINK_BYTES = 20 * 1024
 
 /** The life of one repaired request: take its body, forward it, relay the answer, record it. */
 export class Exchange implements ResponseSink, UploadOwner, GateOwner {
@@ -96,18 +96,15 @@ export class Exchange implements ResponseSink, UploadOwner, GateOwner {
     return this.waitingFor().startsWith('client')
   }
 
-  /** Whether the request has gone to the upstream's side. */
-  get sent(): boolean {
-    return this.call !== undefined
-  }
-
   get written(): boolean {
     return this.call?.writing !== true
   }
 
   /** What it holds outside any `HeldBody`. */
   get footprint(): number {
-    return EXCHANGE_BYTES + (this.sent ? LINK_BYTES : 0) + this.trace.footprint + (this.upload?.footprint ?? 0)
+    return (
+      EXCHANGE_BYTES + (this.call === undefined ? 0 : LINK_BYTES) + this.trace.footprint + (this.upload?.footprint ?? 0)
+    )
   }
 
   /** Whether the client's input is only being looked at, so that more must be read although none is used. */
