@@ -16,9 +16,9 @@ const CASES = {
   json: ["for (const row of json) row.tags = row.tags.split(',')", list(ROW)],
   form: ["form.set('b', 'c')", (bytes) => post('/', fill('a=some+words+of+text&', bytes), FORM)],
   parts: ["parts[0].name = 'b'", (bytes) => post('/', multipart(`name=a\r\n\r\n${fill('x', bytes)}`), MULTIPART)],
-  'json, tiny objects': ['json.push(1)', list('{}')],
-  'json, tiny numbers': ['json.unshift(0.5)', list('1.0,2')],
-  'form, tiny pairs': ["form.set('b', 'c')", (bytes) => post('/', fill('a&', bytes), FORM)],
+  'tiny-objects': ['json.push(1)', list('{}')],
+  'tiny-numbers': ['json.unshift(0.5)', list('1.0,2')],
+  'tiny-pairs': ["form.set('b', 'c')", (bytes) => post('/', fill('a&', bytes), FORM)],
 }
 
 const ABOUT = 'Runs a one-line script on large bodies, and gives the CPU time and the rise in memory that each takes.'
@@ -36,6 +36,11 @@ async function ask(port, request) {
   return parseResponse(text)
 }
 
+function secondsOf(pid) {
+  const { user, system } = cpuSeconds(pid)
+  return user + system
+}
+
 printMachine()
 const rows = []
 let answered = true
@@ -48,9 +53,9 @@ for (const name of only) {
     await ask(port, make(MIB / 8))
     const [start, cells] = [peakMiB(child.pid), []]
     for (const bytes of Object.values(SIZES)) {
-      const before = cpuSeconds(child.pid)
+      const before = secondsOf(child.pid)
       const response = await ask(port, make(bytes))
-      const [seconds, rise] = [cpuSeconds(child.pid) - before, peakMiB(child.pid) - start]
+      const [seconds, rise] = [secondsOf(child.pid) - before, peakMiB(child.pid) - start]
       cells.push(`${seconds.toFixed(2)} s, ${rise.toFixed(0)} MiB${response?.body === 'own' ? '' : ', skipped'}`)
       answered &&= response?.status === 200
     }

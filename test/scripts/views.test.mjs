@@ -193,6 +193,7 @@ t.test("one request's values never reach the next", async (t) => {
     ['this.last = text', 'this.last'],
     ['/(.+)/.test(text)', 'RegExp.$1'],
     ["({})['__proto__'].last = text", '({}).last'],
+    ["Object.defineProperty(this, 'last', { value: text, enumerable: true })", 'this.last'],
     ['Math.last = text', 'Math.last'],
     ['escape = text', "typeof escape === 'string'"],
     ['options.list.push(text)', 'options.list[0]'],

@@ -122,9 +122,12 @@ export class Realm {
     const { globals } = this
     // `RegExp.$1` holds the last match.
     this.anything.test('')
-    if (!Object.keys(globals).every((name) => Reflect.deleteProperty(globals, name))) return false
-    for (const [name, value] of this.pristine) if (!Object.is(globals[name], value)) return false
-    return !this.builtIns.some(hasKeys)
+    const clear = (one: object, kept?: ReadonlyMap<string, unknown>): boolean =>
+      Object.keys(one).every((key) => kept?.has(key) || Reflect.deleteProperty(one, key))
+    for (const [name, value] of this.pristine) {
+      if (!Object.is(globals[name], value) && !Reflect.set(globals, name, value)) return false
+    }
+    return clear(globals, this.pristine) && this.builtIns.every((one) => !hasKeys(one) || clear(one))
   }
 }
 
