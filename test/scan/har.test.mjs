@@ -169,6 +169,10 @@ t.test("a recorder's habits are not blamed on the client", async (t) => {
   const twice = { Host: 'app.test', host: 'app.test', ...JSON_TYPE, 'content-type': 'application/json' }
   t.has(await posted(twice, 'application/json'), { clean: 3 }, 'chrome-har')
   t.has(await posted({ ...twice, host: 'other.test' }, 'application/json'), { clean: 0 }, 'two values are a fault')
+  const repeated = entry('POST', 'http://app.test/a', { Host: 'app.test', ...JSON_TYPE })
+  repeated.request.headers.push(...repeated.request.headers)
+  t.has(await thrice({ ...repeated, _requestId: '7.1' }), { clean: 3 }, 'chrome-har repeats the same spelling too')
+  t.has(await thrice(repeated), { clean: 0 }, "in another recorder's file that is the client's doing")
   const LENGTH = { 'Content-Length': '7' }
   t.strictSame((await posted({ Accept: '*/*' }, '')).rules, [], 'Safari')
   t.strictSame((await posted(LENGTH, '', { status: 302, redirectURL: '/b' })).rules, [])

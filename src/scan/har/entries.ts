@@ -34,6 +34,7 @@ const VALUES = [
   '.response.content.encoding',
   '._fromCache',
   '._fetchType',
+  '._requestId',
 ]
 const FIELD_LISTS = { '.request.headers[]': 'requestFields', '.response.headers[]': 'answerFields' } as const
 const FIELD_PARTS = Object.keys(FIELD_LISTS).flatMap((list) => [`${list}.name`, `${list}.value`])

@@ -46,15 +46,19 @@ function sentFields({ values, requestFields }: HarEntry): readonly HarField[] {
 }
 
 /**
- * WebPagetest lists the request line as a field. chrome-har joins two lists that Chrome gives it, and so has a field in
- * two spellings.
+ * Leaves out what the recorder added. WebPagetest lists the request line as a field. chrome-har, whose entries have a
+ * `_requestId`, joins two lists of the same fields that Chrome gives it, so there a repeated field is never the client's.
+ * Tools built on it may drop that mark, and then only a repeat in another spelling gives them away.
  */
-function withoutEchoes(fields: readonly Field[], method: string): Field[] {
-  const spellings = new Map<string, string>()
-  return fields.filter(({ name, key, value }) => {
-    const first = spellings.get(`${key}:${value}`) ?? name
-    spellings.set(`${key}:${value}`, first)
-    return first === name && !name.startsWith(`${method} `)
+function withoutAdditions(fields: readonly Field[], { values }: HarEntry): Field[] {
+  const requestLine = `${values.get('.request.method')} `
+  const firsts = new Map<string, Field>()
+  return fields.filter((one) => {
+    if (one.name.startsWith(requestLine)) return false
+    const first = firsts.get(one.key)
+    if (first === undefined) firsts.set(one.key, one)
+    else if (values.has('._requestId')) return false
+    return first === undefined || first.name === one.name || first.value !== one.value
   })
 }
 
@@ -118,7 +122,7 @@ function recordedOf(entry: HarEntry, kept: ReadLimits): RecordedRequest | BlindS
   if (host === undefined || method === '' || method === 'CONNECT' || isCached) return 'not-sent'
   if (UNDECODED.test(host + rest)) return 'undecoded'
 
-  const given = withoutEchoes(fieldsOf(sentFields(entry)), method)
+  const given = withoutAdditions(fieldsOf(sentFields(entry)), entry)
   const stated = Number(/^\s*\d{1,15}\s*$/.exec(firstValue(given, 'content-length') ?? '')?.[0])
   const textLength = values.get('.request.postData.text')?.length ?? 0
   const tooLarge = textLength > longestText(kept)
