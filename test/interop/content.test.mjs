@@ -124,6 +124,10 @@ async function formLabels(t, server) {
     const adopted = await afterAdopting(t, server, { ...one, rules: {} })
     t.strictSame(adopted ?? (await read(server.port, one)), one.meant, 'it works direct, or with the suggestion')
   }
+  for (const label of ['charset = latin1', 'charset=cp1252; charset=cp1252']) {
+    const one = { sent: post('/form', 'a=caf%E9', `${FORM}; ${label}`), meant: { form: { a: ['café'] } } }
+    t.strictSame(await read(proxy.port, one), one.meant, 'no old label is left to convert the text again')
+  }
 }
 
 /** Go 1.19 and Django redirect with 301, and Go 1.26 with 307. */

@@ -19,7 +19,7 @@ export interface BodyType {
 export const REGISTERED_TYPE = /^(?:application|audio|example|font|haptics|image|message|model|multipart|text|video)\//i
 const MEMBER = /(?:[^,"]|"(?:[^"\\]|\\.)*"?)+/g
 const TYPE_PART = /(?:[^;"]|"(?:[^"\\]|\\.)*"?)+/g
-const CHARSET = /(;[ \t]*charset=)("[^"]*"|[^;,\s]*)/i
+const CHARSET = /;[ \t]*charset[ \t]*=[ \t]*("[^"]*"|[^;,\s]*)/i
 
 /** The members of a list that are not empty. A comma inside quotes ends none. */
 export const listMembers = (value: string): string[] =>
@@ -69,8 +69,17 @@ function readBodyType(fields: readonly Field[]): BodyType {
 
 /** The charset that the label names, if it names one. */
 export const charsetOf = (fields: readonly Field[]): string | undefined =>
-  CHARSET.exec(contentTypes(fields).join(','))?.[2]?.replaceAll('"', '') || undefined
+  CHARSET.exec(contentTypes(fields).join(','))?.[1]?.replaceAll('"', '') || undefined
 
-/** The request's Content-Type with UTF-8 as its charset, or undefined if it names none. */
-export const typeInUtf8 = (fields: readonly Field[]): string | undefined =>
-  charsetOf(fields) && contentTypes(fields).join(', ').replace(CHARSET, '$1UTF-8')
+/**
+ * The request's Content-Type with UTF-8 as its charset, or undefined if it names none. Any further charset is dropped,
+ * since Django would read by the last one, and Go refuses two.
+ */
+export function typeInUtf8(fields: readonly Field[]): string | undefined {
+  if (charsetOf(fields) === undefined) return undefined
+  const type = contentTypes(fields).join(', ')
+  const first = type.search(CHARSET)
+  return type.replace(new RegExp(CHARSET, 'gi'), (label, _, at) =>
+    at === first ? label.replace(/[ \t]*=.*/s, '=UTF-8') : '',
+  )
+}
