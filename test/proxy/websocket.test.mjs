@@ -116,6 +116,7 @@ t.test('answer-headers edits a 101 only where its statuses name that', async (t)
       headers: { connection: 'Upgrade', upgrade: 'websocket', 'sec-websocket-accept': 'x' },
     })
     t.equal(response.headers['sec-websocket-protocol'], protocol)
+    t.ok(response.fields.includes('Sec-WebSocket-Accept: x'), 'in the spelling of RFC 6455')
     t.ok(await client.send('ping').until((text) => text.endsWith('ping')))
     client.close()
   }

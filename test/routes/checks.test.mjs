@@ -64,6 +64,7 @@ t.test('a route that loads but cannot mean what it says is a warning', async (t)
   ]
   for (const [routes, message] of odd) t.match(warningsAbout(load(routes)), { length: 1, 0: message }, routes)
   const fine = [
+    '{ rules: { request-headers: { set: { X-App: "{3F2504E0-4F89-11D3-9A0C-0305E82C3301}" } } } }',
     '{ rules: { request-params: { default: { a: {}, b: { c: 1 } }, types: { "a[].b": number } } } }',
     '{ client: MyApp <3.2 }, { client: MyApp }, { path: / }',
     '{ client: MyApp <3.2 }, { client: MyApp >=3.1 }',

@@ -24,6 +24,8 @@ export function editProblems(
   return [{ path, cause: `needs at least one of the options ${keys}, as in { ${key}: ${option?.example} }` }]
 }
 
+/** A GUID in braces is none. */
+const PLACEHOLDER = /\{[\w-]{1,31}\}/
 const NO_PLACEHOLDERS =
   'the value is written letter for letter: {name} stands for a part of the path only in request-line. A script can copy one'
 
@@ -33,7 +35,7 @@ export function editWarnings(chosen: RuleChoices, path: SettingPath): Problem[] 
     const options: EditOptions = Object(chosen[rule])
     const placeholders = (['default', 'set'] as const).flatMap((key) =>
       Object.entries(options[key] ?? {})
-        .filter(([, value]) => /\{[\w-]+\}/.test(JSON.stringify(value)))
+        .filter(([, value]) => PLACEHOLDER.test(JSON.stringify(value)))
         .map(([name]) => ({ path: [...path, rule, key, name], cause: NO_PLACEHOLDERS })),
     )
     const names = {

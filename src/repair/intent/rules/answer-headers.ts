@@ -4,11 +4,9 @@ import { defineRule } from '../rule.js'
 
 const SPELLINGS = {
   lower: ({ key, value }: Field): Field => field(key, value),
+  // A device that compares a handshake's fields letter for letter wants the spelling of RFC 6455.
   title: ({ key, value }: Field): Field =>
-    field(
-      key.replace(/(?<=^|-)[a-z]/g, (letter) => letter.toUpperCase()),
-      value,
-    ),
+    field(key.replace(/(?<=^|-)[a-z]/g, (letter) => letter.toUpperCase()).replace('-Websocket-', '-WebSocket-'), value),
 }
 
 export default defineRule({
