@@ -100,15 +100,14 @@ export const isNoCure = ({ basis, fault }: Advice): boolean => basis === 'reject
 
 /** The mode that is the next safe step. */
 export function offerOf(advice: Advice, policy: Policy): SuggestedMode {
-  if (advice.basis === 'rescued' || (advice.basis === 'rejected' && advice.candidates.every(rescuesInVain)))
-    return 'repair'
+  if (advice.basis === 'rescued' || advice.candidates.every(rescuesInVain)) return 'repair'
   return advice.basis === 'rejected' && !isNoCure(advice) && canRescue(advice, policy.rescueOn) ? 'rescue' : 'observe'
 }
 
 /** A handler that does not catch its parser's error answers 500, and the operator may choose to rescue after that. */
 function withoutRescue(advice: Advice, { rescueOn }: Policy): string {
   if (isTooLarge(advice.fault)) {
-    return 'A rescue cannot hold these bodies, which are larger than limits.gatheredBody. Only the mode repair mends them.'
+    return 'A rescue cannot hold these bodies, which are larger than limits.gatheredBody. Only the mode repair mends them, up to limits.bufferedBody.'
   }
   const with500 = [...rescueOn, 500]
   const hint =
@@ -116,6 +115,8 @@ function withoutRescue(advice: Advice, { rescueOn }: Policy): string {
     ` --rescue-on ${with500} (in a config, rescueOn).`
   return `A rescue would not try these again, so observe first.${canRescue(advice, with500) ? hint : ''}`
 }
+
+const isOnlyRedirected = ({ failed }: Fault): boolean => Object.keys(failed).every((status) => status[0] === '3')
 
 /** The fault and why it is believed, in a few sentences. */
 export function summaryOf({ options, candidates, fault }: Advice): string {
@@ -127,7 +128,7 @@ export function summaryOf({ options, candidates, fault }: Advice): string {
       candidates.every(
         (candidate) => candidate.fault.symptom === 'rejected' || candidate.fault.symptom === 'other-format',
       ) &&
-      'Such a request is valid, but the upstream rejected these.',
+      `Such a request is valid, but the upstream ${isOnlyRedirected(fault) ? 'redirected' : 'rejected'} these.`,
     fault.tried > 0 && `Sent again with the repair, ${fault.rescued} of ${fault.tried} were accepted.`,
   )
 }

@@ -5,7 +5,7 @@ import { groupInSteps, type Steps } from '../collections/steps.js'
 import { RECOGNISING } from '../repair/intent/recognition/recognise.js'
 import type { Policy, Route } from '../repair/routes/policy.js'
 import type { RuleSetting } from '../repair/routes/rule-set.js'
-import { type Fault, type Format, failedIn, kindOf, namesIn, reachKey, sumOf } from './faults.js'
+import { type Fault, type Format, failedIn, harmlessKey, kindOf, namesIn, reachKey, sumOf } from './faults.js'
 import { merged } from './paths.js'
 import { choicesIn, commonSetting, routeOf, settersAt, viaOf } from './running.js'
 import type { SourceTotal } from './sources.js'
@@ -83,7 +83,10 @@ class Weighing {
     return settersAt(this.kind.rule ?? '', method, path, this.policy)
   }
 
-  /** For one client's sources. An overlay also lies over the `setters` that none of its sampled requests has taken. */
+  /**
+   * How the running config sets the rule for one client's sources, or undefined if that differs among them. `setters`
+   * are the routes that set the rule under the overlay's path. They count even if no sampled request has taken them.
+   */
   private runningFor(
     sources: readonly SourceTotal[],
     setters: readonly [Route, string][] = [],
@@ -131,7 +134,9 @@ class Weighing {
     const works = /\/(?!\{id\}(?:\/|$))[^/]|^\/$/.test(path) && others.some(({ worked }) => worked > 0)
     const isMissing = !works && others.some(({ notFound }) => notFound > 0)
     const rejected = total(showings, ({ fault }) => (fault.symptom === 'shown' ? 0 : fault.weight))
-    const isCause = this.isEdit || rejected > this.reachedIn(others)
+    const harmless = total(others, ({ reached }) => reached[harmlessKey(this.kind.rule ?? '')] ?? 0)
+    // A valid request is rejected for this fault only if most others that have it are rejected too.
+    const isCause = this.isEdit || rejected > this.reachedIn(others) + harmless
     const isRead = (format: Format): boolean => others.some(({ formats }) => formats[format] > 0)
     const reads = { form: isRead('form'), json: isRead('json') }
     return showings.filter(({ fault }) => {

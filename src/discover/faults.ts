@@ -84,7 +84,7 @@ export function sumOf(faults: readonly Fault[]): Fault {
 
 export const failedIn = ({ failed }: Fault): number => Object.values(failed).reduce((sum, count) => sum + count, 0)
 
-/** Whether a rescue cannot hold at least half of its requests. */
+/** Whether at least half of its requests are too large for a rescue. */
 export const isTooLarge = ({ tooLarge = 0, count }: Fault): boolean => 2 * tooLarge >= count
 
 /** The options that are lists, which add up. */
@@ -100,3 +100,6 @@ export const digestOf = (text: string): string => createHash('sha256').update(te
  */
 export const reachKey = (rule: string, name?: string): string =>
   name === undefined ? rule : `${rule} ${name === '*' ? name : digestOf(name)}`
+
+/** Stands for a rule that would change a request in a way that cannot break it, as by relabelling an ASCII form. */
+export const harmlessKey = (rule: string): string => reachKey(rule, ' harmless')

@@ -42,7 +42,7 @@ export function runningMode({ running, fault }: Candidate): string {
 
 /** Whether the rule is set to rescue requests that a rescue cannot hold, so that only `repair` would help them. */
 export const rescuesInVain = (candidate: Candidate): boolean =>
-  runningMode(candidate) === 'rescue' && isTooLarge(candidate.fault)
+  candidate.doubt === undefined && runningMode(candidate) === 'rescue' && isTooLarge(candidate.fault)
 
 /** An edit's options, as the config has them. */
 const writtenIn = ({ mode: _, setAt: __, ...options }: RuleSetting): RuleOptions => options

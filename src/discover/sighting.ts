@@ -22,7 +22,7 @@ import type { Request } from '../repair/request.js'
 import { labelOf } from '../repair/routes/label.js'
 import { detach } from '../text/printable.js'
 import { SIGNED, type Trait, traitsOf } from './failures/shape.js'
-import { type Fault, type Format, namesIn, reachKey, type Symptom } from './faults.js'
+import { type Fault, type Format, harmlessKey, namesIn, reachKey, type Symptom } from './faults.js'
 import { illustrate } from './illustration.js'
 import { viaOf } from './running.js'
 import { emptyTotal, type Source, type SourceTotal } from './sources.js'
@@ -198,8 +198,12 @@ class Look {
       for (const name of names) reached[reachKey(one.rule as string, name)] = this.sighting.weight
     }
     for (const one of this.evidence) {
+      if (one.counts) continue
       const names = namesIn(one.options ?? {})
-      if (!one.counts) note(one, names.length > 0 ? names : [undefined])
+      // A signature may cover any byte, so no change to a signed request is harmless.
+      if (one.harmless && !this.signed)
+        this.totalAt(this.targetFor(one)).reached[harmlessKey(one.rule as string)] = this.sighting.weight
+      else note(one, names.length > 0 ? names : [undefined])
     }
     for (const rule of this.found.untried) {
       if (!this.evidence.some((one) => one.rule === rule)) note({ rule }, [undefined, '*'])

@@ -1,6 +1,9 @@
 // Advice that would do harm, or say more than the answers show, is not given.
 import t from 'tap'
+import { atOnce } from '../../dist/collections/steps.js'
+import { largeOf, SAMPLE_LIMIT } from '../../dist/discover/watcher.js'
 import { postel } from '../support/postel.mjs'
+import { setUp } from '../support/read.mjs'
 import { recorder } from '../support/upstreams.mjs'
 import { ask, CHUNKED, chunks, eventually, FORM, framed, get, JSON_TYPE, post } from '../support/wire.mjs'
 import { agent, from, PLUS, TWICE, times, watch } from './support.mjs'
@@ -19,6 +22,14 @@ t.test('what a server may undo itself is unsure until it is rejected', async (t)
     const { bases, repair } = watch(times(3, [sent, 400]))
     t.strictSame([bases, repair(sent).rules], [[`${rule} rejected`], [rule]])
   }
+})
+
+t.test('a labelled ASCII form that works raises no doubt about converting the others', async (t) => {
+  const form = (body) => post('/s', body, `${FORM}; charset=ISO-8859-1`)
+  const [ascii, failing] = [times(9, form('a=1')), times(3, [form('a=caf%E9'), 500])]
+  t.strictSame(watch([...ascii, ...failing]).bases, ['charset rejected'])
+  t.strictSame(watch([...failing, form('a=caf%C3%A9')]).bases, ['charset unsure'], 'one with other text does')
+  t.strictSame(watch([...ascii, ...times(3, [form('a=2'), 400])]).bases, [], 'and it shows that the label is accepted')
 })
 
 t.test('no overlay undoes a setting that the sampled requests never met', async (t) => {
@@ -55,7 +66,7 @@ t.test('a message says what the answer shows, and names no server that was not s
     const sent = post(target, 'a=1', FORM)
     t.match(said(sent, 301, { location }), /301 with a GET, and then any body is lost/)
     t.match(said(sent, 307, { location }), /follows the 307 sends the request twice/)
-    t.notMatch(said(sent, 307, { location }), /lost|loses|Django|Go\b/)
+    t.notMatch(said(sent, 307, { location }), /lost|loses|rejected|Django|Go\b/)
   }
   const chunked = framed('/orders', [FORM, CHUNKED], chunks('a=1'))
   for (const sent of [chunked, post('/orders', 'x', 'Content-Encoding: gzip'), chunked.replace('app.test', 'a_b')]) {
@@ -89,4 +100,28 @@ t.test('an upload too large for a second try is diagnosed, and rescue is not adv
   await proxy.reload({ limits, rules: { 'multipart-syntax': 'repair' } })
   t.equal((await ask(proxy.port, cut)).status, 200)
   t.strictSame((await suggested()).suggestions, [])
+})
+
+t.test('the end of a 2.5 MB photo is diagnosed as that of a small one is', async (t) => {
+  const head = '--B\r\nContent-Disposition: form-data; name="f"; filename="a.jpg"\r\n\r\n'
+  const upload = (size, end, ...fields) => {
+    const text = `${head}\xff\xd8\xff${'x'.repeat(size)}\xff\xd9${end}`
+    const body = Buffer.from(text, 'latin1')
+    const seen = { body: body.subarray(0, SAMPLE_LIMIT), whole: body.length <= SAMPLE_LIMIT, large: largeOf(body) }
+    return times(3, [post('/photo', text, 'Content-Type: multipart/form-data; boundary=B', ...fields), 200, seen])
+  }
+  for (const size of [900, 2_500_000]) {
+    for (const end of ['\r\n', '\r\n--B\r\n', '--B--\r\n', '\n--B--\n']) {
+      t.strictSame(watch(upload(size, end)).bases, ['multipart-syntax silent'], JSON.stringify([size, end]))
+    }
+    for (const padding of [0, 508, 2000]) {
+      t.strictSame(watch(upload(size, `\r\n--B--\r\n${'\0'.repeat(padding)}`)).bases, [], 'padding is no fault')
+    }
+    const { discoveries, config } = watch(upload(size, '\r\n', 'X-Forwarded-For: 192.0.2.1'))
+    const { suggestions } = atOnce(discoveries.report(setUp({}).policy, { mode: 'repair', ruleless: true }))
+    t.match(suggestions, { length: 1, 0: { evidence: /no last delimiter.*only the client/ } }, 'behind a front proxy')
+    t.strictSame(config.routes, [], 'where the rule could not help')
+  }
+  const rescuing = watch(upload(2_500_000, '\r\n'), { rules: { 'multipart-syntax': 'rescue' } }, 'rescue')
+  t.equal(rescuing.suggestions[0].offer, 'repair', 'also where the upstream drops the photo and answers 200')
 })

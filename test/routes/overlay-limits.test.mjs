@@ -44,6 +44,21 @@ t.test('past limits.bufferedBody the body goes on unchanged, and counts a skip',
   )
 })
 
+t.test("also where the route's own rule holds the body", async (t) => {
+  const sent = Buffer.from(framed('/x', [CHUNKED, 'Content-Encoding: gzip'], chunks(BOMB)), 'latin1')
+  const result = createRepairer({ ...overlay({ decompress: 'repair' }), rules: { 'buffer-chunked': 'repair' } })(sent)
+  t.has(result, { rules: ['buffer-chunked'], skipped: [{ rule: 'decompress', reason: 'too-large' }] })
+  t.equal(result.body.toString('latin1'), BOMB)
+})
+
+t.test('a correct upload of 20 MB passes under the default limits', async (t) => {
+  const upstream = await recorder(t)
+  const proxy = await postel(t, upstream, { routes: overlay({ 'json-syntax': 'repair' }).routes })
+  const body = json(20_000_000)
+  t.equal((await ask(proxy.port, framed('/x', [JSON_TYPE, CHUNKED], chunks(body)))).status, 200)
+  t.ok(upstream.seen[0].body === body)
+})
+
 t.test('past limits.bufferedTotal too, and what fits is repaired', async (t) => {
   const upstream = await recorder(t)
   const proxy = await postel(t, upstream, overlay({ 'json-syntax': 'repair' }))

@@ -11,7 +11,8 @@ const ENOUGH = 2
 /** Fields with a meaning of their own, which no other field is a misspelling of. */
 const STANDARD_FIELD = /^(?:Accept|Authorization|Cookie|Origin|Referer|Range|Date|From|If-.*|X-Requested-With)$/
 
-export const CREDENTIAL = /auth|key|token|signature|secret|cookie|session/i
+/** The fields by which a client says who it is, without any `X-`. `Idempotency-Key` and `CSRF-Token` are none. */
+const LOGIN_FIELD = /^(?:api|app|auth|access|client|session)?(?:key|token|secret)$|^auth$/
 
 /** `a.b` for `a.b.c`, `a.b[]` and `a.b[c]`. A name at the top has none. */
 const parentOf = (name: string): string => name.slice(0, Math.max(0, name.search(/(?:\.[^.[]*|\[[^[]*)$/)))
@@ -19,10 +20,10 @@ const parentOf = (name: string): string => name.slice(0, Math.max(0, name.search
 /** What `unitPrice`, `unit_price` and a form's `unit_price[]` share. */
 const spellingOf = (name: string): string => name.toLowerCase().replace(/[_-]|\[\]$/g, '')
 
-/** Two fields are taken for one thing only if both are credentials, or one name ends in the other: `Tenant` and `X-Tenant`. */
+/** Two fields are taken for one thing only if both hold a login, or if they differ in just their spelling and an `X-`. */
 function areAlikeFields(...names: [string, string]): boolean {
-  const [one = '', other = ''] = names.map((name) => spellingOf(name.replace(/^x[_-]/i, '')))
-  return names.every((name) => CREDENTIAL.test(name)) || one.endsWith(other) || other.endsWith(one)
+  const bare = names.map((name) => spellingOf(name.replace(/^x[_-]/i, '')))
+  return bare[0] === bare[1] || bare.every((name) => LOGIN_FIELD.test(name))
 }
 
 export const typeOf = (own: TraitCounts, name: string): ValueType | undefined =>

@@ -17,7 +17,7 @@ import {
   WORKED,
   weightIn,
 } from './answers.js'
-import { CREDENTIAL, differencesOf, isSwap } from './differences.js'
+import { differencesOf, isSwap } from './differences.js'
 import { chanceOf } from './fisher.js'
 import { addCaller, type Caller, callerKey, newCaller, UNKNOWN_PATHS } from './table.js'
 import { usualNames } from './traits.js'
@@ -48,6 +48,7 @@ const MOST_PEERS = 20
 /** These are about the user, or the thing that was asked for. They name a client only if its requests explain them. */
 const ABOUT_VALUES = [401, 402, 403, 404, 407, 409, 410, 412, 416, 423, 451]
 const NO_SUCH_METHOD = [404, 405, 501]
+const CREDENTIAL = /auth|key|token|signature|secret|cookie|session/i
 const PASSWORD = /pass(?:word|wd|code|phrase)?\b|pwd|secret|token|otp|\bpin\b|\bcode\b|api[_-]?key/i
 /** A client is a scanner if it asks for so many paths that are not there, and for more of them than it is served. */
 const PROBES = 5

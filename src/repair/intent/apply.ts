@@ -13,11 +13,12 @@ import { segmentsFor } from './scripts/segments.js'
 import type { SkipReason } from './skips.js'
 import type { Stages } from './stages.js'
 
-const messageOf = ({ method, target, fields, framing }: Request, body?: Buffer): Message => ({
+const messageOf = ({ method, target, fields, framing, http10 }: Request, body?: Buffer): Message => ({
   method,
   target,
   fields,
   framing,
+  http10,
   body,
 })
 
@@ -95,8 +96,8 @@ export interface BodyJob {
   readonly message: Message
   readonly rulings: Rulings
   readonly limits: Context['limits']
-  /** A body that would grow past a limit is refused, and not forwarded as it is. */
-  readonly needed: boolean
+  /** The rules that are skipped if they would make the body too large. Any other gets the request refused. */
+  readonly optional: readonly string[]
 }
 
 export interface BodyResult {
@@ -107,20 +108,18 @@ export interface BodyResult {
 export function bodyJob(request: Request, body: Buffer): BodyJob {
   const { rulings, limits, sized, fields } = request
   const length = sized && { framing: body.length, fields: withLength(fields, body.length) }
-  return { message: { ...messageOf(request, body), ...length }, rulings, limits, needed: request.hold === 'to-act' }
+  const names = bodyRulesOf(request).map(({ name }) => name)
+  const optional = names.filter((name) => request.hold !== 'to-act' || !insists(name, request))
+  return { message: { ...messageOf(request, body), ...length }, rulings, limits, optional }
 }
 
 /** Changes nothing that it is given, so that a job that passes its budget can be run again. */
 export function runBodyJob(rules: readonly BodyRule[], job: BodyJob, budget?: number): BodyResult {
   const rulings = Rulings.copy(job.rulings)
   try {
-    return { outcome: new Run(rulings, job.limits, budget).body(rules, job.message), rulings }
+    return { outcome: new Run(rulings, job.limits, budget).body(rules, job.message, job.optional), rulings }
   } catch (thrown) {
-    const why = asRefusal(thrown)
-    if (job.needed || why.status !== 413) return { outcome: why, rulings }
-    const { message } = job
-    const bare = runBodyJob(rules, { ...job, message: { ...message, body: undefined }, needed: true }, budget)
-    return 'reason' in bare.outcome ? bare : { ...bare, outcome: { ...bare.outcome, body: message.body } }
+    return { outcome: asRefusal(thrown), rulings }
   }
 }
 

@@ -45,6 +45,7 @@ export interface Message {
   readonly target: string
   readonly fields: readonly Field[]
   readonly framing: Framing
+  readonly http10?: boolean | undefined
   /** Undefined unless the body is held and this rule reads it. */
   readonly body: Buffer | undefined
 }
@@ -147,6 +148,10 @@ export interface Sign {
   readonly strength?: Strength
   /** The statuses that count as a rejection, where they are not the usual ones. */
   readonly rejectedBy?: readonly number[]
+  /** The repair changes no value, however the server reads it. So it would not break this request if that works. */
+  readonly harmless?: boolean
+  /** The rule sees the fault but cannot mend it, so the sign suggests no rule. */
+  readonly unmendable?: true
 }
 
 /**

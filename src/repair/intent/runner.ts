@@ -49,7 +49,7 @@ export function changed(message: Message, change: Change | undefined): Message {
     )
   }
   const same = method === message.method && target === message.target && fields === message.fields
-  return same ? message : { method, target, fields, framing, body }
+  return same ? message : { method, target, fields, framing, http10: message.http10, body }
 }
 
 /** One request's way through the rules. It is the context of each in turn. */
@@ -95,16 +95,26 @@ export class Run implements Context {
     return this.repair(rules, message)
   }
 
-  /** With no body in the message, only the query is repaired, and a rule that would have read one is past a limit. */
-  body(rules: readonly BodyRule[], message: Message): Message {
+  /**
+   * With no body in the message, only the query is repaired, and a rule that would have read one is past a limit. A rule
+   * that would make the body too large gets the request refused, unless it is `optional`: then it is skipped.
+   */
+  body(rules: readonly BodyRule[], message: Message, optional?: readonly string[]): Message {
     const last = rules.findLastIndex(({ name }) => observes(this.rulings, name))
     if (last !== -1) this.predict(rules.slice(0, last + 1), message)
-    return this.repair(rules, message)
+    return this.repair(rules, message, optional)
   }
 
-  private repair(rules: readonly (HeadRule | BodyRule)[], message: Message): Message {
+  private repair(rules: readonly (HeadRule | BodyRule)[], message: Message, optional?: readonly string[]): Message {
     let current = message
-    for (const rule of rules) if (!observes(this.rulings, rule.name)) current = this.step(rule, current)
+    for (const rule of rules) {
+      try {
+        if (!observes(this.rulings, rule.name)) current = this.step(rule, current)
+      } catch (thrown) {
+        if (!(thrown instanceof Refusal && thrown.status === 413 && optional?.includes(rule.name))) throw thrown
+        this.skip('too-large')
+      }
+    }
     return current
   }
 

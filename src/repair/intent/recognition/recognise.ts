@@ -169,20 +169,11 @@ export function isCovered(rule: string, options: RuleOptions | undefined, rules:
 }
 
 export function sampleOf(request: Omit<Message, 'body'> & Partial<Pick<Request, 'sentHead'>>, more: Aftermath): Sample {
-  const { method, target, fields, framing, sentHead } = request
-  const {
-    body = EMPTY,
-    whole = framing === 0,
-    large,
-    behind = EMPTY,
-    status,
-    location,
-    server,
-    rejected,
-    refusal,
-  } = more
+  const { method, target, fields, framing, http10, sentHead } = request
+  const { body = EMPTY, whole = framing === 0, large, behind = EMPTY } = more
+  const { status, location, server, rejected, refusal } = more
   const answer = { status, location, server, rejected, refusal }
-  return { method, target, fields, framing, body, whole, large, behind, sentHead, ...answer }
+  return { method, target, fields, framing, http10, body, whole, large, behind, sentHead, ...answer }
 }
 
 /**
@@ -205,6 +196,10 @@ export function* examine(
       if (sample === first) untried.delete(rule.name)
       const shown = sample
       for (const sign of trials.signs(rule, shown)) {
+        if (sign.unmendable) {
+          found.evidence.push({ ...sign, counts: true })
+          continue
+        }
         const { strength = 'evident' } = sign
         const counts =
           (strength === 'evident' || wasRejected(sample, sign)) && !effort.ignores?.(rule.name, sign, shown)

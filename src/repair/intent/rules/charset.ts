@@ -178,6 +178,7 @@ function labelSign(sample: Sample): Sign | undefined {
     options: { from: namesUtf8(label) ? 'utf-8' : label },
     strength: 'if-rejected',
     rejectedBy: [400, 415],
+    harmless: sample.whole && !placesOf(sample).some((bytes) => someWideText(bytes, () => true)),
   }
 }
 

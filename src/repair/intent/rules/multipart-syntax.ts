@@ -1,13 +1,27 @@
 import { EMPTY, isToken, trimBlanks } from '../../../http/bytes.js'
 import { contentTypes, typeParts } from '../../formats/media-type.js'
 import { boundariesOf, boundaryIn, closedWhereCut, mendMultipart } from '../../formats/multipart.js'
-import { outlineOf } from '../../formats/multipart-delimiters.js'
+import { lineEndBefore, outlineOf } from '../../formats/multipart-delimiters.js'
 import { spendOnParts } from '../part-costs.js'
 import { wholeBody } from '../recognition/samples.js'
 import { type Change, type Context, defineRule, type Message, type Sample, type Sign } from '../rule.js'
 
 /** Each one that is tried costs a search of the body. */
 const MOST_BOUNDARIES = 4
+
+const WRONG_SYNTAX: Sign = {
+  message: 'The multipart body has wrong line ends, quotes or delimiters. Parts are lost or merged.',
+}
+const UNCLOSED: Sign = {
+  message: 'The multipart body has no last delimiter. Its last part is lost, or all of it is rejected.',
+  loses: 'It is added only where the last part is known to be whole, as a JPEG, a PNG or one with a length is.',
+}
+const UNCLOSED_FOR_GOOD: Sign = {
+  message:
+    'The multipart body has no last delimiter, or its Content-Length is too short. Postel cannot tell that the last ' +
+    'part is whole, so only the client can fix that.',
+  unmendable: true,
+}
 
 const typeOf = ({ fields }: Message): string => contentTypes(fields)[0] ?? ''
 
@@ -58,24 +72,28 @@ function recognise(sample: Sample, context: Context): Sign | undefined {
   const boundary = boundaryFor(type, body)
   if (boundary === undefined) return undefined
   const known = closedWhereCut(body, sample.whole, boundary)
-  const sentAll = sample.behind.length === 0 && !mayHideRest(sample)
-  const change = mend(type, known, sentAll)
+  const change = mend(type, known, sample.behind.length === 0 && !mayHideRest(sample))
   if (change?.type !== undefined) {
     const fault =
       boundariesOf(type).length > 1 ? 'two boundaries, so a server may find' : 'no boundary, so the server finds'
     return { message: `The Content-Type names ${fault} no part.` }
   }
-  if (change === undefined) return undefined
-  if (change.body !== known) {
-    return { message: 'The multipart body has wrong line ends, quotes or delimiters. Parts are lost or merged.' }
-  }
-  // Of a large body only the two ends are known.
+  if (change !== undefined && change.body !== known) return WRONG_SYNTAX
+  if (sample.behind.length > 0) return undefined
+  if (!sample.whole) return change && signInTail(sample, boundary)
+  return change === undefined && outlineOf(body, boundary)?.closed === false ? UNCLOSED_FOR_GOOD : undefined
+}
+
+/** Of a large body, discovery sees only the start and the last few hundred bytes. */
+function signInTail(sample: Sample, boundary: string): Sign | undefined {
   const tail = sample.large?.tail
-  if (!sentAll || tail === undefined || isClosed(tail, boundary) || isClosed(body, boundary)) return undefined
-  return {
-    message: 'The multipart body has no last delimiter. Its last part is lost, or all of it is rejected.',
-    loses: 'It is added only where the last part is known to be whole, as a JPEG, a PNG or one with a length is.',
-  }
+  if (tail === undefined || isClosed(sample.body, boundary)) return undefined
+  const closing = `--${boundary}--`
+  const at = tail.lastIndexOf(closing, -1, 'latin1')
+  if (at !== -1) return at < 2 || lineEndBefore(tail, at) === 2 ? undefined : WRONG_SYNTAX
+  // A client that sends its whole buffer pads the body with zeros, and the delimiter may lie before those.
+  if (tail.subarray(closing.length).every((byte) => byte <= 0x20)) return undefined
+  return mayHideRest(sample) ? UNCLOSED_FOR_GOOD : UNCLOSED
 }
 
 export default defineRule({

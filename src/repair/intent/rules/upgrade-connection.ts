@@ -1,8 +1,9 @@
 import { connectionOptions, firstValue, members, withField } from '../../../http/fields.js'
 import { defineRule, type Message } from '../rule.js'
 
-/** The key shows that this is a handshake, and not a request that only mentions the protocol. */
-const lacksConnection = ({ method, fields, framing }: Message): boolean =>
+/** The key shows that this is a handshake, and not a request that only mentions the protocol. HTTP/1.0 has none. */
+const lacksConnection = ({ method, fields, framing, http10 }: Message): boolean =>
+  !http10 &&
   method === 'GET' &&
   framing === 0 &&
   members(fields, 'upgrade').includes('websocket') &&
