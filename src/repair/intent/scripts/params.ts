@@ -41,7 +41,8 @@ export function readParams(sent: string): Params {
   let count = 0
   for (let at = sent.indexOf('&'); at !== -1; at = sent.indexOf('&', at + 1)) count++
   check(count < MOST_PIECES, 'a form of over 2 million params')
-  return new Params(`&${sent.replace(/[\x80-\xff]/g, escapeChar)}`)
+  // For each name with no `=`, Node 24 would search all the rest for one.
+  return new Params(`&${sent.replace(/[\x80-\xff]/g, escapeChar)}`.replace(/&[^&=]+(?=&|$)/g, '$&='))
 }
 
 const encoded = (text: string): string => `${new URLSearchParams([['', text]])}`.slice(1)
