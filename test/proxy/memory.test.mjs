@@ -5,6 +5,7 @@ import tls from 'node:tls'
 import { gzipSync } from 'node:zlib'
 import t from 'tap'
 import { capacityOf, memoryLimitOf, shortfallOf } from '../../dist/config/memory.js'
+import { TLS_BYTES } from '../../dist/proxy/client/footprint.js'
 import { free } from '../../dist/proxy/free.js'
 import { certificate, WITH_OPENSSL } from '../support/certificates.mjs'
 import { cli, postel } from '../support/postel.mjs'
@@ -161,7 +162,7 @@ t.test('rescue and discovery are passed up, then uploads are refused, and then a
   t.equal(await proxy.metric('postel_refusals_total'), 0)
   begun.close()
 
-  waiting.push(...(await fill(t, proxy, upstream, 0.87, 20_000)))
+  waiting.push(...(await fill(t, proxy, upstream, 0.9, 20_000)))
   const refused = { status: 503, headers: { 'postel-refused': 'memory-full', 'retry-after': '2' } }
   t.match(await ask(proxy.port, post('/', body, FORM)), refused)
   t.equal(await status(get('/')), 200)
@@ -188,7 +189,25 @@ t.test('clients that stall in their heads make room for an upload', async (t) =>
   for (let sent = 0; sent < CAPACITY; sent += 60_000) connected(t, proxy.port).send(unfinished)
   await eventually(() => proxy.metric('postel_refusals_total', { reason: 'memory-full' }))
   await eventually(async () => (await ask(proxy.port, post('/', form(), FORM))).status === 200)
-  t.ok((await pressure(proxy)) < 0.9)
+  t.ok((await pressure(proxy)) < 0.95)
+})
+
+t.test('idle connections cannot take the room that requests need', WITH_OPENSSL, async (t) => {
+  const { files } = await certificate(t)
+  const proxy = await postel(t, await gated(t), { tls: files, limits: SMALLEST })
+  const first = connected(t, tls.connect({ port: proxy.port, host: '127.0.0.1', rejectUnauthorized: false }))
+  // An exchange that is under way keeps this connection from making room for the others.
+  await first.send(framed('/', ['Expect: 100-continue', 'Content-Length: 1'], '')).response()
+  const crowd = times(Math.ceil((0.8 * CAPACITY) / TLS_BYTES), () => connected(t, proxy.port))
+  await Promise.all(crowd.map(({ socket }) => once(socket, 'connect')))
+  await eventually(async () => (await pressure(proxy)) > 0.7)
+  const late = connected(t, tls.connect({ port: proxy.port, host: '127.0.0.1', rejectUnauthorized: false }))
+  await late.send(get('/')).response()
+  const turnedAway =
+    (await proxy.metric('postel_refusals_total')) + (await proxy.metric('postel_connections_shed_total'))
+  t.ok(turnedAway > 0, 'a connection is refused or makes room, long before limits.connections')
+  await first.send('a').response()
+  t.equal((await first.send(get('/')).response()).status, 200)
 })
 
 t.test('while memory is short, a large answer still arrives whole', async (t) => {

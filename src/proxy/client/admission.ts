@@ -42,7 +42,7 @@ export class Admission {
   constructor(private readonly shared: Shared) {}
 
   private get hasRoom(): boolean {
-    return this.ledger.total < this.shared.runtime.limits.connections && !this.shared.room.full
+    return this.ledger.total < this.shared.runtime.limits.connections && this.shared.room.takesConnections
   }
 
   /** Gives a seat to a socket that was just accepted. `admit` or `awaitAddress` must follow. */
@@ -90,7 +90,7 @@ export class Admission {
     const lead = victim.holder === holder ? 0 : victim.holder.size - (holder.size + 1)
     const stale = standing === 'idle' && performance.now() - seat.idleSince > STALE_MS
     if (lead < 0 || (lead === 0 && !stale)) return false
-    this.shared.recorder.shed(this.shared.room.full ? 'memory' : 'connections', seat.address)
+    this.shared.recorder.shed(this.shared.room.takesConnections ? 'connections' : 'memory', seat.address)
     seat.session?.shed()
     this.leave(seat)
     return true

@@ -173,8 +173,9 @@ export class Connection implements Session, ClientSide, Paced {
     else if (socket.isPaused()) this.resume()
   }
 
+  /** A halted socket does not notice that its client has left, so that is only for one that is sending much. */
   private pause(): void {
-    this.halted = this.shared.room.limited
+    this.halted ||= this.shared.room.limited && (this.exchange?.bodyPending || this.input.length > WITHOUT_TURN)
     if (this.halted) halt(this.socket)
     else this.socket.pause()
   }
@@ -415,8 +416,9 @@ export class Connection implements Session, ClientSide, Paced {
   }
 
   shed(): void {
-    if (this.phase === 'head' || this.phase === 'queued') this.refuse(refusal('too-many-connections'))
-    else if (this.exchange?.bodyPending) this.exchange.refuse(refusal('too-many-connections'))
+    const why = refusal(this.shared.room.takesConnections ? 'too-many-connections' : 'memory-full')
+    if (this.phase === 'head' || this.phase === 'queued') this.refuse(why)
+    else if (this.exchange?.bodyPending) this.exchange.refuse(why)
     this.replies.flush()
     this.destroy()
   }

@@ -112,8 +112,8 @@ export class Listener {
     else admission.admit(seat, address)
     this.seats.add(seat)
     const bytes = CONNECTION_BYTES + (tls === undefined ? 0 : TLS_BYTES)
-    const why = shared.room.full ? 'memory-full' : 'too-many-connections'
-    shared.room.count(bytes)
+    const why = shared.room.takesConnections ? 'too-many-connections' : 'memory-full'
+    shared.room.countConnection(bytes)
     tcp.on('close', () => this.forget(seat, bytes))
     const serve = (socket: Socket, peer: Peer): void => {
       if (socket !== tcp) socket.on('error', () => socket.destroy())
@@ -129,7 +129,7 @@ export class Listener {
   }
 
   private forget(seat: Seat, bytes: number): void {
-    this.shared.room.count(-bytes)
+    this.shared.room.countConnection(-bytes)
     seat.session?.destroy()
     // A Set's old tables keep what they held until a full collection. That must not be every connection's objects.
     seat.session = undefined

@@ -7,6 +7,8 @@ const CROWDED = 1 / 5
 const SHORT = 0.5
 const CLOSED = 0.88
 const HALTED = 0.94
+/** The part that connections themselves may take. Idle ones must not leave requests without room. */
+const FOR_CONNECTIONS = 0.7
 /** The part that the bodies with a turn may take. */
 const FOR_TURNS = 1 / 10
 /** The rules need up to this many times a body's size while they work on it. */
@@ -37,6 +39,8 @@ export class Room {
   /** What the bodies with a turn may take together. */
   forTurns = 0
   private beside = 0
+  /** The part of `beside` that is the connections themselves. */
+  private connections = 0
 
   constructor(private readonly recorder: Recorder) {}
 
@@ -77,6 +81,10 @@ export class Room {
     return this.used > this.capacity
   }
 
+  get takesConnections(): boolean {
+    return this.connections < FOR_CONNECTIONS * this.capacity && !this.full
+  }
+
   /** The largest body that the rules could work on, with nothing else going on. */
   get largestBody(): number {
     return Math.floor((CLOSED * this.capacity) / WORK_FACTOR)
@@ -91,6 +99,11 @@ export class Room {
   count(bytes: number): void {
     this.beside += bytes
     if (bytes > 0 && this.used > HALTED * this.capacity) this.turns.haltAll()
+  }
+
+  countConnection(bytes: number): void {
+    this.connections += bytes
+    this.count(bytes)
   }
 
   /** Whether a copy that a request can do without may grow by `more`, to `size`. A small one hardly matters. */
