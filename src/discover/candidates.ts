@@ -20,6 +20,8 @@ export const DOUBTS = {
   'changes-working': 'The rule would also change requests of this client that work as they are.',
   'two-readings': "This client's requests do not agree on what is meant.",
   'only-odd': 'The upstream may well read both, so check before you repair.',
+  unmendable:
+    'The rule cannot tell what is missing, and would only count these as skipped. Only the client can fix that.',
   'never-rejected': 'The upstream accepts these requests, and may undo this itself. A repair would then break them.',
   'differs-by-route':
     'Routes under this path set the rule differently, and one overlay would replace both. Set it on the route itself.',
@@ -207,6 +209,7 @@ class Weighing {
   }
 
   private doubtAbout(fault: Fault, sources: readonly SourceTotal[]): Doubt | undefined {
+    if (fault.unmendable) return 'unmendable'
     if (fault.onlyOdd) return 'only-odd'
     if (this.reachedIn(sources) > 0) return 'changes-working'
     if (this.hasRival(fault, sources)) return 'two-readings'

@@ -25,6 +25,8 @@ export interface Fault {
   readonly message: string
   /** Nothing shows that its requests are misread: they only differ from those of all other clients. */
   readonly onlyOdd?: true | undefined
+  /** The rule would skip all of its requests. */
+  unmendable?: true | undefined
   loses?: string | undefined
   example?: Illustration | undefined
   /** The requests in the sample, and how many they stand for. */
@@ -54,6 +56,7 @@ export function addCounts<Key extends string | number>(counts: Record<Key, numbe
 export function addFault(fault: Fault, more: Fault): void {
   for (const key of ['count', 'weight', 'tried', 'rescued', 'signed'] as const) fault[key] += more[key]
   if (more.tooLarge) fault.tooLarge = (fault.tooLarge ?? 0) + more.tooLarge
+  fault.unmendable &&= more.unmendable
   addCounts(fault.failed, more.failed)
   addTrend(fault.trend, more.trend)
   fault.first = Math.min(fault.first, more.first)

@@ -172,7 +172,7 @@ class Look {
   }
 
   private faultOf(evidence: Evidence, path: string): Fault {
-    const { rule, options = {}, message, loses, strength, trial } = evidence
+    const { rule, options = {}, message, loses, strength, trial, unmendable } = evidence
     const { status = 0, weight, time } = this.sighting
     const tried = this.wasTried(evidence)
     const rescued = tried && this.rescue?.accepted === true
@@ -186,6 +186,7 @@ class Look {
       example: trial && illustrate(trial, path),
       ...{ count: 1, weight, failed: this.works ? {} : { [status]: 1 } },
       ...{ tried: Number(tried), rescued: Number(rescued), signed: Number(this.signed) },
+      ...(unmendable && { unmendable }),
       ...(size > this.request.limits.gatheredBody && { tooLarge: 1 }),
       ...{ first: time, last: time, trend: trendOf(time, 1) },
     }

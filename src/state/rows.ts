@@ -135,6 +135,7 @@ export function rowChecks(shift: Shift): ReadonlyMap<unknown, Check> {
     symptom: among('shown', 'rejected', 'not-found', 'other-format'),
     into: among(undefined, 'form', 'json'),
     onlyOdd: among(undefined, true),
+    unmendable: among(undefined, true),
     example: lenient(objectOf<Illustration>(illustrated)),
     ...{ count: amount, weight: amount, failed: mapOf(/^\d{1,3}$/, amount, 1000) },
     ...{ tried: amount, rescued: amount, signed: amount, tooLarge: optional(amount), ...span, trend },

@@ -1,9 +1,7 @@
 // Advice that would do harm, or say more than the answers show, is not given.
 import t from 'tap'
-import { atOnce } from '../../dist/collections/steps.js'
 import { largeOf, SAMPLE_LIMIT } from '../../dist/discover/watcher.js'
 import { postel } from '../support/postel.mjs'
-import { setUp } from '../support/read.mjs'
 import { recorder } from '../support/upstreams.mjs'
 import { ask, CHUNKED, chunks, eventually, FORM, framed, get, JSON_TYPE, post } from '../support/wire.mjs'
 import { agent, from, PLUS, TWICE, times, watch } from './support.mjs'
@@ -117,9 +115,9 @@ t.test('the end of a 2.5 MB photo is diagnosed as that of a small one is', async
     for (const padding of [0, 508, 2000]) {
       t.strictSame(watch(upload(size, `\r\n--B--\r\n${'\0'.repeat(padding)}`)).bases, [], 'padding is no fault')
     }
-    const { discoveries, config } = watch(upload(size, '\r\n', 'X-Forwarded-For: 192.0.2.1'))
-    const { suggestions } = atOnce(discoveries.report(setUp({}).policy, { mode: 'repair', ruleless: true }))
-    t.match(suggestions, { length: 1, 0: { evidence: /no last delimiter.*only the client/ } }, 'behind a front proxy')
+    const { suggestions, config } = watch(upload(size, '\r\n', 'X-Forwarded-For: 192.0.2.1'))
+    const told = { basis: 'unsure', evidence: /no last delimiter.*Only the client/ }
+    t.match(suggestions, { length: 1, 0: told }, 'behind a front proxy')
     t.strictSame(config.routes, [], 'where the rule could not help')
   }
   const rescuing = watch(upload(2_500_000, '\r\n'), { rules: { 'multipart-syntax': 'rescue' } }, 'rescue')

@@ -163,9 +163,9 @@ class Explanation {
     return [...lines, `  No route ${routes.length === 0 ? 'has this path' : 'holds'}, so the top-level rules apply.`]
   }
 
-  private hintLines({ rule, options: ruleOptions, message }: Evidence): string[] {
+  private hintLines({ rule, options: ruleOptions, message, unmendable }: Evidence): string[] {
     const sentence = `  ${withoutControls(message)}`
-    if (rule === undefined) return [sentence]
+    if (rule === undefined || unmendable) return [sentence]
     const setting = inOneLine({ mode: 'observe', ...ruleOptions })
     const { topLevelOnly, closes } = this.policy.ruleInfo(rule) as RuleInfo
     const place =

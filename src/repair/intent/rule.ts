@@ -150,7 +150,7 @@ export interface Sign {
   readonly rejectedBy?: readonly number[]
   /** The repair changes no value, however the server reads it. So it would not break this request if that works. */
   readonly harmless?: boolean
-  /** The rule sees the fault but cannot mend it, so the sign suggests no rule. */
+  /** The rule sees the fault, but would skip this request. */
   readonly unmendable?: true
 }
 

@@ -197,7 +197,7 @@ export function* examine(
       const shown = sample
       for (const sign of trials.signs(rule, shown)) {
         if (sign.unmendable) {
-          found.evidence.push({ ...sign, counts: true })
+          found.evidence.push({ ...sign, rule: rule.name, counts: true })
           continue
         }
         const { strength = 'evident' } = sign

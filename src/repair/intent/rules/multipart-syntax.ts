@@ -17,9 +17,7 @@ const UNCLOSED: Sign = {
   loses: 'It is added only where the last part is known to be whole, as a JPEG, a PNG or one with a length is.',
 }
 const UNCLOSED_FOR_GOOD: Sign = {
-  message:
-    'The multipart body has no last delimiter, or its Content-Length is too short. Postel cannot tell that the last ' +
-    'part is whole, so only the client can fix that.',
+  message: 'The multipart body has no last delimiter, or its Content-Length is too short.',
   unmendable: true,
 }
 
