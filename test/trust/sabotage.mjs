@@ -48,7 +48,7 @@ for (const [name, [file, check, replacement, complaint]] of Object.entries(FOR_T
 const FOR_THE_DIFFERENTIAL = {
   'the connection outlives a rule that closes': [
     'proxy/exchange/exchange.js',
-    '|| request.rulings.closes ',
+    ' || request.rulings.closes',
     '',
     /stays open/,
   ],
