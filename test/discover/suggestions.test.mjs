@@ -168,11 +168,11 @@ t.test('endless paths and clients are forgotten, and a real fault among them is 
   t.equal(discoveries.exact, false)
 })
 
-t.test('a suggestion names the 50 commonest clients at most', async (t) => {
+t.test('a suggestion names the 100 commonest clients at most', async (t) => {
   const made = times(200, (n) => from(`Bot/${n}`, n % 2 ? '/x' : '/x?a=;'))
   const { suggestions, config } = watch([...made, ...times(3, from('Real/1', '/x?a=;'))])
-  t.has(suggestions[0].clients, { length: 50, 0: 'Real/1' })
-  t.equal(config.routes[0].label.length, 50)
+  t.has(suggestions[0].clients, { length: 100, 0: 'Real/1' })
+  t.equal(config.routes[0].label.length, 100)
 })
 
 t.test('no rule recognises a fault in a target that the quick test passes', async (t) => {

@@ -69,8 +69,11 @@ export default defineRule({
     removeLayer(pair, pair.valueStart, pair.end, meaning === 'space' ? space : undefined)
   }),
   recognise: (sample) =>
-    paramSigns(sample, showsFault, 'looks percent-encoded twice. The server reads escapes in place of the text.').map(
-      (sign) =>
-        ISSUED.test(`${sign.options?.params}`) ? { ...sign, strength: 'if-rejected', rejectedBy: REFUSALS } : sign,
+    paramSigns(
+      sample,
+      showsFault,
+      'looks percent-encoded twice. A server that decodes once reads escapes in place of the text.',
+    ).map((sign) =>
+      ISSUED.test(`${sign.options?.params}`) ? { ...sign, strength: 'if-rejected', rejectedBy: REFUSALS } : sign,
     ),
 })
