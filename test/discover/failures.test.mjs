@@ -43,6 +43,7 @@ function tableOf(...sightings) {
   return table
 }
 const failingIn = (table) => atOnce(failingAmong(table.all(), START))
+const described = (failing) => failureOf(failing, () => undefined, START)
 const named = (...sightings) => failingIn(tableOf(...sightings)).map(({ caller }) => caller.client)
 
 t.test("the test is Fisher's", async (t) => {
@@ -138,7 +139,7 @@ t.test('each kind of difference gets its sentence, and an edit where one is safe
   ]
   for (const [request, status, sentence, options, healthy] of rows) {
     const [failing] = failingIn(tableOf(times(15, OLD, status, request), times(15, NEW, 200, healthy)))
-    const [, first, rest] = /^(.*?succeeds\.) (.*)$/.exec(failureOf(failing).message)
+    const [, first, rest] = /^(.*?succeeds\.) (.*)$/.exec(described(failing).message)
     t.equal(first, `Shop/3.4.0 fails 15 of 15 on ${request.method} /orders, where 4.2.0 succeeds.`)
     if (typeof sentence === 'string') t.equal(rest, sentence)
     else t.match(rest, sentence)
@@ -234,7 +235,7 @@ t.test('keys that are data are neither kept nor shown', async (t) => {
       times(15, OLD, 422, (n) => sent(body(n))),
       times(15, NEW, 200),
     )
-    const failures = failingIn(table).map(failureOf)
+    const failures = failingIn(table).map(described)
     t.equal(failures.length, 1)
     t.notMatch(
       JSON.stringify([table.all(), failures]),
@@ -252,7 +253,7 @@ t.test('tables add up before any threshold, in any order', async (t) => {
     t.strictSame(failingIn(table), [])
     sum.absorb(JSON.parse(JSON.stringify(table.all())))
   }
-  t.has(failingIn(sum).map(failureOf), [
+  t.has(failingIn(sum).map(described), [
     { count: 6, failed: 6, statuses: { 422: 6 }, differences: [{ name: 'product_id', healthy: 'sku' }] },
   ])
 })
@@ -263,7 +264,7 @@ t.test('a flood leaves the table small, and a failing client in it', async (t) =
   const flood = times(3000, '', 200, (n) => ({ ...wide(n), client: `Made/${n}`, path: '/other' }))
   const table = tableOf(times(15, OLD, 422, sent({ product_id: 'a', qty: 1 })), times(15, NEW, 200), flood)
   t.ok(JSON.stringify(table.all()).length < 1_500_000)
-  t.match(failingIn(table).map(failureOf), [{ client: OLD, message: /product_id/ }])
+  t.match(failingIn(table).map(described), [{ client: OLD, message: /product_id/ }])
 })
 
 t.test('a client that alone posts JSON, or forms, is noted even if it gets 200', async (t) => {
