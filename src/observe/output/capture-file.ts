@@ -34,8 +34,7 @@ export const captureLimit = (settings: CaptureSettings | undefined): number => r
 
 interface Waiting {
   readonly bytes: Buffer
-  /** Whether it may be left out to save the room for lost requests. */
-  readonly isExample: boolean
+  readonly exampleOf: Kept['exampleOf']
   /** Called once: with nothing if it is written, or with why not. */
   readonly settle: (missed?: Shortfall) => void
 }
@@ -70,7 +69,7 @@ export class CaptureFile {
 
   /** Takes a masked line. */
   append(line: object): void {
-    this.add(line, false, () => {})
+    this.add(line, undefined, () => {})
   }
 
   /** Takes what `keep` has for one request, and calls `done` when it is no longer in memory. */
@@ -83,8 +82,7 @@ export class CaptureFile {
       done?.()
     }
     if (line === undefined) settle(shortfall)
-    else if (isExample && !this.examples.take(exampleOf)) done?.()
-    else this.add(line, isExample, settle)
+    else this.add(line, exampleOf, settle)
   }
 
   /** Brings `size` up to date, in case someone has emptied or deleted the file. */
@@ -97,7 +95,7 @@ export class CaptureFile {
     await Promise.race([this.queue, sleep(CLOSE_WAIT_MS, undefined, { ref: false })])
   }
 
-  private add(line: object, isExample: boolean, settle: Waiting['settle']): void {
+  private add(line: object, exampleOf: Kept['exampleOf'], settle: Waiting['settle']): void {
     if (this.waitingBytes > BACKLOG_LIMIT) {
       this.dropped++
       settle('slow-disk')
@@ -105,7 +103,7 @@ export class CaptureFile {
     }
     const bytes = Buffer.from(`${JSON.stringify(line)}\n`)
     this.waitingBytes += bytes.length
-    if (this.waiting.push({ bytes, isExample, settle }) === 1) this.enqueue(() => this.flush())
+    if (this.waiting.push({ bytes, exampleOf, settle }) === 1) this.enqueue(() => this.flush())
   }
 
   private async reopen(settings: CaptureSettings | undefined): Promise<void> {
@@ -181,13 +179,16 @@ export class CaptureFile {
   private leaveOutUnfitting(lines: Set<Waiting>, size: number): void {
     const limit = captureLimit(this.settings)
     for (const line of lines) {
-      if (size + line.bytes.length <= (line.isExample ? limit / 2 : limit)) {
-        size += line.bytes.length
+      const { exampleOf } = line
+      const end = size + line.bytes.length
+      // Requests that work leave half of the file to those that are lost.
+      if (exampleOf === undefined ? end <= limit : end <= limit / 2 && this.examples.take(exampleOf)) {
+        size = end
         continue
       }
       lines.delete(line)
       line.settle('file-full')
-      if (line.isExample || this.trouble === 'file-full') continue
+      if (exampleOf !== undefined || this.trouble === 'file-full') continue
       this.trouble = 'file-full'
       const { file } = this.settings as CaptureSettings
       this.log.warn({ file }, 'the capture file has reached capture.maxSize; move it away and reload for more')
