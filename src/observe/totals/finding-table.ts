@@ -28,7 +28,7 @@ const KINDS: Record<Kind, { readonly limit: number; readonly labels: string }> =
 export const idOf = ({ kind, rule, reason, route, client, together, endpoint }: Subject & { client: string }): string =>
   JSON.stringify([kind, rule, reason, route, client, together, endpoint])
 
-export function addFinding(total: FindingTotal, more: FindingCount & { readonly trend?: Trend }): FindingTotal {
+function addFinding(total: FindingTotal, more: FindingCount & { readonly trend?: Trend }): FindingTotal {
   for (const key of ['count', 'accepted', 'rejected'] as const) total[key] += more[key]
   total.first = Math.min(total.first, more.first)
   total.last = Math.max(total.last, more.last)

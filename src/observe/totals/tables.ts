@@ -3,7 +3,7 @@ import type { Batch, ResponseCount } from '../record/batch.js'
 import { FindingTable } from './finding-table.js'
 import { RejectionTable } from './rejection-table.js'
 
-export class ResponseTable {
+class ResponseTable {
   private readonly byKey = new Map<string, ResponseCount>()
 
   add(more: ResponseCount): void {
