@@ -3,7 +3,7 @@
 import type { Basis, SuggestedMode } from '../../page/api.js'
 import { type Group, groupBy, total } from '../collections/lists.js'
 import { groupInSteps, type Steps } from '../collections/steps.js'
-import { RECOGNISING } from '../repair/intent/recognition/recognise.js'
+import { recognisingRule } from '../repair/intent/recognition/recognise.js'
 import type { RuleOptions } from '../repair/intent/rule.js'
 import { REDIRECTS } from '../repair/rescue/rejection.js'
 import { productIn } from '../repair/routes/label.js'
@@ -12,6 +12,7 @@ import { sentences } from '../text/words.js'
 import { basisOf, type Candidate, DOUBTS } from './candidates.js'
 import { type Fault, isTooLarge, namesIn, sumOf } from './faults.js'
 import { joined, possibleMode, rescuesInVain } from './overlays.js'
+import { RESCUE_RISKS } from './rescue-risk.js'
 
 /** A flood of made-up clients or paths must not make a suggestion long or slow. */
 const MOST_CLIENTS = 100
@@ -84,16 +85,15 @@ export function* adviceFrom(candidates: readonly Candidate[]): Steps<Advice[]> {
 export const needsEdge = ({ rule }: Advice, policy: Policy): boolean =>
   policy.ruleInfo(`${rule}`)?.closes === true && !policy.edge
 
-/** Whether a rule in the mode `rescue` would get a second try at any of these requests. */
-function canRescue({ rule, fault, candidates }: Advice, rescueOn: readonly number[]): boolean {
+/** Whether any of these requests got an answer after which a rule in the mode `rescue` acts. */
+function wouldTrigger({ rule, fault }: Advice, rescueOn: readonly number[]): boolean {
   // It follows a redirect only to the mended target, so only for a rule that mends the path.
-  const movesPath = RECOGNISING.find(({ name }) => name === rule)?.movesPath
-  const triggers = [...rescueOn, ...(movesPath ? REDIRECTS : [])]
-  return (
-    candidates.some((candidate) => possibleMode(candidate, 'rescue') === 'rescue') &&
-    triggers.some((status) => status in fault.failed)
-  )
+  const movesPath = recognisingRule(rule)?.movesPath
+  return [...rescueOn, ...(movesPath ? REDIRECTS : [])].some((status) => status in fault.failed)
 }
+
+const canRescue = (advice: Advice, rescueOn: readonly number[]): boolean =>
+  wouldTrigger(advice, rescueOn) && advice.candidates.some((one) => possibleMode(one, 'rescue') === 'rescue')
 
 /** Whether second tries with this rule have been made, and were mostly rejected too. */
 export const isNoCure = ({ basis, fault }: Advice): boolean => basis === 'rejected' && fault.tried > 0
@@ -108,6 +108,10 @@ export function offerOf(advice: Advice, policy: Policy): SuggestedMode {
 function withoutRescue(advice: Advice, { rescueOn }: Policy): string {
   if (isTooLarge(advice.fault)) {
     return 'A rescue cannot hold these bodies, which are larger than limits.gatheredBody. Only the mode repair mends them, up to limits.bufferedBody.'
+  }
+  const risk = advice.candidates.find(({ rescueRisk }) => rescueRisk)?.rescueRisk
+  if (risk !== undefined && wouldTrigger(advice, rescueOn)) {
+    return `A second try is not advised, because ${RESCUE_RISKS[risk]}. So observe first.`
   }
   const with500 = [...rescueOn, 500]
   const hint =
@@ -153,7 +157,7 @@ export function evidenceFor(advice: Advice, policy: Policy): string {
 
 /** What the repair assumes or loses. */
 export const lossesOf = ({ rule, fault }: Advice): string | undefined =>
-  sentences(RECOGNISING.find(({ name }) => name === rule)?.assumes, fault.loses) || undefined
+  sentences(recognisingRule(rule)?.assumes, fault.loses) || undefined
 
 export const warningOf = ({ fault }: Advice): string | undefined =>
   fault.signed > 0

@@ -2,12 +2,13 @@
 import type { Basis } from '../../page/api.js'
 import { type Group, groupBy, total } from '../collections/lists.js'
 import { groupInSteps, type Steps } from '../collections/steps.js'
-import { RECOGNISING } from '../repair/intent/recognition/recognise.js'
+import { recognisingRule } from '../repair/intent/recognition/recognise.js'
 import type { Policy, Route } from '../repair/routes/policy.js'
 import type { RuleSetting } from '../repair/routes/rule-set.js'
 import { type Fault, type Format, failedIn, harmlessKey, kindOf, namesIn, reachKey, sumOf } from './faults.js'
 import { merged } from './paths.js'
-import { choicesIn, commonSetting, routeOf, settersAt, viaOf } from './running.js'
+import type { RescueRisk } from './rescue-risk.js'
+import { choicesIn, commonSetting, isTriedOnce, routeOf, settersAt, viaOf } from './running.js'
 import type { SourceTotal } from './sources.js'
 import { Traffic } from './traffic.js'
 
@@ -41,6 +42,8 @@ export interface Candidate {
   readonly running: RuleSetting | undefined
   /** A route there has `rescue: false`, so the operator does not want its requests sent twice. */
   readonly triedOnce: boolean
+  /** Why a second try may do harm under the running config. */
+  readonly rescueRisk: RescueRisk | undefined
 }
 
 interface Showing {
@@ -78,7 +81,7 @@ class Weighing {
   }
 
   private get isEdit(): boolean {
-    return this.kind.rule !== undefined && !RECOGNISING.some(({ name }) => name === this.kind.rule)
+    return this.kind.rule !== undefined && recognisingRule(this.kind.rule) === undefined
   }
 
   private settersAt(method: string, path: string): [Route, string][] {
@@ -193,8 +196,9 @@ class Weighing {
       const common = this.runningFor(sources, setters)
       const doubt = common === undefined ? 'differs-by-route' : this.doubtAbout(fault, sources)
       const running = (common ?? this.runningFor(sources.slice(0, 1)))?.running
-      const triedOnce = sources.some((source) => routeOf(source, this.policy).choice.rescue === false)
-      candidates.push({ method, path, client, fault, doubt, forAll: false, running, triedOnce })
+      const triedOnce = sources.some((source) => isTriedOnce(source, this.policy))
+      const rescueRisk = fault.rescueRisk === 'new-param' && this.policy.edge ? undefined : fault.rescueRisk
+      candidates.push({ method, path, client, fault, doubt, forAll: false, running, triedOnce, rescueRisk })
       yield
     }
     const isAlike = ({ doubt, running }: Candidate): boolean =>
@@ -213,7 +217,7 @@ class Weighing {
     if (fault.onlyOdd) return 'only-odd'
     if (this.reachedIn(sources) > 0) return 'changes-working'
     if (this.hasRival(fault, sources)) return 'two-readings'
-    const mayBeUndone = RECOGNISING.some(({ name, serverMayUndo }) => name === fault.rule && serverMayUndo)
+    const mayBeUndone = recognisingRule(fault.rule)?.serverMayUndo
     return mayBeUndone && basisOf({ fault, doubt: undefined }) === 'silent' ? 'never-rejected' : undefined
   }
 

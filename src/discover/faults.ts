@@ -3,6 +3,7 @@ import { createHash } from 'node:crypto'
 import type { Illustration } from '../../page/api.js'
 import { addTrend, type Trend } from '../collections/trend.js'
 import type { RuleOptions } from '../repair/intent/rule.js'
+import type { RescueRisk } from './rescue-risk.js'
 
 export type Format = 'form' | 'json'
 
@@ -40,6 +41,8 @@ export interface Fault {
   signed: number
   /** Those whose body is too large to be kept for a second try. */
   tooLarge?: number | undefined
+  /** Why `rescue: true` would not have sent one of them again. */
+  rescueRisk?: RescueRisk | undefined
   /** In milliseconds since 1970. */
   first: number
   last: number
@@ -57,6 +60,8 @@ export function addFault(fault: Fault, more: Fault): void {
   for (const key of ['count', 'weight', 'tried', 'rescued', 'signed'] as const) fault[key] += more[key]
   if (more.tooLarge) fault.tooLarge = (fault.tooLarge ?? 0) + more.tooLarge
   fault.unmendable &&= more.unmendable
+  // `edge: true` removes the risk of a new param, so that one must not hide another.
+  if (more.rescueRisk && (fault.rescueRisk ?? 'new-param') === 'new-param') fault.rescueRisk = more.rescueRisk
   addCounts(fault.failed, more.failed)
   addTrend(fault.trend, more.trend)
   fault.first = Math.min(fault.first, more.first)

@@ -24,10 +24,10 @@ export interface SuggestedConfig {
   readonly routes: readonly RouteChoice[]
 }
 
-/** The mode, or `observe` where the rule cannot be in it, or these requests would get no second try. */
-export function possibleMode({ fault, triedOnce }: Candidate, mode: SuggestedMode): SuggestedMode {
+/** The mode, or `observe` where the rule cannot be in it, or these requests would get no second try, or should get none. */
+export function possibleMode({ fault, triedOnce, rescueRisk }: Candidate, mode: SuggestedMode): SuggestedMode {
   const { rule = '' } = fault
-  if (mode === 'rescue' && (triedOnce || isTooLarge(fault))) return 'observe'
+  if (mode === 'rescue' && (triedOnce || rescueRisk !== undefined || isTooLarge(fault))) return 'observe'
   return !BUILT_IN.has(rule) || allowedModes(rule as RuleName).includes(mode) ? mode : 'observe'
 }
 

@@ -4,7 +4,8 @@ import { field } from '../http/fields.js'
 import { ANY_SEGMENT } from '../mask/pattern.js'
 import { isListed } from '../repair/intent/params.js'
 import type { RuleOptions } from '../repair/intent/rule.js'
-import { listOf } from '../repair/routes/conditions.js'
+import { barriersAbove } from '../repair/rescue/bans.js'
+import { type Asker, listOf } from '../repair/routes/conditions.js'
 import type { Policy, Route } from '../repair/routes/policy.js'
 import type { RuleSetting } from '../repair/routes/rule-set.js'
 import { digestOf, NAME_LISTS } from './faults.js'
@@ -23,13 +24,20 @@ export function viaOf({ choice }: Route): string {
 
 const placesIn = ({ routes, overlays }: Policy): Route[] => [...routes, ...overlays]
 
-/** The route with its overlays, by the proxy's own matching. */
-export function routeOf({ path, method, client, via }: Source, policy: Policy): Route {
+function askerOf({ method, client, via }: Source, policy: Policy): Asker {
   const taken = via === '' ? undefined : placesIn(policy).find((route) => viaOf(route) === via)?.choice
   const asked = Object.entries(taken?.headers ?? {}).map(([name, value]) => field(name, utf8Bytes(`${value}`)))
   const host = listOf(taken?.host)?.[0]?.replace('*', 'a') ?? ''
-  return policy.routeFor(path, { method, host, fields: [...asked, field('Host', host)], label: client })
+  return { method, host, fields: [...asked, field('Host', host)], label: client }
 }
+
+/** The route with its overlays, by the proxy's own matching. */
+export const routeOf = (source: Source, policy: Policy): Route => policy.routeFor(source.path, askerOf(source, policy))
+
+/** Whether `rescue: false` holds for a source. An overlay with a rule in the mode `rescue` would lift that. */
+export const isTriedOnce = (source: Source, policy: Policy): boolean =>
+  routeOf(source, policy).choice.rescue !== true &&
+  barriersAbove([source.path], askerOf(source, policy), policy).length > 0
 
 /** The part of a suggested pattern that a route's path matches too, if there is one. */
 function overlapOf(pattern: string, { path: { segments, exact } }: Route): string | undefined {

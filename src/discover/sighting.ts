@@ -24,6 +24,7 @@ import { detach } from '../text/printable.js'
 import { SIGNED, type Trait, traitsOf } from './failures/shape.js'
 import { type Fault, type Format, harmlessKey, namesIn, reachKey, type Symptom } from './faults.js'
 import { illustrate } from './illustration.js'
+import { rescueRisksOf } from './rescue-risk.js'
 import { viaOf } from './running.js'
 import { emptyTotal, type Source, type SourceTotal } from './sources.js'
 
@@ -140,9 +141,14 @@ class Look {
 
   *sort(): Steps<SourceTotal[]> {
     this.count(this.totalAt(undefined))
-    for (const one of this.evidence.filter(({ counts }) => counts)) {
+    const faulty = this.evidence.filter(({ counts }) => counts)
+    const isLost = !this.works && this.sample.refusal === undefined && this.rescue === undefined
+    const riskOf =
+      isLost && faulty.some(({ rule }) => rule) ? yield* rescueRisksOf(this.request, this.sample) : undefined
+    for (const one of faulty) {
       const total = this.totalAt(this.targetFor(one))
-      total.faults.push(this.faultOf(one, total.path))
+      const rescueRisk = riskOf?.(one)
+      total.faults.push({ ...this.faultOf(one, total.path), ...(rescueRisk && { rescueRisk }) })
       yield
     }
     if (this.works) this.noteReached()

@@ -34,7 +34,7 @@ export function blankRequest({ fallback }: Policy, sentHead: RawHead = emptyHead
     limits: NO_ROOM,
     rulings: new Rulings(fallback.rules),
     hold: undefined,
-    sized: false,
+    sizedBy: undefined,
     measurement: undefined,
   }
 }

@@ -31,8 +31,8 @@ export interface Request {
    * watches it.
    */
   hold: 'to-act' | 'to-try' | 'to-observe' | undefined
-  /** The held body is to be sent with a length, even if it stays as it is. */
-  sized: boolean
+  /** The rule that wants the held body sent with a length, even if it stays as it is. */
+  sizedBy: string | undefined
   /** Set when a rule decides where the held body ends. */
   measurement: Measurement | undefined
 }

@@ -135,6 +135,7 @@ export function rowChecks(shift: Shift): ReadonlyMap<unknown, Check> {
     symptom: among('shown', 'rejected', 'not-found', 'other-format'),
     into: among(undefined, 'form', 'json'),
     onlyOdd: among(undefined, true),
+    rescueRisk: among(undefined, 'unproven', 'unsure', 'cross-site', 'new-param'),
     unmendable: among(undefined, true),
     example: lenient(objectOf<Illustration>(illustrated)),
     ...{ count: amount, weight: amount, failed: mapOf(/^\d{1,3}$/, amount, 1000) },

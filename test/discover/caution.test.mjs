@@ -22,6 +22,33 @@ t.test('what a server may undo itself is unsure until it is rejected', async (t)
   }
 })
 
+t.test('the mode rescue is advised only for requests that rescue: true would send again', async (t) => {
+  const chunked = framed('/s', [JSON_TYPE, CHUNKED], chunks('{"a":1}'))
+  const sloppy = (path, ...fields) => post(path, "{'a':1}", JSON_TYPE, ...fields)
+  const form = (body) => post('/s', body, FORM)
+  const payments = { routes: [{ path: '/payments', rescue: false }, { path: '/payments/cards' }] }
+  const lifted = { routes: [payments.routes[0], { path: '/payments/cards', rescue: true }] }
+  const otherClient = { routes: [{ path: '/', client: 'Bank', rescue: false }] }
+  for (const [mode, why, traffic, settings] of [
+    ['rescue', 'chunks after 411', [[chunked, 411]]],
+    ['observe', /may have acted/, [[chunked, 422]]],
+    ['rescue', 'a bare %', [[form('d=50%'), 400]]],
+    ['observe', /two readings/, [form('d=50%'), form('d=k%z9%41b+c')].map((sent) => [sent, 400])],
+    ['observe', /two readings/, [[form('mail=a%2Bb%40c.de&phone=+4155550123'), 422]]],
+    ['observe', /another site/, [[sloppy('/s', 'Referer: http://b.test/'), 400]]],
+    ['observe', /proxy in front/, [[get('/s?id=1?role=admin'), 400]]],
+    ['rescue', 'a new param at the edge', [[get('/s?id=1?role=admin'), 400]], { edge: true }],
+    ['observe', /would not try these again/, [[sloppy('/payments/cards'), 400]], payments],
+    ['rescue', 'a route that lifts rescue: false', [[sloppy('/payments/cards'), 400]], lifted],
+    ['rescue', "another client's rescue: false", [[sloppy('/s'), 400]], otherClient],
+  ]) {
+    const { config, suggestions } = watch(times(3, traffic).flat(), settings, 'rescue')
+    const modes = config.routes.flatMap(({ rules }) => Object.values(rules).map((rule) => rule.mode))
+    t.strictSame(modes, [mode], `${why}`)
+    if (mode === 'observe') t.match(suggestions[0].evidence, why)
+  }
+})
+
 t.test('a labelled ASCII form that works raises no doubt about converting the others', async (t) => {
   const form = (body) => post('/s', body, `${FORM}; charset=ISO-8859-1`)
   const [ascii, failing] = [times(9, form('a=1')), times(3, [form('a=caf%E9'), 500])]

@@ -128,7 +128,7 @@ t.test('a suggestion says what it loses, beside a masked example', async (t) => 
   t.match(loses, /NaN .* null, which a Go float reads as 0/)
   t.strictSame([changed(illustration.changes[0].before), changed(illustration.changes[0].after)], [['NaN'], ['null']])
   t.notMatch(JSON.stringify(illustration), /Secret/)
-  t.equal(offer, 'rescue')
+  t.equal(offer, 'observe', 'a second try would store that null unasked')
   t.equal(watch(times(3, [json('A/1', '{"info":None}'), 400])).suggestions[0].loses, undefined)
 })
 

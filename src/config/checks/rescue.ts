@@ -1,6 +1,6 @@
 // What is wrong with settings of rescue that each have the right shape.
 import { intentRules } from '../../repair/intent/plugins/files.js'
-import { namesRescue } from '../../repair/rescue/planner.js'
+import { namesRescue } from '../../repair/rescue/second-head.js'
 import type { RuleChoices } from '../../repair/routes/rule-set.js'
 import type { Problem, SettingPath } from '../problems.js'
 import { CANNOT_RESCUE } from '../schema/rules.js'

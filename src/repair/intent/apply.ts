@@ -37,8 +37,6 @@ const wouldHold = (rules: readonly BodyRule[], head: Message, rulings: Rulings):
   rules.some(({ name }) => observes(rulings, name)) &&
   rules.some((rule) => accessOf(rule, { ...head, ...rulings.predicted }) === true)
 
-const SIZING = 'buffer-chunked'
-
 /**
  * Whether a request is refused if this rule cannot have its body. One that only observes does without it. So does one
  * that only an overlay sets to repair, since an overlay also covers the correct requests of its client.
@@ -63,7 +61,7 @@ export function beginIntent(request: Request, { head, length, body, answer }: St
   const { method } = request
   const message = run.head(head, messageOf(request))
   adopt(request, message)
-  request.sized = run.sized
+  request.sizedBy = run.sizedBy
   if (rulings.response !== undefined) {
     // The body is not measured, so what follows its stated end may be the rest of it.
     rulings.closes ||= length.some((rule) => modeOf(rule) === 'repair')
@@ -84,9 +82,9 @@ export function beginIntent(request: Request, { head, length, body, answer }: St
     request.measurement = new Measurement(request, rule, measure.judge, measure.wait, onlyObserved)
     holding.push(rule)
   }
-  if (holding.some(({ name }) => insists(name, request)) || (run.sized && insists(SIZING, request)))
+  if (holding.some(({ name }) => insists(name, request)) || (run.sizedBy && insists(run.sizedBy, request)))
     request.hold = 'to-act'
-  else if (run.sized || holding.some((rule) => modeOf(rule) !== 'observe')) request.hold = 'to-try'
+  else if (run.sizedBy || holding.some((rule) => modeOf(rule) !== 'observe')) request.hold = 'to-try'
   else if (holding.length > 0 || wouldHold(body, message, rulings)) request.hold = 'to-observe'
   else adopt(request, run.body(body, message))
 }
@@ -106,8 +104,8 @@ export interface BodyResult {
 }
 
 export function bodyJob(request: Request, body: Buffer): BodyJob {
-  const { rulings, limits, sized, fields } = request
-  const length = sized && { framing: body.length, fields: withLength(fields, body.length) }
+  const { rulings, limits, sizedBy, fields } = request
+  const length = sizedBy !== undefined && { framing: body.length, fields: withLength(fields, body.length) }
   const names = bodyRulesOf(request).map(({ name }) => name)
   const optional = names.filter((name) => request.hold !== 'to-act' || !insists(name, request))
   return { message: { ...messageOf(request, body), ...length }, rulings, limits, optional }
@@ -149,11 +147,11 @@ export const finishIntent = (request: Request, body: Buffer): Buffer | Refusal =
 /** Gives up on a body that no rule insists on. It goes on as it is, and only the query is left to repair. */
 export function abandonIntent(request: Request, why: SkipReason = 'too-large'): Refusal | undefined {
   if (why === 'too-large') request.measurement?.abandon()
-  if (request.sized) {
-    const { rulings } = request
-    request.sized = false
-    rulings.repairs.splice(0, Number.POSITIVE_INFINITY, ...rulings.repairs.filter((name) => name !== SIZING))
-    rulings.skip(SIZING, why)
+  const { rulings, sizedBy } = request
+  if (sizedBy !== undefined) {
+    request.sizedBy = undefined
+    rulings.repairs.splice(0, Number.POSITIVE_INFINITY, ...rulings.repairs.filter((name) => name !== sizedBy))
+    rulings.skip(sizedBy, why)
   }
   for (const rule of bodyRulesOf(request)) {
     if (accessOf(rule, messageOf(request)) === true) request.rulings.skip(rule.name, why)

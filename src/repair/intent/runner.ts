@@ -55,8 +55,8 @@ export function changed(message: Message, change: Change | undefined): Message {
 /** One request's way through the rules. It is the context of each in turn. */
 export class Run implements Context {
   acts = false
-  /** A head rule wants the body read whole, and sent with a length. */
-  sized = false
+  /** The head rule that wants the body read whole, and sent with a length. */
+  sizedBy: string | undefined
   private name = ''
   /** The last rule of a prediction. No other reads what it makes. */
   private unread: IntentRule | undefined
@@ -158,7 +158,7 @@ export class Run implements Context {
     if (next === message && !change?.sized && !change?.response) return message
     if (next.body !== message.body) this.noteEdit(message.body as Buffer, next.body as Buffer, change?.found)
     if (!rulings.found(rule.name, infoOf(rule))) return message
-    this.sized ||= change?.sized === true
+    if (change?.sized) this.sizedBy ??= rule.name
     rulings.response = change?.response
     return next
   }

@@ -18,11 +18,18 @@ export interface Bans {
   readonly named: readonly string[]
 }
 
-/** Many servers send `//payments`, `/%70ayments` and `/a/../payments` to the handler of `/payments`. */
+/** Many servers send `//payments`, `/%70ayments`, `/%2Fpayments`, `/payments;v=1` and `/a/../payments` to the handler of `/payments`. */
 function plainPath(path: string): string {
-  const decoded = path.replace(/%[2-7][\dA-F]/g, (one) => /^[\w.~-]$/.exec(decodeURIComponent(one))?.[0] ?? one)
-  return posix.normalize(decoded)
+  const decoded = path.replace(/%[2-7][\dA-F]/g, (one) => /^[\w.~/-]$/.exec(decodeURIComponent(one))?.[0] ?? one)
+  return posix.normalize(decoded.replace(/;[^/]*/g, ''))
 }
+
+/** The routes with `rescue: false` that lie at or above one of these paths, also where a nearer route took the request. */
+export const barriersAbove = (paths: readonly string[], asker: Asker, policy: Policy): Route[] =>
+  policy.routes.filter(
+    ({ choice, path, conditions }) =>
+      choice.rescue === false && paths.some((one) => path.matches(one)) && !conditions.unmet(asker, policy.labeller),
+  )
 
 /** The bans at all of these targets together, and on the route that the request took. */
 export function bansFor(first: Request, targets: readonly string[], policy: Policy, topLevel: RuleChoices): Bans {
@@ -33,11 +40,9 @@ export function bansFor(first: Request, targets: readonly string[], policy: Poli
   const routes = [...new Set([first.route, ...paths.map((path) => policy.routeFor(path, asker))])]
   const places = routes.flatMap((route) => [route, ...route.overlays])
 
-  const barriers = policy.routes.filter((route) => {
-    if (route.choice.rescue !== false) return false
-    if (route.index === first.route.index) return true
-    return paths.some((path) => route.path.matches(path)) && !route.conditions.unmet(asker, policy.labeller)
-  })
+  const barriers = barriersAbove(paths, asker, policy)
+  // An edit may have changed the path that chose the request's own route.
+  if (first.route.choice.rescue === false) barriers.push(first.route)
   /** Only what is set at or below a barrier's path can lift it. */
   const isBarred = (asks: (place: Route) => boolean): boolean =>
     barriers.some(

@@ -17,8 +17,6 @@ import { isCrossSite, redirectOf } from './rejection.js'
 import { fullEffort, type Remedies, type Remedy, type RemedyJob, remediesFor } from './remedies.js'
 import { BEFORE_THE_ROUTE, namesRescue, SecondHeads } from './second-head.js'
 
-export { namesRescue }
-
 export interface RescueChoices extends PolicyChoices {
   readonly rescue: boolean
   readonly rescueOn: readonly number[]
@@ -27,7 +25,7 @@ export interface RescueChoices extends PolicyChoices {
 /** Stands in for a rule's name where a skip concerns `rescue: true`, and no rule had been chosen yet. */
 export const ANY_RULE = 'rescue'
 
-/** Why there is no second try. The reasons added here are no skips, since a correct request meets them too. */
+/** Why there is no second try. Only the skip reasons are counted, because a correct request meets the others too. */
 export const OBSTACLES = {
   ...SKIP_REASONS,
   'no-change': 'no rule would change it',
@@ -78,8 +76,11 @@ const isSkip = (obstacle: Obstacle): obstacle is SkipReason => obstacle in SKIP_
 
 export class RescuePlanner {
   private readonly heads: SecondHeads
-  private readonly waiting = new WeakMap<RuleSet, readonly string[]>()
-  /** Such a rule may lead a request to the route that names it, from any other. */
+  private readonly inRescueMode = new WeakMap<RuleSet, readonly string[]>()
+  /**
+   * A route gives the mode `rescue` to a rule that mends the path or the host. The first try of such a request takes
+   * another route, so any request may be concerned.
+   */
   private readonly beforeTheRoute: boolean
 
   private constructor(
@@ -97,12 +98,12 @@ export class RescuePlanner {
     return rescues ? new RescuePlanner(choices, policy ?? new Policy(choices)) : undefined
   }
 
-  /** Whether a rejection of this request may lead to a second try. Every request is asked, so bans are not read. */
+  /** Whether a rejection of this request may lead to a second try. It runs for every request, so it skips the bans. */
   covers(request: Request): boolean {
     return this.isAutomatic(request) || this.beforeTheRoute || this.rulesOf(request).length > 0
   }
 
-  /** Whether an answer may be a rejection. Of a redirect, that is known only when the mended target is. */
+  /** Whether an answer may be a rejection. A redirect is one only if it names the mended target, which `plan` checks. */
   isRejection(request: Request, head: ResponseHead): boolean {
     const target = redirectOf(request, head)
     const isRedirected = target !== undefined && target !== request.target
@@ -122,7 +123,7 @@ export class RescuePlanner {
     return this.notAutomatic(request, bans) === undefined ? [...concerned, ANY_RULE] : concerned
   }
 
-  /** It changes nothing but its own copy of the request, and calls `done` once the steps have called back. */
+  /** Calls `done` with the second try, or with why there is none. It leaves the rejected request as it is. */
   plan(rejected: Rejected, steps: PlanSteps, done: (plan: Plan) => void): void {
     const { request: first, sample, body, accepted = [] } = rejected
     const bans = this.bansOf(first)
@@ -142,7 +143,7 @@ export class RescuePlanner {
     else mend(obstacle)
   }
 
-  /** For a caller that keeps no client waiting. */
+  /** Plans on the calling thread, however long that takes. It is for commands such as `explain`. */
   planAtOnce(rejected: Rejected): Plan {
     let made: Plan | undefined
     const steps: PlanSteps = {
@@ -177,7 +178,7 @@ export class RescuePlanner {
     return bansFor(first, [first.target, mendedTarget], this.policy, this.choices.rules)
   }
 
-  /** Why the rules may not be chosen by what is recognised in the request, if they may not. */
+  /** Why `rescue: true` may not act on this request, or undefined if it may. */
   private notAutomatic(request: Request, bans: Bans): Obstacle | undefined {
     if (bans.automatic) return 'banned'
     if (!this.isAutomatic(request)) return 'no-change'
@@ -194,10 +195,10 @@ export class RescuePlanner {
 
   /** The rules that are in the mode `rescue` for a request. */
   private rulesOf({ route: { rules } }: Request): readonly string[] {
-    let names = this.waiting.get(rules)
+    let names = this.inRescueMode.get(rules)
     if (names === undefined) {
       names = Object.keys(rules).filter((name) => rules[name]?.mode === 'rescue')
-      this.waiting.set(rules, names)
+      this.inRescueMode.set(rules, names)
     }
     return names
   }

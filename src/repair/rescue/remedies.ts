@@ -1,12 +1,19 @@
 // What `rescue: true` mends. It makes two checks: a fault is the likely cause of the rejection, and all of the request
 // has one reading. What a rule contributes to them is in that rule's file.
-import { atOnce } from '../../collections/steps.js'
+import { atOnce, type Steps } from '../../collections/steps.js'
 import type { RuleName } from '../catalogue.js'
 import { bodyTypeOf } from '../formats/media-type.js'
 import { Pairs } from '../formats/pairs.js'
 import { queryBytes } from '../intent/params.js'
 import { LENGTH_REQUIRED } from '../intent/recognition/blame.js'
-import { type Effort, examine, isCovered, RECOGNISING, type Trial } from '../intent/recognition/recognise.js'
+import {
+  type Effort,
+  examine,
+  isCovered,
+  RECOGNISING,
+  recognisingRule,
+  type Trial,
+} from '../intent/recognition/recognise.js'
 import type { Blame, IntentRule, RuleOptions, Sample, Sign } from '../intent/rule.js'
 import { looksSigned } from '../intent/signature.js'
 import type { RequestLimits } from '../request.js'
@@ -21,7 +28,7 @@ export interface Remedy<Name extends string = RuleName> {
   readonly options?: RuleOptions
 }
 
-/** It is plain data, and can go to a thread. */
+/** All that the two checks need. It is plain data, so that a thread can check a large request. */
 export interface RemedyJob {
   /** The request as it was first sent, with the upstream's answer. */
   readonly sample: Sample
@@ -36,7 +43,7 @@ export interface RemedyJob {
   readonly accepted: readonly string[]
 }
 
-/** Or else why the faults that could be mended are left. */
+/** The repairs for a second try, or the reason why there is none although a rule could mend the request. */
 export type Remedies = readonly Remedy[] | 'unproven' | 'accepted-before' | 'unsure' | 'new-param' | 'too-large'
 
 interface Fault extends Sign {
@@ -47,13 +54,13 @@ interface Fault extends Sign {
   readonly isNamed: boolean
 }
 
-const BY_NAME = new Map<string | undefined, IntentRule>(RECOGNISING.map((rule) => [rule.name, rule]))
-
 const isConversion = ({ strength }: Fault): boolean => strength === 'last-resort'
 
-export function remediesFor(job: RemedyJob, effort: Effort): Remedies {
+export const remediesFor = (job: RemedyJob, effort: Effort): Remedies => atOnce(remediesInSteps(job, effort))
+
+export function* remediesInSteps(job: RemedyJob, effort: Effort): Steps<Remedies> {
   const { sample, sentTarget } = job
-  const faults = faultsIn(job, effort)
+  const faults = yield* faultsIn(job, effort)
   if (faults === undefined) return 'too-large'
   // After a redirect or a 411 the handler has yet to see the body, and a signature may well fit it as it is.
   const isUnseen = sample.location !== undefined || sample.status === LENGTH_REQUIRED
@@ -66,7 +73,8 @@ export function remediesFor(job: RemedyJob, effort: Effort): Remedies {
   if (!faults.some(({ blame }) => blame === 'cause')) return 'unproven'
   if (changes.every(({ trial }) => changesOnly(job.accepted, trial))) return 'accepted-before'
 
-  // A signed request may keep a fault with which a server reads it either rightly or not at all.
+  // A fault that stays unmended stops the second try. A signed body must stay as it is, so there only a fault that a
+  // server may misread does.
   const stays = open.some((fault) => !mended.includes(fault) && (!isSigned || fault.rule.misread !== undefined))
   const states = [sample, ...faults.filter((one) => !isConversion(one)).map(({ trial }) => trial.after)] as const
   const mending = { sentTarget, states, converted: mended.find(isConversion)?.trial.after }
@@ -99,17 +107,17 @@ function judge(rule: IntentRule, sign: Sign, sample: Sample, job: RemedyJob): Pi
 }
 
 /** The faults that bear on a second try, in the order of their rules. Undefined if the effort did not last for all. */
-function faultsIn(job: RemedyJob, effort: Effort): Fault[] | undefined {
+function* faultsIn(job: RemedyJob, effort: Effort): Steps<Fault[] | undefined> {
   const ignores: Effort['ignores'] = (name, sign, sample) => {
-    const rule = BY_NAME.get(name) as IntentRule
+    const rule = recognisingRule(name) as IntentRule
     const { blame, isNamed } = judge(rule, sign, sample, job)
     return job.off.includes(name) || !(blame || isNamed || rule.misread)
   }
   const first = { ...job.sample, rejected: job.sample.location === undefined }
-  const { evidence, complete } = atOnce(examine(job, first, { ...effort, ignores, lastResorts: true }))
+  const { evidence, complete } = yield* examine(job, first, { ...effort, ignores, lastResorts: true })
   if (!complete) return undefined
   const faults = evidence.flatMap(({ rule: name, trial, ...sign }): Fault[] => {
-    const rule = BY_NAME.get(name)
+    const rule = recognisingRule(name)
     if (rule === undefined || trial === undefined) return []
     // A rule's later signs are tried on what its earlier ones made, which is not what the client sent.
     const { before } = evidence.find((one) => one.rule === name && one.trial)?.trial ?? trial

@@ -63,6 +63,11 @@ const TEMPLATE = /\$?(?:%7B){1,2}[A-Z_][\w.-]{0,40}(?:%7D){1,2}/gi
 export const SAMPLE_EFFORT: Effort = { budget: 2 * 2 ** 20, trialBudget: 384 * 1024, largestBody: 96 * 1024 }
 
 export const RECOGNISING = INTENT_RULES.filter((rule) => rule.recognise !== undefined)
+const BY_NAME = new Map<string | undefined, IntentRule>(RECOGNISING.map((rule) => [rule.name, rule]))
+
+/** The rule of that name, if it recognises its own fault. Edits and plugins do not. */
+export const recognisingRule = (name: string | undefined): IntentRule | undefined => BY_NAME.get(name)
+
 const ALL_ON: RuleSet = ruleSet(
   topLevelRules({ edge: true, rules: {} }),
   Object.fromEntries(RECOGNISING.map(({ name }) => [name, { from: 'windows-1252' }])),
@@ -150,7 +155,7 @@ function repaired(rule: IntentRule, sample: Sample, run: Run, options: RuleOptio
   }
   if (rule.needs === 'head' || rule.needs === 'body') {
     const message = rule.needs === 'head' ? run.head([rule], sample) : run.body([rule], sample)
-    return message === sample && !run.sized ? sample : { ...sample, ...message, body: message.body ?? sample.body }
+    return message === sample && !run.sizedBy ? sample : { ...sample, ...message, body: message.body ?? sample.body }
   }
   if (rule.needs !== 'length') return sample
   const bytes = Buffer.concat([sample.body, sample.behind])

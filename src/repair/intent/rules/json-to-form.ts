@@ -12,6 +12,7 @@ import { hasNoForm } from './body-to-query.js'
 /** Each byte as it is written in a form: all but RFC 3986's unreserved bytes are escaped. */
 const IN_FORM = byteTable((char, byte) => (/[\w.~-]/.test(char) ? char : escapeByte(byte)))
 const LOSES_NULL = 'A form has no null and no empty list: null becomes empty text, and an empty list is left out.'
+const LOSES_ONE = 'A key comes twice. A JSON parser reads its last value, and Go reads the first of a form.'
 /** Go reads a form only behind these. */
 const FORM_METHODS = ['POST', 'PUT', 'PATCH']
 const NULL_START = 'n'.charCodeAt(0)
@@ -74,6 +75,16 @@ function toForm(json: Buffer): Buffer {
   return form.result()
 }
 
+/** What the form of this flat object would not say as the JSON does. */
+function lossIn(json: Buffer): string | undefined {
+  if (/[:[,]\s*(?:null|\[\s*])/.test(json.toString('latin1'))) return LOSES_NULL
+  const keys: string[] = []
+  isJson(json, (token, start, end) => {
+    if (token === 'key') keys.push(json.toString('latin1', start, end))
+  })
+  return new Set(keys).size < keys.length ? LOSES_ONE : undefined
+}
+
 export default defineRule({
   name: 'json-to-form',
   input: 'a flat JSON object where a form is wanted',
@@ -103,7 +114,6 @@ export default defineRule({
     if (typeof formLength(body) === 'string') return undefined
     const message = 'The body is flat JSON. A handler that wants a form finds it empty.'
     // With 422 or 500 the handler has most likely read the JSON.
-    const loses = /[:[,]\s*(?:null|\[\s*])/.test(body.toString('latin1')) ? LOSES_NULL : undefined
-    return { message, loses, strength: 'last-resort', rejectedBy: [400, 415] }
+    return { message, loses: lossIn(body), strength: 'last-resort', rejectedBy: [400, 415] }
   },
 })

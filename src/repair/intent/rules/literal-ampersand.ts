@@ -30,14 +30,25 @@ function showsFault({ value }: Param, next?: Param): boolean {
 
 const PIECE_WITH_NO_VALUE = /[^&]&+[^&=]+(?:&|$)/
 
+/** A value that was not escaped, and that the next & may belong to: a URL with a query, or JSON or XML that is open. */
+function seemsToGoOn(piece: string): boolean {
+  const value = piece.slice(piece.indexOf('=') + 1)
+  const mark = value.indexOf('?')
+  if (mark !== -1 && value.includes('=', mark)) return true
+  return (/^[{[<]/.test(value) && !/[}\]>]$/.test(value)) || value.split('"').length % 2 === 0
+}
+
+const mayBeCut = (params: string): boolean =>
+  PIECE_WITH_NO_VALUE.test(params) || params.split('&').slice(0, -1).some(seemsToGoOn)
+
 /**
- * A piece that begins with a space, or that has no `=`, may be the rest of a value. In a query the second is taken for
- * a flag, unless that query needed mending.
+ * A piece may be the rest of a value if it begins with a space, has no `=`, or follows a value that seems to go on.
+ * Correct queries have flags and URLs too, so there the last two count only if the query needed mending.
  */
 function mayBeCutAtAmpersand(mended: Sample, unmended: Sample): boolean {
   const [query = '', form = ''] = placesOf(mended).map((bytes) => bytes.toString('latin1').trimEnd())
-  if (/&(?:%20|[+ ])/.test(`${query}=${form}`) || PIECE_WITH_NO_VALUE.test(form)) return true
-  return queryOf(mended.target) !== queryOf(unmended.target) && PIECE_WITH_NO_VALUE.test(query)
+  if (/&(?:%20|[+ ])/.test(`${query}=${form}`) || mayBeCut(form)) return true
+  return queryOf(mended.target) !== queryOf(unmended.target) && mayBeCut(query)
 }
 
 export default defineRule({

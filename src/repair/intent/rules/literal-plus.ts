@@ -62,10 +62,13 @@ function writesSpaceAsPlus({ sample, options }: Suspect): boolean {
   return sample.sentHead?.lines.some((line) => OF_A_BROWSER.test(line)) === true || someParam(sample, '%2', isEscaped)
 }
 
+/** Only encodeURI and escape write a space or a wide character so, or leave the colon behind an escaped quote raw. */
+const OF_OTHER_ENCODER = /%20|%u[\dA-F]{4}|%22[:,]/i
+
 /** Every + is in doubt once the client has left a plus raw, or has an encoder that does: encodeURI or escape. */
 function mayMeanPlus(mended: Sample, unmended: Sample): boolean {
   const hasOtherEncoder = (bytes: Buffer, place: number): boolean =>
-    /%20|%u[\dA-F]{4}/i.test(bytes.toString('latin1')) && placesOf(mended)[place]?.includes(PLUS) === true
+    OF_OTHER_ENCODER.test(bytes.toString('latin1')) && placesOf(mended)[place]?.includes(PLUS) === true
   if (placesOf(unmended).some(hasOtherEncoder)) return true
   const leavesPlus = someParam(unmended, '+', showsFault)
   return someParam(mended, '+', (param) => leavesPlus || showsFault(param) || mayBeBase64(param.value))
