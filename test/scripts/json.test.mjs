@@ -25,6 +25,18 @@ const CASES = {
     ['json.n = json.n * 2; json.s = String(json.s)', '{"n":1e-400,"s":1e400}', '{"n":0,"s":"1e400"}'],
   ],
   'no digit is lost': [
+    ['json.id = Number(json.id)', `{"id":"${ID}"}`, `{"id":${ID}}`],
+    ["json = json.split(',').map(Number)", `"-${ID},2"`, `[-${ID},2]`],
+    ['json.ns = json.s * 1e9', '{"s":1700000000}', '{"s":1700000000,"ns":1700000000000000000}'],
+    ['json = [String(json[0]), json[0].toFixed(2), Math.ceil(json[0])]', `[${LONG}]`, `["${LONG}","0.12",1]`],
+    ['form = json', `{"a":${LONG}}`, `a=${LONG}`],
+    ['json.push(0.1)', '[0.1000000000000000000001]', '[0.1000000000000000000001,0.1]'],
+    ['json = JSON.parse(json)', '"[\\"\\ud83d\\"]"', '["\\ud83d"]'],
+    [
+      "const up = (v) => typeof v === 'object' ? Object.fromEntries(Object.entries(v).map(([k, x]) => [k.toUpperCase(), up(x)])) : v; json = up(json)",
+      `{"a":1e400,"b":{"c":12345678901234567.89,"d":${ID}}}`,
+      `{"A":1e400,"B":{"C":12345678901234567.89,"D":${ID}}}`,
+    ],
     ['json = { id: json.data.id }', `{"data":{"id":${ID}}}`, `{"id":${ID}}`],
     ['[json.a, json.b] = [json.b, json.a]', `{"a":${ID},"b":${NEXT}}`, `{"a":${NEXT},"b":${ID}}`],
     ['json = json.map((id) => ({ id }))', `[${ID},-${NEXT}]`, `[{"id":${ID}},{"id":-${NEXT}}]`],
@@ -132,6 +144,10 @@ for (const [title, cases] of Object.entries(CASES)) {
     }
   })
 }
+
+t.test('a rounded id that could be either of two is a failure', async (t) => {
+  t.same(through({ body: 'json = json.map(Number)' }, json(`["${ID}","${NEXT}"]`)).skipped, FAILED)
+})
 
 t.test('what JSON.stringify would silently lose is a failure', async (t) => {
   const sent = json('{"t":"n/a"}')

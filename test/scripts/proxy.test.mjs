@@ -1,6 +1,5 @@
 import { join } from 'node:path'
 import t from 'tap'
-import { createRepairer } from '../../dist/index.js'
 import { cli, postel, postelProcess } from '../support/postel.mjs'
 import { scratch } from '../support/processes.mjs'
 import { recorder } from '../support/upstreams.mjs'
@@ -100,19 +99,43 @@ t.test('a failure is logged with its line, and its message only with showValues'
   }
 })
 
-t.test('a script that runs too long is stopped, and is soon given no more of the loop', async (t) => {
+t.test('a script that runs too long is stopped ever sooner, and still runs for healthy clients', async (t) => {
   const upstream = await recorder(t)
-  const scripts = { own: { head: '/^(a+)+$/.test(path.slice(1))' }, other: { head: "headers.set('A', 1)" } }
-  const { port, logs } = await postel(t, upstream, { scripts, rules: { own: 'repair', other: 'repair' } })
+  const scripts = { own: { head: '/^(a+)+$/.test(path.slice(1)); path += 1' }, other: { head: "headers.set('A', 1)" } }
+  const given = { scripts, rules: { own: 'repair', other: 'repair' } }
+  const { port, logs } = await postel(t, upstream, given)
   const slow = get(`/${'a'.repeat(50)}b`)
   await ask(port, slow)
   t.has(upstream.seen[0], { headers: { a: '1', 'postel-repairs': 'other' } })
   t.match(await eventually(() => skips(logs)[0]), { cause: 'it ran for over 100 ms at line 1' })
-  const repair = createRepairer({ scripts, rules: { own: 'repair' } })
-  for (let count = 0; count < 200; count++) repair(slow)
-  const repeated = Array.from({ length: 20 }, () => repair(slow) && repair(get('/')).skipped.length)
-  t.ok(repeated.includes(1), 'it is passed over')
-  t.ok(await eventually(() => repair(get('/')).skipped.length === 0), 'and comes back when it behaves')
+  for (let count = 0; count < 20; count++) await ask(port, slow)
+  const { stdout } = await cli([
+    'explain',
+    '--scripts',
+    JSON.stringify(scripts),
+    '--rules',
+    '{ own: repair }',
+    slow.split(' ')[1],
+  ])
+  t.match(stdout, /it ran for over \d\d? ms/)
+  // A stall of the machine may cost one of them its few milliseconds.
+  for (let count = 0; count < 10; count++) await ask(port, slow).then(() => ask(port, get('/b')))
+  t.ok(upstream.seen.filter(({ target }) => target === '/b1').length >= 8)
+})
+
+t.test('under limits.memory, a view has only so much room', async (t) => {
+  const upstream = await recorder(t)
+  const { port, logs } = await postel(t, upstream, {
+    ...withScript({ body: 'json.pop()' }),
+    limits: { memory: '128MiB' },
+  })
+  const [few, many] = [`["${LARGE.repeat(4)}",1]`, `[${'{},'.repeat(130_000)}1]`]
+  for (const body of [few, many]) await ask(port, json(body))
+  t.same(
+    upstream.seen.map(({ body }) => body.length),
+    [few.length - 2, many.length],
+  )
+  t.match(skips(logs), [{ cause: /more values than limits.memory has room for/ }])
 })
 
 t.test('on the thread too', async (t) => {
@@ -185,6 +208,19 @@ rules: { own: repair }`,
   t.match(await rescuing('{"ping":1}'), /answered with 200 by a script/)
   const { notes, response } = JSON.parse(await explain('{"ping":1}', '--json'))
   t.match({ notes, response }, { notes: [/^own printed/], response: { status: 200, body: 'pong' } })
+})
+
+t.test('explain runs an answer script on the answer that it is given', async (t) => {
+  const answer = 'console.log(status, request.path); json = json.data.list'
+  const config = configWith(t, `scripts: { own: { answer: '${answer}' } }\nrules: { own: repair }`)
+  const explain = async (...more) => (await cli(['explain', '-c', config, '/p', ...more])).stdout
+  t.match(await explain(), /give --answer/)
+  t.match(await explain('--answer', '{"data":{"list":[1]}}'), /On the answer.*\[1\].*own printed: 200 \/p/s)
+  t.match(
+    await explain('--answer', 'HTTP/1.1 404 No\nA: b\n\n{}'),
+    /printed: 404.*own failed: it threw TypeError at line 1/s,
+  )
+  t.match(JSON.parse(await explain('--answer', '{"data":{"list":[]}}', '--json')).answered, { after: /\r\n\r\n\[\]$/ })
 })
 
 t.test('a script that cannot be used is a config error that names the cause', async (t) => {

@@ -168,9 +168,20 @@ t.test('what would be invalid or wrong leaves the request as it was', async (t) 
 })
 
 t.test('a view of millions of tiny pieces is not read', async (t) => {
-  const sent = post('/', 'a&'.repeat(2_000_000), FORM)
+  const sent = post('/', 'a&'.repeat(2_100_000), FORM)
   t.same(through({ body: 'form.get("a")' }, sent).skipped, FAILED)
   t.same(through({ body: 'if (false) form.get("a")' }, sent).skipped, [], 'a view is read only when it is used')
+})
+
+t.test('a slip that would do nothing, or send broken text, is a failure', async (t) => {
+  for (const body of ["headers['X-A'] = 1", 'query.a = 1', 'form.a = 1', "form.set('a', form.get('a').slice(0, 1))"]) {
+    t.same(through({ body }, post('/', 'a=%F0%9F%98%80', FORM)).skipped, FAILED, body)
+  }
+})
+
+t.test('text that was UTF-16 loses that label', async (t) => {
+  const sent = post('/', '{\0}\0', `${JSON_TYPE}; charset=utf-16le`)
+  t.match(written({ body: "text = bytes.toString('utf16le')" }, sent), /json; charset=UTF-8\r\n.*\{\}$/s)
 })
 
 t.test('modes, and the order of scripts', async (t) => {
@@ -195,6 +206,9 @@ t.test("one request's values never reach the next", async (t) => {
     ["({})['__proto__'].last = text", '({}).last'],
     ["Object.defineProperty(this, 'last', { value: text, enumerable: true })", 'this.last'],
     ['Math.last = text', 'Math.last'],
+    ['({}).__proto__.toString = text', "typeof {}.toString === 'string'"],
+    ['({}).constructor.keys = text', "typeof Object.keys === 'string'"],
+    ['({}).valueOf.last = text', '({}).valueOf.last'],
     ['escape = text', "typeof escape === 'string'"],
     ['options.list.push(text)', 'options.list[0]'],
     ['arguments.callee.last = text', 'arguments.callee.last'],

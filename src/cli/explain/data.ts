@@ -12,7 +12,7 @@ export const DATA_OPTIONS: Options = {
   'data-raw': { type: 'string', multiple: true },
 }
 
-function pieceOf(flag: string, text: string): string {
+export function pieceOf(flag: string, text: string): string {
   if (flag === 'data-raw' || !text.startsWith('@')) return utf8Bytes(text)
   const content = readFile(text.slice(1)).toString('latin1')
   return flag === 'data' ? content.replace(/[\r\n\0]/g, '') : content

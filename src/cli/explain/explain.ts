@@ -14,6 +14,7 @@ import { surplusNote } from '../../scan/raw-request.js'
 import { printable, withoutControls } from '../../text/printable.js'
 import type { Arguments, Options } from '../command.js'
 import { paint, print, printJson, settingsFor, table } from '../terminal.js'
+import { splitHead, type TriedAnswer, tryAnswer } from './answer.js'
 import { DATA_OPTIONS } from './data.js'
 import { type ExplainInput, readInput } from './input.js'
 import { markedHead, markedPair } from './marked.js'
@@ -39,6 +40,8 @@ ones did not, and points at what an intent rule might fix.
   -X, --method NAME         the method to go with a bare target (GET, or POST with -d)
   -d, --data BODY           a body, or @FILE, as in curl: a form unless -H gives a type.
                             --data-binary and --data-raw work as in curl too
+  --answer ANSWER           try answer scripts and plugins on this body, or on a whole
+                            answer as "curl -i" prints it; @FILE reads it from a file
   --file FILE               read this file; an argument that names a file means the same
   --id ID                   pick this request of the file; "postel replay" lists the ids
   --client NAME             pick the newest of this client
@@ -48,6 +51,7 @@ ones did not, and points at what an intent rule might fix.
 
 export const options: Options = {
   json: { type: 'boolean' },
+  answer: { type: 'string' },
   file: { type: 'string' },
   id: { type: 'string' },
   client: { type: 'string' },
@@ -89,6 +93,7 @@ class Explanation {
     private readonly reading: Reading,
     private readonly policy: Policy,
     private readonly rescue: readonly RescueNote[],
+    private readonly answered: TriedAnswer | undefined,
   ) {
     const { request } = reading
     if (request === undefined || request.target === '') return
@@ -108,7 +113,16 @@ class Explanation {
     const after = this.shown(result.bytes.toString('latin1'))
     const facts = { method, target, route, rules, observed, reasons, skipped, closes, answer: this.answerRules() }
     const { response } = (this.reading.request as Request).rulings
-    return { outcome, ...common, after, ...facts, response, rescue: this.rescue, notes: this.notes(result) }
+    return {
+      outcome,
+      ...common,
+      after,
+      ...facts,
+      response,
+      rescue: this.rescue,
+      answered: this.answered,
+      notes: this.notes(result),
+    }
   }
 
   print(): void {
@@ -152,7 +166,23 @@ class Explanation {
     section('Could not apply', table(result.skipped.map(({ rule, reason }) => [rule, SKIP_REASONS[reason]])))
     const onAnswer = this.answerRules().map(({ rule, mode, options }) => [rule, inOneLine({ mode, ...options })])
     section('If the upstream rejects it', rescueLines(this.rescue, this.reading))
-    section('On the answer', table(onAnswer))
+    section('On the answer', [...table(onAnswer), ...this.answerLines()])
+  }
+
+  private answerLines(): string[] {
+    if (this.answered === undefined) {
+      const canTry = this.reading.request?.route.stages?.answer.some(({ rewrite }) => rewrite !== undefined)
+      return canTry ? ['  To try it, give --answer BODY or --answer @FILE.'] : []
+    }
+    const { before, after, notes } = this.answered
+    const [sent, made] = [splitHead(before), splitHead(after)]
+    return [
+      '',
+      ...markedHead(sent[0], made[0]),
+      '',
+      ...markedPair(sent[1], made[1]),
+      ...table(notes.map((one) => [one])),
+    ]
   }
 
   private routeLines(): string[] {
@@ -215,7 +245,7 @@ const waitsFor = (part: string): string =>
   `The input ends inside the request's ${part}, and Postel would wait for the rest.`
 
 export async function run(args: Arguments): Promise<number> {
-  const { write, json, mode } = args.flags
+  const { write, json, mode, answer } = args.flags
   if (write === '') throw new ConfigError(['--write: needs a value'])
   if (write && json) throw new ConfigError(['--write: cannot be used with --json, which only prints'])
   if (mode && !write) throw new ConfigError(['--mode: goes with --write'])
@@ -228,7 +258,8 @@ export async function run(args: Arguments): Promise<number> {
   const input = given.unended !== undefined && 'bytes' in read(given.unended).result ? given.unended : given
   const reading = read(input)
   const rescue = rescueNotes(reading, RescuePlanner.of(settings), limitsOf(settings).gatheredBody)
-  const explanation = new Explanation(input, reading, policy, rescue)
+  const answered = typeof answer === 'string' && reading.request ? tryAnswer(answer, reading.request) : undefined
+  const explanation = new Explanation(input, reading, policy, rescue, answered)
   if (args.flags.json) printJson(explanation.json())
   else explanation.print()
   if (!write) return 0

@@ -78,7 +78,12 @@ export const PIECE_COST = 256
 export interface Context {
   /** False when the change will only be counted, so that a costly one need not be built. */
   readonly acts: boolean
-  readonly limits: { readonly requestLine: number; readonly bufferedBody: number }
+  readonly limits: {
+    readonly requestLine: number
+    readonly bufferedBody: number
+    /** Under `limits.memory`, the bytes that a script's parsed views may take on the thread. */
+    readonly viewMemory?: number
+  }
   /** The rules that have repaired the request so far. */
   readonly repairs: readonly string[]
   /** False if a rule's `mayBeCut` held, and more of the body followed its stated end. */

@@ -2,6 +2,7 @@
 import { readFileSync, statSync } from 'node:fs'
 import { createRequire, Module } from 'node:module'
 import { dirname, extname, resolve } from 'node:path'
+import { pathToFileURL } from 'node:url'
 import { REFUSALS } from '../../../http/refusal.js'
 import { BUILT_IN } from '../../catalogue.js'
 import type { RuleSet } from '../../routes/rule-set.js'
@@ -59,13 +60,28 @@ export const editedPlugins = (files: readonly string[]): string[] =>
 export const pluginTextsOf = (files: readonly string[]): Record<string, string> =>
   Object.fromEntries([...loaded].filter(([file]) => files.includes(file)).map(([file, { text }]) => [file, text]))
 
-/** Loads a text as if the file still held it. Node has no public way to do that, but its loader hooks rely on this one. */
-function requireText(file: string, text: string): unknown {
-  const inside = Module as unknown as { _nodeModulePaths(folder: string): string[] }
-  const module = Object.assign(new Module(file), { filename: file, paths: inside._nodeModulePaths(dirname(file)) })
+type Hook = (name: string, context: unknown, next: (name: string, context: unknown) => unknown) => unknown
+const { registerHooks } = Module as { registerHooks?(hooks: Record<string, Hook>): { deregister(): void } }
+
+/** Loads a text as if the file still held it. */
+function requireText(file: string, source: string): unknown {
   const format = { '.mjs': 'module', '.cjs': 'commonjs' }[extname(file)]
-  ;(module as unknown as { _compile(...given: unknown[]): void })._compile(text, file, format)
-  return module.exports
+  if (registerHooks === undefined) {
+    // Before 22.15 Node has no public way. Those versions no longer change, so their private one is safe to use.
+    const inside = Module as unknown as { _nodeModulePaths(folder: string): string[] }
+    const module = Object.assign(new Module(file), { filename: file, paths: inside._nodeModulePaths(dirname(file)) })
+    ;(module as unknown as { _compile(...given: unknown[]): void })._compile(source, file, format)
+    return module.exports
+  }
+  const url = pathToFileURL(file).href
+  const found = { url, format, source, shortCircuit: true }
+  const hook: Hook = (name, context, next) => (name === file || name === url ? found : next(name, context))
+  const hooks = registerHooks({ resolve: hook, load: hook })
+  try {
+    return createRequire(url)(file)
+  } finally {
+    hooks.deregister()
+  }
 }
 
 /** A worker or a thread may start after an edit. With `first` it still runs the code that the others run. */

@@ -5,8 +5,8 @@ import { utf8Bytes } from '../../../http/bytes.js'
 import { firstToken, OPEN_ARRAY, OPEN_OBJECT, QUOTE, STRICT, skipWhitespace } from '../../formats/json.js'
 import { closesNesting, keyText, nextToken, opensNesting } from '../../formats/json-values.js'
 import { check } from '../plugins/call.js'
-import { isNumber, type JsonSource, LongNumber, Numbers, startsNumber } from './numbers.js'
-import { MOST_PIECES } from './params.js'
+import { type Allowance, COST } from './allowance.js'
+import { isNumber, type JsonSource, LongNumber, type Numbers, startsNumber } from './numbers.js'
 
 type Holder = Record<string, unknown>
 type Replacer = (this: unknown, key: string, value: unknown) => unknown
@@ -17,7 +17,7 @@ interface Place {
   readonly at: number
 }
 
-/** A member of an object, or an item of an array. It has the blanks from `from` and up to `to`. */
+/** A member of an object, or an item of an array. Its value ends at `end`. With its key and blanks it spans `from` to `to`. */
 interface Member extends Place {
   readonly key: string
   readonly from: number
@@ -25,10 +25,9 @@ interface Member extends Place {
   readonly to: number
 }
 
-const isObject = (value: unknown): value is Holder =>
-  typeof value === 'object' && value !== null && !(value instanceof LongNumber)
+const isObject = (value: unknown): value is Holder => typeof value === 'object' && value !== null
 const isLeftOut = (value: unknown): boolean =>
-  value === undefined || typeof value === 'function' || typeof value === 'symbol'
+  value === undefined || (typeof value === 'function' && !isNumber(value)) || typeof value === 'symbol'
 const slice = ({ bytes }: JsonSource, start: number, end?: number): string => bytes.toString('latin1', start, end)
 const endOf = ({ bytes, marks }: JsonSource, at: number): number =>
   opensNesting(bytes[at]) ? (marks[at] as number) : STRICT.scalarEnd(bytes, at)
@@ -79,17 +78,14 @@ function whole(value: unknown): unknown {
 
 /** The JSON of one call of a script. */
 export class ScriptJson {
-  private readonly numbers: Numbers
   /** Where each object and array was read, so that it keeps its bytes when it is moved. */
   private readonly origins = new Map<object, Place>()
-  private opened = 0
 
   constructor(
     private readonly realm: typeof globalThis,
-    code: string,
-  ) {
-    this.numbers = new Numbers(code)
-  }
+    private readonly numbers: Numbers,
+    private readonly allowance: Allowance,
+  ) {}
 
   /** The bytes must be valid JSON. `write` gives the bytes for a later value, or undefined if they are the same. */
   read(bytes: Buffer): { value: unknown; write(value: unknown): Buffer | undefined } {
@@ -110,7 +106,8 @@ export class ScriptJson {
 
   /** The script's `JSON.parse`, for a text that is valid. */
   parse(text: string, reviver?: Replacer): unknown {
-    const { value } = this.read(Buffer.from(text))
+    // UTF-8 has no bytes for half a surrogate pair, but JSON has an escape.
+    const { value } = this.read(Buffer.from(text.replace(/\p{Cs}/gu, (half) => JSON.stringify(half).slice(1, -1))))
     const revive = (holder: Holder, key: string): unknown => {
       const one = holder[key]
       if (!isObject(one)) return reviver?.call(holder, key, one)
@@ -137,7 +134,7 @@ export class ScriptJson {
     return text && numbers.filled(text.replace(new RegExp(`"${numbers.mark}=([^"]*)"`, 'g'), '$1'))
   }
 
-  /** The script's `structuredClone`. Node's would round a `LongNumber`. */
+  /** The script's `structuredClone`. Node's cannot copy a `LongNumber`. */
   clone(value: unknown): unknown {
     if (!isObject(value)) return value
     if (Array.isArray(value)) return this.realm.Array.from(value, (item) => this.clone(item))
@@ -149,8 +146,8 @@ export class ScriptJson {
 
   private valueAt(source: JsonSource, start: number): unknown {
     const { bytes } = source
+    this.allowance.take(opensNesting(bytes[start]) ? COST.container : COST.scalar)
     if (!opensNesting(bytes[start])) return this.scalarAt(source, start)
-    check(this.opened++ < MOST_PIECES, 'JSON of over 2 million objects and arrays')
     const list: unknown[] | undefined = bytes[start] === OPEN_ARRAY ? new this.realm.Array() : undefined
     const made = list ?? new this.realm.Object()
     let at = skipWhitespace(bytes, start + 1)

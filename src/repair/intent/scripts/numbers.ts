@@ -6,17 +6,32 @@ import { check } from '../plugins/call.js'
 /** Reading a bigint takes more than linear time. */
 const LONGEST_BIGINT = 1000
 
-/** A number that neither a double nor a bigint could tell from another, such as 1e400. Arithmetic works on it. */
-export class LongNumber extends Number {
-  readonly #sent: string
+/**
+ * A number that a double cannot hold and that is no integer, such as 1e400. Arithmetic and `String` work on it. Its
+ * `typeof` is 'function': a script that copies each 'object' key by key would make `{}` of it.
+ */
+export class LongNumber {
+  declare private readonly sent: string
 
-  constructor(sent: string) {
-    super(sent)
-    this.#sent = sent
+  static of(sent: string): LongNumber {
+    const make = (): void => {}
+    return Object.setPrototypeOf(Object.defineProperty(make, 'sent', { value: sent }), LongNumber.prototype)
   }
 
-  override toString(): string {
-    return this.#sent
+  valueOf(): number {
+    return Number(this.sent)
+  }
+
+  toString(): string {
+    return this.sent
+  }
+
+  toFixed(digits?: number): string {
+    return this.valueOf().toFixed(digits)
+  }
+
+  [Symbol.for('nodejs.util.inspect.custom')](): string {
+    return this.sent
   }
 }
 
@@ -27,9 +42,11 @@ export interface JsonSource {
   readonly marks: Uint32Array
 }
 
-/** A number that the script has put in a new place, and what was sent that has the same value. */
+/** How the numbers that were sent with one value were spelt. */
 interface Sightings {
+  /** By their key. Undefined where one key has two spellings. */
   readonly underKey: Map<string, string | undefined>
+  /** Those that are no longer in their place. */
   readonly gone: Set<string>
 }
 
@@ -38,6 +55,13 @@ function significant(text: string): string {
   let end = digits.length
   while (digits[end - 1] === '0') end--
   return digits.slice(0, end)
+}
+
+/** Whether a text is a double printed to some number of digits, as C prints 21.4 as 21.399999999999999. */
+function isPrinted(value: number, sent: string): boolean {
+  const digits = significant(sent)
+  if (digits === significant(`${value}`)) return true
+  return digits.length <= 100 && digits === significant(value.toPrecision(digits.length))
 }
 
 /** One call's numbers. A double does not say where it came from, so one that was moved is known by its value. */
@@ -49,23 +73,31 @@ export class Numbers {
   private readonly oddlySpelt = new Set<number>()
   private readonly placed: [value: number, key: string][] = []
   private lastStandIn = ''
+  /** The integers of 16 digits or more anywhere in the request, by their double. Null where two share one. */
+  private longOnes: Map<number, string | null> | undefined
   /** Stands in the text for a number until `filled` is called. No client can guess it. */
   readonly mark = `@${Math.random().toString(36).slice(2)}@`
 
-  constructor(private readonly code: string) {}
+  constructor(
+    private readonly code: string,
+    private readonly allSent: () => string,
+  ) {}
 
   read(sent: string): number | bigint | LongNumber {
     const value = Number(sent)
     if (!/[.eE]/.test(sent) && sent !== '-0') {
       if (Number.isSafeInteger(value)) return value
-      return sent.length > LONGEST_BIGINT ? new LongNumber(sent) : BigInt(sent)
+      return sent.length > LONGEST_BIGINT ? LongNumber.of(sent) : BigInt(sent)
     }
-    if (!Number.isFinite(value)) return new LongNumber(sent)
+    if (!Number.isFinite(value)) return LongNumber.of(sent)
     const usual = `${value}`
-    if (sent !== usual) this.oddlySpelt.add(value)
+    if (sent !== usual) {
+      if (!isPrinted(value, sent)) return LongNumber.of(sent)
+      this.oddlySpelt.add(value)
+    }
     const known = Number.isInteger(value) ? usual : this.fractions.get(value)
     if (known === undefined) this.fractions.set(value, sent)
-    else if (known !== sent && significant(known) !== significant(sent)) return new LongNumber(sent)
+    else if (known !== sent && significant(known) !== significant(sent)) return LongNumber.of(sent)
     return value
   }
 
@@ -73,10 +105,25 @@ export class Numbers {
   write(value: number | bigint | LongNumber, key: string): string {
     if (typeof value !== 'number') return `${value}`
     check(Number.isFinite(value), 'NaN or Infinity, which JSON does not have')
-    if (!this.oddlySpelt.has(value)) return `${value}`
+    if (!this.oddlySpelt.has(value)) return this.unrounded(value)
     const last = this.placed.at(-1)
     if (last?.[0] !== value || last[1] !== key) this.lastStandIn = `${this.mark}${this.placed.push([value, key]) - 1}@`
     return this.lastStandIn
+  }
+
+  /** `Number(json.id)` and `parseInt` round a long id. Its digits are still in the request, and are taken from there. */
+  private unrounded(value: number): string {
+    if (Math.abs(value) <= Number.MAX_SAFE_INTEGER) return `${value}`
+    if (this.longOnes === undefined) {
+      this.longOnes = new Map()
+      for (const [, sent = ''] of this.allSent().matchAll(/(?<![\d.])0*([1-9]\d{15,99})(?!\.?\d)/g)) {
+        const known = this.longOnes.get(Number(sent))
+        this.longOnes.set(Number(sent), known === undefined || known === sent ? sent : null)
+      }
+    }
+    const sent = this.longOnes.get(Math.abs(value))
+    check(sent !== null, 'a rounded copy of a long number; use BigInt')
+    return sent === undefined ? `${value}` : `${value < 0 ? '-' : ''}${sent}`
   }
 
   /** The text with its stand-ins replaced. */
@@ -87,7 +134,8 @@ export class Numbers {
     const filled = text.replace(new RegExp(`${this.mark}(\\d+)@`, 'g'), (_, index: string) => {
       const [value, key] = this.placed[Number(index)] as [number, string]
       const { underKey, gone } = sightings.get(value) as Sightings
-      // Go takes no 2.0 for an integer. So a 2 is spelt like a 2.0 that was sent only if it can be nothing but that.
+      // Go refuses 2.0 for an integer. So a 2 is written as 2.0 only under a key that had 2.0, or if a 2.0 has left its
+      // place and the script's code has no 2 of its own.
       const [moved] = gone.size === 1 && !literals.has(Math.abs(value)) ? gone : []
       return underKey.get(key) ?? moved ?? this.fractions.get(value) ?? `${value}`
     })

@@ -2,14 +2,12 @@
 import { escapeChar } from '../../../http/bytes.js'
 import { check } from '../plugins/call.js'
 
-/** Each takes over 100 bytes of memory, though a client may send it in two. */
-export const MOST_PIECES = 2_000_000
-
 /** The text of a value. The standard classes would send "undefined", "null" or "[object Object]" to the server. */
 export function textOf(value: unknown): string {
   check(value !== undefined && value !== null, `a value of ${value}`)
   const text = `${value}`
   check(typeof value !== 'object' || !text.includes('[object Object]'), 'a value of an object; use JSON.stringify')
+  check(text.isWellFormed(), 'a text that is cut inside a character')
   return text
 }
 
@@ -38,14 +36,16 @@ export class Params extends URLSearchParams {
 
 /** `sent` has one byte per character. The `&` keeps a `?` at its start from being dropped. */
 export function readParams(sent: string): Params {
-  let count = 0
-  for (let at = sent.indexOf('&'); at !== -1; at = sent.indexOf('&', at + 1)) count++
-  check(count < MOST_PIECES, 'a form of over 2 million params')
   // For each name with no `=`, Node 24 would search all the rest for one.
   return new Params(`&${sent.replace(/[\x80-\xff]/g, escapeChar)}`.replace(/&[^&=]+(?=&|$)/g, '$&='))
 }
 
 const encoded = (text: string): string => `${new URLSearchParams([['', text]])}`.slice(1)
+
+/** `query.a = 1` would silently do nothing. */
+export function checkNoProperties(view: object): void {
+  check(Object.keys(view).length === 0, 'a property on query, form or headers; use set(name, value)')
+}
 
 /** Names and values in turn. A form may have millions, and an array for each pair would take many times their size. */
 export function flatten(params: URLSearchParams): string[] {
@@ -66,6 +66,7 @@ function afterPairs(sent: string, start: number, count: number): number {
 
 /** The very same text as `sent`, if the params are the same. `before` is what was read from it. */
 export function writeParams(params: URLSearchParams, sent = '', before = flatten(readParams(sent))): string {
+  checkNoProperties(params)
   const after = flatten(params)
   const isSame = (at: number): boolean => before.at(at) === after.at(at) && before.at(at + 1) === after.at(at + 1)
   const shorter = Math.min(before.length, after.length)

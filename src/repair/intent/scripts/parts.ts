@@ -5,6 +5,7 @@ import { escapeChar, utf8Bytes } from '../../../http/bytes.js'
 import { DISPOSITION_PARAMETER, mendMultipart } from '../../formats/multipart.js'
 import { type Delimiter, outlineOf } from '../../formats/multipart-delimiters.js'
 import { check } from '../plugins/call.js'
+import { type Allowance, COST } from './allowance.js'
 import { textOf } from './params.js'
 import { crypto, type Globals } from './realm.js'
 
@@ -22,7 +23,6 @@ interface SentPart extends Readonly<Part> {
   readonly bytes: Buffer
 }
 
-const MOST_PARTS = 100_000
 const DISPOSITION = /\r\ncontent-disposition:.*(?:\r\n[ \t].*)*/i
 const TYPE = /\r\ncontent-type:(.*(?:\r\n[ \t].*)*)/i
 const NEW_HEAD = '\r\nContent-Disposition: form-data\r\n\r\n'
@@ -90,12 +90,13 @@ export class ScriptParts {
     body: Buffer,
     private readonly boundary: string | undefined,
     realm: Globals,
+    allowance: Allowance,
   ) {
     const sent = boundary === undefined ? undefined : mendMultipart(body, boundary, false)
     this.sent = sent
     this.delimiters = (sent && outlineOf(sent, boundary as string)?.delimiters) ?? []
     if (sent === undefined) return
-    check(this.delimiters.length <= MOST_PARTS + 1, 'a list of over 100,000 parts')
+    allowance.take(this.delimiters.length * COST.part)
     this.value = realm.Array.from(this.delimiters.slice(1), (next, index) => {
       const { end, headEnd = end } = this.delimiters[index] as Delimiter
       const head = sent.toString('latin1', end, headEnd)

@@ -9,6 +9,7 @@ import { Params } from './params.js'
 
 export type Globals = typeof globalThis
 
+type Holder = Record<string, unknown>
 type Maker = () => () => unknown
 
 /** The names of one call. */
@@ -34,12 +35,15 @@ export const compile = (code: string, parsingContext?: vm.Context): (() => unkno
   vm.compileFunction(code, [], { filename: FILE_NAME, ...(parsingContext && { parsingContext }) }) as () => unknown
 
 export class Realm {
-  readonly globals: Globals & Record<string, unknown>
+  readonly globals: Globals & Holder
   private readonly entry = new vm.Script(`this['${ENTRY}']()`)
   private readonly compiled = new WeakMap<object, Maker>()
-  private readonly pristine: ReadonlyMap<string, unknown>
+  /** The global names before any script ran. */
+  private readonly given: ReadonlySet<string>
   /** The built-in objects, which have no enumerable key until a script gives them one. */
   private readonly builtIns: readonly object[]
+  /** What the global object and the built-in ones held before any script ran. */
+  private readonly pristine: readonly (readonly [holder: Holder, key: string, value: unknown])[]
   private readonly anything: RegExp
   private names: Names | undefined
   private task: (() => void) | undefined
@@ -53,15 +57,18 @@ export class Realm {
     Reflect.deleteProperty(globals.Array, 'fromAsync')
     const own = Object.getOwnPropertyNames(globals).filter((name) => !['globalThis', 'console'].includes(name))
     for (const name of own) if (SHARED_CLASS.test(name)) shareInstances(globals[name] as object, name)
-    this.builtIns = own
-      .flatMap((name) => [globals[name], (globals[name] as { prototype?: object } | undefined)?.prototype])
+    // A script that copies a client's keys, such as `__proto__.toString`, can reach these by mistake.
+    const reachable = [globals.Object, globals.Object.prototype, globals.Array.prototype, globals.Function.prototype]
+    this.builtIns = [...own.map((name) => globals[name]), ...valuesOf(globals.Object.prototype).map((one) => one[2])]
+      .flatMap((one) => [one, (one as { prototype?: object } | undefined)?.prototype])
       .filter((one): one is object => Object(one) === one && !hasKeys(one as object))
     this.anything = new globals.RegExp('')
     this.keepDigits()
     for (const [name, value] of Object.entries(this.extras())) {
       Object.defineProperty(globals, name, { value, writable: true, configurable: true, enumerable: false })
     }
-    this.pristine = new Map(Object.getOwnPropertyNames(globals).map((name) => [name, globals[name]]))
+    this.given = new Set(Object.getOwnPropertyNames(globals))
+    this.pristine = [globals, globals.JSON, globals.Math, globals.String.prototype, ...reachable].flatMap(valuesOf)
     for (const name of names) {
       Object.defineProperty(globals, name, { get: () => this.names?.get(name), set: (to) => this.names?.set(name, to) })
     }
@@ -117,19 +124,23 @@ export class Realm {
     }
   }
 
-  /** Removes what a call has left, such as a variable that it never declared. Returns false if that cannot be done. */
+  /** Removes the variables that a call never declared. False if it has changed a built-in, and this realm must go. */
   tidy(): boolean {
     const { globals } = this
     // `RegExp.$1` holds the last match.
     this.anything.test('')
-    const clear = (one: object, kept?: ReadonlyMap<string, unknown>): boolean =>
-      Object.keys(one).every((key) => kept?.has(key) || Reflect.deleteProperty(one, key))
-    for (const [name, value] of this.pristine) {
-      if (!Object.is(globals[name], value) && !Reflect.set(globals, name, value)) return false
-    }
-    return clear(globals, this.pristine) && this.builtIns.every((one) => !hasKeys(one) || clear(one))
+    return (
+      Object.keys(globals).every((name) => this.given.has(name) || Reflect.deleteProperty(globals, name)) &&
+      this.pristine.every(([holder, key, value]) => Object.is(holder[key], value)) &&
+      !this.builtIns.some(hasKeys)
+    )
   }
 }
+
+const valuesOf = (holder: object): [Holder, string, unknown][] =>
+  Object.entries(Object.getOwnPropertyDescriptors(holder))
+    .filter(([, { writable }]) => writable)
+    .map(([key, { value }]) => [holder as Holder, key, value])
 
 function hasKeys(one: object): boolean {
   for (const _ in one) return true

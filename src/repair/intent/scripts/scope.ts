@@ -4,16 +4,18 @@ import { EMPTY } from '../../../http/bytes.js'
 import { type Field, firstValue, withField, without } from '../../../http/fields.js'
 import { pathOf, queryOf } from '../../../http/target.js'
 import { foreignCharset } from '../../formats/charset.js'
-import { JSON_TYPE, typeInUtf8 } from '../../formats/media-type.js'
+import { charsetOf, JSON_TYPE, typeInUtf8 } from '../../formats/media-type.js'
 import { decode } from '../../formats/pairs.js'
 import { isProtected, withoutVetoes } from '../edits/fields.js'
 import { check, headersOf, optionsIn } from '../plugins/call.js'
 import { checkedMethod, checkedTarget } from '../plugins/plugin.js'
 import type { Context, Message, OwnResponse } from '../rule.js'
 import { DOT_SEGMENT } from '../rules/request-line.js'
+import { Allowance } from './allowance.js'
 import { ScriptHeaders } from './headers.js'
 import { ScriptJson } from './json.js'
-import { Params, readParams, writeParams } from './params.js'
+import { Numbers } from './numbers.js'
+import { checkNoProperties, Params, readParams, writeParams } from './params.js'
 import { bytesOf } from './parts.js'
 import type { Globals, Names } from './realm.js'
 import { type BodyView, VIEWS, type ViewName } from './views.js'
@@ -40,6 +42,12 @@ export interface ScriptInput {
 const hasLostCharacter = (text: Buffer | string): boolean =>
   ['\ufffd', '%EF%BF%BD', '%ef%bf%bd'].some((one) => text.includes(one))
 
+/** All that a script can have read a number from. */
+function allTextOf({ request, fields, body = EMPTY }: ScriptInput): string {
+  const head = [request.target, ...[...request.fields, ...fields].map(({ value }) => value)].join('\n')
+  return [Buffer.from(head, 'latin1'), body].map((bytes) => decode(bytes).toString('latin1')).join('\n')
+}
+
 export class Scope implements Names {
   readonly json: ScriptJson
   response: OwnResponse | undefined
@@ -50,13 +58,18 @@ export class Scope implements Names {
   private readonly places = new Map<string, Error>()
   private readonly views = new Map<ViewName, BodyView>()
   private readonly hasLines: boolean
+  private readonly allowance: Allowance
+  private readonly isForeign: boolean
 
   constructor(
     private readonly subject: ScriptInput,
     private readonly realm: Globals,
     code: string,
   ) {
-    this.json = new ScriptJson(realm, code)
+    this.allowance = new Allowance(subject.context.limits.viewMemory)
+    this.json = new ScriptJson(realm, new Numbers(code, () => allTextOf(subject)), this.allowance)
+    // This may load the charsets, which must not happen within the time limit.
+    this.isForeign = subject.body !== undefined && foreignCharset(subject.fields) !== undefined
     this.hasLines = code.trim().includes('\n')
   }
 
@@ -111,7 +124,8 @@ export class Scope implements Names {
 
   private view(name: ViewName): BodyView {
     const { body = EMPTY, fields } = this.subject
-    const view = this.views.get(name) ?? VIEWS[name]({ body, fields, json: this.json, realm: this.realm })
+    const { json, realm, allowance } = this
+    const view = this.views.get(name) ?? VIEWS[name]({ body, fields, json, realm, allowance })
     this.views.set(name, view)
     return view
   }
@@ -140,7 +154,9 @@ export class Scope implements Names {
   result(): object {
     const { request, status, fields: sent } = this.subject
     const headers = this.last<ScriptHeaders | undefined>('headers', undefined)
+    if (headers !== undefined) checkNoProperties(headers)
     const { fields: given = sent, written = new Set<string>() } = headers ? ScriptHeaders.contentOf(headers) : {}
+    // As with an edit, the client's Connection header must not take away a header that the script has set.
     const allowed = withoutVetoes(given, [...written])
     const restored = given.filter((one) => written.has(one.key) && !allowed.includes(one))
     const { body, fields } = this.withBody(allowed === given ? given : [...allowed, ...restored], written)
@@ -181,7 +197,9 @@ export class Scope implements Names {
     const isLeft = (key: string): boolean => !written.has(key) && firstValue(given, key) === firstValue(sentFields, key)
     const fields = name !== 'bytes' && isLeft('content-encoding') ? without(given, 'content-encoding') : given
     if (!isLeft('content-type') && (written.has('content-type') || type === undefined)) return { body, fields }
-    const isRecoded = (name === 'text' || name === 'json') && !isAscii(body) && foreignCharset(fields) !== undefined
+    // Text is written as UTF-8. Another charset's label may stay on ASCII, unless that has two or four bytes a letter.
+    const isWide = /^(?:utf-?(?:16|32)|ucs-?2)/i.test(charsetOf(fields) ?? '')
+    const isRecoded = (name === 'text' || name === 'json') && (isWide || (this.isForeign && !isAscii(body)))
     const label = ((this.assigned.has(name) || name === 'parts') && type) || (isRecoded && typeInUtf8(fields))
     return { body, fields: label ? withField(fields, 'Content-Type', label) : fields }
   }

@@ -5,7 +5,7 @@ import { checkedAnswer, endToEnd } from '../plugins/answer.js'
 import { describeThrown, framesOf, Invalid } from '../plugins/call.js'
 import { checkedChange, ownRule } from '../plugins/plugin.js'
 import type { IntentRule } from '../rule.js'
-import { compile, FILE_NAME, Realm } from './realm.js'
+import { compile, crypto, FILE_NAME, Realm } from './realm.js'
 import { NAMES, Scope, type ScriptInput } from './scope.js'
 
 export const SCRIPT_KINDS = ['head', 'body', 'answer'] as const
@@ -25,11 +25,18 @@ export const kindOf = (script: Script): Kind => SCRIPT_KINDS.find((kind) => scri
 const LOOP_LIMIT_MS = 100
 /** A body past this size gets the thread's limit also where there is no thread, as in `postel explain`. */
 const SMALL_BODY = 64 * 1024
-/** How many times in a row a script may use up its whole time. */
-const FULL_CREDIT = 3
-/** Calls that run out of time may take one part in so many of all time. */
-const OVERRUN_SHARE = 20
+/** Each overrun halves the limit, down to this and a millisecond for each KiB. Healthy requests need far less. */
+const LEAST_LIMIT_MS = 5
+/** A limit that was halved doubles again in this many times its full length. */
+const RECOVERY = 20
 const MOST_TRIES = 3
+
+/** Node 20 cannot leave out the time of the other threads. */
+function cpuMilliseconds(): number {
+  const { threadCpuUsage = process.cpuUsage } = process as { threadCpuUsage?: typeof process.cpuUsage }
+  const { user, system } = threadCpuUsage()
+  return (user + system) / 1000
+}
 
 type Outcome<Made> = { readonly made: Made } | { readonly fault: [cause: string, detail?: string] }
 
@@ -47,15 +54,18 @@ export function syntaxFault(code: string): { line: number; message: string } | u
   }
 }
 
-/** Finds `async` and `import`, which make promises. An escape in a word is valid anywhere but in a keyword. */
+/**
+ * The line with the keyword `async` or `import`, which make promises. Each such word is respelt with a Unicode escape.
+ * That is harmless in a string, a comment or a name, and a syntax error in a keyword.
+ */
 export const promiseLine = (code: string): number | undefined =>
   syntaxFault(code.replace(/\basync\b/g, 'asyn\\u0063').replace(/\bimport\b/g, 'impor\\u0074'))?.line
 
 /** A script's code, with what is known of how it behaves in this thread. */
 class Program {
-  /** How many whole time limits it may still waste. With little left, its limit shrinks, and then it is passed over. */
-  private credit = FULL_CREDIT
-  private creditAt = 0
+  /** The part of the full time limit that it had left after its last overrun, and when that was. */
+  private share = 1
+  private overranAt = 0
   private readonly promiseLine: number | undefined
 
   constructor(
@@ -63,6 +73,8 @@ class Program {
     readonly code: string,
   ) {
     this.promiseLine = promiseLine(code)
+    // A module that is stopped while it loads stays broken, so it is loaded outside the time limit.
+    if (/crypto|parts/.test(code)) crypto()
   }
 
   /** `finish` checks what the script made. Values may have getters, so that too has to be within the time limit. */
@@ -73,22 +85,20 @@ class Program {
     }
     const size = body?.length ?? 0
     const full = isMainThread && size <= SMALL_BODY ? LOOP_LIMIT_MS : 1000 + size / 512
-    const now = performance.now()
-    this.credit = Math.min(FULL_CREDIT, this.credit + (now - this.creditAt) / (OVERRUN_SHARE * full))
-    this.creditAt = now
-    const share = Math.min(1, this.credit / 2)
-    if (share < 1 / OVERRUN_SHARE) return context.fail('it keeps running out of time, so it was not run')
-
-    const limit = Math.round(share * full)
-    const before = process.cpuUsage()
-    for (let tries = 1; tries <= MOST_TRIES; tries++) {
-      const outcome = this.attempt(subject, limit, finish)
+    // One client's bad input must neither take the event loop nor stop the script for others. So it always runs, but
+    // with less time while it keeps overrunning.
+    const share = Math.min(1, this.share * 2 ** ((performance.now() - this.overranAt) / (RECOVERY * full)))
+    const limit = Math.round(Math.max(share * full, LEAST_LIMIT_MS + size / 1024))
+    const before = cpuMilliseconds()
+    for (let tries = 0; tries < MOST_TRIES; tries++) {
+      const outcome = this.attempt(subject, limit * 2 ** tries, finish)
       if (outcome !== undefined) return 'made' in outcome ? outcome.made : context.fail(...outcome.fault)
-      // The clock also runs while the process waits for a CPU, as in a throttled container. That is not the script's fault.
-      const { user, system } = process.cpuUsage(before)
-      if ((user + system) / 1000 > Math.min(limit, LOOP_LIMIT_MS) / 4) break
+      // The clock also runs while the process waits for a CPU, as in a throttled container. A script that got little CPU
+      // is tried again with more time.
+      if (cpuMilliseconds() - before > limit / 2) break
     }
-    this.credit -= share
+    this.share = Math.max(share, limit / full) / 2
+    this.overranAt = performance.now()
     return context.fail(`it ran for over ${limit} ms${this.placeOf()}`)
   }
 

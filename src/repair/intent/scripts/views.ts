@@ -5,6 +5,7 @@ import { bodyTypeOf, FORM_TYPE, JSON_TYPE } from '../../formats/media-type.js'
 import { boundaryOf } from '../../formats/multipart.js'
 import { isForm } from '../../formats/pairs.js'
 import { check } from '../plugins/call.js'
+import { type Allowance, COST } from './allowance.js'
 import type { ScriptJson } from './json.js'
 import { flatten, readParams, textOf, writeParams } from './params.js'
 import { bytesOf, ScriptParts, utf8Text } from './parts.js'
@@ -22,8 +23,10 @@ interface Viewed {
   readonly fields: readonly Field[]
   readonly json: ScriptJson
   readonly realm: Globals
+  readonly allowance: Allowance
 }
 
+const AMPERSAND = 0x26
 /** Devices often send a form under another type, or none. */
 const PAIRS = /^[\w%.[\]-]+=[^\r\n]*\s{0,2}$/
 
@@ -34,10 +37,11 @@ export const VIEWS = {
     return { value: sent?.value, write: (value) => ({ body: sent ? sent.write(value) : json.write(value), type }) }
   },
 
-  form({ body, fields }: Viewed): BodyView {
+  form({ body, fields, allowance }: Viewed): BodyView {
     const isLabelled = bodyTypeOf(fields).kind === 'form'
     const text = isForm(body) ? body.toString('latin1') : undefined
     const sent = isLabelled || PAIRS.test(text ?? '') ? text : undefined
+    for (let at = sent?.indexOf('&') ?? -1; at !== -1; at = body.indexOf(AMPERSAND, at + 1)) allowance.take(COST.param)
     const form = sent === undefined ? undefined : readParams(sent)
     const before = form && flatten(form)
     return {
@@ -59,10 +63,10 @@ export const VIEWS = {
 
   bytes: ({ body }: Viewed): BodyView => ({ value: Buffer.from(body), write: (value) => ({ body: bytesOf(value) }) }),
 
-  parts({ body, fields, realm }: Viewed): BodyView {
+  parts({ body, fields, realm, allowance }: Viewed): BodyView {
     const isLabelled = bodyTypeOf(fields).kind === 'multipart'
     const label = (isLabelled && firstValue(fields, 'content-type')) || 'multipart/form-data'
-    const parts = new ScriptParts(body, boundaryOf(label), realm)
+    const parts = new ScriptParts(body, boundaryOf(label), realm, allowance)
     return {
       value: parts.value,
       write(value) {
