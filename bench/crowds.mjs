@@ -14,7 +14,7 @@ import { cpuSeconds, median, peakMiB, sharedMiB, withScope } from './support.mjs
 
 /** One process can hardly open more. A larger crowd comes in as others leave. */
 const MOST_AT_ONCE = 18_000
-const PATIENCE_MS = 90_000
+const PATIENCE_MS = 180_000
 const HOLD_MS = 4000
 
 const document = (size) => `{"a":"${fill('abcdefg', size - 8).padEnd(size - 8)}"}`

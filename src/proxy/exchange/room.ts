@@ -11,6 +11,8 @@ const HALTED = 0.94
 const FOR_CONNECTIONS = 0.7
 /** The part that the bodies with a turn may take. */
 const FOR_TURNS = 1 / 10
+/** The most garbage of the thread that is allowed for. */
+const THREAD_GARBAGE = 32 * 2 ** 20
 /** The rules need up to this many times a body's size while they work on it. */
 export const WORK_FACTOR = 8
 
@@ -38,6 +40,8 @@ export class Room {
   capacity = Number.POSITIVE_INFINITY
   /** What the bodies with a turn may take together. */
   forTurns = 0
+  /** How many bytes of work the rules' thread has done since it started. */
+  worked = 0
   private beside = 0
   /** The part of `beside` that is the connections themselves. */
   private connections = 0
@@ -72,9 +76,10 @@ export class Room {
     return this.used > SHORT * this.capacity
   }
 
-  /** Only small requests may begin. */
+  /** Only small requests may begin. A thread that has done much work holds garbage, which uploads must leave room for. */
   get closed(): boolean {
-    return this.used > CLOSED * this.capacity
+    const garbage = Math.min(this.worked / 32, this.capacity / 4, THREAD_GARBAGE)
+    return this.used + garbage > CLOSED * this.capacity
   }
 
   get full(): boolean {

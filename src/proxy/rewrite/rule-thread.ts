@@ -91,6 +91,7 @@ export class RuleThread {
 
   private count(bytes: number): void {
     this.room.count(bytes - this.counted)
+    this.room.worked = this.thread === undefined ? 0 : this.room.worked + bytes
     this.counted = bytes
   }
 
