@@ -43,26 +43,19 @@ t.test('with discover off nothing is looked at', async (t) => {
 })
 
 t.test(
-  'the demo shows real repairs and a discovery, and its command works',
+  'the demo shows real repairs, gets lost orders back, and its commands work',
   needs({ curl: which('curl') }),
   async (t) => {
     const demo = launch(t, process.execPath, [BIN, 'demo', '--listen', '0', '--admin', '0'])
     await eventually(() => demo.output.stdout.includes('Ctrl-C'))
     const { stdout } = demo.output
     t.match(stdout, /channel=Google Play +400 +200 \{"channel":"Google Play"\} +target-space/)
-    t.match(
-      stdout,
-      /True\} \(gzipped, as a form\) +400 +200 \{"paid":true\} +decompress, json-content-type, json-syntax/,
-    )
-    t.match(
-      stdout,
-      /Till\/2\.4.*rescued 3 of 3.*path: \/orders.*decompress: \{ mode: repair.*json-syntax: \{ mode: repair/s,
-    )
-    t.match(stdout, /\(length 14\) +400 +200 \{"name":"Zoë"\} +length-mismatch/)
-    t.match(stdout, /Photos\/3\.1\.0.*discovered.*path: \/avatar.*literal-plus: \{ mode: repair, params: \[ ?image/s)
+    t.match(stdout, /Till\/2\.4 on POST \/orders: 3 of 3 rejected.*added in repair +json-syntax +POST \/orders/s)
+    t.match(stdout, /has 0 orders.*3 +accepted.*now has \{"sku":"A1","paid":true\} \S+B2\S+ \S+C3\S+\n/s)
     t.equal(await must('sh', ['-c', `${/curl .*/.exec(stdout)[0]} -s --noproxy '*'`]), '{"channel":"Google Play"}\n')
-    const admin = /Watch the repairs at (\S+)\//.exec(stdout)[1]
-    t.equal((await api({ admin }, 'repairs')).requests.repaired, 10)
+    const admin = /Open the page at (\S+)\//.exec(stdout)[1]
+    t.equal((await api({ admin }, 'repairs')).requests.repaired, 5)
+    await eventually(async () => (await api({ admin }, 'suggestions')).suggestions.length > 0)
 
     const { blocks } = (await api({ admin }, 'page')).verdict
     const steps = blocks.find(({ choice }) => choice).modes.repair
@@ -83,6 +76,11 @@ t.test(
     const restart = /run `postel (.*?)`/.exec(steps.at(-1).text)[1].split(' ')
     const again = launch(t, process.execPath, [BIN, ...restart, '--listen', '0', '--admin', '0'], { cwd })
     await eventually(() => again.output.stdout.includes('Ctrl-C'))
-    t.notMatch(again.output.stdout, 'rescued 3 of 3', "the page's next step makes the rescue permanent")
+    const page = { admin: /Open the page at (\S+)\//.exec(again.output.stdout)[1] }
+    t.match(
+      JSON.stringify(await api(page, 'repairs')),
+      'literal-plus',
+      "the page's next step repairs the client that was left",
+    )
   },
 )
