@@ -2,6 +2,7 @@
 import { chmodSync, readFileSync } from 'node:fs'
 import { delimiter, join } from 'node:path'
 import t from 'tap'
+import { parse } from 'yaml'
 import { freePort } from '../support/ports.mjs'
 import { BIN } from '../support/postel.mjs'
 import { needs, ROOT, run, scratch, which } from '../support/processes.mjs'
@@ -34,5 +35,16 @@ t.test('the walk-through does what it says', needs({ 'golang-go': which('go'), c
     const [command, wanted] = line.split(' # prints ')
     if (wanted !== undefined) t.match(printed[index], wanted, command)
   }
-  t.equal(service.takeLines().length, 3, 'each order was taken once')
+  const orders = ['N1', 'A4', 'A1', 'A2', 'A3'].map((sku) => `order ${sku} 2 true`)
+  t.strictSame(service.takeLines(), orders, 'each order that reached Postel was taken once')
+})
+
+t.test("the README's loop is the one that the walk-through runs", async (t) => {
+  const [readme, page] = ['README.md', 'docs/walk-through.md'].map((name) => readFileSync(join(ROOT, name), 'utf8'))
+  const configOf = (text) => parse(/^```yaml\n(.*?)^```/ms.exec(text)[1])
+  t.has(configOf(page), configOf(readme))
+  const commands = Array.from(readme.matchAll(/npm start -- ([a-z][^`\n]*)/g), ([, command]) => command)
+  t.ok(commands.length >= 4, 'its commands are found')
+  const plain = (text) => text.replaceAll(' --config postel.yaml', '')
+  for (const command of commands) t.ok(plain(page).includes(`\npostel ${plain(command)} `), command)
 })
