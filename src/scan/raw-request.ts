@@ -76,8 +76,11 @@ function meantBody(head: string, body: string): RawRequest {
   return { request, notes: framing === 0 ? [] : [note] }
 }
 
-/** `unended` is the same without the blank line after the head, if that had to be added. */
-export function meantRequest(given: string): RawRequest & { readonly unended?: string } {
+/**
+ * `unended` is the same without the blank line after the head, if that had to be added. With `keepsLf`, a head whose
+ * lines end in LF is taken for the client's own fault, and not for an editor's work.
+ */
+export function meantRequest(given: string, keepsLf = false): RawRequest & { readonly unended?: string } {
   const notes: string[] = []
   // Blank lines with CRLF may be the very fault that the file is to show.
   let text = given.replace(PREAMBLE, (lines) => (/^(?:\r\n)+$/.test(lines) ? lines : ''))
@@ -85,13 +88,17 @@ export function meantRequest(given: string): RawRequest & { readonly unended?: s
   const end = HEAD_END.exec(text)
   const headLength = end === null ? text.length : end.index + end[0].length
   let head = text.slice(0, headLength)
-  if (!head.includes('\r\n') && head.includes('\n')) {
+  const isLf = !head.includes('\r\n') && head.includes('\n')
+  if (isLf && keepsLf) {
+    notes.push("The head's lines end in LF. If an editor did that, name the file NAME.http to have them read as CRLF.")
+  } else if (isLf) {
     head = withCrlf(head)
     notes.push("The head's lines end in LF, and were read as CRLF. From a real client that is the fault bare-lf.")
   }
   if (end === null) {
     notes.push('The blank line after the head was added.')
-    return { request: `${head.replace(/\r?\n$/, '')}\r\n\r\n`, notes, unended: head }
+    const blank = isLf && keepsLf ? '\n\n' : '\r\n\r\n'
+    return { request: head.replace(/\r?\n$/, '') + blank, notes, unended: head }
   }
   const body = meantBody(head, text.slice(headLength))
   return { request: head + body.request, notes: [...notes, ...body.notes] }

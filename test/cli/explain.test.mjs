@@ -41,6 +41,15 @@ t.test('a raw request from a file or stdin, under a config', async (t) => {
   t.has(await asJson([], request.slice(0, -1)), { outcome: 'incomplete', needs: 'body' })
 })
 
+t.test("LF line ends are the client's own, except in a file named NAME.http", async (t) => {
+  const request = 'GET / HTTP/1.1\nHost: a\n\n'
+  const folder = scratch(t, { 'dump.txt': request, 'saved.http': request })
+  t.has(await asJson([], request), { rules: ['bare-lf'] })
+  t.match(await asJson([join(folder, 'dump.txt')]), { rules: ['bare-lf'], notes: [/name the file NAME.http/] })
+  t.has(await asJson([], request.slice(0, -1)), { rules: ['bare-lf'] })
+  t.has(await asJson([join(folder, 'saved.http')]), { outcome: 'clean' })
+})
+
 t.test('a refusal and its cause', async (t) => {
   const request = post('/', 'a', 'Content-Length: 2')
   t.match(await explain([], request), /^Refused with 400: conflicting-lengths\n.*values that differ/s)

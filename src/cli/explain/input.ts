@@ -62,13 +62,13 @@ function withFields(request: string, { fields, data }: Given): string {
   return kept.join('') + fields.map((one) => one + lineEnd).join('') + request.slice(head.length)
 }
 
-function fromText({ request: text, notes }: RawRequest, given: Given): ExplainInput {
+function fromText({ request: text, notes }: RawRequest, given: Given, file = ''): ExplainInput {
   const line = text.replace(/(?:\r?\n)+$/, '')
   if (line.trim() === '') throw new ConfigError(['explain: the input is empty'])
   // A request line and a blank line are a whole request, which lacks its Host.
   const isBare = !/[\r\n]./s.test(line) && !(REQUEST_LINE.test(line) && /\n\r?\n$/.test(text))
   if (isBare) return { ...fromLine(line, given), notes }
-  const meant = meantRequest(text)
+  const meant = meantRequest(text, !/\.http$/i.test(file))
   const input = { request: withFields(meant.request, given), whole: true, notes: [...notes, ...meant.notes] }
   if (meant.unended === undefined || given.fields.length > 0) return input
   return { ...input, unended: { request: meant.unended, whole: true, notes } }
@@ -126,7 +126,7 @@ export async function readInput(
     const decoded = decodeFile(bytes)
     // No request starts as JSON does, so this may be a capture file with lines of an unusual shape.
     if (/^\s*\{\s*"/.test(decoded.request)) input = { ...input, kind: 'capture', chunks: Readable.from([bytes]) }
-    else if (flags.id === undefined && flags.client === undefined) return fromText(decoded, given)
+    else if (bytes.length === 0 || (flags.id ?? flags.client) === undefined) return fromText(decoded, given, file)
     else throw new ConfigError(['explain: --id and --client pick from a recording, and this is a single request'])
   }
   return fromRecording(
