@@ -11,7 +11,7 @@ import {
 } from 'node:fs'
 import { dirname, join } from 'node:path'
 import { ConfigError, fileFault, writeFault } from '../config/problems.js'
-import type { UpstreamFault } from '../observe/record/record.js'
+import type { KeptFault } from '../observe/output/capture-line.js'
 import { openInput } from '../scan/input.js'
 import { readLines } from '../scan/logs/lines.js'
 
@@ -20,7 +20,7 @@ const SUFFIX = '.replayed'
 /** What came of one try. With neither a status nor a fault, the replay ended before it knew. */
 export interface TryResult {
   readonly status?: number | undefined
-  readonly fault?: UpstreamFault | undefined
+  readonly fault?: KeptFault | undefined
 }
 
 /** The line before a try has no `outcome`. */
@@ -29,13 +29,15 @@ export interface JournalLine extends TryResult {
   readonly key: string
   readonly id: string
   readonly method: string
+  /** The config's top-level `upstream`, which tells one service's journal from another's. */
+  readonly upstream?: string
   readonly outcome?: 'accepted' | 'rejected' | 'unknown' | 'not-sent'
 }
 
 /** A link to a file shares that file's journal. */
 export const journalOf = (file: string): string => realpathSync(file) + SUFFIX
 
-/** A capture file is moved away when it is full, and its journal stays. So all journals of its folder count. */
+/** A capture file is renamed when it is full, and its journal keeps the old name. So a replay reads all in the folder. */
 export function journalsIn(folder: string): string[] {
   try {
     return readdirSync(folder).flatMap((name) => (name.endsWith(SUFFIX) ? join(folder, name) : []))
@@ -44,7 +46,7 @@ export function journalsIn(folder: string): string[] {
   }
 }
 
-/** Nothing comes back for a line that a crash has cut off, which errs on the safe side: its request had not left. */
+/** A line that a crash has cut off is ignored. Either its request had not been sent yet, or it counts as unknown. */
 function lineIn(text: string): JournalLine | undefined {
   const start = text.replace(/^(?:\xef\xbb\xbf|[\s\0])+/, '').trimEnd()
   if (start === '' || (start[0] === '{' && !start.endsWith('}'))) return undefined
@@ -102,7 +104,7 @@ export class JournalWriter {
     }
     this.lead = ''
     this.size += bytes.length
-    // The lock can be deleted, or taken over by two at once.
+    // The lock alone does not rule out a second replay: it may be deleted, or two may take over a stale one at once.
     if (fstatSync(this.file).size !== this.size) throw new JournalFault(`another replay is writing to ${this.path}`)
   }
 

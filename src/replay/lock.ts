@@ -6,7 +6,10 @@ import { ConfigError, writeFault } from '../config/problems.js'
 
 const codeOf = (error: unknown): string | undefined => (error as NodeJS.ErrnoException).code
 
-/** Only a process of this host can be known to have ended. In a container that is started anew, it had our own id. */
+/**
+ * Whether the lock's process has ended, which can be known only on its own host. A lock with this process's own id is
+ * left over too, since a restarted container gives out the same ids again.
+ */
 function isLeftOver(path: string): boolean {
   try {
     const { pid, host } = JSON.parse(readFileSync(path, 'utf8'))

@@ -25,6 +25,7 @@ export interface PlannedRequest extends Parcel {
   readonly client: string
   /** The files that hold it or a retry of it. */
   readonly files: readonly number[]
+  /** An earlier replay sent it, and the upstream rejected it. */
   readonly wasRejected: boolean
 }
 
@@ -41,7 +42,7 @@ const BEHIND_RESCUE =
   'replay: a recording shows second tries or replays by Postel, so a request that it shows as rejected may have ' +
   'worked since, and would run twice. Use keep, or record only the port on which Postel listens.'
 
-/** Journals store it, so it must never change, and no setting may have a say in it. */
+/** A request and its client's retries share this hash. Journals store it, so no version or config may change it. */
 function keyOf({ method, target, address = '', body }: SentRequest): string {
   const hash = createHash('sha256').update(`${address}\n${method}\n${target}\n`, 'latin1').update(body)
   return hash.digest().toString('hex', 0, 16)
@@ -76,8 +77,7 @@ export class ReplayPlan {
   add(recorded: RecordedRequest, { file, id, time, isRaw }: RecordingPlace): void {
     const { answer, handled } = recorded
     const sent = sentOf(recorded)
-    const isLost = isRaw || handled?.masked || handled?.refusal !== undefined
-    const fate = isLost ? 'lost' : this.chooser.fateOf(sent.method, { status: answer?.status, fault: handled?.fault })
+    const fate = isRaw || handled?.masked ? 'lost' : this.chooser.fateAtTheTime(sent.method, recorded)
     const skip = (cause: SkipCause): void => {
       this.skipped.add(cause)
       if (cause === 'status') this.skippedStatuses.add(String(answer?.status))
@@ -101,8 +101,11 @@ export class ReplayPlan {
     this.byKey.add([key, EARLIER.indexOf(earlier), 0, 0, 0])
   }
 
-  /** Sorting puts the rows of one key together: first what is known of earlier tries, then the oldest request. */
-  finish(): void {
+  /**
+   * Decides on each key. Sorting puts its rows together: first what is known of earlier tries, then the oldest request.
+   * `onUnknown` gets each request that may have run in an earlier replay, which the operator has to look up.
+   */
+  finish(onUnknown: (request: PlannedRequest) => void): void {
     let current: { key: string; earlier: Earlier | undefined; turn?: Turn } | undefined
     const endKey = (): void => current?.turn && this.byTime.add(current.turn)
     for (const [key, rank, time, place, file] of this.byKey.sorted()) {
@@ -112,6 +115,7 @@ export class ReplayPlan {
       }
       const { earlier, turn } = current
       if (rank !== CANDIDATE) continue
+      if (earlier === 'replayed-unknown') onUnknown(this.spool.read(place))
       if (earlier !== undefined && earlier !== 'rejected') this.skipped.add(earlier)
       else if (turn === undefined) {
         current.turn = [time, place, [file], earlier === 'rejected']

@@ -5,7 +5,7 @@ import type { UpstreamFault } from '../observe/record/record.js'
 import type { Runtime } from '../proxy/runtime.js'
 import { Call } from '../proxy/upstream/call.js'
 import { KeyTally } from '../scan/report/tally.js'
-import type { Parcel } from './choice.js'
+import type { Chooser, Parcel } from './choice.js'
 import { JournalFault, type JournalLine, type JournalWriter, type TryResult } from './journal.js'
 import type { PlannedRequest } from './plan.js'
 
@@ -19,7 +19,7 @@ export interface Delivery extends TryResult {
   readonly detail: string
 }
 
-/** A new connection for each, since a call may repeat its request when one that was used before breaks. */
+/** Each request gets a new connection, because `Call` may repeat a request whose reused connection breaks. */
 function deliver(runtime: Runtime, { upstream: url, outbound, timeoutMs }: Parcel): Promise<Delivery> {
   return new Promise((resolve) => {
     const upstream = runtime.upstream(url)
@@ -66,6 +66,7 @@ export class Sender {
   /** `journals` has one for each file. `onSent` is told of each request that has left. */
   constructor(
     private readonly runtime: Runtime,
+    private readonly chooser: Chooser,
     private readonly journals: readonly JournalWriter[],
     private readonly onSent: (request: PlannedRequest, delivery: Delivery, wasAccepted: boolean) => void,
   ) {
@@ -100,8 +101,9 @@ export class Sender {
 
   private async send(request: PlannedRequest): Promise<string | undefined> {
     const { key, id, files, outbound } = request
+    const { upstream } = this.runtime.config
     const note = (more: Partial<JournalLine>): void => {
-      for (const file of files) this.journals[file]?.add({ key, id, method: outbound.method, ...more })
+      for (const file of files) this.journals[file]?.add({ key, id, method: outbound.method, upstream, ...more })
     }
     note({})
     const delivery = await deliver(this.runtime, request)
@@ -119,10 +121,10 @@ export class Sender {
     const { status } = delivery
     this.counts[outcome]++
     if (status !== undefined) this.statuses.add(String(status))
+    // Those that are rejected in every run must not keep every run from reaching the rest.
+    const isRejectedAgain = request.wasRejected && this.chooser.fateOf(request.outbound.method, delivery) === 'lost'
     if (outcome === 'accepted') this.inARow = { rejected: 0, failed: 0 }
-    else if (status === undefined || status >= 500) this.inARow.failed++
-    // Those that were rejected before must not keep every later run from reaching the rest.
-    else if (!request.wasRejected) this.inARow.rejected++
+    else if (outcome === 'unknown' || !isRejectedAgain) this.inARow[(status ?? 500) >= 500 ? 'failed' : 'rejected']++
     this.onSent(request, delivery, outcome === 'accepted')
   }
 }

@@ -3,11 +3,11 @@ import { isIP } from 'node:net'
 import iconv from 'iconv-lite'
 import { EMPTY } from '../http/bytes.js'
 import type { KeptLine } from '../observe/output/capture-line.js'
-import type { Extent, RecordedRequest, RecordingReader, RecordingSink } from './recorded.js'
+import type { RecordedRequest, RecordingReader, RecordingSink } from './recorded.js'
 
 /** Far more than a line with the default `capture.maxBody`, and half of what a string can hold. */
 const LONGEST_LINE = 256 * 1024 * 1024
-/** After these refusals, the line holds all that the client sent. */
+/** After these refusals, a line that Postel did not cut short holds all that the client sent. */
 const CLIENT_STOPPED = ['incomplete-request', 'head-timeout', 'body-timeout']
 
 /** An operator may have edited the file, so no key is taken on trust. */
@@ -26,10 +26,11 @@ function parsed(text: string): Given | undefined {
 function recordedOf(line: Given, request: string): RecordedRequest {
   const [refusal, complaint] = [textOf(line.reason), textOf(line.answer)]
   const status = Number(line.status)
-  const cut: Extent = CLIENT_STOPPED.includes(refusal ?? '') ? 'abandoned' : 'start'
+  const masked = line.whole === undefined
+  const hasAllSent = CLIENT_STOPPED.includes(refusal ?? '') && (masked || line.cut === 'unfinished')
   return {
     bytes: Buffer.from(request, 'latin1'),
-    extent: line.whole === true ? 'whole' : cut,
+    extent: line.whole === true ? 'whole' : hasAllSent ? 'abandoned' : 'start',
     behind: EMPTY,
     answer:
       status >= 100
@@ -40,7 +41,7 @@ function recordedOf(line: Given, request: string): RecordedRequest {
     secure: line.secure === true,
     handled: {
       id: textOf(line.id),
-      masked: line.whole === undefined,
+      masked,
       trusted: line.trusted === true,
       repairs: Array.isArray(line.repairs) ? line.repairs.map(String) : [],
       refusal,

@@ -1,5 +1,5 @@
 // What the readers of recordings hand on: requests with their answers, and what they missed.
-import type { UpstreamFault } from '../observe/record/record.js'
+import type { KeptFault } from '../observe/output/capture-line.js'
 
 /** What a recording does not show. None of it is a client's fault. Each has the thing that is counted, and a sentence. */
 export const BLIND_SPOTS = {
@@ -51,7 +51,7 @@ export interface Handled {
   readonly trusted: boolean
   readonly repairs: readonly string[]
   readonly refusal: string | undefined
-  readonly fault: UpstreamFault | undefined
+  readonly fault: KeptFault | undefined
 }
 
 /**

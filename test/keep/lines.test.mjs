@@ -1,3 +1,5 @@
+import { once } from 'node:events'
+import { connect } from 'node:net'
 import { join } from 'node:path'
 import { brotliCompressSync, gzipSync } from 'node:zlib'
 import t from 'tap'
@@ -119,7 +121,7 @@ t.test('a request that never ends is kept as far as it came, and is not whole', 
     client.socket.end()
     await client.rest()
     const line = (await proxy.lines(index + 1))[index]
-    t.same([line.whole, line.request, line.status], [false, request, 400])
+    t.same([line.whole, line.cut, line.request, line.status], [false, 'unfinished', request, 400])
   }
   t.equal(await proxy.missed('unfinished'), requests.length)
 })
@@ -209,6 +211,28 @@ t.test('a 502 or 504 says whether the upstream may have run the request', async 
   t.same(
     (await proxy.all()).map(({ status, fault, whole }) => `${status} ${fault} ${whole}`),
     ['502 unreachable true', '502 connection-lost true', '504 timeout true'],
+  )
+})
+
+t.test('a refusal that comes after the upstream was called does not pass for a request that never ran', async (t) => {
+  let calls = 0
+  const upstream = await handler(t, ({ url }, response) => {
+    calls++
+    if (url === '/answered') response.writeHead(200).write('done')
+  })
+  const proxy = await keeping(t, upstream, { timeouts: { body: '200ms' } })
+  const request = (path) => framed(path, [CHUNKED], chunks('{}'))
+  for (const [index, path] of ['/waiting', '/answered'].entries()) {
+    const socket = connect({ port: proxy.port, host: '127.0.0.1', allowHalfOpen: true }).resume()
+    socket.write(request(path).slice(0, -5))
+    await once(socket, 'end')
+    socket.end(request(path).slice(-5))
+    await proxy.lines(index + 1)
+  }
+  t.equal(calls, 2)
+  t.same(
+    (await proxy.all()).map(({ status, reason, fault, whole }) => `${status} ${reason} ${fault} ${whole}`),
+    ['408 body-timeout broken-off true', '200 undefined undefined true'],
   )
 })
 

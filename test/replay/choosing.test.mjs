@@ -87,6 +87,37 @@ t.test('a refusal is taken whatever its status, and a 502 only if the upstream w
   await send('--unchanged', '--status', '502')
   await send()
   t.strictSame(bodiesOf(upstream), ['2', '1'])
+  await send('--unchanged', '--status', '502', '--maybe-ran')
+  await send('--unchanged', '--status', '502', '--maybe-ran')
+  t.strictSame(bodiesOf(upstream), ['2', '1', '3'], 'or if the operator takes that risk')
+})
+
+t.test('a length that is too long is mended where the bytes prove it, and nothing cut off is sent', async (t) => {
+  const upstream = await recorder(t)
+  const tooLong = (body) => framed('/log', [JSON_TYPE, 'Content-Length: 99'], body)
+  const stopped = { whole: false, cut: 'unfinished', status: 408, reason: 'body-timeout' }
+  const lines = [
+    kept(1, tooLong(mended(1)), stopped),
+    kept(2, tooLong(mended(2)), { ...stopped, status: 400, reason: 'incomplete-request' }),
+    kept(3, tooLong('{"n":3'), stopped),
+    kept(4, tooLong(mended(4)), { ...stopped, cut: 'too-large' }),
+    kept(5, tooLong(mended(5)), { ...stopped, fault: 'broken-off' }),
+    kept(6, 'DELETE /log HTTP/1.1\r\nHost: a\r\n', { ...stopped, status: 400, reason: 'incomplete-request' }),
+  ]
+  const rules = { 'length-mismatch': 'repair', 'json-syntax': 'repair', 'unfinished-request': 'repair' }
+  const { send } = folderWith(t, upstream, { 'lost.jsonl': lines.join('') }, { edge: true, rules })
+  t.has(await send(), { code: 0, sent: 2, skippedBecause: { 'not-whole': 3, 'maybe-ran': 1 } })
+  t.strictSame(bodiesOf(upstream), [1, 2].map(mended))
+})
+
+t.test('what a rescue would mend is sent once, as its second try', async (t) => {
+  const lines = kept(1) + kept(2, post('/log', mended(2), JSON_TYPE)) + kept(3, broken(3), { status: 404 })
+  for (const settings of [{ rules: { 'json-syntax': 'rescue' } }, { rules: {}, rescue: true }]) {
+    const upstream = await recorder(t)
+    const { send } = folderWith(t, upstream, { 'lost.jsonl': lines }, settings)
+    t.has(await send('--status', '400,404'), { sent: 1, skippedBecause: { unchanged: 2 } })
+    t.match(upstream.seen, [{ body: mended(1), headers: { 'postel-repairs': 'json-syntax' } }])
+  }
 })
 
 t.test('--client, --path and --since narrow it', async (t) => {

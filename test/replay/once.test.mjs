@@ -91,6 +91,17 @@ t.test('only what was surely not run is sent again', async (t) => {
   t.strictSame(bodiesOf(upstream).slice(9), [1, 6, 7].map(mended), 'under a new config, and after the file was moved')
 })
 
+t.test('a rehearsal on a copy, against another upstream, does not use up the real replay', async (t) => {
+  const [staging, real] = await Promise.all([recorder(t), recorder(t)])
+  const { send, configure, cwd } = folderWith(t, staging, { 'lost.jsonl': kept(1), 'copy.jsonl': kept(1) })
+  await send('copy.jsonl')
+  configure({ upstream: real.url })
+  t.has(await send('lost.jsonl'), { sent: 1 })
+  configure({ upstream: staging.url })
+  rmSync(join(cwd, 'copy.jsonl.replayed'))
+  t.has(await send('lost.jsonl'), { sent: 0 }, "a file's own journal counts for every upstream")
+})
+
 t.test('there is no second try, not even of a GET whose connection breaks', async (t) => {
   const upstream = await recorder(t, ({ target }, response) =>
     target === '/drop' ? response.destroy() : response.writeHead(400).end(),
@@ -117,6 +128,11 @@ t.test('it stops when the upstream keeps rejecting or gives no answer', async (t
   const first = await replay('--send', '--rate', '1000')
   t.match(first, { code: 1, stdout: /id0 .* 401: why\n.*10 {2}rejected\n +5 {2}not sent yet/s, stderr: /rejected 10/ })
   t.has(await send(), { accepted: 3, pending: 0 }, 'the next run gets past those')
+
+  const crashing = await answering(t, ({ body }) => (JSON.parse(body).n < 3 ? 500 : 200))
+  const poisoned = folderWith(t, crashing, { 'lost.jsonl': manyKept(5) })
+  t.has(await poisoned.send('--status', '400,500'), { rejected: 3, pending: 2 })
+  t.has(await poisoned.send('--status', '400,500'), { accepted: 2, pending: 0 }, 'also past a status that was chosen')
 
   const silent = await recorder(t, () => {})
   const hung = folderWith(t, silent, { 'lost.jsonl': manyKept(5) }, { timeouts: { response: '300ms' } })
@@ -147,11 +163,12 @@ t.test('a second replay is refused while one runs, and Ctrl-C waits for the answ
 })
 
 t.test('after kill -9, the request that was on its way is not sent again', async (t) => {
-  const { send, stop, upstream, cwd } = await heldAtTheSecond(t)
+  const { send, replay, stop, upstream, cwd } = await heldAtTheSecond(t)
   await stop('SIGKILL')
   appendFileSync(join(cwd, 'lost.jsonl.replayed'), '{"time":"2026-')
   t.has(await send(), { code: 0, sent: 2, skippedBecause: { replayed: 1, 'replayed-unknown': 1 } })
   t.has(await send(), { code: 0, sent: 0 })
+  t.match((await replay()).stdout, /id1 .* POST \/log {2}skipped: may have run/, 'it is named, to be looked up')
   t.strictSame(bodiesOf(upstream), EACH_ONCE)
 })
 

@@ -4,7 +4,7 @@ import { dirname } from 'node:path'
 import { ConfigError } from '../../config/problems.js'
 import { resolveConfig } from '../../config/resolve.js'
 import { Runtime } from '../../proxy/runtime.js'
-import { Chooser } from '../../replay/choice.js'
+import { Chooser, SKIPS } from '../../replay/choice.js'
 import { JournalWriter, journalOf, journalsIn, readJournal } from '../../replay/journal.js'
 import { lockFolder } from '../../replay/lock.js'
 import { ReplayPlan } from '../../replay/plan.js'
@@ -33,6 +33,7 @@ No request is run twice: each is noted in RECORDING.replayed before it is sent.
   --send            send them; without it, nothing is sent
   --status LIST     take these statuses instead, as in 404,502
   --unchanged       also take what the config leaves alone, for a server that was fixed
+  --maybe-ran       also take what the upstream got and never answered; it may run twice
   --client NAME     only this client: a label from the page, or as in "MyApp <3.2"
   --path PATH       only this path and what lies below it
   --since TIME      only from then on: 2026-05-01, 2026-05-01T14:30Z, 2h or 3d
@@ -44,6 +45,7 @@ It exits with 1 if it stops early, a request is not accepted, or a file breaks o
 export const options: Options = {
   send: { type: 'boolean' },
   unchanged: { type: 'boolean' },
+  'maybe-ran': { type: 'boolean' },
   json: { type: 'boolean' },
   ...Object.fromEntries(['status', 'client', 'path', 'since', 'rate'].map((name) => [name, { type: 'string' }])),
 }
@@ -110,14 +112,20 @@ async function replay(
   atEnd(() => spool.close())
 
   const plan = new ReplayPlan(chooser, spool, (userAgent) => runtime.policy.labelOf(userAgent))
-  for (const path of folders.flatMap(journalsIn)) await readJournal(path, (line) => plan.addReplayed(line))
+  const { upstream } = runtime.config
+  for (const path of folders.flatMap(journalsIn)) {
+    await readJournal(path, (line) => {
+      // Another file's journal may be of another service, or of a rehearsal. Then it says nothing about this upstream.
+      if (journals.has(path) || (line.upstream ?? upstream) === upstream) plan.addReplayed(line)
+    })
+  }
   const spots = new KeyTally<BlindSpot>()
   const errors = await readFiles(files, sinkOf(plan, files, runtime, spots), interrupt)
-  plan.finish()
+  plan.finish((request) => flags.json || print(requestLine(request, `skipped: ${SKIPS['replayed-unknown']}`)))
 
   const progress = new ProgressLine()
   let sent = 0
-  const sender = new Sender(runtime, writers, (request, { status, detail }, wasAccepted) => {
+  const sender = new Sender(runtime, chooser, writers, (request, { status, detail }, wasAccepted) => {
     sent++
     if (!wasAccepted && !flags.json) {
       progress.clear()

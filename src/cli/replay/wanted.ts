@@ -44,6 +44,7 @@ export function wantedBy(flags: Flags, policy: Policy): Wanted {
   return {
     statuses: status === undefined ? undefined : statusesIn(status),
     unchanged: flags.unchanged === true,
+    maybeRan: flags['maybe-ran'] === true,
     narrows: (sent, time) =>
       time >= earliest &&
       (isClient?.(sent) ?? true) &&

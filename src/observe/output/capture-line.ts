@@ -1,5 +1,8 @@
-// One line of the capture file. docs/keep.md describes the format to operators, and what it says is stored, so it lasts.
+// One line of the capture file, as docs/keep.md describes it. Operators store these files, so no key may change its meaning.
 import type { UpstreamFault } from '../record/record.js'
+
+/** Why the upstream gave no answer. `broken-off` is a request that Postel refused when a part of it had been forwarded. */
+export type KeptFault = UpstreamFault | 'broken-off'
 
 interface Line {
   /** When it was answered, in ISO 8601. Lines are nearly in this order: workers and slow bodies can swap a few. */
@@ -27,7 +30,7 @@ export interface MaskedLine extends Line {
 /**
  * A request that `keep` wrote, unmasked. It is one of these:
  * - refused by Postel, if it has `reason`;
- * - failed with 502 or 504, if it has `fault`;
+ * - failed with 502 or 504, if it has only `fault`;
  * - rejected by the upstream, with any other `status` of 400 or more;
  * - one that worked. A request that only a second try made work is not kept at all.
  */
@@ -36,11 +39,13 @@ export interface KeptLine extends Line {
   readonly id: string
   /** False if `request` ends before its head or its stated body does. Only a kept line has this key. */
   readonly whole: boolean
+  /** Why it is not whole. After `unfinished`, nothing that Postel read of it was left out. */
+  readonly cut?: string | undefined
   /** The status line, CRLF twice, and the first 2 KiB of the body, one byte per character. */
   readonly answer: string
   readonly reason?: string | undefined
   /** After `unreachable` the upstream has not run the request. After any other, nobody knows. */
-  readonly fault?: UpstreamFault | undefined
+  readonly fault?: KeptFault | undefined
   /** The rules that had changed it when it got this answer, if any had. */
   readonly repairs?: readonly string[] | undefined
   /** `peer` was in `trustedProxies`, so the forwarding fields in `request` were believed, and name the real client. */

@@ -301,6 +301,7 @@ export class Exchange implements ResponseSink, UploadOwner, GateOwner {
       return
     }
     this.refusal = why
+    if (this.phase === 'asking' && this.call?.sent) this.keeping?.onFailure('broken-off')
     this.answer(refusalResponse(why))
   }
 

@@ -12,7 +12,7 @@ import { readSize } from '../../text/quantities.js'
 import type { AnswerStart } from './answer-start.js'
 import type { RequestCopy } from './request-copy.js'
 
-/** Writing a line takes the proxy's time, so a flood is kept only in part. No more than this waits to be written. */
+/** Writing lines takes time from other requests, so a process keeps this much a second, and lets this much wait. */
 const BYTES_A_SECOND = 16 * 1024 * 1024
 const LABELS_REMEMBERED = 100
 const PATHS_REMEMBERED = 50
@@ -20,7 +20,7 @@ const PATHS_REMEMBERED = 50
 const PLAIN_ID = /\/(?:\d+|[\da-f-]{16,})(?=\/|$)/gi
 
 interface Keepable extends Pick<Kept, 'route' | 'exampleOf'> {
-  readonly facts: Omit<KeptLine, 'id' | 'whole' | 'answer' | 'request'>
+  readonly facts: Omit<KeptLine, 'id' | 'whole' | 'cut' | 'answer' | 'request'>
   readonly copy: RequestCopy
   readonly answer: AnswerStart
 }
@@ -73,7 +73,8 @@ export class Keeper {
     const { time, ...others } = facts
     const id = crypto.randomUUID()
     // The long values come last, so that a person or a program can tell a line by its start.
-    const line = { time, id, whole: shortfall === undefined, ...others, answer: answer.text, request: copy.take() }
+    const start = { time, id, whole: shortfall === undefined, cut: shortfall, ...others }
+    const line = { ...start, answer: answer.text, request: copy.take() }
     this.log('kept', { line, route, exampleOf, shortfall } satisfies Kept, '', () => {
       this.unwritten -= length
       copy.release()

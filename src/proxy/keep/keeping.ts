@@ -1,7 +1,7 @@
 import { type BodyReader, bodyReader } from '../../http/body-reader.js'
 import type { Refusal } from '../../http/refusal.js'
 import { type ResponseHead, wasAccepted } from '../../http/response.js'
-import type { UpstreamFault } from '../../observe/record/record.js'
+import type { KeptFault } from '../../observe/output/capture-line.js'
 import { type Request, userAgentOf } from '../../repair/request.js'
 import { isLost } from '../../repair/routes/handling.js'
 import type { ClientSide } from '../exchange/client-side.js'
@@ -15,14 +15,16 @@ interface Ended {
   /** The try that the answer is for. */
   readonly request: Request
   readonly refusal: Refusal | undefined
-  /** That of its upload, if it had one. */
+  /** The reader of its body, if it had begun to read one. */
   readonly reader: BodyReader | undefined
   readonly requestId: string | undefined
 }
 
 /** One exchange on a route with `keep`. It copies the request until the answer tells whether that is wanted. */
 export class Keeping {
-  private fault: UpstreamFault | undefined
+  private fault: KeptFault | undefined
+  /** Whether the answer is a refusal. One that comes after the upstream has begun to answer does not count. */
+  private refused = false
   private readonly copy: RequestCopy
   /** Only for a request that is to be kept. */
   private answer: AnswerStart | undefined
@@ -57,6 +59,7 @@ export class Keeping {
   /** Takes the head of the answer that the client gets, and the try that it is for. */
   onHead(head: ResponseHead, request: Request, refused: boolean): void {
     const { first, copy, client } = this
+    this.refused = refused
     // What only a second try made work is not lost, and is no example of a request that works either.
     const worked = request === first && wasAccepted(first.method, head.status)
     if (worked && copy.shortfall === undefined) this.exampleOf = client.shared.keeper.wantsExample(first, this.label)
@@ -65,8 +68,8 @@ export class Keeping {
     else copy.release()
   }
 
-  /** Postel is about to answer for an upstream that has failed. */
-  onFailure(fault: UpstreamFault): void {
+  /** Postel is about to answer in the place of an upstream that it has already called. */
+  onFailure(fault: KeptFault): void {
     this.fault = fault
   }
 
@@ -86,7 +89,7 @@ export class Keeping {
     const facts = {
       time: new Date().toISOString(),
       status: answer.head.status,
-      reason: refusal?.reason,
+      reason: this.refused ? refusal?.reason : undefined,
       fault: this.fault,
       peer: client.peer.address,
       client: this.label,
@@ -106,6 +109,7 @@ export class Keeping {
     return this.runtime.policy.labelOf(userAgentOf(this.first))
   }
 
+  /** What finds the end of a body that is still arriving. It is undefined if the request does not say where that is. */
   private readerOfRest(ofUpload: BodyReader | undefined, refusal: Refusal | undefined): BodyReader | undefined {
     if (ofUpload !== undefined) return refusal?.reason === 'bad-chunk' ? undefined : ofUpload
     const framing = refusal === undefined ? 0 : statedFraming(this.first, this.copy.head)

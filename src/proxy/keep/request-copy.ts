@@ -12,7 +12,7 @@ import type { HeldBody } from '../exchange/held-body.js'
 const isSurplus = (behind: Buffer): boolean =>
   mayBeRest(behind) && !/^[\r\n]*[A-Z]+ ?$/.test(behind.toString('latin1', 0, 32))
 
-/** Where the body of a request ends that was refused by its head. It is undefined if nothing tells. */
+/** The length or chunking that a refused head states. It is undefined if the head is unfinished, or has no usable length. */
 export function statedFraming({ method, sentHead, framing }: Request, head: Buffer): Framing | undefined {
   const wasRead = method !== '' && sentHead.unended === undefined
   if (!wasRead && !/\n\r?\n$/.test(head.subarray(-3).toString('latin1'))) return undefined
@@ -31,7 +31,7 @@ export class RequestCopy implements Copy {
   /** Set while it reads on alone, after its exchange has ended. */
   private rest: { readonly reader: BodyReader; readonly done: () => void } | undefined
   private growing = true
-  /** A body that the upload has in one piece, and counts, until its exchange ends. Most are never copied. */
+  /** A body that the upload holds in one piece until its exchange ends. It is copied only if the request is kept. */
   private borrowed: Buffer | undefined
 
   constructor(
@@ -70,7 +70,7 @@ export class RequestCopy implements Copy {
     if (this.borrowed !== undefined) this.hold(this.borrowed)
     this.borrowed = undefined
     const { waiting: all = EMPTY, replaced } = input
-    // The head has the client's own bytes for those that a rule has replaced.
+    // Bytes that a rule has put into the input are passed over: `head` already holds those that the client sent.
     if (replaced > 0) reader?.read(all.subarray(0, replaced), 0)
     const waiting = all.subarray(replaced)
     if (reader !== undefined) {
