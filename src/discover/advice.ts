@@ -109,15 +109,19 @@ function withoutRescue(advice: Advice, { rescueOn }: Policy): string {
   if (isTooLarge(advice.fault)) {
     return 'A rescue cannot hold these bodies, which are larger than limits.gatheredBody. Only the mode repair mends them, up to limits.bufferedBody.'
   }
-  const risk = advice.candidates.find(({ rescueRisk }) => rescueRisk)?.rescueRisk
-  if (risk !== undefined && wouldTrigger(advice, rescueOn)) {
-    return `A second try is not advised, because ${RESCUE_RISKS[risk]}. So observe first.`
-  }
   const with500 = [...rescueOn, 500]
   const hint =
     ' Or, if the application does nothing before it answers 500, give the rule the mode rescue and add' +
     ` --rescue-on ${with500} (in a config, rescueOn).`
   return `A rescue would not try these again, so observe first.${canRescue(advice, with500) ? hint : ''}`
+}
+
+/** Why some of its overlays do not get the mode `rescue`. All but a handler that runs twice is a risk of `repair` too. */
+function riskOf(advice: Advice, { rescueOn }: Policy): string | undefined {
+  const risk = advice.candidates.find(({ rescueRisk }) => rescueRisk)?.rescueRisk
+  if (risk === undefined || !wouldTrigger(advice, rescueOn)) return undefined
+  const reason = `A second try is not advised, because ${RESCUE_RISKS[risk]}.`
+  return risk === 'unproven' ? reason : `${reason} The mode repair has the same risk.`
 }
 
 const isOnlyRedirected = ({ failed }: Fault): boolean => Object.keys(failed).every((status) => status[0] === '3')
@@ -141,12 +145,14 @@ export function summaryOf({ options, candidates, fault }: Advice): string {
 export function evidenceFor(advice: Advice, policy: Policy): string {
   const { basis, candidates, leftOut } = advice
   const doubt = candidates.find((candidate) => candidate.doubt)?.doubt
+  const risk = riskOf(advice, policy)
   return sentences(
     summaryOf(advice),
     doubt && DOUBTS[doubt],
+    risk,
     isNoCure(advice)
       ? 'So this repair alone does not get them through.'
-      : basis === 'rejected' && !canRescue(advice, policy.rescueOn) && withoutRescue(advice, policy),
+      : basis === 'rejected' && !risk && !canRescue(advice, policy.rescueOn) && withoutRescue(advice, policy),
     leftOut.length > 0 &&
       `This leaves out ${leftOut.length} more pairs of client and endpoint, which come next once these have a rule.`,
     candidates.some(({ running }) => running?.mode === 'repair') &&

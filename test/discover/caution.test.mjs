@@ -47,6 +47,13 @@ t.test('the mode rescue is advised only for requests that rescue: true would sen
     t.strictSame(modes, [mode], `${why}`)
     if (mode === 'observe') t.match(suggestions[0].evidence, why)
   }
+  const rescued = [form('d=50%'), 400, { rescue: { signs: [{ rule: 'form-bare-percent' }], accepted: true } }]
+  const { suggestions } = watch([...times(3, rescued), [form('d=k%z9%41b+c'), 400]])
+  t.match(
+    suggestions,
+    [{ basis: 'rescued', evidence: /two readings.*repair has the same risk/ }],
+    'beside rescued ones',
+  )
 })
 
 t.test('a labelled ASCII form that works raises no doubt about converting the others', async (t) => {

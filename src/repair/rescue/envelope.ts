@@ -6,10 +6,13 @@ import type { Message } from '../intent/rule.js'
 
 const LONGEST_TRAIT = 160
 
-/** No rule changes these labels where they are true. Most bodies have one, and so cost nothing to note. */
+/** No rule changes these labels when they fit the body. They are no traits, so most requests cost nothing to note. */
 const ORDINARY_TYPE = /^application\/(?:json|x-www-form-urlencoded)(?:; ?charset=utf-8)?$/i
 
-/** An endpoint that takes forms may well refuse JSON under the label of a form, so those are two types. */
+/**
+ * The traits of a request, such as `chunks` or `coding gzip`. A type's trait also says whether the label fits the body,
+ * because an endpoint that takes forms may well refuse JSON that is labelled as a form.
+ */
 export function envelopeOf({ fields, framing, body }: Omit<Message, 'method' | 'target'>): string[] {
   if (framing === 0) return []
   const { kind, codings } = bodyTypeOf(fields)
