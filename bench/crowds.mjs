@@ -110,7 +110,7 @@ async function crowd(port, kinds, count, together) {
       const socket = connect({ host: LOOPBACK, port, localAddress: `127.0.0.${1 + (next >> 13)}` })
       if (together)
         await sleep(
-          sendAt - performance.now(),
+          Math.max(0, sendAt - performance.now()),
           socket.on('error', () => {}),
         )
       const outcome = await visit(socket, kind)

@@ -62,11 +62,11 @@ export async function run({ flags }: Arguments): Promise<number> {
   })
   const config = files.read()
   const service = new Service(config, config.workers > 1 ? await inWorkers() : inThisProcess, process.stdout, files)
+  collectOnce()
   await runUntilStopped(
     service,
     () => service.reloadFiles(),
     () => {
-      collectOnce()
       warn = (line) => service.log.warn(line)
       for (const line of early) warn(line)
     },

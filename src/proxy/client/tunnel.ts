@@ -1,6 +1,7 @@
 import type { Socket } from 'node:net'
 
-const SOCKET_BYTES = 4 * 1024
+/** What the upstream's socket adds to a connection. */
+const SOCKET_BYTES = 2 * 1024
 
 /** Joins a client to the upstream after a 101. It may be quiet for ever, but not stuck or half closed. */
 export class Tunnel {
