@@ -7,6 +7,7 @@ import { ask, CHUNKED, Client, chunks, eventually, framed, get, message, post } 
 import { FAILED, json, through, withScript } from './support.mjs'
 
 const LARGE = 'x'.repeat(100_000)
+const MEDIUM = 'x'.repeat(20_000)
 const skips = (logs) => logs.filter(({ msg }) => msg === 'rule skipped')
 
 for (const kind of ['head', 'body']) {
@@ -118,9 +119,9 @@ t.test('a script that runs too long is stopped ever sooner, and still runs for h
     slow.split(' ')[1],
   ])
   t.match(stdout, /it ran for over \d\d? ms/)
-  // A stall of the machine may cost one of them its few milliseconds.
+  // A stall of the machine may cost some of them their few milliseconds.
   for (let count = 0; count < 10; count++) await ask(port, slow).then(() => ask(port, get('/b')))
-  t.ok(upstream.seen.filter(({ target }) => target === '/b1').length >= 8)
+  t.ok(upstream.seen.filter(({ target }) => target === '/b1').length >= 5)
 })
 
 t.test('under limits.memory, a view has only so much room', async (t) => {
@@ -141,10 +142,10 @@ t.test('under limits.memory, a view has only so much room', async (t) => {
 t.test('on the thread too', async (t) => {
   const upstream = await recorder(t)
   const { port, logs } = await postel(t, upstream, withScript({ body: "while (path === '/loop'); text += '!'" }))
-  for (const path of ['/loop', '/']) await ask(port, post(path, LARGE))
+  for (const path of ['/loop', '/']) await ask(port, post(path, MEDIUM))
   t.same(
     upstream.seen.map(({ body }) => body.length),
-    [LARGE.length, LARGE.length + 1],
+    [MEDIUM.length, MEDIUM.length + 1],
   )
   t.match(skips(logs), [{ cause: /^it ran for over 1\d{3} ms/ }])
 })

@@ -38,6 +38,7 @@ t.test('the recipes', async (t) => {
     t.equal(await arrives(before), after, name)
     const correct = after.startsWith('Postel answers') ? '{}' : after
     t.equal(await arrives(correct), correct, `${name} leaves a correct request alone`)
+    await ask(proxy.port, post('/', '\xff is no JSON and no text'))
   }
   t.equal(await proxy.metric('postel_repairs_total'), recipes.length + 1)
   t.notOk(proxy.logs.some(({ msg }) => msg === 'rule skipped'))

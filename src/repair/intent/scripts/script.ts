@@ -24,9 +24,11 @@ export const kindOf = (script: Script): Kind => SCRIPT_KINDS.find((kind) => scri
 
 const LOOP_LIMIT_MS = 100
 /** A body past this size gets the thread's limit also where there is no thread, as in `postel explain`. */
-const SMALL_BODY = 64 * 1024
-/** Each overrun halves the limit, down to this and a millisecond for each KiB. Healthy requests need far less. */
-const LEAST_LIMIT_MS = 5
+const SMALL_BODY = 16 * 1024
+/** A script takes about four times as long for a byte as a rule does. The runner has charged for one of the four. */
+const MORE_THAN_A_RULE = 3
+/** Each overrun halves the limit, down to this and a millisecond for each KiB. A healthy request needs less. */
+const LEAST_LIMIT_MS = 10
 /** A limit that was halved doubles again in this many times its full length. */
 const RECOVERY = 20
 const MOST_TRIES = 3
@@ -84,6 +86,7 @@ class Program {
       return context.fail(`it has async or import at line ${this.promiseLine}, but a script must be synchronous`)
     }
     const size = body?.length ?? 0
+    context.spend(MORE_THAN_A_RULE * size)
     const full = isMainThread && size <= SMALL_BODY ? LOOP_LIMIT_MS : 1000 + size / 512
     // One client's bad input must neither take the event loop nor stop the script for others. So it always runs, but
     // with less time while it keeps overrunning.
