@@ -22,6 +22,7 @@ export const SKIPS = {
   masked: 'is masked, since keep was off',
   'not-whole': 'was not recorded whole',
   surplus: 'goes on behind its stated end, and no rule takes that in',
+  'no-length': 'states no length, and may have gone on after its answer; until: quiet cannot tell from a capture file',
   refused: 'would be refused, or answered by Postel itself',
   unchanged: 'would go as it was, since no rule changes it; see --unchanged',
   'retry-ran': 'was sent again by its client, and then worked or may have run',
@@ -56,6 +57,15 @@ type Fate = 'ran' | 'maybe-ran' | 'lost'
 const NOT_RUN = [501, 503, 505]
 /** RFC 7239's word for an address that is not known. */
 const UNKNOWN = 'unknown'
+
+/**
+ * `until: quiet` takes the end of a recorded request for the client's silence. But `keep` stops at the answer, which
+ * for a request with no length can come before the rest of its body.
+ */
+function mayGoOn({ handled }: RecordedRequest, { hasLength }: SentRequest, { rulings }: Request): boolean {
+  if (handled === undefined || hasLength || handled.repairs.includes('length-mismatch')) return false
+  return rulings.repairs.includes('length-mismatch') && rulings.rules['length-mismatch']?.until === 'quiet'
+}
 
 export class Chooser {
   constructor(
@@ -103,6 +113,7 @@ export class Chooser {
     if (recorded.extent === 'abandoned' && !result.rules.includes('length-mismatch')) return 'not-whole'
     // To send only the start of a body would turn a visible failure into wrong data.
     if (isSurplus(input.subarray(result.consumed))) return 'surplus'
+    if (mayGoOn(recorded, sent, request)) return 'no-length'
     if (result.outcome === 'repaired' || wasRefused || wanted.unchanged) {
       return this.pack(request, result.body, recorded, time)
     }

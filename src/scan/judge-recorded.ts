@@ -11,6 +11,7 @@ import type { Request, RequestLimits } from '../repair/request.js'
 import type { Policy } from '../repair/routes/policy.js'
 import { type Reading, readWhole } from '../repair/whole-request.js'
 import type { ReadLimits, RecordedRequest } from './recorded.js'
+import { inputOf } from './sent.js'
 
 export interface Judgement {
   readonly request: Request
@@ -49,12 +50,9 @@ function unendedRequest(bytes: Buffer, policy: Policy, limits: RequestLimits): R
   return reader.read(bytes, 0) === undefined ? brokenOffRequest(reader, policy, limits) : blankRequest(policy)
 }
 
-export function judgeRecorded(
-  { bytes, extent, behind, answer }: RecordedRequest,
-  policy: Policy,
-  limits: RequestLimits,
-): Judgement {
-  const input = behind.length === 0 ? bytes : Buffer.concat([bytes, behind])
+export function judgeRecorded(recorded: RecordedRequest, policy: Policy, limits: RequestLimits): Judgement {
+  const { bytes, extent, answer } = recorded
+  const input = inputOf(recorded)
   const bare = extent === 'head' || extent === 'start' ? readBareHead(bytes, policy, limits) : undefined
   const {
     result,

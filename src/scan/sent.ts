@@ -16,6 +16,8 @@ export interface SentRequest {
   readonly address: string | undefined
   /** It has a field that Postel adds to a second try or a replay. */
   readonly isSentAgain: boolean
+  /** It is chunked, or states a length above 0. */
+  readonly hasLength: boolean
   /** Without chunk framing, and with any bytes behind the stated end that may be more of it. */
   readonly body: Buffer
 }
@@ -37,7 +39,8 @@ export function sentOf(recorded: RecordedRequest): SentRequest {
   const headLength = Math.min(input.length, ...ends)
   const lines = input.toString('latin1', start, headLength).split(/\r?\n/)
   const [, method = '', target = ''] = /^(\S*)[ \t]*(.*)/s.exec((lines[0] ?? '').replace(/ HTTP\/[\d.]*$/i, '')) ?? []
-  const stated = new StatedBody(statedFraming(lines) ?? 0)
+  const framing = statedFraming(lines) ?? 0
+  const stated = new StatedBody(framing)
   const rest = input.subarray(headLength + (stated.take(input.subarray(headLength)) ?? 0))
   const named = recorded.handled?.trusted === false ? undefined : valueIn(lines, 'x-forwarded-for')
   return {
@@ -47,6 +50,7 @@ export function sentOf(recorded: RecordedRequest): SentRequest {
     userAgent: valueIn(lines, 'user-agent'),
     address: named?.split(',')[0]?.trim() || recorded.peer,
     isSentAgain: (valueIn(lines, 'postel-rescue') ?? valueIn(lines, 'postel-replay')) !== undefined,
+    hasLength: framing !== 0,
     body: isSurplus(rest) ? Buffer.concat([stated.content, rest]) : stated.content,
   }
 }

@@ -60,6 +60,8 @@ t.test('explain picks the newest lost request, or one by id or client', async (t
   t.match(await cli(['explain', '--id', 'x'], { input }), { code: 2, stderr: /none of the 4 requests fits --id x/ })
   t.match(await cli(['explain', '/a', '--id', '1']), { code: 2, stderr: /pick from a recording/ })
   t.match(await cli(['explain', 'typo.jsonl']), { code: 2, stderr: /no such file/ })
+  const valid = kept(1, GOOD, { status: 422 })
+  t.match((await cli(['explain'], { input: valid })).stdout, /^Answered with 422, and no rule repairs it/)
   t.match(await cli(['explain'], { input: MASKED }), { stdout: /^Refused with 400: conflicting-lengths.*masked/s })
 })
 

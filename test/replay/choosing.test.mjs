@@ -110,6 +110,18 @@ t.test('a length that is too long is mended where the bytes prove it, and nothin
   t.strictSame(bodiesOf(upstream), [1, 2].map(mended))
 })
 
+t.test('a body that only silence ends is sent only from a recording that shows the silence', async (t) => {
+  const upstream = await recorder(t)
+  const unstated = (body) => framed('/log', [], body)
+  const files = {
+    'lost.jsonl': kept(1, unstated('its start')) + kept(2, unstated('waited for'), { repairs: ['length-mismatch'] }),
+    'a.pcap': captureOf(talk([unstated('all of it'), answer(400)])),
+  }
+  const { send } = folderWith(t, upstream, files, { edge: true, rules: { 'length-mismatch': { until: 'quiet' } } })
+  t.has(await send(), { sent: 2, skippedBecause: { 'no-length': 1 } })
+  t.strictSame(bodiesOf(upstream), ['all of it', 'waited for'])
+})
+
 t.test('what a rescue would mend is sent once, as its second try', async (t) => {
   const lines = kept(1) + kept(2, post('/log', mended(2), JSON_TYPE)) + kept(3, broken(3), { status: 404 })
   for (const settings of [{ rules: { 'json-syntax': 'rescue' } }, { rules: {}, rescue: true }]) {

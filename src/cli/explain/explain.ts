@@ -150,9 +150,10 @@ class Explanation {
     const fault = this.hints.find(({ strength = 'evident' }) => strength === 'evident')?.message
     const observed = result.observed[0] && `${result.observed[0]} finds a fault, and only observes.`
     const trouble = fault ?? observed
-    const unchanged = trouble
-      ? `Forwarded as it is${route}, with a fault: ${withoutControls(trouble)}`
-      : `Clean${route}: nothing to repair`
+    const status = this.input.picked?.status ?? 0
+    const faultless =
+      status >= 400 ? `Answered with ${status}${route}, and no rule repairs it` : `Clean${route}: nothing to repair`
+    const unchanged = trouble ? `Forwarded as it is${route}, with a fault: ${withoutControls(trouble)}` : faultless
     print(paint('bold', result.outcome === 'clean' ? unchanged : `Repaired${route}`), '')
     const sentHead = this.input.request.slice(0, this.reading.headLength)
     const head = result.bytes.toString('latin1', 0, result.bytes.indexOf('\r\n\r\n') + 4)
