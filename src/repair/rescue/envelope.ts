@@ -7,14 +7,25 @@ import type { Message } from '../intent/rule.js'
 const LONGEST_TRAIT = 160
 
 /** No rule changes these labels when they fit the body. They are no traits, so most requests cost nothing to note. */
-const ORDINARY_TYPE = /^application\/(?:json|x-www-form-urlencoded)(?:; ?charset=utf-8)?$/i
+const ORDINARY_TYPE = /^application\/(?:(json)|x-www-form-urlencoded)(?:; ?charset=utf-8)?$/i
+
+/** Whether a body has such a label, and no coding. Every accepted request is asked, so this parses no field. */
+function isOrdinary(fields: Message['fields'], body: Buffer | undefined): boolean {
+  let label: string | undefined
+  for (const { key, value } of fields) {
+    if (key === 'content-encoding' || (key === 'content-type' && label !== undefined)) return false
+    if (key === 'content-type') label = value
+  }
+  const match = ORDINARY_TYPE.exec(label ?? '')
+  return match !== null && (body === undefined || looksLikeJson(body) === (match[1] !== undefined))
+}
 
 /**
  * The traits of a request, such as `chunks` or `coding gzip`. A type's trait also says whether the label fits the body,
  * because an endpoint that takes forms may well refuse JSON that is labelled as a form.
  */
 export function envelopeOf({ fields, framing, body }: Omit<Message, 'method' | 'target'>): string[] {
-  if (framing === 0) return []
+  if (framing === 0 || (framing !== 'chunked' && isOrdinary(fields, body))) return []
   const { kind, codings } = bodyTypeOf(fields)
   const label = contentTypes(fields).join()
   const isMislabelled = body !== undefined && codings.length === 0 && (kind === 'json') !== looksLikeJson(body)
