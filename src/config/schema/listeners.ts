@@ -23,7 +23,9 @@ export const port = {
     .union([pair, list(pair).min(1)], expected('a mapping of cert and key, or a list of them'))
     .optional()
     .describe("Terminate TLS. Of a list, the pair with the client's server name is used, or else the first."),
-  scheme: oneOf(SCHEMES).optional().describe('What clients use, where TLS ends in front and nothing else says so.'),
+  scheme: oneOf(SCHEMES)
+    .optional()
+    .describe('The scheme that clients use. Set it to https if TLS ends in front of Postel and no header says so.'),
 }
 
 export const listeners = list(section(port))

@@ -142,10 +142,12 @@ const instead = (shape: z.ZodType, name: string): z.ZodType =>
 export const route = section({
   path: text('a path that starts with /, has no ? or #, and has * only as a whole segment', isPath)
     .default('/')
-    .describe('The whole segments that the repaired path starts with. {name}, :name, <int:name> and * match any one.'),
-  exact: yesOrNo.optional().describe('The path is the whole path, not its start. /a is then not /a/.'),
-  overlay: yesOrNo.optional().describe('Never chosen: its rules lie over those of the route that is.'),
-  name: text('a name').optional().describe('The metric label. The path if absent.'),
+    .describe('The path and all below it, after its repair. {name}, :name, <int:name> and * match any one segment.'),
+  exact: yesOrNo.optional().describe('Match only the path itself. /a then does not match /a/ or /a/b.'),
+  overlay: yesOrNo
+    .optional()
+    .describe('Makes this an overlay, which adds its rules to the route of each request that it matches.'),
+  name: text('a name').optional().describe('Its name in the metrics. The path if absent.'),
   methods: oneOrMore(text('an HTTP method', isToken), 'a list of methods, such as [GET, POST]')
     .optional()
     .describe('The methods covered. All if absent, or with "*".'),
@@ -158,8 +160,10 @@ export const route = section({
   label: oneOrMore(text('a label, quoted if it is a number'), 'a label such as MyApp/3.1.0, or a list of them')
     .optional()
     .describe('Exactly the client label that the page shows, or a list. "unknown" is no User-Agent.'),
-  headers: headers.optional().describe('Fields with their exact values. "*" is any value.'),
-  rules: rules(true).optional().describe('Rules laid over the top-level ones.'),
+  headers: headers
+    .optional()
+    .describe('Headers that the request must have, with their exact values. "*" is any value.'),
+  rules: rules(true).optional().describe('Rules for these requests. They override the top-level ones.'),
   rescue: instead(yesOrNo, 'rescue'),
   keep: instead(keep, 'keep'),
   limits: section({

@@ -25,14 +25,16 @@ import {
 const limits = section({
   requestLine: size('16MiB').default('32KiB').describe('The longest request line; past it 414.'),
   head: size('16MiB').default('64KiB').describe('The largest head or trailer; past it 431.'),
-  fields: count(100_000).default(200).describe('The most field lines in a head; past it 431.'),
+  fields: count(100_000).default(200).describe('The most header lines in a request; past it 431.'),
   gatheredBody: size('256MiB', 0)
     .default('1MiB')
     .describe('A body with a stated length up to this is read whole before the upstream is called. 0 streams all.'),
-  bufferedBody: size('256MiB').default('16MiB').describe('One body held for a rule; past it 413.'),
+  bufferedBody: size('256MiB')
+    .default('16MiB')
+    .describe('The largest body that a rule can read; past it 413, or an overlay leaves it unchanged.'),
   bufferedTotal: size('1024GiB')
     .default('256MiB')
-    .describe('The budget for bodies per worker. Past it a body streams, or gets 503 if a rule must act on it.'),
+    .describe('All bodies in the memory of one worker. Past it a body streams, or gets 503 if a rule must act on it.'),
   connections: count(10_000_000).default(10_000).describe('Open client connections, per worker; past it 503.'),
   memory: size('1024GiB')
     .optional()
@@ -40,7 +42,7 @@ const limits = section({
 })
 
 const timeouts = section({
-  head: duration().default('30s').describe('For the whole head, however it trickles; past it 408.'),
+  head: duration().default('30s').describe('For the whole head, however slowly it arrives; past it 408.'),
   body: duration().default('60s').describe('For a body without progress, either way. A quiet event stream is exempt.'),
   idle: duration().default('75s').describe('For a client connection between requests.'),
   connect: duration().default('5s').describe('For connecting to the upstream; past it 502.'),
@@ -100,14 +102,16 @@ export const schema: z.ZodType<Settings> = section({
   edge: yesOrNo.default(false).describe('States that no HTTP proxy is in front, and turns the edge rules to repair.'),
   rescue: yesOrNo
     .default(false)
-    .describe('Send a rejected request once more, mended. See rescue.md for what that assumes.'),
-  rescueOn: list(rejection).default(RESCUE_ON).describe('The statuses that count as a rejection.'),
+    .describe('Repair a rejected request and send it a second time. See rescue.md for what that assumes.'),
+  rescueOn: list(rejection)
+    .default(RESCUE_ON)
+    .describe('The statuses after which a request may be rescued, and that replay takes by default.'),
   workers: count(256).default(1).describe('The number of processes that serve clients.'),
   warmUp: yesOrNo.default(true).describe('Has no effect. It is accepted so that older files still load.'),
   watch: yesOrNo.default(false).describe('Reload when the config file or an included file changes.'),
   trustedProxies: list(text('an IP address or CIDR range', readSubnet))
     .default([])
-    .describe('Addresses or CIDR ranges whose forwarding fields and PROXY headers are believed.'),
+    .describe('Addresses or CIDR ranges whose X-Forwarded-* and PROXY headers are believed.'),
   proxyProtocol: port.proxyProtocol,
   tls: port.tls,
   scheme: port.scheme,
@@ -121,7 +125,7 @@ export const schema: z.ZodType<Settings> = section({
     .describe("The Host of a request that has none. The upstream's if absent."),
   logLevel: oneOf(LOG_LEVELS).default('info').describe('The least severe log line written. Repairs are info.'),
   showValues: yesOrNo.default(false).describe('Show query values in log lines and examples, unmasked.'),
-  discover: yesOrNo.default(true).describe('Look for intent faults that no rule is turned on for.'),
+  discover: yesOrNo.default(true).describe('Look for faults that no rule is turned on for, and suggest a fix.'),
   state: z
     .string(STATE)
     .refine(isState, STATE)
@@ -129,7 +133,7 @@ export const schema: z.ZodType<Settings> = section({
     .describe('A folder, or a redis:// or rediss:// URL, where findings are kept and shared.'),
   stateKey: text('up to 64 letters, digits, dots, dashes and underscores', (key) => /^\w[\w.-]{0,63}$/.test(key))
     .default('default')
-    .describe('The instances with the same state and key are one fleet.'),
+    .describe('Replicas with the same state and key share their findings.'),
   accessLog: yesOrNo.default(false).describe('Write a log line with an id for every request.'),
   capture: capture.optional().describe('The file for refused requests, masked, and for those of keep.'),
   keep: keep
@@ -141,7 +145,9 @@ export const schema: z.ZodType<Settings> = section({
   scripts: scripts.default({}).describe('Rules of your own in a few lines of JavaScript, by name. See scripts.md.'),
   plugins: list(file).default([]).describe('Files with rules of your own. Each rule is off until it is named.'),
   rules: rules(false).default({}).describe('Rule name to mode, or to a mapping of mode and options.'),
-  routes: list(route).default([]).describe('Paths, hosts and clients with their own rules or upstreams.'),
+  routes: list(route)
+    .default([])
+    .describe('Overlays and routes: paths, hosts and clients with their own rules or upstreams.'),
   include: list(file).default([]).describe('Files that hold only overlays, under routes. A missing one is a warning.'),
 }) as z.ZodType<Settings>
 
