@@ -1,5 +1,5 @@
 # Adds Postel to a Deployment of yours, on Kubernetes 1.30 and later. Set the image, Redis and your container's name.
-# See "Behind an Ingress" in docs/deployment.md. ../kubernetes.yaml explains the order in which the containers stop.
+# See "Without kustomize" in docs/deployment.md. ../kubernetes.yaml explains the order in which the containers stop.
 apiVersion: apps/v1
 kind: Deployment
 metadata:

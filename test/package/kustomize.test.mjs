@@ -48,6 +48,10 @@ t.test('the example', withKubectl, async (t) => {
   t.strictSame(service, specOf(ownObjects(), 'Service'), 'the Service is as it was')
   t.equal(`0.0.0.0:${targetIn(pod, service)}`, settings.listen, 'it reaches Postel in a pod with the sidecar')
   t.equal(targetIn(podOf(ownObjects()), service), 8000, 'and the application in a pod without, as after an undo')
+  // kubectl merges ports by number, and removes none that an undo has brought back.
+  const merged = [podOf(ownObjects()), pod].flatMap(({ containers }) => containers[0].ports)
+  const names = new Map(merged.map(({ containerPort, name }) => [containerPort, name]))
+  t.equal(new Set(names.values()).size, names.size, 'applied again after an undo, no two ports have one name')
   guardsPods(t, objects, targetIn(pod, service))
 
   // kubernetes.test.mjs checks that the patch's probes and hooks fit together.
@@ -77,13 +81,24 @@ t.test('it keeps what was there, and leaves a Deployment without the label alone
   Object.assign(podOf(own), { initContainers: [migrate], volumes: [cache] })
   const { objects } = await build(t, [...own, worker])
   const { containers, initContainers, volumes } = podOf(objects)
-  t.strictSame(containers[0], { ...logs, lifecycle: { postStart, preStop: { sleep: { seconds: 37 } } } })
-  t.strictSame(containers[2].ports, [{ name: 'http', containerPort: 18080 }])
+  t.strictSame(containers[0], {
+    ...logs,
+    ports: [...logs.ports, { name: 'http', containerPort: 18080 }],
+    lifecycle: { postStart, preStop: { sleep: { seconds: 37 } } },
+  })
+  t.strictSame(containers[2].ports, [{ name: 'postel-upstream', containerPort: 8000 }])
   t.strictSame([initContainers.at(-1), volumes.at(-1)], [migrate, cache])
   t.strictSame(
     objects.find(({ metadata }) => metadata.name === 'worker'),
     worker,
   )
+})
+
+t.test('the first container need have no port', withKubectl, async (t) => {
+  const own = ownObjects()
+  podOf(own).containers.unshift({ name: 'portless', image: 'a:1' })
+  const { objects } = await build(t, own)
+  t.equal(targetIn(podOf(objects), specOf(objects, 'Service')), 18080)
 })
 
 t.test('manifests that would pass Postel by do not build', withKubectl, async (t) => {

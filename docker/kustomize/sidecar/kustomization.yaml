@@ -12,11 +12,19 @@ patches:
     target: { kind: Deployment, labelSelector: postel=sidecar }
 
 replacements:
-  # The name stays on the application's container, since older clusters do not find a sidecar's port by its name.
-  - source: { kind: PostelValues, fieldPath: port.number }
+  # The application's port stays in the list, under another name. kubectl merges ports by their number, so if this one
+  # were left out, an apply after "rollout undo" would make two that are named "http", and be refused.
+  - source: { kind: PostelValues, fieldPath: upstreamPortName }
     targets:
       - select: { kind: Deployment, labelSelector: postel=sidecar }
-        fieldPaths: ["spec.template.spec.containers.*.ports.[name=http].containerPort"]
+        fieldPaths: ["spec.template.spec.containers.*.ports.[name=http].name"]
+
+  # Postel's port is listed on the first container, since older clusters do not find a sidecar's port by its name.
+  - source: { kind: PostelValues, fieldPath: port }
+    targets:
+      - select: { kind: Deployment, labelSelector: postel=sidecar }
+        fieldPaths: ["spec.template.spec.containers.0.ports.[name=http]"]
+        options: { create: true }
 
   # This changes nothing. It fails the build if the Service names its target by number, and so would pass Postel by.
   - source: { kind: PostelValues, fieldPath: port.name }
