@@ -56,9 +56,8 @@ export class BusiestLabels {
     const halvings = Math.floor((now - this.halvedAt) / HALF_LIFE_MS)
     if (halvings < 1) return
     this.halvedAt += halvings * HALF_LIFE_MS
-    // A BoundedMap moves an entry to its end when it is set, so the loop runs over a copy.
     for (const weights of [this.holders, this.candidates]) {
-      for (const [label, weight] of [...weights]) weights.set(label, weight / 2 ** halvings)
+      for (const [label, weight] of weights) weights.set(label, weight / 2 ** halvings)
     }
   }
 }

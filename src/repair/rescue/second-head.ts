@@ -50,7 +50,7 @@ export class SecondHeads {
   /** By the remedies that have to run before the route is chosen. */
   private readonly policies = new Map<string, Policy>()
   /** For each route, what it became with the last few sets of remedies. */
-  private readonly adjusted = new WeakMap<Route, Map<string, Route>>()
+  private readonly adjusted = new WeakMap<Route, BoundedMap<string, Route>>()
 
   constructor(private readonly choices: PolicyChoices) {}
 
@@ -82,7 +82,8 @@ export class SecondHeads {
     let made = known.get(key)
     if (made === undefined) {
       made = withRemedies(route, remedies, barred)
-      this.adjusted.set(route, known.set(key, made))
+      known.set(key, made)
+      this.adjusted.set(route, known)
     }
     return made
   }

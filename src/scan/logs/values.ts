@@ -72,7 +72,6 @@ export class LogValues {
   }
 
   find(test: (value: string) => boolean): string | undefined {
-    for (const value of this.byName.values()) if (test(value)) return value
-    return undefined
+    return this.byName.values().find(test)
   }
 }
