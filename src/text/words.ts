@@ -20,7 +20,7 @@ export const quoted = (names: readonly string[]): string =>
 
 export const sentences = (...parts: (string | false | undefined)[]): string => parts.filter(Boolean).join(' ')
 
-/** Rounding never makes all of nearly all. */
+/** A share below 1 is never rounded up to 100%. */
 export const percent = (share: number): string =>
   `${Number((100 * (share < 1 ? Math.min(share, 0.999) : share)).toPrecision(share < 0.1 ? 2 : 3))}%`
 

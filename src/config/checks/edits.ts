@@ -24,7 +24,7 @@ export function editProblems(
   return [{ path, cause: `needs at least one of the options ${keys}, as in { ${key}: ${option?.example} }` }]
 }
 
-/** A GUID in braces is none. */
+/** A name in braces, such as `{id}`. The limit on its length keeps a GUID in braces from matching. */
 const PLACEHOLDER = /\{[\w-]{1,31}\}/
 const NO_PLACEHOLDERS =
   'the value is written letter for letter: {name} stands for a part of the path only in request-line. A script can copy one'

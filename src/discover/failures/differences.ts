@@ -99,7 +99,8 @@ class Contrast {
       names.filter((name) => {
         const parent = parentOf(name)
         if (respelled.some((pair) => pair.includes(name))) return false
-        // Nor is it news that a string has none of the members of an object.
+        // If the other side sends the parent as a plain value, or with changing keys, it lacks every member. Naming
+        // each of them would tell the reader nothing.
         return parent === '' || !isUsual(other, `${place} ${parent}`) || hasFixedKeys(other, parent)
       })
     const base = { kind: 'param-name', in: place } as const

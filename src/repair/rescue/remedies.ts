@@ -46,7 +46,8 @@ export interface RemedyJob {
 /** The repairs for a second try, or the reason why there is none although a rule could mend the request. */
 export type Remedies = readonly Remedy[] | 'unproven' | 'accepted-before' | 'unsure' | 'new-param' | 'too-large'
 
-interface Fault extends Sign {
+/** The sign of a fault, with the trial of its repair and how far it is to blame for the rejection. */
+interface JudgedSign extends Sign {
   readonly rule: IntentRule
   readonly trial: Trial
   readonly blame: Blame | undefined
@@ -54,7 +55,7 @@ interface Fault extends Sign {
   readonly isNamed: boolean
 }
 
-const isConversion = ({ strength }: Fault): boolean => strength === 'last-resort'
+const isConversion = ({ strength }: JudgedSign): boolean => strength === 'last-resort'
 
 export const remediesFor = (job: RemedyJob, effort: Effort): Remedies => atOnce(remediesInSteps(job, effort))
 
@@ -86,7 +87,7 @@ export function* remediesInSteps(job: RemedyJob, effort: Effort): Steps<Remedies
   return mended.map(({ rule, options }) => ({ rule: rule.name as RuleName, ...(options && { options }) }))
 }
 
-const isMendable = ({ blame, loses, trial }: Fault): boolean =>
+const isMendable = ({ blame, loses, trial }: JudgedSign): boolean =>
   blame !== undefined && loses === undefined && trial.after !== trial.before
 
 const isNamed = ({ name }: IntentRule, options: RuleOptions | undefined, { rulings: { rules } }: RemedyJob): boolean =>
@@ -97,7 +98,7 @@ const isDecided = (rule: IntentRule, job: RemedyJob): boolean =>
   job.off.includes(rule.name) || isNamed(rule, rule.options?.params && { params: '*' }, job)
 
 /** A rule that the operator has put in the mode `rescue` is a cause by their word. */
-function judge(rule: IntentRule, sign: Sign, sample: Sample, job: RemedyJob): Pick<Fault, 'blame' | 'isNamed'> {
+function judge(rule: IntentRule, sign: Sign, sample: Sample, job: RemedyJob): Pick<JudgedSign, 'blame' | 'isNamed'> {
   const { mode, ...options } = job.rulings.rules[rule.name] ?? {}
   if (isNamed(rule, sign.options, job)) return { isNamed: true, blame: mode === 'rescue' ? 'cause' : undefined }
   const { rescue } = rule
@@ -107,7 +108,7 @@ function judge(rule: IntentRule, sign: Sign, sample: Sample, job: RemedyJob): Pi
 }
 
 /** The faults that bear on a second try, in the order of their rules. Undefined if the effort did not last for all. */
-function* faultsIn(job: RemedyJob, effort: Effort): Steps<Fault[] | undefined> {
+function* faultsIn(job: RemedyJob, effort: Effort): Steps<JudgedSign[] | undefined> {
   const ignores: Effort['ignores'] = (name, sign, sample) => {
     const rule = recognisingRule(name) as IntentRule
     const { blame, isNamed } = judge(rule, sign, sample, job)
@@ -116,7 +117,7 @@ function* faultsIn(job: RemedyJob, effort: Effort): Steps<Fault[] | undefined> {
   const first = { ...job.sample, rejected: job.sample.location === undefined }
   const { evidence, complete } = yield* examine(job, first, { ...effort, ignores, lastResorts: true })
   if (!complete) return undefined
-  const faults = evidence.flatMap(({ rule: name, trial, ...sign }): Fault[] => {
+  const faults = evidence.flatMap(({ rule: name, trial, ...sign }): JudgedSign[] => {
     const rule = recognisingRule(name)
     if (rule === undefined || trial === undefined) return []
     // A rule's later signs are tried on what its earlier ones made, which is not what the client sent.

@@ -12,7 +12,7 @@ import { bytesOf, ScriptParts, utf8Text } from './parts.js'
 import type { Globals } from './realm.js'
 
 export interface BodyView {
-  /** Undefined if the body is none such. */
+  /** Undefined if the body cannot be read in this view's format. */
   readonly value: unknown
   /** The body for this value, and the type that it needs if its label says otherwise. Undefined if nothing changed. */
   write(value: unknown): { body: Buffer | undefined; type?: string | undefined } | undefined
