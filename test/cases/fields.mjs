@@ -19,7 +19,6 @@ const handshakes = [
     'upgrade-connection',
     UPGRADING,
   ),
-  untouched('HTTP/1.0, which has no upgrades', handshake().replace('1.1', '1.0'), { settings: UPGRADING.settings }),
 ]
 
 const types = [

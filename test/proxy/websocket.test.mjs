@@ -100,6 +100,7 @@ t.test('upgrade-connection opens the tunnel for a handshake that lacks Connectio
   for (const sent of [get('/', ...OFFER), get('/', 'Upgrade: websocket'), get('/', 'Upgrade: h2c', OFFER[2])]) {
     t.strictSame(repair(sent), [], sent)
   }
+  t.strictSame(repair(get('/', ...handshake).replace('1.1', '1.0')), [], 'HTTP/1.0 has no upgrades')
   t.throws(() => createRepairer({ rules }), /needs edge: true/)
   t.match(watch(times(3, [get('/', ...handshake), 400])).suggestions, [
     { rule: 'upgrade-connection', config: /^edge: true/ },
