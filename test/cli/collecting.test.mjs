@@ -15,7 +15,8 @@ t.test('a scrape waits for its own answers, and not for those of the collection 
     return workers.at(-1)
   })
   t.capture(globalThis, 'setTimeout', () => undefined)
-  const engine = new ClusterEngine({ workers: 2 }, { usage: new Map(), add() {} }, () => {})
+  const totals = { usage: new Map(), rejections: { feed: () => () => [] }, add() {} }
+  const engine = new ClusterEngine({ workers: 2 }, totals, () => {})
   const started = engine.start()
   for (const at of [0, 1]) {
     workers[at].emit('message', { type: 'listening', bindings: [] })

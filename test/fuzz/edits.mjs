@@ -44,7 +44,7 @@ function checkForm(sent, body) {
   const pairs = pairsOf(sent)
   assert.deepEqual(
     pairsOf(body),
-    edited(pairs, (name) => pairs.some(([one]) => one === name)),
+    edited(pairs, (name) => pairs.some(([one]) => one.toLowerCase() === name)),
   )
 }
 
