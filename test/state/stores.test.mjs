@@ -91,7 +91,7 @@ t.test('findings wait while Redis is full or gone, and the page keeps what it ha
   t.match(await one.warnings(), /cannot be written.*\n.*cannot be read/)
   await redis(t, [], server.port)
   await one.state.write()
-  t.equal(await other.repaired(), 24, 'the new, empty Redis gets what waited')
+  t.equal(await other.repaired(), 31, 'the new, empty Redis gets all that each instance knows, and gets it once')
 })
 
 t.test('a Redis that does not answer holds up neither the page nor the stop', WITH_REDIS, async (t) => {
