@@ -24,6 +24,14 @@ function isPersonsName(segments: readonly string[], index: number): boolean {
   return segment[0] === '~' || (followsPeople && !NO_NAME.test(segment))
 }
 
+/** Some devices send names and values in turn, as in `/user/ann/password/hunter2`. */
+const CREDENTIAL = /^(?:pass(?:word|wd)?|pwd|pin|secret|(?:api|access|auth)?[-_]?(?:key|token))$/i
+const PLAIN_WORDS = /^(?:[a-z]+(?:[-.][a-z]+)*|[a-z]+(?:_[a-z]+)+)$/
+
+/** Plain words after such a name are more often an action, as in `/token/refresh`. */
+const isCredential = (before: string, segment: string): boolean =>
+  CREDENTIAL.test(before) && !PLAIN_WORDS.test(segment) && !NO_NAME.test(segment)
+
 /** Whether a segment stands as `{id}` in a pattern, wherever it is. Others may too, by what is around them. */
 export const isNoWord = (segment: string): boolean => isId(segment) || !LITERAL.test(segment)
 
@@ -43,7 +51,8 @@ export function patternOf(target: string, { segments: known }: PathPattern): str
     if (segment === '' || segment === known[index]) return segment
     const isParameter = index < known.length && known[index] === undefined
     const isSecret = secrets.some(([from, to]) => from < end && to > start)
-    const isWord = !isNoWord(segment) && !isPersonsName(segments, index)
+    const isWord =
+      !isNoWord(segment) && !isPersonsName(segments, index) && !isCredential(segments[index - 1] ?? '', segment)
     return isParameter || isSecret || !isWord ? ANY_SEGMENT : segment
   })
   return detach(`/${general.join('/')}`)

@@ -50,6 +50,20 @@ t.test("Postel's own answers count, and a client that left does not", async (t) 
   t.notMatch(JSON.stringify(rows), /secret|ann/)
 })
 
+t.test('what follows the name of a credential is no part of a row, unless it is an action', async (t) => {
+  const proxy = await postel(t, await asked(t))
+  const values = ['/password/hunter2', '/up/api_key/sk_live_abcdefGHIJKL/t', '/Token/AbCdEf']
+  const actions = ['/password/email', '/token/refresh', '/token/v2', '/key/getAll']
+  await sendAll(
+    proxy.port,
+    [...values, ...actions].map((path) => station(`${path}?404`)),
+  )
+  t.strictSame(
+    (await rowsOf(proxy)).map(({ path }) => path).sort(),
+    ['/password/{id}', '/up/api_key/{id}/t', '/Token/{id}', ...actions].sort(),
+  )
+})
+
 t.test('a scanner cannot push out a busy row, and what is left out is counted', async (t) => {
   const proxy = await postel(t, await asked(t), { discover: false })
   const word = (number) => String(number).replace(/\d/g, (digit) => 'ghijklmnop'[digit])
