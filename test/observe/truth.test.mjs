@@ -53,6 +53,9 @@ t.test('the banner is not green while requests are lost', async (t) => {
     ],
     ['faults-found', times(10, station('/a?404'))],
     ['faults-found', times(10, station('/a?500'))],
+    ['faults-found', times(10, [station('/a?401'), station('/a?422')]).flat()],
+    ['faults-found', [...times(30, station('/a?429')), ...times(10, station('/a?422'))]],
+    ['can-go', times(12, [station('/a?401'), station('/a?422'), station('/a')]).flat()],
     ['can-go', times(9, station('/a?422'))],
     ['can-go', times(12, [station('/a?422'), station('/a')]).flat()],
     ['can-go', [401, 429].flatMap((status) => times(10, station(`/a?${status}`)))],
@@ -67,6 +70,33 @@ t.test('the banner is not green while requests are lost', async (t) => {
     t.equal(verdict.state, state, `case ${index}`)
     if (state === 'faults-found')
       t.match(verdict, { tone: 'bad', title: /^Station\/1\.6 has lost \d+ of \d+ requests on GET \/a$/ })
+  }
+})
+
+t.test("a scanner's row does not stand before a client's", async (t) => {
+  const proxy = await postel(t, await byQuery(t))
+  await ask(proxy.port, get('/fine'))
+  for (const probe of times(20, '\x16\x03\x01 hello\r\n\r\n')) await ask(proxy.port, probe)
+  await sendAll(proxy.port, times(20, [get('/.env?403', from('zgrab/0.x')), get('/.git?404')]).flat())
+  const { verdict } = await page(proxy)
+  t.has(verdict, { state: 'faults-found', tone: 'warn' })
+  t.match(said(verdict), 'may be a scanner')
+  await sendAll(proxy.port, times(10, get('/a?422', from('Station/1.6'))))
+  t.match((await page(proxy)).verdict, { tone: 'bad', title: /^Station/ })
+})
+
+t.test('every overlay that a row offers loads, and keeps that row', async (t) => {
+  const proxy = await postel(t, await byQuery(t))
+  const targets = ['/', '/a/', '/a//b', '//a', '/caf%E9/1', '/a/./b', '/a~b/.c'].map((path) => get(`${path}?404`))
+  const methods = ['PROPFIND', 'lower', "A`B'"].map((method) => get('/m?405').replace('GET', method))
+  for (const request of [...targets, ...methods, get('/s?401'), get('/s?599')]) await ask(proxy.port, request)
+  const { rejections } = await page(proxy)
+  t.equal(rejections.length, 11)
+  for (const row of rejections) {
+    const { routes } = parse(partOf(row, 'Next step')[0].snippet)
+    proxy.reload({ routes, capture: { file: join(scratch(t), 'lost.jsonl') } })
+    const after = (await page(proxy)).rejections.find(({ id }) => id === row.id)
+    t.match(said(after), '`keep` is on here', row.id)
   }
 })
 

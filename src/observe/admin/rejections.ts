@@ -1,6 +1,5 @@
 // The body of /api/rejections.
 import type { Rejection, Rejections } from '../../../page/api.js'
-import { HANDSHAKE_FAULTS } from '../record/batch.js'
 import type { RejectionCount } from '../totals/rejection-table.js'
 import { seenOf } from './report.js'
 import type { FleetCoverage } from './source.js'
@@ -13,10 +12,7 @@ function rejectionOf(row: RejectionCount): Rejection {
 export function rejections({ totals, fleet, hasRejections = true }: FleetCoverage): Rejections {
   return {
     rejections: totals.rejections.busiest().map(rejectionOf),
-    handshakes: totals.findings
-      .of('refused')
-      .filter(({ rule }) => rule in HANDSHAKE_FAULTS)
-      .map((one) => ({ reason: one.rule, cause: one.reason, ...seenOf(one) })),
+    handshakes: totals.findings.handshakes().map((one) => ({ reason: one.rule, cause: one.reason, ...seenOf(one) })),
     leftOut: totals.rejections.leftOut,
     exact: hasRejections && totals.rejections.leftOut.rows === 0,
     fleet,

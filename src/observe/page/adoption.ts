@@ -129,8 +129,10 @@ export function keeping(
     }
   }
   const wanted = statuses.every((status) => isLost(true, status)) || statuses
+  // A route reads its methods as capitals, so it cannot name one that has a small letter.
+  const methods = method === method.toUpperCase() ? [method] : undefined
   // It names no client, since a fix is tested against the requests of those that work.
-  const overlay = { path, overlay: true, exact: true, methods: [method], keep: wanted }
+  const overlay = { path, overlay: true, exact: true, ...(methods && { methods }), keep: wanted }
   const config = `${file === undefined ? 'capture: { file: lost.jsonl }\n' : ''}${yamlOf({ rules: {}, routes: [overlay] })}`
   const how = `Add it to your config and send SIGHUP. The requests then go to ${file ?? 'that file'} unmasked, with their answers, for \`postel explain\` and \`postel replay\`.`
   return { isOn: false, blocks: blocks({ snippet: config, name: 'config' }, quiet(how)) }

@@ -4,8 +4,6 @@ import type { Steps } from '../../collections/steps.js'
 import { MOST } from '../../discover/discoveries.js'
 import { counted, number, percent, sentences } from '../../text/words.js'
 import { figuresOf, iso } from '../admin/report.js'
-import { healthOf } from '../admin/status.js'
-import { HANDSHAKE_FAULTS } from '../record/batch.js'
 import { OTHER } from '../record/client-labels.js'
 import { countedRow, countedRows } from './counted.js'
 import type { Picture } from './picture.js'
@@ -27,14 +25,10 @@ function figuresIn({ totals, fleet }: Picture): Page['figures'] {
 }
 
 /** What is wrong with Postel itself, here and in the other instances. */
-function noticesOf({ source, fleet }: Picture): string[] {
-  const others = fleet?.instances.filter(({ running, self }) => running && !self) ?? []
-  return [
-    ...healthOf(source).notices,
-    ...others.flatMap(({ name, health }) => health?.notices.map((text) => `On ${name}: ${text}`) ?? []),
-    ...(fleet?.warnings ?? []),
-  ]
-}
+const noticesOf = ({ running, fleet }: Picture): string[] => [
+  ...running.flatMap(({ name, health }) => health?.notices.map((text) => (name ? `On ${name}: ${text}` : text)) ?? []),
+  ...(fleet?.warnings ?? []),
+]
 
 function leftOutOf(picture: Picture, rows: readonly RowWithStep[]): Page['leftOut'] {
   const { totals, discoveries, suggested, failures, hasRejections = true } = picture
@@ -59,8 +53,7 @@ export function* pageOf(picture: Picture, host = 'localhost'): Steps<Page> {
   const { totals, failures, fleet, now, since } = picture
   const { rows: counts, unshown } = yield* countedRows(picture)
   const findings = [...failures.map((one) => failureRow(one, picture)), ...suggestedRows(unshown, picture), ...counts]
-  const handshakes = totals.findings.of('refused').filter(({ rule }) => rule in HANDSHAKE_FAULTS)
-  const rejections = handshakes.map((one) => countedRow(one, picture))
+  const rejections = totals.findings.handshakes().map((one) => countedRow(one, picture))
   for (const one of totals.rejections.busiest()) {
     rejections.push(rejectionRow(one, picture))
     yield

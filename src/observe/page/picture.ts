@@ -1,5 +1,5 @@
 // All that is known at one moment. The page, /api/findings and a client's report are made from it, so they agree.
-import type { Failure, ModeTexts, SuggestedMode } from '../../../page/api.js'
+import type { Failure, InstanceHealth, ModeTexts, SuggestedMode } from '../../../page/api.js'
 import type { Steps } from '../../collections/steps.js'
 import { type Advice, adviceFrom, commonest, isNoCure, offerOf } from '../../discover/advice.js'
 import type { Candidate } from '../../discover/candidates.js'
@@ -9,6 +9,7 @@ import { ownConfig, wholeConfig } from '../../discover/suggestions.js'
 import { yamlInSteps } from '../../discover/yaml.js'
 import type { Policy } from '../../repair/routes/policy.js'
 import type { AdminSource, FleetCoverage } from '../admin/source.js'
+import { healthOf } from '../admin/status.js'
 
 const MOST_RESCUED = 100
 
@@ -32,6 +33,8 @@ export interface Picture extends FleetCoverage {
   readonly now: number
   /** The start of the time that is covered. */
   readonly since: number
+  /** This instance, which is given no name, and then the others that run. */
+  readonly running: readonly { readonly name?: string; readonly health?: InstanceHealth | undefined }[]
   readonly countsAt: CountsAt
   readonly failures: readonly Failure[]
   readonly suggested: readonly Suggested[]
@@ -87,6 +90,10 @@ export function* pictureOf(source: AdminSource, coverage: FleetCoverage, now = D
   return {
     ...{ totals, discoveries, fleet, hasRejections: coverage.hasRejections, source, policy, now, countsAt },
     since: fleet === undefined ? source.totals.since : Date.parse(fleet.since),
+    running: [
+      { health: healthOf(source) },
+      ...(fleet?.instances.filter(({ running, self }) => running && !self) ?? []),
+    ],
     failures: yield* discoveries.failures(countsAt),
     ...{ suggested, rescued, together: config.observe === '' ? undefined : { config, offered } },
   }

@@ -1,6 +1,6 @@
 // The rows of clients that are turned away: those that fail where others succeed, and every rejection.
 import type { Banner, Failure } from '../../../page/api.js'
-import { isApplication, productIn } from '../../repair/routes/label.js'
+import { isApplication, isRobot, productIn } from '../../repair/routes/label.js'
 import { PathPattern } from '../../repair/routes/path-pattern.js'
 import { counted, distinct, number, quoted, sentences, someOf } from '../../text/words.js'
 import { seenOf } from '../admin/report.js'
@@ -68,6 +68,12 @@ export function failureRow(failure: Failure, picture: Picture): RowWithStep {
   }
 }
 
+/** Every public port gets these: bytes that are not HTTP, robots' probes, and 404s for clients that name no application. */
+function mayBeScanner({ client, path, statuses, count }: RejectionCount): boolean {
+  const isNameless = client === 'unknown' || !isApplication(productIn(client))
+  return isRobot(client) || (isNameless && (path === '' || statuses[404] === count))
+}
+
 export function rejectionRow(row: RejectionCount, picture: Picture): RowWithStep {
   const { client, count, requests, statuses, refused, refusal = '' } = row
   const id = `rejected ${keyOf(row)}`
@@ -86,16 +92,14 @@ export function rejectionRow(row: RejectionCount, picture: Picture): RowWithStep
     ? 'let the edge rules repair them.'
     : isOn
       ? 'look at one.'
-      : 'keep these requests, to look at one and to send them again later.'
+      : `keep these requests, to look at one${row.path === '' ? '' : ' and to send them again later'}.`
+  const urgency = mayBeScanner(row) ? 'scanner' : 'losing'
   const banner = (): Banner => ({
-    tone: 'bad',
+    tone: urgency === 'scanner' ? 'warn' : 'bad',
     title: `${client} has lost ${share} on ${endpointText(row)}`,
-    blocks: blocks(story, suggestion, next(step, id), ...how),
+    blocks: blocks(story, urgency === 'scanner' && 'This may be a scanner.', suggestion, next(step, id), ...how),
   })
   const isLost = isLosing(row)
-  // A 404 for a client that names no application may well be a scanner's, so other faults come first.
-  const urgency =
-    statuses[404] === count && (client === 'unknown' || !isApplication(productIn(client))) ? 'not-found' : 'losing'
   return {
     ...{ id, kind: 'rejected', rules: refused > 0 ? [refusal] : [], clients: [client], places: [endpointText(row)] },
     ...{

@@ -5,16 +5,7 @@ import { distinct } from '../../text/words.js'
 import type { Picture } from './picture.js'
 
 /** Requests that are lost now come first, then what is proved, and what is in doubt last. */
-export const URGENCIES = [
-  'refused',
-  'rejected',
-  'failing',
-  'losing',
-  'rescued',
-  'silent',
-  'not-found',
-  'unsure',
-] as const
+export const URGENCIES = ['refused', 'rejected', 'failing', 'losing', 'rescued', 'silent', 'scanner', 'unsure'] as const
 
 /** What a row asks of the operator. The most urgent step heads the page. */
 export interface NextStep {

@@ -3,7 +3,6 @@ import type { Banner, Block, UpstreamStatus, Verdict } from '../../../page/api.j
 import { formatAddress } from '../../config/values.js'
 import { counted, distinct, lengthOf, someOf } from '../../text/words.js'
 import { iso } from '../admin/report.js'
-import { healthOf } from '../admin/status.js'
 import type { FindingTotal } from '../totals/finding-table.js'
 import { isLosing } from '../totals/rejection-table.js'
 import { adoptionOfAll } from './adoption.js'
@@ -40,9 +39,8 @@ function tryIt({ source }: Picture, host: string): Block[] {
 }
 
 /** The upstreams in this state, of this instance and of the others that run. */
-function upstreamTrouble({ source, fleet }: Picture, state: UpstreamStatus['health']): Judged | undefined {
-  const others = fleet?.instances.filter(({ running, self }) => running && !self) ?? []
-  const lines = [{ name: undefined, health: healthOf(source) }, ...others].flatMap(({ name, health }) =>
+function upstreamTrouble({ running }: Picture, state: UpstreamStatus['health']): Judged | undefined {
+  const lines = running.flatMap(({ name, health }) =>
     (health?.upstreams ?? [])
       .filter((one) => one.health === state)
       .map(

@@ -1,4 +1,5 @@
 import { addTrend, type Trend, trendOf } from '../../collections/trend.js'
+import { HANDSHAKE_FAULTS } from '../record/batch.js'
 import type { ClientLabel } from '../record/client-labels.js'
 import type { FindingCount, Subject } from '../record/finding-counts.js'
 import { BoundedLabels, fallbackOf } from './busiest-labels.js'
@@ -63,6 +64,11 @@ export class FindingTable {
 
   of(...kinds: Kind[]): FindingTotal[] {
     return kinds.flatMap((kind) => [...(this.byKind.get(kind)?.values() ?? [])])
+  }
+
+  /** The connections that failed before any request. */
+  handshakes(): FindingTotal[] {
+    return this.of('refused').filter(({ rule }) => rule in HANDSHAKE_FAULTS)
   }
 
   private labelsFor(kind: Kind): BoundedLabels {

@@ -133,13 +133,16 @@ const NEARLY_ALL = 0.8
 /** These are about a login, a rate limit or an outage, and say nothing of how a request was written. */
 const EXCUSED = ['401', '429', '502', '503', '504']
 
-/** Whether a client loses nearly all of its requests to an endpoint. */
+/**
+ * Whether a client loses nearly all of its requests to an endpoint. An excused answer counts neither way: a client that
+ * is asked to log in before each request would otherwise seem to lose only half.
+ */
 export function isLosing({ client, statuses, count, requests }: RejectionCount): boolean {
   if (count < LEAST_LOST) return false
   const isExcused = (status: string): boolean =>
     EXCUSED.includes(status) || (status === '404' && isBrowserOrRobot(client))
   const lost = total(Object.entries(statuses), ([status, times]) => (isExcused(status) ? 0 : times))
-  return lost >= LEAST_LOST && lost >= NEARLY_ALL * requests
+  return lost >= LEAST_LOST && lost >= NEARLY_ALL * (requests - (count - lost))
 }
 
 /**
