@@ -1,4 +1,5 @@
 // Byte classes and small helpers. In src/http and src/repair a string holds one byte per character (latin1).
+import { StringDecoder } from 'node:string_decoder'
 
 export const TAB = 0x09
 export const LF = 0x0a
@@ -31,8 +32,24 @@ export const escapeByte = (byte: number): string => ESCAPES[byte] as string
 export const escapeChar = (char: string): string => escapeByte(char.charCodeAt(0))
 export const isBlank = (byte: number): boolean => byte === SPACE || byte === TAB
 
+/** Node puts a string of about a million characters or more outside the heap. */
+const TEXT_PIECE = 512 * 1024
+
+/**
+ * `toString` for bytes that may be a whole body. A large one is read in pieces, so that its text is on the heap. Some
+ * 64 MiB of dead strings would pile up outside it before the collector ran.
+ */
+export function textIn(bytes: Buffer, encoding: 'latin1' | 'utf8', start = 0, end = bytes.length): string {
+  if (end - start <= TEXT_PIECE) return bytes.toString(encoding, start, end)
+  const decoder = new StringDecoder(encoding)
+  let text = ''
+  for (let at = start; at < end; at += TEXT_PIECE)
+    text += decoder.write(bytes.subarray(at, Math.min(end, at + TEXT_PIECE)))
+  return text + decoder.end()
+}
+
 /** Text as its UTF-8 bytes, one per character. */
-export const utf8Bytes = (text: string): string => Buffer.from(text).toString('latin1')
+export const utf8Bytes = (text: string): string => textIn(Buffer.from(text), 'latin1')
 
 /** Text as UTF-8 with every byte escaped. */
 export const escapeUtf8 = (text: string): string => Array.from(Buffer.from(text), escapeByte).join('')

@@ -5,8 +5,9 @@ import tls from 'node:tls'
 import { gzipSync } from 'node:zlib'
 import t from 'tap'
 import { capacityOf, memoryLimitOf, shortfallOf } from '../../dist/config/memory.js'
+import { textIn } from '../../dist/http/bytes.js'
+import { free } from '../../dist/http/free.js'
 import { TLS_BYTES } from '../../dist/proxy/client/footprint.js'
-import { free } from '../../dist/proxy/free.js'
 import { certificate, WITH_OPENSSL } from '../support/certificates.mjs'
 import { cli, postel } from '../support/postel.mjs'
 import { handler, recorder } from '../support/upstreams.mjs'
@@ -119,6 +120,31 @@ t.test('uploads take turns under TLS too, and the connection is then used again'
   upstream.open()
   const both = async (client) => (await client.response()).body === body && (await client.response()).status === 200
   t.notOk((await Promise.all(clients.map(both))).includes(false))
+})
+
+t.test('while little is held, a chunked body does not wait for the answer to another', async (t) => {
+  const upstream = await gated(t)
+  const proxy = await postel(t, upstream, { rules: PLUS, limits: SMALLEST })
+  const body = form(100_000)
+  for (const count of [1, 2, 3]) {
+    connected(t, proxy.port).send(framed('/slow', [FORM, CHUNKED], chunks(body)))
+    await eventually(() => upstream.seen.length === count)
+  }
+  t.ok(upstream.seen.every((one) => one.body === body))
+})
+
+t.test('one large body on the thread gets no other request refused', async (t) => {
+  const upstream = await gated(t)
+  const scripts = { slow: { body: 'for (const end = Date.now() + 500; Date.now() < end; );' } }
+  const routes = [{ path: '/script', rules: { slow: 'repair' } }]
+  const proxy = await postel(t, upstream, { scripts, routes, limits: SMALLEST })
+  const large = form(2 * Math.floor(CAPACITY / 20))
+  let answer
+  ask(proxy.port, post('/script', large, FORM)).then((one) => (answer = one))
+  const statuses = new Set()
+  while (answer === undefined) statuses.add((await ask(proxy.port, post('/', form(100_000), FORM))).status)
+  t.strictSame([...statuses], [200])
+  t.ok(answer.body === large)
 })
 
 t.test('with a slow upstream, an upload that need not be held streams in the end', async (t) => {
@@ -249,6 +275,16 @@ t.test('all that was counted is given back, however a request ends', async (t) =
   }
   await eventually(async () => (await proxy.metric('postel_connections')) === 0)
   t.equal(await pressure(proxy), 0)
+})
+
+t.test('a large text that is read in pieces is the same text', async (t) => {
+  const valid = Buffer.from('é€😀ab'.repeat(110_000))
+  for (const bytes of [valid, valid.map((byte, at) => (at % 7 === 0 ? 0xe2 : byte))]) {
+    for (let start = 0; start < 11; start++) {
+      const end = bytes.length - start
+      for (const as of ['utf8', 'latin1']) t.ok(textIn(bytes, as, start, end) === bytes.toString(as, start, end))
+    }
+  }
 })
 
 t.test('free empties a whole buffer, and leaves a part of one alone', async (t) => {

@@ -91,7 +91,7 @@ export class Listener {
     if (rejected !== undefined) this.shared.recorder.follow(rejected)
     if (catchUp) await this.shared.recorder.caughtUp()
     const { recorder, room } = this.shared
-    const pressure = room.used / room.capacity
+    const pressure = room.held / room.capacity
     return recorder.collect({ connections: this.seats.size, waitingUploads: room.turns.waiting, pressure })
   }
 

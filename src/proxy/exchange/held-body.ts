@@ -1,5 +1,5 @@
 import { ByteWriter } from '../../http/byte-writer.js'
-import { free } from '../free.js'
+import { free } from '../../http/free.js'
 import type { Share } from '../ledger.js'
 import type { Room, Tenant } from './room.js'
 

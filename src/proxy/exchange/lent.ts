@@ -1,4 +1,4 @@
-import { free } from '../free.js'
+import { free } from '../../http/free.js'
 
 /** An upstream that is always a little behind never lets go of them all. The collector gets the oldest. */
 const MOST = 4

@@ -11,8 +11,6 @@ const HALTED = 0.94
 const FOR_CONNECTIONS = 0.7
 /** The part that the bodies with a turn may take. */
 const FOR_TURNS = 1 / 10
-/** The most garbage of the thread that is allowed for. */
-const THREAD_GARBAGE = 32 * 2 ** 20
 /** The rules need up to this many times a body's size while they work on it. */
 export const WORK_FACTOR = 8
 
@@ -40,8 +38,10 @@ export class Room {
   capacity = Number.POSITIVE_INFINITY
   /** What the bodies with a turn may take together. */
   forTurns = 0
-  /** How many bytes of work the rules' thread has done since it started. */
-  worked = 0
+  /** The most that the job on the rules' thread may take. It is an upper bound and soon over, so it refuses nobody. */
+  working = 0
+  /** What bodies may take together before any needs a turn. */
+  private withoutTurns = 0
   private beside = 0
   /** The part of `beside` that is the connections themselves. */
   private connections = 0
@@ -52,6 +52,7 @@ export class Room {
     this.capacity = capacity
     // Bodies with no turn need some of `bufferedTotal` too.
     this.forTurns = Math.min(FOR_TURNS * capacity, 0.75 * bufferedTotal)
+    this.withoutTurns = Math.min(FOR_TURNS * capacity, bufferedTotal / 8)
   }
 
   get limited(): boolean {
@@ -62,8 +63,18 @@ export class Room {
     return this.needed.total + this.spare
   }
 
-  get used(): number {
+  /** What clients hold. Only this gets a request refused. */
+  get held(): number {
     return this.bodies + this.turns.promised + this.beside
+  }
+
+  get used(): number {
+    return this.held + this.working
+  }
+
+  /** So little is held that a body needs no turn. */
+  get ample(): boolean {
+    return this.bodies + this.turns.promised < this.withoutTurns && this.held <= SHORT * this.capacity
   }
 
   /** Bodies take so much that no more of them may lie half read. */
@@ -76,14 +87,13 @@ export class Room {
     return this.used > SHORT * this.capacity
   }
 
-  /** Only small requests may begin. A thread that has done much work holds garbage, which uploads must leave room for. */
+  /** Only small requests may begin. */
   get closed(): boolean {
-    const garbage = Math.min(this.worked / 32, this.capacity / 4, THREAD_GARBAGE)
-    return this.used + garbage > CLOSED * this.capacity
+    return this.held > CLOSED * this.capacity
   }
 
   get full(): boolean {
-    return this.used > this.capacity
+    return this.held > this.capacity
   }
 
   get takesConnections(): boolean {
@@ -103,7 +113,7 @@ export class Room {
   /** Counts bytes that are in no `HeldBody`. A negative number gives them back. */
   count(bytes: number): void {
     this.beside += bytes
-    if (bytes > 0 && this.used > HALTED * this.capacity) this.turns.haltAll()
+    if (bytes > 0 && this.held > HALTED * this.capacity) this.turns.haltAll()
   }
 
   countConnection(bytes: number): void {
@@ -114,7 +124,7 @@ export class Room {
   /** Whether a copy that a request can do without may grow by `more`, to `size`. A small one hardly matters. */
   canSpare(more: number, size: number): boolean {
     const { capacity, used } = this
-    if (size <= WITHOUT_TURN) return used + more <= capacity
+    if (size <= WITHOUT_TURN) return this.held + more <= capacity
     return used + more <= SHORT * capacity && this.bodies + more <= CROWDED * capacity
   }
 

@@ -14,6 +14,7 @@ interface Space {
   readonly capacity: number
   readonly forTurns: number
   readonly used: number
+  readonly ample: boolean
   readonly crowded: boolean
 }
 
@@ -90,6 +91,7 @@ export class Turns {
   /** Returns whether the body may grow by `more` now. If not, it waits for `onTurn`. */
   mayRead(place: Place, more: number): boolean {
     if (place.state !== 'reading' || place.size + more - place.mark <= WITHOUT_TURN) return place.state !== 'waiting'
+    if (this.room.ample) return true
     if (this.anyWaiting || this.accepting > 0 || !this.fits(place)) this.enqueue(place)
     else this.grant(place)
     return place.state !== ('waiting' as Place['state'])
@@ -153,7 +155,8 @@ export class Turns {
   /** One body may always go on, since the room is freed only by bodies that end. */
   private fits({ whole, size }: Place): boolean {
     const { room, granted } = this
-    return granted === 0 || (granted + whole <= room.forTurns && room.used + whole - size <= room.capacity)
+    if (granted === 0 || room.ample) return true
+    return granted + whole <= room.forTurns && room.used + whole - size <= room.capacity
   }
 
   private enqueue(place: Place): void {

@@ -31,8 +31,6 @@ export class RuleThread {
   private running: Job | undefined
   /** When the running job was last seen to be wanted, or the last one ended. */
   private usedAt = 0
-  /** What the room has counted for the running job. */
-  private counted = 0
 
   constructor(
     private readonly onError: (error: unknown) => void,
@@ -81,18 +79,12 @@ export class RuleThread {
     job.started = true
     try {
       this.thread ??= this.open()
-      this.count(job.work?.start() ?? 0)
+      this.room.working = job.work?.start() ?? 0
       this.thread.postMessage(job.task, job.moved)
     } catch (error) {
       this.onError(error)
       queueMicrotask(() => this.running === job && this.end(undefined))
     }
-  }
-
-  private count(bytes: number): void {
-    this.room.count(bytes - this.counted)
-    this.room.worked = this.thread === undefined ? 0 : this.room.worked + bytes
-    this.counted = bytes
   }
 
   private open(): Worker {
@@ -114,7 +106,7 @@ export class RuleThread {
     const done = this.running?.done
     this.running = undefined
     this.usedAt = performance.now()
-    this.count(0)
+    this.room.working = 0
     this.startNext()
     done?.(result)
   }

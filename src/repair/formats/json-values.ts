@@ -1,5 +1,5 @@
 // Finding one's way in JSON that is known to be valid, and giving a value another type where that loses nothing.
-import { byteTable } from '../../http/bytes.js'
+import { byteTable, textIn } from '../../http/bytes.js'
 import { BACKSLASH, CLOSE_ARRAY, CLOSE_OBJECT, OPEN_ARRAY, OPEN_OBJECT, QUOTE, STRICT, skipWhitespace } from './json.js'
 
 const NESTING = byteTable((char) => ('{['.includes(char) ? 1 : '}]'.includes(char) ? -1 : 0))
@@ -33,7 +33,7 @@ export function keyText(json: Buffer, start: number, end: number): string {
   let key = ''
   for (let at = start + 1; at < end - 1; at++) {
     const byte = json[at] as number
-    if (byte === BACKSLASH || byte >= 0x80 || key.length >= 12) return JSON.parse(json.toString('utf8', start, end))
+    if (byte === BACKSLASH || byte >= 0x80 || key.length >= 12) return JSON.parse(textIn(json, 'utf8', start, end))
     key += String.fromCharCode(byte)
   }
   return key

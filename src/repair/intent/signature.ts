@@ -1,5 +1,5 @@
 // Whether a request looks signed. Any change to its bytes may then make the upstream refuse it.
-import { EMPTY } from '../../http/bytes.js'
+import { EMPTY, textIn } from '../../http/bytes.js'
 import { pathOf } from '../../http/target.js'
 import { detectEncoding } from '../../text/encoding.js'
 import { decodeIn } from '../formats/charset.js'
@@ -94,5 +94,5 @@ export function looksSigned({ fields, target, body = EMPTY }: Message, patient =
   if (body.length === 0 || codings.length > MOST_LAYERS || (codings.includes('br') && !patient)) return false
   const content = codings.reduceRight((bytes, coding) => inflateStart(bytes, coding, BYTES_INFLATED) ?? EMPTY, body)
   if (hasSignatureKey(content) || hasSignatureKey(wrappedIn(content))) return true
-  return kind !== 'multipart' && kind !== 'other' && isForm(content) && hasSignatureParam(content.toString('latin1'))
+  return kind !== 'multipart' && kind !== 'other' && isForm(content) && hasSignatureParam(textIn(content, 'latin1'))
 }

@@ -1,5 +1,5 @@
 // What the rules' recognisers share.
-import { EMPTY, utf8Bytes } from '../../../http/bytes.js'
+import { EMPTY, textIn, utf8Bytes } from '../../../http/bytes.js'
 import { isShowableName } from '../../../text/names.js'
 import { type BodyKind, bodyTypeOf } from '../../formats/media-type.js'
 import { isForm, Pairs } from '../../formats/pairs.js'
@@ -68,7 +68,7 @@ export const placesOf = (sample: Sample): Buffer[] => [queryBytes(sample.target)
 function paramAt(pair: Pairs): Param {
   const { bytes, start, equals, valueStart, end } = pair
   const name = pair.isPair && equals - start <= NAME_LIMIT ? nameToShow(pair.name) : undefined
-  return { name, value: bytes.toString('latin1', valueStart, end), piece: bytes.subarray(start, end) }
+  return { name, value: textIn(bytes, 'latin1', valueStart, end), piece: bytes.subarray(start, end) }
 }
 
 /** Whether any parameter passes the test, however many there are. Only those that hold `mark` are read. */

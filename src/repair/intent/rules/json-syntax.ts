@@ -1,4 +1,4 @@
-import { EMPTY } from '../../../http/bytes.js'
+import { EMPTY, textIn } from '../../../http/bytes.js'
 import { looksLikeJson } from '../../formats/json.js'
 import { mendJson } from '../../formats/lenient-json.js'
 import { wholeBody } from '../recognition/samples.js'
@@ -6,7 +6,7 @@ import { defineRule } from '../rule.js'
 
 const LOSES_NAN = 'NaN and Infinity become null, which a Go float reads as 0.'
 
-const nonNumbers = (json: Buffer): number => json.toString('latin1').match(/nan|inf/gi)?.length ?? 0
+const nonNumbers = (json: Buffer): number => textIn(json, 'latin1').match(/nan|inf/gi)?.length ?? 0
 
 export default defineRule({
   name: 'json-syntax',

@@ -1,5 +1,5 @@
 import { ByteWriter } from '../../../http/byte-writer.js'
-import { byteTable, EMPTY, escapeByte } from '../../../http/bytes.js'
+import { byteTable, EMPTY, escapeByte, textIn } from '../../../http/bytes.js'
 import { refusal } from '../../../http/refusal.js'
 import { BACKSLASH, isJson, QUOTE } from '../../formats/json.js'
 import { bodyTypeOf, FORM_TYPE } from '../../formats/media-type.js'
@@ -24,7 +24,7 @@ function writeEscaped(output: ByteWriter, bytes: Buffer, start = 0, end = bytes.
 /** The text of a string token that has escapes, or undefined if it has none. */
 function unescaped(json: Buffer, start: number, end: number): string | undefined {
   if (json[start] !== QUOTE) return undefined
-  for (let at = start; at < end; at++) if (json[at] === BACKSLASH) return JSON.parse(json.toString('utf8', start, end))
+  for (let at = start; at < end; at++) if (json[at] === BACKSLASH) return JSON.parse(textIn(json, 'utf8', start, end))
   return undefined
 }
 
@@ -77,7 +77,7 @@ function toForm(json: Buffer): Buffer {
 
 /** What the form of this flat object would not say as the JSON does. */
 function lossIn(json: Buffer): string | undefined {
-  if (/[:[,]\s*(?:null|\[\s*])/.test(json.toString('latin1'))) return LOSES_NULL
+  if (/[:[,]\s*(?:null|\[\s*])/.test(textIn(json, 'latin1'))) return LOSES_NULL
   const keys: string[] = []
   isJson(json, (token, start, end) => {
     if (token === 'key') keys.push(json.toString('latin1', start, end))

@@ -1,4 +1,4 @@
-import { EMPTY } from '../../../http/bytes.js'
+import { EMPTY, textIn } from '../../../http/bytes.js'
 import { foreignCharset } from '../../formats/charset.js'
 import { needsLabel } from '../../formats/charset-labels.js'
 import { bomLength, firstToken, isJson, looksLikeJson, QUOTE } from '../../formats/json.js'
@@ -21,7 +21,7 @@ interface Wrapped {
 
 function fromString(body: Buffer, message: Message, context: Context): Wrapped | undefined {
   const json = isJson(body) ? body : mendedBy(LATER, body, message, context)
-  const text: unknown = isJson(json) ? JSON.parse(json.toString('utf8', bomLength(json))) : undefined
+  const text: unknown = isJson(json) ? JSON.parse(textIn(json, 'utf8', bomLength(json))) : undefined
   return typeof text === 'string' && text.isWellFormed() ? { content: Buffer.from(text) } : undefined
 }
 

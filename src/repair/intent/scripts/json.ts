@@ -1,7 +1,8 @@
 // JSON for a script. It is read into plain values, and written back around the bytes of all that has stayed the same.
 // A library that keeps digits would still lose the spaces, the escapes and the order of keys such as "2" and "1".
 import { types } from 'node:util'
-import { utf8Bytes } from '../../../http/bytes.js'
+import { textIn, utf8Bytes } from '../../../http/bytes.js'
+import { free } from '../../../http/free.js'
 import { firstToken, OPEN_ARRAY, OPEN_OBJECT, QUOTE, STRICT, skipWhitespace } from '../../formats/json.js'
 import { closesNesting, keyText, nextToken, opensNesting } from '../../formats/json-values.js'
 import { check } from '../plugins/call.js'
@@ -28,7 +29,7 @@ interface Member extends Place {
 const isObject = (value: unknown): value is Holder => typeof value === 'object' && value !== null
 const isLeftOut = (value: unknown): boolean =>
   value === undefined || (typeof value === 'function' && !isNumber(value)) || typeof value === 'symbol'
-const slice = ({ bytes }: JsonSource, start: number, end?: number): string => bytes.toString('latin1', start, end)
+const slice = ({ bytes }: JsonSource, start: number, end?: number): string => textIn(bytes, 'latin1', start, end)
 const endOf = ({ bytes, marks }: JsonSource, at: number): number =>
   opensNesting(bytes[at]) ? (marks[at] as number) : STRICT.scalarEnd(bytes, at)
 
@@ -102,6 +103,11 @@ export class ScriptJson {
 
   write(value: unknown): Buffer {
     return Buffer.from(this.numbers.filled(this.written(whole(value), '') as string), 'latin1')
+  }
+
+  /** The call is over. Its marks take four times the body, and the collector would let several lie. */
+  close(): void {
+    for (const { marks } of this.numbers.sources.splice(0)) free(Buffer.from(marks.buffer))
   }
 
   /** The script's `JSON.parse`, for a text that is valid. */

@@ -1,7 +1,7 @@
 // A multipart body for a script. The parts that it leaves alone keep their bytes.
 import { isUtf8 } from 'node:buffer'
 import { types } from 'node:util'
-import { escapeChar, utf8Bytes } from '../../../http/bytes.js'
+import { escapeChar, textIn, utf8Bytes } from '../../../http/bytes.js'
 import { DISPOSITION_PARAMETER, mendMultipart } from '../../formats/multipart.js'
 import { type Delimiter, outlineOf } from '../../formats/multipart-delimiters.js'
 import { check } from '../plugins/call.js'
@@ -27,7 +27,7 @@ const DISPOSITION = /\r\ncontent-disposition:.*(?:\r\n[ \t].*)*/i
 const TYPE = /\r\ncontent-type:(.*(?:\r\n[ \t].*)*)/i
 const NEW_HEAD = '\r\nContent-Disposition: form-data\r\n\r\n'
 
-export const utf8Text = (bytes: Buffer): string | undefined => (isUtf8(bytes) ? bytes.toString() : undefined)
+export const utf8Text = (bytes: Buffer): string | undefined => (isUtf8(bytes) ? textIn(bytes, 'utf8') : undefined)
 
 export function bytesOf(value: unknown): Buffer {
   if (ArrayBuffer.isView(value)) return Buffer.from(value.buffer, value.byteOffset, value.byteLength)

@@ -1,6 +1,6 @@
 // What the names mean in one call of a script, and what the script has made of them when it ends.
 import { isAscii, isUtf8 } from 'node:buffer'
-import { EMPTY } from '../../../http/bytes.js'
+import { EMPTY, textIn } from '../../../http/bytes.js'
 import { type Field, firstValue, withField, without } from '../../../http/fields.js'
 import { pathOf, queryOf } from '../../../http/target.js'
 import { foreignCharset } from '../../formats/charset.js'
@@ -45,7 +45,7 @@ const hasLostCharacter = (text: Buffer | string): boolean =>
 /** All that a script can have read a number from. */
 function allTextOf({ request, fields, body = EMPTY }: ScriptInput): string {
   const head = [request.target, ...[...request.fields, ...fields].map(({ value }) => value)].join('\n')
-  return [Buffer.from(head, 'latin1'), body].map((bytes) => decode(bytes).toString('latin1')).join('\n')
+  return [Buffer.from(head, 'latin1'), body].map((bytes) => textIn(decode(bytes), 'latin1')).join('\n')
 }
 
 export class Scope implements Names {

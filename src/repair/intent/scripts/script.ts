@@ -123,6 +123,7 @@ class Program {
         outcome = { fault: this.describe(thrown, scope) }
       }
     })
+    scope.json.close()
     if (realm.tidy()) realms.set(this.kind, realm)
     else realms.delete(this.kind)
     return outcome

@@ -1,4 +1,5 @@
 // The ways in which a script may see a body. Each is read when the script first names it.
+import { textIn } from '../../../http/bytes.js'
 import { type Field, firstValue } from '../../../http/fields.js'
 import { isJson } from '../../formats/json.js'
 import { bodyTypeOf, FORM_TYPE, JSON_TYPE } from '../../formats/media-type.js'
@@ -39,7 +40,7 @@ export const VIEWS = {
 
   form({ body, fields, allowance }: Viewed): BodyView {
     const isLabelled = bodyTypeOf(fields).kind === 'form'
-    const text = isForm(body) ? body.toString('latin1') : undefined
+    const text = isForm(body) ? textIn(body, 'latin1') : undefined
     const sent = isLabelled || PAIRS.test(text ?? '') ? text : undefined
     for (let at = sent?.indexOf('&') ?? -1; at !== -1; at = body.indexOf(AMPERSAND, at + 1)) allowance.take(COST.param)
     const form = sent === undefined ? undefined : readParams(sent)
