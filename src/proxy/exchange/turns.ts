@@ -8,6 +8,8 @@ const SLOW_MS = 200
 const PATIENCE_MS = 1000
 /** A body that streams holds more than one that waits, so none begins to once this part of the room is used. */
 const STREAMING = 0.7
+/** Past this part of the room new connections no longer go first, so that they wait in the kernel and are not refused. */
+const ACCEPTING = 0.82
 
 /** The room, as far as turns depend on it. */
 interface Space {
@@ -72,7 +74,7 @@ export class Turns {
    * whole body in each would keep a small request waiting behind all the uploads that connected before it.
    */
   onAccept(): void {
-    if (this.room.used > STREAMING * this.room.capacity || this.reading.size + this.waiting === 0) return
+    if (this.room.used > ACCEPTING * this.room.capacity || this.reading.size + this.waiting === 0) return
     if (this.accepting === 0) setImmediate(this.afterAccept)
     this.accepting = 2
   }
@@ -91,7 +93,7 @@ export class Turns {
   /** Returns whether the body may grow by `more` now. If not, it waits for `onTurn`. */
   mayRead(place: Place, more: number): boolean {
     if (place.state !== 'reading' || place.size + more - place.mark <= WITHOUT_TURN) return place.state !== 'waiting'
-    if (this.room.ample) return true
+    if (this.room.ample && this.accepting === 0) return true
     if (this.anyWaiting || this.accepting > 0 || !this.fits(place)) this.enqueue(place)
     else this.grant(place)
     return place.state !== ('waiting' as Place['state'])
@@ -133,6 +135,8 @@ export class Turns {
       if (now - place.since > SLOW_MS && (!this.room.crowded || place.size <= WITHOUT_TURN)) this.revoke(place)
     }
     this.advance(true)
+    // Many bodies that stream make each turn of the event loop long, and so would hold up those still connecting.
+    if (this.accepting > 0) return
     for (const place of this.line.toReversed()) {
       if (this.room.used > STREAMING * this.room.capacity) return
       if (place.state === 'waiting' && now - place.since > PATIENCE_MS) place.taker.streamInstead()
