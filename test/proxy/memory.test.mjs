@@ -8,6 +8,7 @@ import { capacityOf, memoryLimitOf, shortfallOf } from '../../dist/config/memory
 import { textIn } from '../../dist/http/bytes.js'
 import { free } from '../../dist/http/free.js'
 import { TLS_BYTES } from '../../dist/proxy/client/footprint.js'
+import { Lent } from '../../dist/proxy/exchange/lent.js'
 import { certificate, WITH_OPENSSL } from '../support/certificates.mjs'
 import { cli, postel } from '../support/postel.mjs'
 import { handler, recorder } from '../support/upstreams.mjs'
@@ -120,6 +121,17 @@ t.test('uploads take turns under TLS too, and the connection is then used again'
   upstream.open()
   const both = async (client) => (await client.response()).body === body && (await client.response()).status === 200
   t.notOk((await Promise.all(clients.map(both))).includes(false))
+})
+
+t.test('what a stalled upload has passed on is freed, and the rest still follows it', async (t) => {
+  const limits = { ...SMALLEST, bufferedBody: '500KiB' }
+  const proxy = await postel(t, await gated(t), { rules: { 'literal-plus': { mode: 'observe', params: '*' } }, limits })
+  const body = form()
+  const request = framed('/', [FORM, CHUNKED], chunks(body))
+  const lent = t.capture(Lent.prototype, 'add', Lent.prototype.add)
+  const client = connected(t, proxy.port).send(request.slice(0, -10))
+  await eventually(() => lent.calls.length > 0 && lent.calls.at(-1).args[0].length === 0)
+  t.ok((await client.send(request.slice(-10)).response()).body === body)
 })
 
 t.test('while little is held, a chunked body does not wait for the answer to another', async (t) => {

@@ -341,6 +341,8 @@ export class Upload implements Tenant, Taker {
 
   /** Ends the wait for a turn, or for the thread, when it has lasted too long. */
   checkTime(now: number): void {
+    // A client that has stalled causes no next read, which would free what has been written since the last.
+    this.freeWritten()
     const stuckFor = this.waiting ? now - this.client.shared.room.turns.movedAt : 0
     if (stuckFor > this.owner.runtime.timeout(this.owner.request, 'body')) this.owner.refuse(refusal('memory-full'))
     if (this.rewriting === undefined) return

@@ -1,5 +1,5 @@
 import type { BodyReader, Framing } from '../../http/body-reader.js'
-import { EMPTY } from '../../http/bytes.js'
+import { EMPTY, textIn } from '../../http/bytes.js'
 import { readsLikeFraming } from '../../http/fields.js'
 import { Refusal } from '../../http/refusal.js'
 import type { Shortfall } from '../../observe/output/capture-file.js'
@@ -99,7 +99,7 @@ export class RequestCopy implements Copy {
 
   /** One byte per character. Its room stays taken until `release`. */
   take(): string {
-    return this.head.toString('latin1') + this.body.take().toString('latin1')
+    return this.head.toString('latin1') + textIn(this.body.take(), 'latin1')
   }
 
   release(): void {
