@@ -124,14 +124,14 @@ t.test('uploads take turns under TLS too, and the connection is then used again'
 })
 
 t.test('what a stalled upload has passed on is freed, and the rest still follows it', async (t) => {
-  const limits = { ...SMALLEST, bufferedBody: '500KiB' }
-  const proxy = await postel(t, await gated(t), { rules: { 'literal-plus': { mode: 'observe', params: '*' } }, limits })
+  const proxy = await postel(t, await gated(t), { limits: { ...SMALLEST, gatheredBody: '1KiB' } })
   const body = form()
-  const request = framed('/', [FORM, CHUNKED], chunks(body))
+  const request = post('/', body, FORM)
   const lent = t.capture(Lent.prototype, 'add', Lent.prototype.add)
-  const client = connected(t, proxy.port).send(request.slice(0, -10))
-  await eventually(() => lent.calls.length > 0 && lent.calls.at(-1).args[0].length === 0)
-  t.ok((await client.send(request.slice(-10)).response()).body === body)
+  // This is one read, which has to wait while Postel connects to the upstream.
+  const client = connected(t, proxy.port).send(request.slice(0, 40_000))
+  await eventually(() => lent.calls[0]?.args[0].length === 0)
+  t.ok((await client.send(request.slice(40_000)).response()).body === body)
 })
 
 t.test('while little is held, a chunked body does not wait for the answer to another', async (t) => {
