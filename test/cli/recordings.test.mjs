@@ -10,7 +10,7 @@ import { answer, captureOf, talk } from '../scan/packets.mjs'
 import { combined } from '../scan/support.mjs'
 import { cli } from '../support/postel.mjs'
 import { scratch } from '../support/processes.mjs'
-import { chunks, get, JSON_TYPE, post } from '../support/wire.mjs'
+import { chunks, FORM, get, JSON_TYPE, post } from '../support/wire.mjs'
 
 const [OLD, NEW] = ['User-Agent: App/1.0', 'User-Agent: App/2.0']
 const GOOD = post('/log', mended(2), JSON_TYPE, NEW)
@@ -82,6 +82,13 @@ t.test("explain shows the server's complaint and one that worked, from each kind
     t.match(stdout, /\{'n':1\}.*As it was recorded.* 400.*\n {2}not JSON.*One that worked.*\{"n":2\}/s, name)
     t.notMatch(stdout, '\x1b')
   }
+})
+
+t.test('explain hints at another format only if no request has worked in this one', async (t) => {
+  const lost = kept(1, post('/log', '{"qty":"3 pcs"}', JSON_TYPE, OLD))
+  const beside = async (worked) => (await cli(['explain'], { input: lost + kept(2, worked, { status: 200 }) })).stdout
+  t.notMatch(await beside(GOOD), 'json-to-form')
+  t.match(await beside(post('/log', 'qty=3', FORM, NEW)), 'json-to-form')
 })
 
 t.test('--write adds the overlay for what explain recognises', async (t) => {

@@ -16,7 +16,7 @@ const FAULTS = [
     framed('/esp', [FORM, 'X-Powered-By: ESPContent-Length: 3'], 'a=1'),
     'length-mismatch',
     UNTIL_QUIET,
-    /another field/,
+    /another header/,
     'a=1',
   ],
 ].map(([path, sent, ...rest]) => [path, sent.replace('Host:', `User-Agent: ${path.slice(1)}/1.0\r\nHost:`), ...rest])

@@ -135,6 +135,10 @@ t.test('each kind of difference gets its sentence, and an edit where one is safe
     [sent(), 401, 'It does not send the header `X-Tenant`, and they do.', undefined, key('X-Tenant')],
     [key('Authorization'), 403, /not send the header `X-Tenant`/, undefined, key('X-Tenant')],
     [sent(), 400, 'It does not send the header `X-Request-Id`, and they do.', undefined, key('X-Request-Id')],
+    [sent({ sku: 'a', qty: '3 pcs' }), 422, 'It sends `qty` as a string where they send a number.'],
+    [sent({ paid: 'maybe' }), 422, /`paid` as a string/, undefined, sent({ paid: true })],
+    [sent({ paid: 7 }), 422, /`paid` as a number/, undefined, sent({ paid: true })],
+    [sent({ paid: 'true' }), 422, /`paid` as a string/, { types: { paid: 'boolean' } }, sent({ paid: true })],
     [sent(), 422, 'No difference was found in their names and types.'],
   ]
   for (const [request, status, sentence, options, healthy] of rows) {

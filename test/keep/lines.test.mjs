@@ -158,7 +158,7 @@ t.test('a refusal has one line: unmasked where keep is on, and masked where it i
     await ask(proxy.port, request)
   }
   const lines = await proxy.all()
-  t.match(lines[0], { reason: 'conflicting-hosts', whole: true, answer: /^HTTP\/1.1 400 .*Host fields that differ/s })
+  t.match(lines[0], { reason: 'conflicting-hosts', whole: true, answer: /^HTTP\/1.1 400 .*Host headers that differ/s })
   t.same(
     lines.map((line) => [line.request.includes('1234'), 'whole' in line]),
     [

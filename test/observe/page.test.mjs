@@ -229,19 +229,19 @@ t.test('many faults at once', withBrowser(), async (t) => {
     await shows(rowOf('Photos', 'and 2 more'))
     t.match(
       await verdict.innerText(),
-      /Shop\/3\.4\.0 on \/orders: Other clients.*Next: let request-params rescue .* Shop\/3\.4\.0.*also sets 2 other suggestions/s,
+      /Shop\/3\.4\.0 on \/orders: Other clients.*Next: keep .* let request-params repair Shop\/3\.4\.0.*also sets 2 other suggestions/s,
     )
     t.match(await rowOf('Failing', 'Shop/3.4.0').innerText(), 'It sends product_id where they send sku.')
     const [signed, silent] = [rowOf('Hooks'), rowOf('Photos')]
     for (const row of [signed, silent]) await open(row)
-    t.strictSame([await modeOf(signed), await modeOf(silent)], ['rescue', 'observe'])
-    t.match(await signed.innerText(), /warning.*The upstream rejects these.*look signed.*--mode rescue --write/s)
+    t.strictSame([await modeOf(signed), await modeOf(silent)], ['repair', 'observe'])
+    t.match(await signed.innerText(), /warning.*The upstream rejects these.*look signed.*--mode repair --write/s)
     t.match(await silent.innerText(), /and 2 more.*cannot read them as meant.*would be.*%2B.*Assumes or loses/s)
     t.strictSame((await silent.locator('li').allInnerTexts()).sort(), paths)
     await verdict.getByText('All suggestions in one config').click()
     const { routes } = parse(await copied(verdict, 'whole config'))
     const modeFor = (client) => Object.values(routes.find(({ label }) => label === client).rules)[0].mode
-    t.strictSame(['Hooks/1.0', 'Photos/3.1.0', 'Finder/1.0'].map(modeFor), ['rescue', 'observe', 'observe'])
+    t.strictSame(['Hooks/1.0', 'Photos/3.1.0', 'Finder/1.0'].map(modeFor), ['repair', 'observe', 'observe'])
   })
 
   await t.test('what is unsure is not repaired without a warning', async (t) => {

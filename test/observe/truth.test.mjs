@@ -165,7 +165,7 @@ t.test('every version with a fault can be found, and the banner names those that
   const shown = await page(proxy)
   t.equal(suggested(shown)[0].clients.length, 60)
   t.equal(suggested(await api(proxy, 'findings')).length, 60)
-  t.match(said(shown.verdict), /of Till\/1\.\d+, Till\/1\.\d+ and 58 more on \/orders/)
+  t.match(said(shown.verdict), /repair Till\/1\.\d+, Till\/1\.\d+ and 58 more on \/orders/)
   t.equal(configIn(shown.verdict.blocks).routes[0].label.length, 60)
 
   await sendAll(proxy.port, versions(60, 50))
@@ -176,7 +176,7 @@ t.test('every version with a fault can be found, and the banner names those that
   const alone = await postel(t, await shop(t))
   await sendAll(alone.port, versions(0, 6))
   const { verdict } = await page(alone)
-  t.match(said(verdict), 'requests of every client on /orders')
+  t.match(said(verdict), 'repair every client on /orders')
   t.equal(configIn(verdict.blocks).routes[0].label, undefined)
 })
 
@@ -193,6 +193,19 @@ t.test("a rescued row counts its own endpoint, also once another's rescue is per
   )
   t.strictSame(rows.sort(), ['repaired 5 done', 'rescued /cart 9 step', 'rescued /orders 4 done'])
   t.match(verdict.title, 'rescued 9 of 9')
+})
+
+t.test('the next step for lost requests is to keep, repair and replay them, and rescue is a choice', async (t) => {
+  const proxy = await postel(t, await shop(t))
+  await sendAll(proxy.port, [...times(15, HEALTHY), ...times(15, python())])
+  const { verdict, findings } = await page(proxy)
+  const stepIn = ({ blocks }) => blocks.find(({ tone }) => tone === 'next').text
+  t.match(stepIn(verdict), /^keep the lost .* let `json-syntax` repair Till\/1 .*scan --strict.*postel replay/)
+  const { shown, modes } = verdict.blocks.find(({ choice }) => choice)
+  t.strictSame([shown, Object.keys(modes)], ['repair', ['observe', 'rescue', 'repair']])
+  t.match(findings.find(({ kind }) => kind === 'failing').glimpse, /succeeds\.$/, 'broken JSON was not compared')
+  proxy.reload({ keep: true, capture: { file: join(scratch(t), 'lost.jsonl') } })
+  await eventually(async () => stepIn((await page(proxy)).verdict).startsWith('let `json-syntax` repair'))
 })
 
 t.test('rescue is not advised where it has been tried in vain', async (t) => {

@@ -30,7 +30,7 @@ t.test('a route that cannot be read is an error that names the cause', async (t)
     ['{ client: 3.1 }', /client: expected a product/],
     ['{ host: "a.*.test" }', /host: expected a host name/],
     ['{ host: "https://a.test" }', /host: expected a host name/],
-    ['{ headers: { "X Y": a } }', /headers\.X Y: is no name of a field/],
+    ['{ headers: { "X Y": a } }', /headers\.X Y: is no name of a header/],
     ['{ headers: { X: 1.10 } }', /headers\.X: expected a value in quotes/],
     ['{ headers: [X] }', /headers: expected a mapping/],
     ['{ path: "/a/**" }', /only as a whole segment/],

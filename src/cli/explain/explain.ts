@@ -3,6 +3,7 @@ import { ConfigError } from '../../config/problems.js'
 import { limitsOf } from '../../config/resolve.js'
 import type { Ended } from '../../discover/sighting.js'
 import { shownOptions } from '../../mask/options.js'
+import { essenceOf } from '../../repair/formats/media-type.js'
 import { type Evidence, recognise } from '../../repair/intent/recognition/recognise.js'
 import { SKIP_REASONS } from '../../repair/intent/skips.js'
 import type { Request } from '../../repair/request.js'
@@ -36,7 +37,7 @@ reason, or why it would refuse. It says which route matched and why the nearer
 ones did not, and points at what an intent rule might fix.
 
   -c, --config FILE         use these rules and routes
-  -H, --header 'NAME: X'    a field to go with the request; may be repeated
+  -H, --header 'NAME: X'    a header to go with the request; may be repeated
   -X, --method NAME         the method to go with a bare target (GET, or POST with -d)
   -d, --data BODY           a body, or @FILE, as in curl: a form unless -H gives a type.
                             --data-binary and --data-raw work as in curl too
@@ -66,6 +67,9 @@ export const mostPositionals = 1
 type Accepted = AcceptedRequest<string>
 
 const firstLine = (request: string): string => request.slice(0, request.indexOf('\r\nHost: '))
+
+const typeIn = (request: string): string =>
+  essenceOf(/^content-type:(.*)/im.exec(request.split(/\n\r?\n/, 1)[0] ?? '')?.[1]?.trim() ?? '')
 
 const inOneLine = (value: object): string =>
   withoutControls(stringify(value, { collectionStyle: 'flow', lineWidth: 0 }).trim())
@@ -97,7 +101,12 @@ class Explanation {
   ) {
     const { request } = reading
     if (request === undefined || request.target === '') return
-    this.hints = recognise(request, endOf(input, reading))
+    // A request that worked with the same Content-Type shows that the server does not want another format.
+    const { worked } = input.picked ?? {}
+    const takesFormat = worked !== undefined && typeIn(worked.request) === typeIn(input.request)
+    this.hints = recognise(request, endOf(input, reading)).filter(
+      ({ strength }) => !(takesFormat && strength === 'last-resort'),
+    )
     this.routes = routeNotes(request, policy)
   }
 

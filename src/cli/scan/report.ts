@@ -53,7 +53,7 @@ function caveats(report: ScanReport): string[] {
     notes.push(
       `${counted(cleanWith400, 'request')}: counted as clean, but got 400. ${
         hasLog(report)
-          ? 'The cause may be in a field or the body, which no log shows, in a part of the line that this log leaves ' +
+          ? 'The cause may be in a header or the body, which no log shows, in a part of the line that this log leaves ' +
             'out, or in the application.'
           : 'The cause may be one that only an intent rule repairs, or in the application.'
       }`,

@@ -127,7 +127,7 @@ const client = z.string(expected('a product and its versions, such as "MyApp <3.
 const headers = z.record(
   z.string().refine(isToken),
   z.union([z.string(), z.int(), z.boolean()], expected('a value in quotes, or "*" for any')),
-  { error: (issue) => (issue.code === 'invalid_key' ? 'is no name of a field' : expected('a mapping').error(issue)) },
+  { error: (issue) => (issue.code === 'invalid_key' ? 'is no name of a header' : expected('a mapping').error(issue)) },
 )
 
 const LOST = expected('a status from 400 to 599')

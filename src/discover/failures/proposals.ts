@@ -8,7 +8,7 @@ import { emptyTotal, type SourceTotal } from '../sources.js'
 import { failuresIn, firstIn, lastIn, looksIn, successesIn, weightIn } from './answers.js'
 import { isRespelling, isSwap, typeOf } from './differences.js'
 import { areOneProduct, type FailingCaller } from './failing.js'
-import { ANY_KEY, listIn, SIGNED } from './shape.js'
+import { ANY_KEY, convertsTo, listIn, SIGNED, STRICT_TYPES } from './shape.js'
 import { type Caller, callerKey } from './table.js'
 import { isRare, isUsual, usualNames } from './traits.js'
 import { faultOf } from './wording.js'
@@ -67,8 +67,9 @@ function paramEdit({ caller: { failed }, differences }: FailingCaller): Edit[] {
     (!name.includes('[]') && (place === 'query' || !isMultipart))
   const names = differences.filter(({ kind }) => kind === 'param-name')
   const types = differences.filter(({ kind, name }) => kind === 'param-type' && !name.includes(ANY_KEY))
-  const isConvertible = ({ type = '', healthy = '' }: Difference): boolean =>
-    CONVERSIONS[type]?.includes(healthy) === true
+  const isConvertible = ({ name, type = '', healthy = '' }: Difference): boolean =>
+    CONVERSIONS[type]?.includes(healthy) === true &&
+    !(STRICT_TYPES.some((one) => one === healthy) && isRare(failed, convertsTo(healthy, name)))
   // As `tags[]=a,b`, a list in one value would be read as one item.
   const wrapsList = ({ name, healthy = '' }: Difference): boolean =>
     healthy.endsWith('[]') && !isRare(failed, listIn(name))

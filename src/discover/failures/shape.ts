@@ -2,6 +2,7 @@
 import { byteTable } from '../../http/bytes.js'
 import { isHopByHop } from '../../http/fields.js'
 import { isKeepableKey, isShowableName, namesMap } from '../../mask/showable.js'
+import { scalarAs } from '../../repair/formats/json-values.js'
 import { bodyTypeOf, contentTypes, essenceOf } from '../../repair/formats/media-type.js'
 import { isForm, Pairs } from '../../repair/formats/pairs.js'
 import { queryBytes } from '../../repair/intent/params.js'
@@ -23,6 +24,11 @@ export const SIGNED: Trait = 'looks signed'
 /** The value of a query's or form's param holds a mark that may separate the items of a list. */
 export const listIn = (name: string): Trait => `looks list ${name}`
 const SEPARATOR = /[,;|+ ]|%(?:2C|3B|7C|20|5B)/i
+
+/** The value of a JSON param has another type, and `request-params` could give it this one: "3" can, "3 pcs" cannot. */
+export const convertsTo = (type: string, name: string): Trait => `looks ${type} ${name}`
+/** The types that only some values can be given. */
+export const STRICT_TYPES = ['number', 'boolean'] as const
 
 /** Stands for keys that are data. */
 export const ANY_KEY = '*'
@@ -110,6 +116,11 @@ class ShapeReader {
     if (name !== '' && !this.addName('body', name)) return
     if (name !== '')
       this.add(value === null ? 'null' : Array.isArray(value) ? 'array' : (typeof value as ValueType), name)
+    if (typeof value === 'number' || (typeof value === 'string' && value.length <= NAME_LIMIT)) {
+      for (const type of STRICT_TYPES) {
+        if (typeof value !== type && scalarAs(type, JSON.stringify(value))) this.traits.add(convertsTo(type, name))
+      }
+    }
     if (depth === MOST_DEPTH) return
     if (Array.isArray(value)) {
       for (const item of value.slice(0, ITEMS_READ)) this.json(item, `${name}[]`, '', depth + 1)

@@ -8,7 +8,7 @@ import { failuresIn, firstIn, lastIn, looksIn, weightIn } from './answers.js'
 import { typeOf } from './differences.js'
 import { areOneProduct, type FailingCaller } from './failing.js'
 import type { Caller } from './table.js'
-import { usualNames } from './traits.js'
+import { isRare, usualNames } from './traits.js'
 
 const MOST_DIFFERENCES = 10
 const DIFFERENCES_SAID = 3
@@ -79,7 +79,10 @@ function sentenceOf({ caller, healthy, differences }: FailingCaller, share: stri
     `${client} ${fails} ${share} on ${method} ${path}, where ${others} ${succeed}.`,
     ...differences.slice(0, DIFFERENCES_SAID).map((one) => wordsFor(one)[0]),
     ...(differences.length > DIFFERENCES_SAID ? [`There are ${differences.length} differences in all.`] : []),
-    ...(differences.length === 0 ? ['No difference was found in their names and types.'] : []),
+    // A body that could not be read, such as broken JSON, was not compared.
+    ...(differences.length === 0 && isRare(caller.failed, 'unread body')
+      ? ['No difference was found in their names and types.']
+      : []),
   ].join(' ')
 }
 

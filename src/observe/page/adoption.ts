@@ -14,8 +14,8 @@ const FILE = 'suggested.yaml'
 const MODE_NOTES: Record<SuggestedMode, string> = {
   observe: 'This counts what would be repaired, and changes no request.',
   rescue:
-    'This sends a rejected request once more, mended. It assumes that your application did nothing before it rejected it.',
-  repair: 'This mends each such request before the upstream sees it.',
+    'This sends a rejected request once more, repaired. It assumes that your application did nothing before it rejected it.',
+  repair: 'This repairs each such request before the upstream sees it.',
 }
 
 const howToLoad = ({ source }: Picture): string =>
@@ -67,7 +67,7 @@ export function adoption(id: string, offer: Offer, picture: Picture, isRescued =
     blocks(
       quiet(
         isRescued && mode === 'repair'
-          ? 'This mends each such request at once, which saves the second trip.'
+          ? 'This repairs each such request at once, which saves the second trip.'
           : MODE_NOTES[mode],
       ),
       { snippet: config[mode], name: 'config' },

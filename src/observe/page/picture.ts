@@ -65,6 +65,12 @@ function* observedAdvice({ discoveries }: FleetCoverage, policy: Policy): Steps<
   return yield* adviceFrom(open.flatMap(({ candidates }) => candidates.filter((one) => runningMode(one) === 'observe')))
 }
 
+/** A rescue is the operator's choice and never the page's next step, since it assumes something of the application. */
+function firstModeOf(advice: Advice, policy: Policy): SuggestedMode {
+  const mode = offerOf(advice, policy)
+  return mode === 'rescue' ? 'repair' : mode
+}
+
 export function* pictureOf(source: AdminSource, coverage: FleetCoverage, now = Date.now()): Steps<Picture> {
   const { totals, discoveries, fleet } = coverage
   const { policy } = source
@@ -72,7 +78,7 @@ export function* pictureOf(source: AdminSource, coverage: FleetCoverage, now = D
   const suggested: Suggested[] = []
   for (const advice of [...open, ...(yield* observedAdvice(coverage, policy))]) {
     const kind = open.includes(advice) ? 'suggested' : 'observed'
-    const first = offerOf(advice, policy)
+    const first = firstModeOf(advice, policy)
     const isSure = advice.basis !== 'unsure' && !isNoCure(advice)
     const config = yield* inEachMode((mode) => ownConfig(advice, policy, mode))
     const mode = kind === 'observed' && first === 'observe' && isSure ? 'repair' : first
@@ -85,7 +91,7 @@ export function* pictureOf(source: AdminSource, coverage: FleetCoverage, now = D
     rescued.set(candidates[0].client, { candidates, config, mode: 'repair' })
   }
   const config = yield* inEachMode((mode) => asYaml(wholeConfig(open, policy, () => mode)))
-  const offered = yield* asYaml(wholeConfig(open, policy, (advice) => offerOf(advice, policy)))
+  const offered = yield* asYaml(wholeConfig(open, policy, (advice) => firstModeOf(advice, policy)))
   const countsAt = totals.rejections.finder()
   return {
     ...{ totals, discoveries, fleet, hasRejections: coverage.hasRejections, source, policy, now, countsAt },

@@ -1,9 +1,10 @@
 // Discovery's advice as rows of the page. One piece of advice is one row, however many clients it names.
-import type { Banner, Basis, Block, PageRow, SuggestedMode } from '../../../page/api.js'
+import type { Banner, Basis, Block, PageRow } from '../../../page/api.js'
 import { groupBy, total } from '../../collections/lists.js'
 import { isNoCure } from '../../discover/advice.js'
 import type { Counted } from '../../discover/failures/wording.js'
 import { failedIn } from '../../discover/faults.js'
+import { routeOf } from '../../discover/running.js'
 import { pathsOf } from '../../discover/suggestions.js'
 import { productIn } from '../../repair/routes/label.js'
 import { counted, distinct, number, quoted, sentences } from '../../text/words.js'
@@ -27,7 +28,7 @@ import { wordsForAdvice } from './wording.js'
 export const ONLY_OBSERVED = 'A fault is observed and not repaired'
 
 export const BASES: Record<Basis, string> = {
-  rescued: 'The upstream rejected these requests, and accepted them once mended.',
+  rescued: 'The upstream rejected these requests, and accepted them once repaired.',
   rejected: 'The upstream rejects these requests. No repair of them has been proved yet.',
   silent: 'The upstream accepts these requests, but their bytes show that it cannot read them as meant.',
   unsure: 'Postel is unsure: there are two readings, or the rule would also change requests that work.',
@@ -39,15 +40,20 @@ const countsOf = ({ candidates }: Suggested, { countsAt }: Picture): Counted[] =
     ([one]) => countsAt(one) ?? [],
   )
 
+/** For lost requests, the repair stands between keeping them and sending them again. */
+function recovery(repair: string, { candidates }: Suggested, { policy }: Picture): string {
+  const isKept = candidates.every((one) => routeOf({ ...one, via: '' }, policy).handling.keep !== false)
+  const first = isKept ? '' : "keep the lost requests, as the client's row under Rejections shows, and "
+  return `${first}${repair} Check the fix with \`postel scan --strict\`, and get the data back with \`postel replay\`.`
+}
+
 function bannerOf(id: string, one: Suggested, picture: Picture): Banner {
   const { kind, advice, mode } = one
   const { fault, loses, warning } = wordsForAdvice(advice, picture.policy)
   const [rule, whom] = [quoted([`${advice.rule}`]), reachOf(one)]
-  const steps: Record<SuggestedMode, string> = {
-    observe: kind === 'suggested' ? `let ${rule} observe ${whom}.` : `decide whether ${rule} is right for ${whom}.`,
-    rescue: `let ${rule} rescue the rejected requests of ${whom}. That shows whether the repair works.`,
-    repair: `let ${rule} repair ${whom}.`,
-  }
+  const observe = kind === 'suggested' ? `let ${rule} observe ${whom}.` : `decide whether ${rule} is right for ${whom}.`
+  const repair = `let ${rule} repair ${whom}.`
+  const step = mode === 'observe' ? observe : advice.basis === 'rejected' ? recovery(repair, one, picture) : repair
   const faults = picture.suggested.filter(
     (other) =>
       other.kind === 'suggested' && other.advice.basis !== 'rescued' && isRecent(other.advice.fault.last, picture),
@@ -57,8 +63,8 @@ function bannerOf(id: string, one: Suggested, picture: Picture): Banner {
     tone: 'warn',
     title: kind === 'observed' ? ONLY_OBSERVED : found,
     blocks: blocks(
-      sentences(`${whom}: ${fault}`, mode !== 'rescue' && BASES[advice.basis]),
-      next(steps[mode], id),
+      sentences(`${whom}: ${fault}`, BASES[advice.basis]),
+      next(step, id),
       quiet(loses),
       caution(warning),
       (kind === 'suggested' || mode !== 'observe') && adoption(id, one, picture),

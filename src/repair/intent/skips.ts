@@ -16,7 +16,7 @@ export const SKIP_REASONS = {
   'unproven-length': 'the length looks wrong, but the bytes prove no other',
   'bytes-dropped': 'no length covers the bytes that followed it, which were dropped as the connection closed',
   'dot-segment': 'the repair would create a . or .. segment',
-  'protected-field': 'the name would be that of a framing, forwarding or Host field, or of one that is already there',
+  'protected-field': 'the name would be that of a framing, forwarding or Host header, or of one that is already there',
   'name-taken': 'the new name is there already, in the same case or in another',
   'other-type': 'the value cannot be given that type without a loss',
   'other-object': 'the new name lies in another JSON object',

@@ -19,8 +19,8 @@ const edge = (input: string, repair: string, fix: string): SyntaxRule =>
 const URL = 'Build the URL with a URL builder, which escapes each value.'
 const LINE = 'Write the request line as METHOD, one space, the target, one space and HTTP/1.1.'
 const CRLF = 'End each line of the head with CRLF.'
-const FIELD = 'Write each field on one line, as a plain name, a colon and a value with no control bytes.'
-const HOST = 'Send one Host field, with only the host and port.'
+const FIELD = 'Write each header on one line, as a plain name, a colon and a value with no control bytes.'
+const HOST = 'Send one Host header, with only the host and port.'
 const FRAMING = 'Send one plain Content-Length, or else one Transfer-Encoding: chunked.'
 
 export const SYNTAX_RULES = {
@@ -65,11 +65,11 @@ export const SYNTAX_RULES = {
     "Encode base64 without line breaks, as with Android's Base64.NO_WRAP.",
     { closes },
   ),
-  'header-name-space': safe('a space before a colon, or an indented first field', 'trimmed', FIELD, { closes }),
-  'header-name-chars': safe('a byte that cannot be in a field name', 'percent-escaped', FIELD, { closes }),
-  'header-no-colon': safe('a line in the head that is no field', 'dropped', FIELD, { closes }),
-  'header-fold': safe('a field continued on the next line', 'joined with one space', FIELD, { closes }),
-  'header-control': safe('a control byte in a field value', 'replaced by a space, then trimmed', FIELD, { closes }),
+  'header-name-space': safe('a space before a colon, or an indented first header', 'trimmed', FIELD, { closes }),
+  'header-name-chars': safe('a byte that cannot be in a header name', 'percent-escaped', FIELD, { closes }),
+  'header-no-colon': safe('a line in the head that is no header', 'dropped', FIELD, { closes }),
+  'header-fold': safe('a header continued on the next line', 'joined with one space', FIELD, { closes }),
+  'header-control': safe('a control byte in a header value', 'replaced by a space, then trimmed', FIELD, { closes }),
   'host-missing': safe(
     'no Host, or an empty one, in HTTP/1.1',
     "set to defaultHost, or else the upstream's host",

@@ -50,7 +50,7 @@ interface Seen {
   readonly proofs: Set<Proof>
 }
 
-const ONLY_THE_LINE = 'Only request lines are judged, so faults in fields and bodies cannot show.'
+const ONLY_THE_LINE = 'Only request lines are judged, so faults in headers and bodies cannot show.'
 
 function rowOf(format: FormatName, { lines, unlogged, proofs }: Seen): FormatRow {
   const { name, unit = 'line', gaps, toLogLine }: LogFormat = FORMATS[format]

@@ -23,7 +23,7 @@ export default defineRule({
       example: 'title',
       optional: true,
     },
-    dropEmpty: { type: 'flag', describe: 'Drops the fields that have no value.', example: 'true', optional: true },
+    dropEmpty: { type: 'flag', describe: 'Drops the headers that have no value.', example: 'true', optional: true },
     statuses: {
       type: 'statuses',
       describe: 'The statuses of the answers that are changed. If absent, all but 101.',

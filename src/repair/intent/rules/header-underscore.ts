@@ -16,13 +16,13 @@ function isNamed({ names = [] }: RuleOptions, key: string): boolean {
 
 export default defineRule({
   name: 'header-underscore',
-  input: 'an _ in the name of a field',
+  input: 'an _ in the name of a header',
   repair: 'written as -',
-  fix: 'Spell field names with hyphens. Many servers drop a field with an underscore.',
+  fix: 'Spell header names with hyphens. Many servers drop a header with an underscore.',
   options: {
     names: {
       type: 'names',
-      describe: 'The field names that the rule covers, or "*" for all.',
+      describe: 'The header names that the rule covers, or "*" for all.',
       example: '[access_token]',
     },
   },
@@ -40,7 +40,7 @@ export default defineRule({
       .filter(({ key }) => key.includes('_') && /^[a-z][\w-]{2,40}$/.test(key) && mayBecome(hyphenated(key), fields))
       .slice(0, 5)
       .map(({ key }) => ({
-        message: `The field ${key} has an underscore. nginx, Apache and newer gunicorns drop such a field.`,
+        message: `The header ${key} has an underscore. nginx, Apache and newer gunicorns drop such a header.`,
         options: { names: [key] },
         strength: 'if-rejected',
         rejectedBy: [400, 401, 403],

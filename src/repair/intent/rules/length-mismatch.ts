@@ -81,7 +81,7 @@ function signOf(sample: Sample, context: Context): Sign | undefined {
     return { message: `The stated length of the body is too ${effect}.` }
   }
   const message = isGlued
-    ? 'Content-Length has no line end before it, so it is part of another field. The server reads no body.'
+    ? 'Content-Length has no line end before it, so it is part of another header. The server reads no body.'
     : 'A body follows a head that states no length for it. The server reads none.'
   return proven === undefined ? { message, options: { until: 'quiet' } } : { message }
 }
