@@ -11,6 +11,8 @@ const SHARED = 50 * MIB
 const PRIMARY = 45 * MIB
 /** A serving process with no client. */
 const SERVING = 45 * MIB
+/** The rules' thread, which a serving process starts for its first large body. */
+const THREAD = 50 * MIB
 /** Of the rest, this part is left for garbage that is not yet collected, and for gaps between what is in use. */
 const SLACK = 0.35
 /** With less than this for each serving process, Postel could hardly serve. */
@@ -44,12 +46,21 @@ export const capacityOf = (limit: MemoryLimit | undefined, workers: number): num
     : Math.max(LEAST, (limit.bytes - baseOf(workers)) / workers) * (1 - SLACK)
 
 /** Says what is wrong, if the limit is too small for this many workers. */
-export function shortfallOf(limit: MemoryLimit | undefined, workers: number): string | undefined {
+function shortfallOf(limit: MemoryLimit | undefined, workers: number): string | undefined {
   const least = baseOf(workers) + workers * LEAST
   if (limit === undefined || limit.bytes >= least) return undefined
   const subject = limit.source === 'container' ? "the container's memory limit" : 'limits.memory'
   const who = workers > 1 ? `Postel with ${workers} workers` : 'Postel'
   return `${subject}: ${Math.floor(limit.bytes / MIB)}MiB is too small. ${who} needs at least ${least / MIB}MiB.`
+}
+
+/** For a limit that Postel starts in, but may not be able to keep to. */
+export function memoryWarningOf(limit: MemoryLimit | undefined, workers: number): string | undefined {
+  const shortfall = shortfallOf(limit, workers)
+  const enough = baseOf(workers) + workers * (LEAST + THREAD)
+  if (shortfall !== undefined || limit === undefined || limit.bytes >= enough) return shortfall
+  const tight = `a memory limit of ${Math.floor(limit.bytes / MIB)}MiB leaves no room to repair or rescue large bodies`
+  return `${tight}, so that work can take Postel past it. Allow at least ${enough / MIB}MiB.`
 }
 
 /** A container's limit is no mistake in the config, and Postel may have run in it for long. That gets a warning. */

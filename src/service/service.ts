@@ -1,6 +1,6 @@
 import type { Writable } from 'node:stream'
 import type { Logger } from 'pino'
-import { shortfallOf } from '../config/memory.js'
+import { memoryWarningOf } from '../config/memory.js'
 import type { Config } from '../config/resolve.js'
 import { type Address, formatAddress } from '../config/values.js'
 import type { BoundListener, FleetCoverage, Observed } from '../observe/admin/source.js'
@@ -77,8 +77,8 @@ export class Service implements Observed {
     const listeners = this.listeners.map(({ address, ...more }) => ({ listen: formatAddress(address), ...more }))
     const { listen, tls } = listeners[0] ?? {}
     const admin = this.adminAddress && formatAddress(this.adminAddress)
-    const shortfall = shortfallOf(memory, workers)
-    if (shortfall !== undefined) this.log.warn(shortfall)
+    const warning = memoryWarningOf(memory, workers)
+    if (warning !== undefined) this.log.warn(warning)
     this.log.info({ listen, admin, upstream, tls, listeners, workers, memory, pid: process.pid }, 'listening')
   }
 

@@ -75,6 +75,7 @@ t.test('the limit is the setting, or else that of the container', async (t) => {
   }
   t.match((await started(256 * MIB))[0], { msg: 'listening', memory: { bytes: 256 * MIB, source: 'container' } })
   t.match((await started(64 * MIB))[0].msg, /^the container's memory limit: 64MiB is too small/, 'it starts even so')
+  t.match((await started(128 * MIB))[0].msg, /128MiB leaves no room .* large bodies.* at least 169MiB/)
   for (const none of [0, undefined, 2 ** 64]) t.equal((await started(none))[0].memory, undefined)
 })
 
