@@ -46,7 +46,7 @@ export const capacityOf = (limit: MemoryLimit | undefined, workers: number): num
     : Math.max(LEAST, (limit.bytes - baseOf(workers)) / workers) * (1 - SLACK)
 
 /** Says what is wrong, if the limit is too small for this many workers. */
-function shortfallOf(limit: MemoryLimit | undefined, workers: number): string | undefined {
+export function shortfallOf(limit: MemoryLimit | undefined, workers: number): string | undefined {
   const least = baseOf(workers) + workers * LEAST
   if (limit === undefined || limit.bytes >= least) return undefined
   const subject = limit.source === 'container' ? "the container's memory limit" : 'limits.memory'
