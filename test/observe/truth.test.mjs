@@ -16,12 +16,14 @@ const python = (client = 'Till/1', path = '/orders', qty = 2) => order(client, `
 const byQuery = (t) =>
   recorder(t, ({ target }, response) => response.writeHead(Number(target.split('?')[1] ?? 200)).end())
 
-/** On a busy machine the page may go on without the store, and then it says so. */
-const page = (proxy) =>
+/** On a busy machine the page may go on without the store, or before discovery has seen all. `isWhole` waits for that. */
+const page = (proxy, isWhole = () => true) =>
   eventually(async () => {
     const found = await api(proxy, 'page')
-    return !found.notices.join().includes('still being read') && found
+    return !found.notices.join().includes('still being read') && isWhole(found) && found
   })
+const suggested = ({ findings }) => findings.filter(({ kind }) => kind === 'suggested')
+const naming = (count) => (shown) => suggested(shown)[0]?.clients.length >= count
 const said = (anything) => JSON.stringify(anything)
 const partOf = (row, title) => row.parts.find((part) => part.title === title)?.blocks
 const configIn = (blocks) => {
@@ -34,12 +36,11 @@ t.test('counts are exact, and what comes from the sample says so', async (t) => 
   const proxy = await postel(t, await shop(t))
   await sendAll(proxy.port, times(20, HEALTHY))
   await sendAll(proxy.port, times(500, [RENAMED, python()]).flat())
-  const { findings, rejections } = await page(proxy)
+  const { findings, rejections } = await page(proxy, (shown) => suggested(shown).length >= 2)
   const failing = findings.find(({ kind, clients }) => kind === 'failing' && clients[0] === 'Shop/3.4.0')
   t.match(failing, { count: 500, sampled: false, glimpse: 'fails 500 of 500' })
   t.has(rejections, [{ count: 500 }, { count: 500 }])
-  const suggested = findings.filter(({ kind }) => kind === 'suggested')
-  t.has(suggested, times(2, { sampled: true, answer: { text: '500 of 500 rejected' } }))
+  t.has(suggested({ findings }), times(2, { sampled: true, answer: { text: '500 of 500 rejected' } }))
   t.equal(await proxy.metric('postel_failing_client_requests', { client: 'Shop/3.4.0' }), 500)
 })
 
@@ -161,21 +162,20 @@ t.test('every version with a fault can be found, and the banner names those that
   const proxy = await postel(t, await shop(t))
   const versions = (start, count) => times(count, (index) => python(`Till/1.${start + index}`))
   await sendAll(proxy.port, [HEALTHY, ...versions(0, 60)])
-  const suggested = ({ findings }) => findings.filter(({ kind }) => kind === 'suggested')
-  const shown = await page(proxy)
+  const shown = await page(proxy, naming(60))
   t.equal(suggested(shown)[0].clients.length, 60)
   t.equal(suggested(await api(proxy, 'findings')).length, 60)
   t.match(said(shown.verdict), /repair Till\/1\.\d+, Till\/1\.\d+ and 58 more on \/orders/)
   t.equal(configIn(shown.verdict.blocks).routes[0].label.length, 60)
 
   await sendAll(proxy.port, versions(60, 50))
-  const [row] = suggested(await page(proxy))
+  const [row] = suggested(await page(proxy, naming(110)))
   t.strictSame([row.clients.length, partOf(row, 'Left out')[0].list.length], [110, 10])
   t.match(row.glimpse, 'leaves out 10 more')
 
   const alone = await postel(t, await shop(t))
   await sendAll(alone.port, versions(0, 6))
-  const { verdict } = await page(alone)
+  const { verdict } = await page(alone, naming(6))
   t.match(said(verdict), 'repair every client on /orders')
   t.equal(configIn(verdict.blocks).routes[0].label, undefined)
 })
