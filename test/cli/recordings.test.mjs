@@ -49,6 +49,7 @@ t.test('--strict fails only for what worked and the defaults leave alone', async
   const text = async (input) => (await cli(['scan', '--strict', '--rules', EDIT], { input })).stdout
   t.match(await text(LOST), /--strict fails: .* 1 of 1 request that worked.\n.*\n +\/log .*request-headers +App\/2.0/)
   t.match(await text(kept(1)), /--strict had nothing to check/)
+  t.notMatch(await text(LOST), /would be changed/, 'the question is answered once')
 })
 
 t.test('explain picks the newest lost request, or one by id or client', async (t) => {

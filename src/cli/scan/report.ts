@@ -146,9 +146,9 @@ function changeLines(sentence: string, changes: readonly Impact[]): string[] {
   ]
 }
 
-/** Where nothing that worked would change, saying so is the answer that was asked for. */
-function impactLines({ changes, workedAndChanged, requests, formats }: ScanReport): string[] {
-  if (requests === 0 || formats.every(({ format }) => format === 'postel')) return []
+/** Says so also where nothing that worked would change. With --strict, that check answers the question instead. */
+function impactLines({ changes, workedAndChanged, requests, formats, strict }: ScanReport): string[] {
+  if (strict !== undefined || requests === 0 || formats.every(({ format }) => format === 'postel')) return []
   const subject = workedAndChanged === 0 ? 'No request' : counted(workedAndChanged, 'request')
   return changeLines(`${subject} that worked would be changed.`, changes)
 }
