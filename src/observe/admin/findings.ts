@@ -36,7 +36,7 @@ function counted({ totals: { findings }, policy, now }: Picture): Finding[] {
   })
 }
 
-function byClient({ kind, advice, config, mode: offer }: Suggested, { policy, now, rescued }: Picture): Finding[] {
+function byClient({ kind, advice, config, offer }: Suggested, { policy, now, rescued }: Picture): Finding[] {
   const { rule = '', basis, options } = advice
   return commonest(advice.candidates, ({ client }) => client).map((own) => {
     const [{ client }] = own

@@ -22,6 +22,8 @@ export interface Offer {
 }
 
 export interface Suggested extends Offer {
+  /** The mode that `/api/findings` offers. Unlike `mode`, which the page shows first, it may be `rescue`. */
+  readonly offer: SuggestedMode
   /** `observed` if its rule observes already. */
   readonly kind: 'suggested' | 'observed'
   readonly advice: Advice
@@ -66,10 +68,7 @@ function* observedAdvice({ discoveries }: FleetCoverage, policy: Policy): Steps<
 }
 
 /** A rescue is the operator's choice and never the page's next step, since it assumes something of the application. */
-function firstModeOf(advice: Advice, policy: Policy): SuggestedMode {
-  const mode = offerOf(advice, policy)
-  return mode === 'rescue' ? 'repair' : mode
-}
+const shownFor = (offer: SuggestedMode): SuggestedMode => (offer === 'rescue' ? 'repair' : offer)
 
 export function* pictureOf(source: AdminSource, coverage: FleetCoverage, now = Date.now()): Steps<Picture> {
   const { totals, discoveries, fleet } = coverage
@@ -78,11 +77,11 @@ export function* pictureOf(source: AdminSource, coverage: FleetCoverage, now = D
   const suggested: Suggested[] = []
   for (const advice of [...open, ...(yield* observedAdvice(coverage, policy))]) {
     const kind = open.includes(advice) ? 'suggested' : 'observed'
-    const first = firstModeOf(advice, policy)
+    const first = offerOf(advice, policy)
     const isSure = advice.basis !== 'unsure' && !isNoCure(advice)
     const config = yield* inEachMode((mode) => ownConfig(advice, policy, mode))
-    const mode = kind === 'observed' && first === 'observe' && isSure ? 'repair' : first
-    suggested.push({ kind, advice, candidates: advice.candidates, config, mode })
+    const offer = kind === 'observed' && first === 'observe' && isSure ? 'repair' : first
+    suggested.push({ kind, advice, candidates: advice.candidates, config, offer, mode: shownFor(offer) })
   }
   const rescued = new Map<string, Offer>()
   const proved = open.flatMap(({ basis, candidates }) => (basis === 'rescued' ? candidates : []))
@@ -91,7 +90,7 @@ export function* pictureOf(source: AdminSource, coverage: FleetCoverage, now = D
     rescued.set(candidates[0].client, { candidates, config, mode: 'repair' })
   }
   const config = yield* inEachMode((mode) => asYaml(wholeConfig(open, policy, () => mode)))
-  const offered = yield* asYaml(wholeConfig(open, policy, (advice) => firstModeOf(advice, policy)))
+  const offered = yield* asYaml(wholeConfig(open, policy, (advice) => shownFor(offerOf(advice, policy))))
   const countsAt = totals.rejections.finder()
   return {
     ...{ totals, discoveries, fleet, hasRejections: coverage.hasRejections, source, policy, now, countsAt },
