@@ -32,3 +32,9 @@ t.test('lost uploads come before the share of clean requests', async (t) => {
     /^3 requests\n.*3 requests of Station\/1\.6 on \/upload may be lost or misread \(json-syntax\)\.\n.*3 requests got 400 or more\.\n.*clean/,
   )
 })
+
+t.test('a rejected request whose body was not recorded still gets its advice', async (t) => {
+  const fields = { 'User-Agent': 'Till/1', 'Content-Length': '5' }
+  const lost = entry('POST', 'http://a.test/x?a=1&amp;b=2', fields, { bodySize: 5 }, { status: 400 })
+  t.has(JSON.parse(await scan(t, harOf([lost, lost, lost]), '--json')).suggestions, [{ rule: 'html-ampersand' }])
+})

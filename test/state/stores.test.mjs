@@ -59,7 +59,9 @@ t.test(
     process.on('SIGXFSZ', () => {})
     await new FolderStore(process.argv[1]).create('name', 'a'.repeat(5000)).catch(({ code }) => console.log(code))`
     const args = ['--fsize=100', process.execPath, '--input-type=module', '-e', script, folder]
-    t.same([await must('prlimit', args, { cwd: ROOT }), readdirSync(folder)], ['EFBIG\n', []])
+    // Node's own cache of compiled code would run into the limit too.
+    const env = { NODE_COMPILE_CACHE: undefined }
+    t.same([await must('prlimit', args, { cwd: ROOT, env }), readdirSync(folder)], ['EFBIG\n', []])
   },
 )
 

@@ -79,6 +79,10 @@ function predict([first, later], pipeline) {
 /** gunicorn writes a method in capitals. */
 const normal = (line) => line.replace(/^\S+/, (method) => method.toUpperCase())
 
+/** The library takes the end of its input for silence. This client closes, and then a write with no body is not finished. */
+const isBrokenOff = ({ rules, method, body }) =>
+  rules.includes('unfinished-request') && body.length === 0 && !['GET', 'HEAD'].includes(method)
+
 async function check(port, repairers, pipeline, tally) {
   const client = new Client(port)
   client.socket.end(pipeline, 'latin1')
@@ -94,6 +98,12 @@ async function check(port, repairers, pipeline, tally) {
       if (result.outcome === 'refused') assert.equal(response.headers['postel-refused'], result.reason)
       assert.ok(response.status >= 400)
       assert.doesNotMatch(await client.rest(), /HTTP\/1\.1 \d{3} /, 'something was answered after a refusal')
+      tally.refused++
+      return forwarded
+    }
+    if (isBrokenOff(result)) {
+      assert.equal(response.headers['postel-refused'], 'incomplete-request')
+      assert.equal(await client.rest(), '', 'something was answered after a refusal')
       tally.refused++
       return forwarded
     }

@@ -21,9 +21,9 @@ export function redirectOf(request: Request, { status, fields }: ResponseHead): 
   return authority === undefined || isHost(request.host, authority) ? target : undefined
 }
 
-/** The fields as the client sent them, since an edit may remove or replace any. */
-export const sentFields = ({ sentHead: { lines }, limits }: Request): readonly Field[] =>
-  readFields(lines, readRequestLine(lines, limits.requestLine).lineCount).fields
+/** The fields as the client sent them, since an edit may remove or replace any. A scan may not have the sent lines. */
+export const sentFields = ({ sentHead: { lines }, limits, fields }: Request): readonly Field[] =>
+  lines.length === 0 ? fields : readFields(lines, readRequestLine(lines, limits.requestLine).lineCount).fields
 
 /** Whether a browser sent it for a page of another origin. The Content-Type may be all that guards against those. */
 export function isCrossSite(request: Request): boolean {
