@@ -65,11 +65,12 @@ function pipelineOf(random, index, settings) {
 }
 
 /** What the library says of each request in a pipeline, up to the first after which nothing may run. */
-function predict([first, later], pipeline) {
+function predict([first, later, firstUnfinished, laterUnfinished], pipeline) {
   const results = []
   for (let rest = Buffer.from(pipeline, 'latin1'); /[^\r\n]/.test(rest.toString('latin1')); ) {
     const result = (results.length === 0 ? first : later)(rest)
-    results.push(result)
+    const without = results.length === 0 ? firstUnfinished : laterUnfinished
+    results.push({ ...result, unfinished: result.outcome === 'refused' && without(rest).outcome === 'incomplete' })
     if (!result.bytes || result.closes) break
     rest = rest.subarray(result.consumed)
   }
@@ -95,7 +96,10 @@ async function check(port, repairers, pipeline, tally) {
     assert.ok(response, 'a request got no answer')
     if (!result.bytes) {
       // The server may turn down the start of a request before Postel knows that the rest never comes.
-      if (result.outcome === 'refused') assert.equal(response.headers['postel-refused'], result.reason)
+      const reason = response.headers['postel-refused']
+      // A head that the library finishes and then refuses may stay unfinished here, since this client closes.
+      if (result.outcome === 'refused' && !(result.unfinished && reason === 'incomplete-request'))
+        assert.equal(reason, result.reason)
       assert.ok(response.status >= 400)
       assert.doesNotMatch(await client.rest(), /HTTP\/1\.1 \d{3} /, 'something was answered after a refusal')
       tally.refused++
@@ -127,7 +131,9 @@ async function check(port, repairers, pipeline, tally) {
 export async function differential(port, server, { seed, pipelines, settings = SETTINGS }) {
   // A bytes plugin sees only the first request of a connection.
   const { 'modem-greeting': _, ...rules } = settings.rules ?? {}
-  const repairers = [createRepairer(settings), createRepairer({ ...settings, rules })]
+  const repairers = [{}, { 'unfinished-request': 'off' }].flatMap((more) =>
+    [settings.rules, rules].map((some) => createRepairer({ ...settings, rules: { ...some, ...more } })),
+  )
   const random = randomness(seed)
   const tally = { forwarded: 0, refused: 0, closed: 0, rejectedByServer: 0 }
   for (const rule of COUNTED) tally[rule] = 0
