@@ -50,7 +50,7 @@ function refuseOwnAddress(upstream: string, listeners: readonly ListenerConfig[]
   throw new ConfigError([`upstream: ${upstream} is Postel's own address. Give ${setting} another port.`])
 }
 
-export const NO_UPSTREAM = 'upstream: is missing. Name your server with --upstream URL, or try "postel demo".'
+const NO_UPSTREAM = 'upstream: is missing. Name your server with --upstream URL, or try "postel demo".'
 
 /** Throws a `ConfigError` if the settings cannot be served. */
 export function resolveConfig(settings: Settings): Config {

@@ -47,7 +47,7 @@ export interface Suggestions {
   readonly config: SuggestedConfig
 }
 
-export const requestsOf = (fault: Fault): Requests => ({
+const requestsOf = (fault: Fault): Requests => ({
   count: fault.count,
   failed: failedIn(fault),
   firstSeen: new Date(fault.first).toISOString(),

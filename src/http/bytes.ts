@@ -1,7 +1,7 @@
 // Byte classes and small helpers. In src/http and src/repair a string holds one byte per character (latin1).
 import { StringDecoder } from 'node:string_decoder'
 
-export const TAB = 0x09
+const TAB = 0x09
 export const LF = 0x0a
 export const CR = 0x0d
 export const SPACE = 0x20

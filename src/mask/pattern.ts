@@ -6,7 +6,7 @@ import { isId, secretsIn } from './showable.js'
 
 /** Stands for any one segment. */
 export const ANY_SEGMENT = '{id}'
-export const MOST_SEGMENTS = 24
+const MOST_SEGMENTS = 24
 
 /** What a route's path can hold with no other meaning. */
 const LITERAL = /^(?!\.\.?$)(?:[\w.~-]|%[89A-F][\dA-F]){1,40}$/

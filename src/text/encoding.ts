@@ -15,7 +15,7 @@ const SIGNS: readonly (readonly [RegExp, DetectedEncoding['encoding'], number])[
 ]
 
 /** How many bytes `detectEncoding` wants to see. */
-export const SNIFF_LENGTH = 4
+const SNIFF_LENGTH = 4
 
 /** How a text file is encoded, from its first bytes. Windows tools write UTF-16 and byte-order marks. */
 export function detectEncoding(bytes: Buffer): DetectedEncoding {

@@ -3,7 +3,7 @@ import { BoundedMap } from '../../collections/bounded-map.js'
 import { productIn } from '../../repair/routes/label.js'
 import { type ClientLabel, OTHER } from '../record/client-labels.js'
 
-export const CLIENT_LIMIT = 100
+const CLIENT_LIMIT = 100
 
 const CANDIDATES = 2000
 const HALF_LIFE_MS = 3_600_000

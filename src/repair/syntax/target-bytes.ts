@@ -26,7 +26,7 @@ export interface EscapedTarget {
   readonly found: readonly SyntaxRuleName[]
 }
 
-export function percentUAt(target: string, at: number): string | undefined {
+function percentUAt(target: string, at: number): string | undefined {
   PERCENT_U.lastIndex = at
   return PERCENT_U.exec(target)?.[0]
 }
@@ -35,7 +35,7 @@ export function percentUAt(target: string, at: number): string | undefined {
 export const hasWidePercentU = (text: string): boolean => /%u(?!00[0-7])[\da-fA-F]{4}/.test(text)
 
 /** Every byte is escaped, even an ASCII one, so that `%u0026` cannot become a delimiter. */
-export function percentUToUtf8(escapes: string): string {
+function percentUToUtf8(escapes: string): string {
   const units = escapes.split('%u').slice(1)
   return escapeUtf8(String.fromCharCode(...units.map((hex) => Number.parseInt(hex, 16))))
 }

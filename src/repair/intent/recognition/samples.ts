@@ -94,10 +94,6 @@ export const nameSigns = (names: readonly string[], sentence: string): Sign[] =>
     .slice(0, MOST_SIGNS)
     .map((name) => ({ message: `"${name}" ${sentence}`, options: { params: [name] } }))
 
-/** Whether these signs of one rule may leave out some parameter with the same fault. */
-export const mayBePartial = (signs: readonly Sign[], sample: Sample): boolean =>
-  signs.length >= MOST_SIGNS || sampledParams(sample).length >= PAIRS_LOOKED_AT
-
 /** A rule repairs by name. This warns in the signs for names that it would repair wrongly somewhere. */
 export const withLoss = (signs: readonly Sign[], names: readonly (string | undefined)[], loses: string): Sign[] =>
   signs.map((sign) => (names.includes(sign.options?.params?.[0]) ? { ...sign, loses } : sign))
