@@ -19,6 +19,14 @@ const handshakes = [
     'upgrade-connection',
     UPGRADING,
   ),
+  repaired(
+    'a signed handshake',
+    handshake('X-Signature: 0a1b').replace('/ws', '/ws?b=%2f&sig=0a1b'),
+    handshake('X-Signature: 0a1b', 'Connection: Upgrade').replace('/ws', '/ws?b=%2f&sig=0a1b'),
+    'upgrade-connection',
+    UPGRADING,
+  ),
+  untouched('a correct handshake', handshake('connection: keep-alive,UPGRADE'), { settings: UPGRADING.settings }),
 ]
 
 const types = [

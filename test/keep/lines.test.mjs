@@ -27,6 +27,20 @@ t.test("a lost request is kept byte for byte, beside the server's complaint", as
   t.strictSame(line, { whole: true, status: 422, repairs: ['target-space'], ...from, request })
 })
 
+t.test('a signed request arrives as it does without keep, and is kept with its signature', async (t) => {
+  const upstream = await byTarget(t)
+  const proxies = [await keeping(t, upstream), await keeping(t, upstream, { keep: false })]
+  const targets = ['/200?b=%2f&sig=0a1b', '/422?b=%2f&sig=0a1b']
+  const requests = targets.map((target) => post(target, EVERY_BYTE, 'X-Signature: 0a1b', 'X-Request-Id: r1'))
+  for (const [index, request] of requests.entries()) {
+    for (const { port } of proxies) await ask(port, request)
+    const [on, off] = upstream.seen.splice(0)
+    t.has(on, { target: targets[index], body: EVERY_BYTE, headers: { 'x-signature': '0a1b' } })
+    t.strictSame(on.rawHeaders, off.rawHeaders)
+  }
+  t.strictSame((await proxies[0].all()).map(({ request }) => request).sort(), requests)
+})
+
 t.test('which statuses are lost, and where keep holds', async (t) => {
   const routes = [
     { path: '/on', keep: true },

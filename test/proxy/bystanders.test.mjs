@@ -46,11 +46,34 @@ const AIMED = {
     wrong: { ...ORDER, target: '/in/a.phpid=1' },
     breaksSignature: true,
   },
+  charset: {
+    options: { from: 'gbk' },
+    right: { body: 'a=%2b', fields: [`${FORM}; charset=UTF-8`] },
+    wrong: { body: 'a=%2b', fields: [`${FORM}; charset=ISO-8859-1`] },
+  },
+  'query-script': {
+    script: { head: "if (query.get('t') === '1,5') query.set('t', '1.5')" },
+    right: { ...ORDER, target: '/in?id=%2f&t=1.5' },
+    wrong: { ...ORDER, target: '/in?id=%2f&t=1,5' },
+    breaksSignature: true,
+  },
+  'headers-script': {
+    script: { head: "if (headers.get('X-Key') === 'K') headers.set('X-Key', 'k')" },
+    right: { ...ORDER, fields: [JSON_TYPE, 'X-Key: k'] },
+    wrong: { ...ORDER, fields: [JSON_TYPE, 'X-Key: K'] },
+  },
+  'json-script': {
+    script: { body: 'json.qty = Number(json.qty)' },
+    right: { body: '{ "sku" : "\\u0061", "qty" : 2 }' },
+    wrong: { body: '{ "sku" : "\\u0061", "qty" : "2" }' },
+    breaksSignature: true,
+  },
 }
 
 /** Faults in bytes that no signature covers. Each turns a correct request into a faulty one. */
 const UNSIGNED_FAULTS = {
   'version-syntax': (sent) => sent.replace('HTTP/1.1', 'HTTP/1.11'),
+  'target-line-break': (sent) => sent.replace(' HTTP/1.1', '\r\nHTTP/1.1'),
   'host-syntax': (sent) => sent.replace('app.test', '2001:db8::2'),
   'content-type-syntax': (sent) => sent.replace(FORM, `${FORM}; text/html`),
   'leading-junk': (sent) => `\x01\xf0${sent}`,
@@ -79,9 +102,10 @@ const essence = ({ method, target, body, headers }) => {
   return [method, target, body, ...['content-type', 'x-key', 'x-api-key'].map((name) => headers[name])]
 }
 
-for (const [rule, { options, right, wrong, breaksSignature }] of Object.entries(AIMED)) {
+for (const [rule, { script, options, right, wrong, breaksSignature }] of Object.entries(AIMED)) {
   t.test(`${rule}, aimed at one client`, async (t) => {
     const aimed = (mode) => ({
+      ...(script && { scripts: { [rule]: script } }),
       routes: [{ path: '/in', client: OLD, overlay: true, rules: { [rule]: { mode, ...options } } }],
     })
     const upstream = await server(t)

@@ -132,6 +132,40 @@ t.test('what a rescue would mend is sent once, as its second try', async (t) => 
   }
 })
 
+t.test('--unchanged sends a correct request with the bytes that its client signed', async (t) => {
+  const upstream = await recorder(t)
+  const [target, body] = ['/log?b=%2f+&a&sig=0a1b', '{ "n" : 1.0, "a" : "\\u0061\xc3\xa9" }\r\n']
+  const request = post(target, body, JSON_TYPE, 'x-SIGNATURE: 0a1b', 'X-A: 2', 'X-A: 1')
+  const { send } = folderWith(t, upstream, { 'lost.jsonl': kept(1, request) })
+  t.has(await send('--unchanged'), { code: 0, sent: 1 })
+  t.has(upstream.seen[0], { method: 'POST', target, body })
+  t.match(upstream.seen[0].rawHeaders.join(), 'Content-Type,application/json,x-SIGNATURE,0a1b,X-A,2,X-A,1')
+  t.equal(upstream.seen[0].headers['postel-repairs'], undefined)
+})
+
+t.test('a script mends what was lost, and a request that it fails on is not sent', async (t) => {
+  const upstream = await recorder(t)
+  const lines = ['{"n":"1"}', mended(2), '{"n":"x"}'].map((body, n) => kept(n, post('/log', body, JSON_TYPE)))
+  const settings = { scripts: { own: { body: 'json.n = Number(json.n)' } }, rules: { own: 'repair' } }
+  const { send } = folderWith(t, upstream, { 'lost.jsonl': lines.join('') }, settings)
+  t.has(await send(), { code: 0, sent: 1, skippedBecause: { unchanged: 2 } })
+  t.strictSame(bodiesOf(upstream), [mended(1)])
+})
+
+t.test('after a 411, a rescue leaves a signed body as it is, and a rule in the mode repair does not', async (t) => {
+  const chunked = (n, ...fields) => framed('/log', [JSON_TYPE, CHUNKED, ...fields], chunks(`{'n':${n}}`))
+  const lines = kept(1, chunked(1, 'X-Signature: 0a1b'), { status: 411 }) + kept(2, chunked(2), { status: 411 })
+  for (const [settings, body] of [
+    [{ rules: {}, rescue: true }, "{'n':1}"],
+    [{}, mended(1)],
+  ]) {
+    const upstream = await recorder(t)
+    await folderWith(t, upstream, { 'lost.jsonl': lines }, settings).send()
+    t.strictSame(bodiesOf(upstream), [body, mended(2)])
+    t.has(upstream.seen[0].headers, { 'x-signature': '0a1b', 'content-length': '7' })
+  }
+})
+
 t.test('--client, --path and --since narrow it', async (t) => {
   const lines = [
     kept(1, broken(1, 'User-Agent: App/1.0')),

@@ -91,6 +91,16 @@ t.test('only what was surely not run is sent again', async (t) => {
   t.strictSame(bodiesOf(upstream).slice(9), [1, 6, 7].map(mended), 'under a new config, and after the file was moved')
 })
 
+t.test('a signed request whose repair gets 401 is not used up, and can still go unchanged', async (t) => {
+  const signedBody = "{'n':1}"
+  const upstream = await answering(t, ({ body }) => (body === signedBody ? 200 : 401))
+  const { send, configure } = folderWith(t, upstream, { 'lost.jsonl': kept(1, broken(1, 'X-Signature: 0a1b')) })
+  t.has(await send(), { code: 1, sent: 1, rejected: 1 })
+  configure({ rules: {} })
+  t.has(await send('--unchanged'), { code: 0, sent: 1, accepted: 1 })
+  t.strictSame(bodiesOf(upstream), [mended(1), signedBody])
+})
+
 t.test('a rehearsal on a copy, against another upstream, does not use up the real replay', async (t) => {
   const [staging, real] = await Promise.all([recorder(t), recorder(t)])
   const { send, configure, cwd } = folderWith(t, staging, { 'lost.jsonl': kept(1), 'copy.jsonl': kept(1) })
