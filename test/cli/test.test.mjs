@@ -35,6 +35,15 @@ t.test('--update writes the expected files, which then pass', async (t) => {
   t.match(await test(), { code: 0, stdout: /3 tests, 0 failed/ })
 })
 
+t.test('a correct request is expected byte for byte, and a signed one is changed like any other', async (t) => {
+  const signed = (request) => request.replace('\r\n', '\r\nx-SIGNATURE: 0a1b\r\n')
+  const correct = signed(post('/other?b=%2f+&a', '{ "tags" : 1.0 }\n', JSON_TYPE))
+  const { cwd, test } = folderWith(t, { 'a.http': correct, 'b.http': signed(SENT) })
+  t.has(await test('--update'), { code: 0 })
+  t.equal(readFileSync(join(cwd, 'a.expected.http'), 'latin1'), correct)
+  t.equal(readFileSync(join(cwd, 'b.expected.http'), 'latin1'), signed(FORWARDED))
+})
+
 t.test('a difference is shown, with the fault of a script', async (t) => {
   const files = { 'a.http': post('/log', '{"tags":1,"x":"\x7f"}', JSON_TYPE) }
   const { code, stdout } = await folderWith(t, { ...files, 'a.expected.http': FORWARDED }).test()
@@ -48,6 +57,17 @@ t.test('a difference is shown, with the fault of a script', async (t) => {
 t.test('files that an editor saved pass', async (t) => {
   const files = { 'a.http': `\ufeff# Version 1.2\n${lf(SENT)}\n`, 'a.expected.http': `${lf(FORWARDED)}\n\n` }
   t.has(await folderWith(t, files).test(), { code: 0 })
+})
+
+t.test('mixed line ends, spaces behind the body and an empty file fail with the cause', async (t) => {
+  for (const [request, cause] of [
+    [SENT.replace('\r\n', '\n'), /Refused: The request has both LF and CRLF line ends/],
+    [`${SENT.replace(/(?<=\S)\r\n/g, ' \r\n')} `, /Content-Length says 14, and the body has 15 bytes/],
+    ['', /The file is empty/],
+  ]) {
+    const { test } = folderWith(t, { 'a.http': request, 'a.expected.http': FORWARDED })
+    t.match(await test(), { code: 1, stdout: cause }, cause.source)
+  }
 })
 
 t.test('a file that is not one whole request fails with the cause, also under --update', async (t) => {
