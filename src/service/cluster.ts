@@ -2,8 +2,9 @@ import cluster, { type Worker } from 'node:cluster'
 import { fileURLToPath } from 'node:url'
 import type { Config } from '../config/resolve.js'
 import { ListenError } from '../net/listen.js'
+import type { Kept } from '../observe/output/capture-file.js'
 import { usageNow } from '../observe/record/batch.js'
-import type { LogSink } from '../observe/record/log-sink.js'
+import type { LogLine, LogSink } from '../observe/record/log-sink.js'
 import type { Totals } from '../observe/totals/totals.js'
 import type { Binding } from '../proxy/client/ports.js'
 import type { Engine } from './engine.js'
@@ -129,10 +130,19 @@ export class ClusterEngine implements Engine {
       member.round = Math.max(member.round, message.round)
       this.totals.add(member.worker.process.pid as number, message.batch)
     } else if (message.type === 'log') {
+      this.shareLost(member, message.lines)
       for (const line of message.lines) this.log(...line)
     } else if (this.started) this.log('error', { cause: message.message }, 'worker error')
     else this.failure ??= new ListenError(message.message)
     this.notify()
+  }
+
+  private shareLost(from: Member, lines: readonly LogLine[]): void {
+    const fingerprints = lines.flatMap(
+      ([channel, fields]) => (channel === 'kept' && (fields as Kept).fingerprint) || [],
+    )
+    if (fingerprints.length === 0) return
+    for (const member of this.listening()) if (member !== from) send(member, { type: 'lost', fingerprints })
   }
 
   private onExit(member: Member, cause: string): void {

@@ -1,5 +1,6 @@
 // What the primary process and its workers say to each other.
 import type { Config } from '../config/resolve.js'
+import type { Fingerprint } from '../observe/output/capture-file.js'
 import type { Batch } from '../observe/record/batch.js'
 import type { LogLine } from '../observe/record/log-sink.js'
 import type { RejectionKey } from '../observe/totals/rejection-table.js'
@@ -14,6 +15,7 @@ export type ToWorker =
       /** The rows of the table of rejections, if they have changed. */
       readonly rejected: readonly RejectionKey[] | undefined
     }
+  | { readonly type: 'lost'; readonly fingerprints: readonly Fingerprint[] }
   | { readonly type: 'drain' }
 
 export type ToPrimary =

@@ -60,6 +60,7 @@ process.on('message', (message: ToWorker) => {
       ?.collect(message.catchUp, message.rejected)
       .then((batch) => send({ type: 'batch', batch, round: message.round }))
   } else if (message.type === 'renew') listener?.renew(message.config)
+  else if (message.type === 'lost') listener?.awaitRetries(message.fingerprints)
   else if (listener !== undefined) listener.reload(message.config)
   else starting = start(message.config)
 })

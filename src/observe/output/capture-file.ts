@@ -20,13 +20,23 @@ const CLOSE_WAIT_MS = 3000
 export type Shortfall =
   'too-large' | 'buffers-full' | 'unfinished' | 'flood' | 'slow-disk' | 'file-full' | 'write-failed'
 
+/** What a lost request shares with its client's retries. */
+export interface Fingerprint {
+  /** The client's address and label, and the length of the request line. */
+  readonly sender: string
+  readonly hash: string
+}
+
 /** What a serving process says of one request that `keep` wants. */
 export type Kept = {
   /** Undefined if it had to be left out. */
   readonly line?: KeptLine
   readonly route: string
-  /** For a request that worked: its client and endpoint. */
+  readonly worked: boolean
+  /** For an example of a request that works: its client and endpoint. The retry of a lost request is no example. */
   readonly exampleOf?: string | undefined
+  /** For a whole lost request. The other workers need it, since its retry may reach any of them. */
+  readonly fingerprint?: Fingerprint | undefined
   readonly shortfall?: Shortfall | undefined
 }
 
@@ -73,12 +83,11 @@ export class CaptureFile {
   }
 
   /** Takes what `keep` has for one request, and calls `done` when it is no longer in memory. */
-  keep({ line, route, exampleOf, shortfall }: Kept, done?: () => void): void {
-    const isExample = exampleOf !== undefined
+  keep({ line, route, worked, exampleOf, shortfall }: Kept, done?: () => void): void {
     const settle = (missed?: Shortfall): void => {
       const reason = missed ?? shortfall
-      if (missed === undefined) this.counts.add('postel_kept_total', [route, isExample ? 'worked' : 'lost'])
-      if (reason !== undefined && !isExample) this.counts.add('postel_keep_missed_total', [route, reason])
+      if (missed === undefined) this.counts.add('postel_kept_total', [route, worked ? 'worked' : 'lost'])
+      if (reason !== undefined && !worked) this.counts.add('postel_keep_missed_total', [route, reason])
       done?.()
     }
     if (line === undefined) settle(shortfall)
@@ -181,7 +190,7 @@ export class CaptureFile {
     for (const line of lines) {
       const { exampleOf } = line
       const end = size + line.bytes.length
-      // Requests that work leave half of the file to those that are lost.
+      // Examples leave half of the file to those that are lost.
       if (exampleOf === undefined ? end <= limit : end <= limit / 2 && this.examples.take(exampleOf)) {
         size = end
         continue

@@ -32,7 +32,7 @@ export interface MaskedLine extends Line {
  * - refused by Postel, if it has `reason`;
  * - failed with 502 or 504, if it has only `fault`;
  * - rejected by the upstream, with any other `status` of 400 or more;
- * - one that worked. A request that only a second try made work is not kept at all.
+ * - one that worked. One that only a second try made work is kept only if it is the retry of a lost one.
  */
 export interface KeptLine extends Line {
   /** Random, and never the client's choice, so no two lines share one. */

@@ -3,6 +3,7 @@ import { setImmediate as nextTurn } from 'node:timers/promises'
 import { capacityOf } from '../../config/memory.js'
 import type { Config } from '../../config/resolve.js'
 import { refusal } from '../../http/refusal.js'
+import type { Fingerprint } from '../../observe/output/capture-file.js'
 import type { Batch } from '../../observe/record/batch.js'
 import type { LogSink } from '../../observe/record/log-sink.js'
 import { Recorder } from '../../observe/record/recorder.js'
@@ -93,6 +94,11 @@ export class Listener {
     const { recorder, room } = this.shared
     const pressure = room.held / room.capacity
     return recorder.collect({ connections: this.seats.size, waitingUploads: room.turns.waiting, pressure })
+  }
+
+  /** Takes the requests that another worker has kept as lost. */
+  awaitRetries(fingerprints: readonly Fingerprint[]): void {
+    for (const fingerprint of fingerprints) this.shared.keeper.retries.add(fingerprint)
   }
 
   accept(tcp: Socket, entrance: Entrance): void {

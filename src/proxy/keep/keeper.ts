@@ -11,6 +11,7 @@ import { detach } from '../../text/printable.js'
 import { readSize } from '../../text/quantities.js'
 import type { AnswerStart } from './answer-start.js'
 import type { RequestCopy } from './request-copy.js'
+import { AwaitedRetries, hashOf } from './retries.js'
 
 /** Writing lines takes time from other requests, so a process keeps this much a second, and lets this much wait. */
 const BYTES_A_SECOND = 16 * 1024 * 1024
@@ -19,7 +20,10 @@ const PATHS_REMEMBERED = 50
 /** A segment that is a number, a hash or a UUID. Paths that differ only in those have one pattern. */
 const PLAIN_ID = /\/(?:\d+|[\da-f-]{16,})(?=\/|$)/gi
 
-interface Keepable extends Pick<Kept, 'route' | 'exampleOf'> {
+interface Keepable extends Pick<Kept, 'worked' | 'exampleOf'> {
+  /** Its first try. */
+  readonly first: Request
+  readonly sender: string
   readonly facts: Omit<KeptLine, 'id' | 'whole' | 'cut' | 'answer' | 'request'>
   readonly copy: RequestCopy
   readonly answer: AnswerStart
@@ -28,6 +32,7 @@ interface Keepable extends Pick<Kept, 'route' | 'exampleOf'> {
 /** What the exchanges of one process share for `keep`. It hands their lines to the process that has the file. */
 export class Keeper {
   maxBody = 0
+  readonly retries = new AwaitedRetries()
   private examples = new ExampleQuota()
   /** By label and path, the methods that need no more examples. It spares most requests the making of a pattern. */
   private readonly filled = new BoundedMap<string, BoundedMap<string, string[]>>(LABELS_REMEMBERED)
@@ -58,24 +63,35 @@ export class Keeper {
     return undefined
   }
 
-  write({ facts, copy, answer, route, exampleOf }: Keepable): void {
+  write({ first, sender, facts, copy, answer, worked, exampleOf }: Keepable): void {
+    const route = first.route.name
     const now = performance.now()
     if (now >= this.second.end) this.second = { end: now + 1000, bytes: 0 }
     const { length, shortfall } = copy
     const isFlood = Math.max(this.second.bytes, this.unwritten) >= BYTES_A_SECOND
-    if (isFlood || (exampleOf !== undefined && shortfall !== undefined)) {
+    if (isFlood || (worked && shortfall !== undefined)) {
       copy.release()
-      if (exampleOf === undefined) this.log('kept', { route, shortfall: 'flood' } satisfies Kept, '')
+      if (!worked) this.log('kept', { route, worked, shortfall: 'flood' } satisfies Kept, '')
       return
     }
+    const request = copy.take()
+    const hash = hashOf(sender, first, request.slice(copy.head.length))
+    const isRetry = worked && this.retries.take(hash)
+    if (worked && !isRetry && exampleOf === undefined) {
+      copy.release()
+      return
+    }
+    const fingerprint = worked || shortfall !== undefined ? undefined : { sender, hash }
+    if (fingerprint !== undefined) this.retries.add(fingerprint)
     this.second.bytes += length
     this.unwritten += length
     const { time, ...others } = facts
     const id = crypto.randomUUID()
     // The long values come last, so that a person or a program can tell a line by its start.
     const start = { time, id, whole: shortfall === undefined, cut: shortfall, ...others }
-    const line = { ...start, answer: answer.text, request: copy.take() }
-    this.log('kept', { line, route, exampleOf, shortfall } satisfies Kept, '', () => {
+    const line = { ...start, answer: answer.text, request }
+    const kept: Kept = { line, route, worked, exampleOf: isRetry ? undefined : exampleOf, fingerprint, shortfall }
+    this.log('kept', kept, '', () => {
       this.unwritten -= length
       copy.release()
     })

@@ -9,6 +9,7 @@ import { HeldBody } from '../exchange/held-body.js'
 import type { Runtime } from '../runtime.js'
 import { AnswerStart } from './answer-start.js'
 import { RequestCopy, statedFraming } from './request-copy.js'
+import { senderOf } from './retries.js'
 
 /** An exchange as it ends. */
 interface Ended {
@@ -25,8 +26,10 @@ export class Keeping {
   private fault: KeptFault | undefined
   /** Whether the answer is a refusal. One that comes after the upstream has begun to answer does not count. */
   private refused = false
+  private worked = false
+  private sender = ''
   private readonly copy: RequestCopy
-  /** Only for a request that is to be kept. */
+  /** Only for a request that may be kept. */
   private answer: AnswerStart | undefined
   /** For one that worked: its client and endpoint. */
   private exampleOf: string | undefined
@@ -58,12 +61,17 @@ export class Keeping {
 
   /** Takes the head of the answer that the client gets, and the try that it is for. */
   onHead(head: ResponseHead, request: Request, refused: boolean): void {
-    const { first, copy, client } = this
+    const { first, copy, client, label } = this
+    const { keeper } = client.shared
+    const worked = wasAccepted(request.method, head.status)
     this.refused = refused
+    this.worked = worked
+    this.sender = senderOf(first, label, client.peer.address, client.trustsPeer(this.runtime))
     // What only a second try made work is not lost, and is no example of a request that works either.
-    const worked = request === first && wasAccepted(first.method, head.status)
-    if (worked && copy.shortfall === undefined) this.exampleOf = client.shared.keeper.wantsExample(first, this.label)
-    const wanted = worked ? this.exampleOf !== undefined : refused || isLost(first.route.handling.keep, head.status)
+    if (worked && request === first && copy.shortfall === undefined) this.exampleOf = keeper.wantsExample(first, label)
+    const wanted = worked
+      ? this.exampleOf !== undefined || keeper.retries.mayComeFrom(this.sender)
+      : refused || isLost(first.route.handling.keep, head.status)
     if (wanted) this.answer = new AnswerStart(head)
     else copy.release()
   }
@@ -79,7 +87,7 @@ export class Keeping {
 
   /** Returns whether the request is kept. Its line may be written later, when the rest of its body has come. */
   end({ request, refusal, reader, requestId }: Ended): boolean {
-    const { answer, copy, client, runtime, exampleOf } = this
+    const { first, sender, answer, copy, client, runtime, worked, exampleOf } = this
     if (answer === undefined) {
       copy.release()
       client.input.copy = undefined
@@ -100,7 +108,7 @@ export class Keeping {
     }
     copy.finish(this.readerOfRest(reader, refusal), client.input, () => {
       client.input.copy = undefined
-      client.shared.keeper.write({ facts, copy, answer, route: this.first.route.name, exampleOf })
+      client.shared.keeper.write({ first, sender, facts, copy, answer, worked, exampleOf })
     })
     return true
   }
