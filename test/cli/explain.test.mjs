@@ -142,4 +142,8 @@ t.test('the heading leads with a fault that no rule repairs yet', async (t) => {
     /^Forwarded as it is, with a fault: .* It has single quotes, and Python's True, False or None\.\n/,
   )
   t.match(await explain([...json, '{"paid": true}']), /^Clean/)
+  const beyondRepair = [...json, String.raw`{'a': 'x\xa0y'}`]
+  t.match(await explain(beyondRepair), /^Forwarded as it is, with a fault: The body is labelled as JSON, and is not/)
+  const config = join(scratch(t, { 'postel.yaml': 'rules: { json-syntax: repair }' }), 'postel.yaml')
+  t.match(await explain([...beyondRepair, '-c', config]), /^Forwarded as it is: json-syntax could not apply/)
 })

@@ -3,7 +3,8 @@ import { ConfigError } from '../../config/problems.js'
 import { limitsOf } from '../../config/resolve.js'
 import type { Ended } from '../../discover/sighting.js'
 import { shownOptions } from '../../mask/options.js'
-import { essenceOf } from '../../repair/formats/media-type.js'
+import { isJson } from '../../repair/formats/json.js'
+import { bodyTypeOf, essenceOf } from '../../repair/formats/media-type.js'
 import { type Evidence, recognise } from '../../repair/intent/recognition/recognise.js'
 import { SKIP_REASONS } from '../../repair/intent/skips.js'
 import type { Request } from '../../repair/request.js'
@@ -153,17 +154,26 @@ class Explanation {
     section('Notes', table(('bytes' in result ? this.notes(result) : this.input.notes).map((note) => [note])))
   }
 
-  private printAccepted(result: Accepted): void {
+  /** It leads with what is wrong. */
+  private headingOf(result: Accepted): string {
     const route = result.route === DEFAULT_ROUTE ? '' : ` on route ${withoutControls(result.route)}`
+    if (result.outcome !== 'clean') return `Repaired${route}`
     // A hint about a request that is valid, such as a compressed one, is no fault unless the upstream rejects it.
     const fault = this.hints.find(({ strength = 'evident' }) => strength === 'evident')?.message
-    const observed = result.observed[0] && `${result.observed[0]} finds a fault, and only observes.`
-    const trouble = fault ?? observed
+    const trouble = fault ?? (result.observed[0] && `${result.observed[0]} finds a fault, and only observes.`)
+    if (trouble) return `Forwarded as it is${route}, with a fault: ${withoutControls(trouble)}`
     const status = this.input.picked?.status ?? 0
-    const faultless =
-      status >= 400 ? `Answered with ${status}${route}, and no rule repairs it` : `Clean${route}: nothing to repair`
-    const unchanged = trouble ? `Forwarded as it is${route}, with a fault: ${withoutControls(trouble)}` : faultless
-    print(paint('bold', result.outcome === 'clean' ? unchanged : `Repaired${route}`), '')
+    if (status >= 400) return `Answered with ${status}${route}, and no rule repairs it`
+    if (result.skipped[0]) return `Forwarded as it is${route}: ${result.skipped[0].rule} could not apply`
+    const { kind, codings } = bodyTypeOf(this.reading.request?.fields ?? [])
+    if (kind === 'json' && codings.length === 0 && result.body.length > 0 && !isJson(result.body)) {
+      return `Forwarded as it is${route}, with a fault: The body is labelled as JSON, and is not JSON.`
+    }
+    return `Clean${route}: nothing to repair`
+  }
+
+  private printAccepted(result: Accepted): void {
+    print(paint('bold', this.headingOf(result)), '')
     const sentHead = this.input.request.slice(0, this.reading.headLength)
     const head = result.bytes.toString('latin1', 0, result.bytes.indexOf('\r\n\r\n') + 4)
     print(...(this.showsFields ? markedHead(sentHead, head) : markedPair(firstLine(sentHead), firstLine(head))))
