@@ -61,11 +61,11 @@ function ruleNotes({ request, result }: Reading): string[] {
   ]
 }
 
-/** A line end is shown only where it is not the usual CRLF. */
+/** A line end is shown only where it is not the usual CRLF. A last space is escaped, or nobody could see it. */
 function diffOf(expected: string, actual: string): string[] {
   return diffLines(expected, actual).flatMap(({ value, added, removed }) =>
     value.split(/(?<=\n)/).map((line) => {
-      const text = printable(line.replace(/\r\n$/, ''))
+      const text = printable(line.replace(/\r\n$/, '')).replace(/ $/, '\\x20')
       return added ? paint('green', `+ ${text}`) : removed ? paint('red', `- ${text}`) : `  ${text}`
     }),
   )
@@ -101,6 +101,7 @@ function runTest(test: string, policy: Policy, limits: RequestLimits, update: bo
     return { word: 'wrote', lines: remarks }
   }
   if (expected === undefined) return failed(`There is no ${file}. To write it, add --update.`)
+  if (expected.trim() === '') return failed(`${file} is empty. To write it, add --update.`)
   return { word: 'FAILED', lines: ['- expected, + what Postel would forward', ...diffOf(expected, actual), ...remarks] }
 }
 

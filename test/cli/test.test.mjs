@@ -70,6 +70,12 @@ t.test('mixed line ends, spaces behind the body and an empty file fail with the 
   }
 })
 
+t.test('an expected file that is empty, or differs by a space at the end of a line, shows the cause', async (t) => {
+  const testWith = (expected) => folderWith(t, { 'a.http': SENT, 'a.expected.http': expected }).test()
+  t.match(await testWith('\n'), { code: 1, stdout: /a.expected.http is empty. To write it, add --update/ })
+  t.match(await testWith(FORWARDED.replace('app.test', 'app.test ')), { code: 1, stdout: /- Host: app.test\\x20\n/ })
+})
+
 t.test('a file that is not one whole request fails with the cause, also under --update', async (t) => {
   const causes = {
     'has a body and no Content-Length': lf(framed('/log', [], '{}\n')),
