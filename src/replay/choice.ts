@@ -17,7 +17,7 @@ import type { TryResult } from './journal.js'
 export const SKIPS = {
   worked: 'worked at the time',
   'maybe-ran': 'got no answer at the time, so the server may have run it; see --maybe-ran',
-  status: 'got a status that is taken only with --status',
+  status: 'got a status that was not chosen; see --status',
   'left-out': 'was left out by --client, --path or --since',
   masked: 'is masked, since keep was off',
   'not-whole': 'was not recorded whole',

@@ -28,7 +28,7 @@ const fixWith = (body) => ({
   routes: [{ path: '/orders/', rules: { 'plain-quantity': 'repair' } }],
 })
 const CARELESS = fixWith('json.qty = parseInt(json.qty); json.paid = false')
-const FIX = fixWith("if (typeof json.qty === 'string') json.qty = parseInt(json.qty)")
+const FIX = fixWith('if (/^\\d+ pcs$/.test(json?.qty)) json.qty = parseInt(json.qty)')
 
 /** The operator's commands on a recording that holds three lost orders. */
 function operator(t, server, file) {

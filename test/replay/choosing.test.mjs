@@ -68,7 +68,7 @@ t.test('the summary says why each of the others was skipped', async (t) => {
   t.strictSame(summary.skippedBecause, Object.fromEntries(Object.keys(cases).map((cause) => [cause, 1])))
   t.match(
     (await replay()).stdout,
-    /only with --status: 404\n.*1 {2}skipped: is masked, since keep was off.*2 lines: no whole line/s,
+    /not chosen; see --status 404\n.*1 {2}skipped: is masked, since keep was off.*2 lines: no whole line/s,
   )
 
   t.match(await send('--unchanged', '--status', '200'), { code: 2, stderr: /--status: expected/ })
@@ -249,4 +249,11 @@ t.test('rows are sorted across many runs, in a file that has no name', async (t)
     t.equal([...sort.sorted()].join(), rows.toSorted(([a], [b]) => a - b).join(), `${count} rows`)
   }
   t.strictSame(readdirSync(folder), [])
+})
+
+t.test('the summary gives the statuses, since a redirect to a login counts as accepted', async (t) => {
+  const upstream = await recorder(t, ({ body }, response) => response.writeHead(body === mended(0) ? 302 : 201).end())
+  const { replay } = folderWith(t, upstream, { 'lost.jsonl': kept(0) + kept(1) + kept(2) })
+  const { stdout } = await replay('--send', '--rate', '1000')
+  t.match(stdout, /3 {2}accepted\nThe upstream answered 2 with 201, 1 with 302\./)
 })

@@ -41,7 +41,9 @@ export function summaryLines(summary: ReplaySummary, sends: boolean): string[] {
   const { requests, sent, skipped, pending } = summary
   const next = sends ? 'not sent yet; run it again to go on' : 'would be sent'
   const why = (cause: string): string =>
-    SKIPS[cause as SkipCause] + (cause === 'status' ? `: ${Object.keys(summary.skippedStatuses).join(',')}` : '')
+    SKIPS[cause as SkipCause] + (cause === 'status' ? ` ${Object.keys(summary.skippedStatuses).join(',')}` : '')
+  // A form's error page and a redirect to a login count as accepted, and only their status can give them away.
+  const statuses = Object.entries(summary.statuses).map(([status, count]) => `${number(count)} with ${status}`)
   const rows = [
     [summary.accepted, 'accepted'],
     [summary.rejected, 'rejected'],
@@ -60,6 +62,7 @@ export function summaryLines(summary: ReplaySummary, sends: boolean): string[] {
       rows.filter(([count]) => count > 0).map(([count, text]) => [number(count), text]),
       [0],
     ),
+    ...(statuses.length === 0 ? [] : [`The upstream answered ${statuses.join(', ')}.`]),
     ...(unread.length === 0 ? [] : ['', paint('bold', 'Not read'), ...unread]),
     ...(sent + pending === 0 ? [] : ['', ...CANNOT_KNOW]),
     ...(sends || pending === 0 ? [] : ['Nothing was sent. To send these, add --send.']),
