@@ -101,9 +101,9 @@ t.test('a write that fails half-way is counted exactly, and the next start goes 
 t.test('lines that wait are bounded, and what is left out is counted as a flood', async (t) => {
   const told = []
   const keeper = new Keeper((_, kept) => told.push(kept.shortfall ?? 'line'))
-  const copy = { head: '', length: 1 << 20, take: () => '', release() {} }
+  const copy = { head: Buffer.alloc(0), length: 1 << 20, take: () => '', release() {} }
   const first = { route: {}, sentHead: { lines: [] } }
-  for (let count = 0; count < 20; count++) keeper.write({ first, sender: '', facts: {}, copy, answer: { text: '' } })
+  for (let count = 0; count < 20; count++) keeper.write({ first, outline: '', facts: {}, copy, answer: { text: '' } })
   t.same(told, [...Array(16).fill('line'), ...Array(4).fill('flood')])
 })
 

@@ -4,7 +4,7 @@ import t from 'tap'
 import { folderWith, RULES } from '../replay/support.mjs'
 import { postelProcess } from '../support/postel.mjs'
 import { recorder } from '../support/upstreams.mjs'
-import { ask, Client, JSON_TYPE, post } from '../support/wire.mjs'
+import { ask, CHUNKED, Client, chunks, eventually, framed, JSON_TYPE, post } from '../support/wire.mjs'
 import { keeping, linesIn } from './support.mjs'
 
 const order = (n, ...fields) => post('/orders', `{'n':${n}}`, JSON_TYPE, 'User-Agent: Till/2', ...fields)
@@ -60,6 +60,26 @@ t.test('a retry is kept where examples have no more room, and counts as a reques
   await ask(proxy.port, long)
   t.same(workedIn(await proxy.lines(2)), [long])
   t.equal(await proxy.metric('postel_kept_total', { kind: 'worked' }), 1)
+})
+
+t.test('a retry that does not fit into the file is counted as missed', async (t) => {
+  const server = await shop(t)
+  const proxy = await keeping(t, server.upstream, { rules: RULES, capture: { maxSize: 4000 } })
+  const long = order(1, `X: ${'x'.repeat(2000)}`)
+  await ask(proxy.port, long)
+  server.open = true
+  await ask(proxy.port, long)
+  t.equal(await eventually(() => proxy.missed('file-full')), 1)
+})
+
+t.test('a retry may be cut into other chunks', async (t) => {
+  const server = await shop(t)
+  const proxy = await keeping(t, server.upstream, { rules: RULES })
+  const chunked = (...parts) => framed('/orders', [CHUNKED, JSON_TYPE, 'User-Agent: Till/2'], chunks(...parts))
+  await ask(proxy.port, chunked("{'n'", ':1}'))
+  server.open = true
+  for (const request of [...range(2, 7).map((n) => order(n)), chunked("{'n':1}")]) await ask(proxy.port, request)
+  t.has(await replay(t, server.upstream, await proxy.all()), { sent: 0, skippedBecause: { 'retry-ran': 1 } })
 })
 
 t.test('a retry is known to a worker that did not see the lost request', async (t) => {

@@ -16,14 +16,14 @@ const FLAGS = constants.O_RDWR | constants.O_APPEND | constants.O_CREAT | consta
 const BACKLOG_LIMIT = 16 * 1024 * 1024
 const CLOSE_WAIT_MS = 3000
 
-/** Why a lost request is in the file only in part (the first three), or not at all. */
+/** Why a lost request is in the file only in part (the first three), or why it or its retry is not there at all. */
 export type Shortfall =
   'too-large' | 'buffers-full' | 'unfinished' | 'flood' | 'slow-disk' | 'file-full' | 'write-failed'
 
 /** What a lost request shares with its client's retries. */
 export interface Fingerprint {
-  /** The client's address and label, and the length of the request line. */
-  readonly sender: string
+  /** The client's address and label, and the lengths of the request line and the body. */
+  readonly outline: string
   readonly hash: string
 }
 
@@ -87,7 +87,7 @@ export class CaptureFile {
     const settle = (missed?: Shortfall): void => {
       const reason = missed ?? shortfall
       if (missed === undefined) this.counts.add('postel_kept_total', [route, worked ? 'worked' : 'lost'])
-      if (reason !== undefined && !worked) this.counts.add('postel_keep_missed_total', [route, reason])
+      if (reason !== undefined && exampleOf === undefined) this.counts.add('postel_keep_missed_total', [route, reason])
       done?.()
     }
     if (line === undefined) settle(shortfall)

@@ -33,7 +33,10 @@ export const COUNTERS = {
     labels: ['route', 'kind'],
     help: 'Requests that keep wrote to the capture file: lost, or worked.',
   },
-  postel_keep_missed_total: { labels: ['route', 'reason'], help: 'Lost requests that keep left out, or cut.' },
+  postel_keep_missed_total: {
+    labels: ['route', 'reason'],
+    help: 'Lost requests and their retries that keep left out, or cut.',
+  },
   postel_trailers_dropped_total: { labels: ['route'], help: 'Requests whose trailer fields were not forwarded.' },
   postel_connections_shed_total: { labels: ['limit'], help: 'Connections closed to make room at a limit.' },
   postel_reload_failures_total: { labels: ['source'], help: 'Configs and renewed certificates that were refused.' },

@@ -23,7 +23,7 @@ const PLAIN_ID = /\/(?:\d+|[\da-f-]{16,})(?=\/|$)/gi
 interface Keepable extends Pick<Kept, 'worked' | 'exampleOf'> {
   /** Its first try. */
   readonly first: Request
-  readonly sender: string
+  readonly outline: string
   readonly facts: Omit<KeptLine, 'id' | 'whole' | 'cut' | 'answer' | 'request'>
   readonly copy: RequestCopy
   readonly answer: AnswerStart
@@ -63,25 +63,23 @@ export class Keeper {
     return undefined
   }
 
-  write({ first, sender, facts, copy, answer, worked, exampleOf }: Keepable): void {
+  write({ first, outline, facts, copy, answer, worked, exampleOf }: Keepable): void {
     const route = first.route.name
     const now = performance.now()
     if (now >= this.second.end) this.second = { end: now + 1000, bytes: 0 }
-    const { length, shortfall } = copy
+    const { length, shortfall, head } = copy
     const isFlood = Math.max(this.second.bytes, this.unwritten) >= BYTES_A_SECOND
-    if (isFlood || (worked && shortfall !== undefined)) {
+    const request = isFlood && !worked ? undefined : copy.take()
+    const isWhole = request !== undefined && shortfall === undefined
+    const hash = isWhole ? hashOf(outline, first, request.slice(head.length)) : undefined
+    const isRetry = worked && hash !== undefined && this.retries.take(hash)
+    const isNeeded = !worked || isRetry
+    if (isFlood || request === undefined || !(isNeeded || (isWhole && exampleOf !== undefined))) {
       copy.release()
-      if (!worked) this.log('kept', { route, worked, shortfall: 'flood' } satisfies Kept, '')
+      if (isNeeded) this.log('kept', { route, worked, shortfall: 'flood' } satisfies Kept, '')
       return
     }
-    const request = copy.take()
-    const hash = hashOf(sender, first, request.slice(copy.head.length))
-    const isRetry = worked && this.retries.take(hash)
-    if (worked && !isRetry && exampleOf === undefined) {
-      copy.release()
-      return
-    }
-    const fingerprint = worked || shortfall !== undefined ? undefined : { sender, hash }
+    const fingerprint = worked || hash === undefined ? undefined : { outline, hash }
     if (fingerprint !== undefined) this.retries.add(fingerprint)
     this.second.bytes += length
     this.unwritten += length

@@ -9,7 +9,7 @@ import { HeldBody } from '../exchange/held-body.js'
 import type { Runtime } from '../runtime.js'
 import { AnswerStart } from './answer-start.js'
 import { RequestCopy, statedFraming } from './request-copy.js'
-import { senderOf } from './retries.js'
+import { outlineOf } from './retries.js'
 
 /** An exchange as it ends. */
 interface Ended {
@@ -27,7 +27,7 @@ export class Keeping {
   /** Whether the answer is a refusal. One that comes after the upstream has begun to answer does not count. */
   private refused = false
   private worked = false
-  private sender = ''
+  private outline = ''
   private readonly copy: RequestCopy
   /** Only for a request that may be kept. */
   private answer: AnswerStart | undefined
@@ -66,11 +66,11 @@ export class Keeping {
     const worked = wasAccepted(request.method, head.status)
     this.refused = refused
     this.worked = worked
-    this.sender = senderOf(first, label, client.peer.address, client.trustsPeer(this.runtime))
+    this.outline = outlineOf(first, label, client.peer.address, client.trustsPeer(this.runtime))
     // What only a second try made work is not lost, and is no example of a request that works either.
     if (worked && request === first && copy.shortfall === undefined) this.exampleOf = keeper.wantsExample(first, label)
     const wanted = worked
-      ? this.exampleOf !== undefined || keeper.retries.mayComeFrom(this.sender)
+      ? this.exampleOf !== undefined || keeper.retries.mayInclude(this.outline)
       : refused || isLost(first.route.handling.keep, head.status)
     if (wanted) this.answer = new AnswerStart(head)
     else copy.release()
@@ -87,7 +87,7 @@ export class Keeping {
 
   /** Returns whether the request is kept. Its line may be written later, when the rest of its body has come. */
   end({ request, refusal, reader, requestId }: Ended): boolean {
-    const { first, sender, answer, copy, client, runtime, worked, exampleOf } = this
+    const { first, outline, answer, copy, client, runtime, worked, exampleOf } = this
     if (answer === undefined) {
       copy.release()
       client.input.copy = undefined
@@ -108,7 +108,7 @@ export class Keeping {
     }
     copy.finish(this.readerOfRest(reader, refusal), client.input, () => {
       client.input.copy = undefined
-      client.shared.keeper.write({ first, sender, facts, copy, answer, worked, exampleOf })
+      client.shared.keeper.write({ first, outline, facts, copy, answer, worked, exampleOf })
     })
     return true
   }

@@ -72,7 +72,7 @@ export const FORMATS = {
     unit: 'entry',
     gaps: [
       {
-        text: 'It holds the requests that were lost and a few that worked, so the shares are not those of your traffic.',
+        text: 'It holds the requests that were lost and some that worked, so the shares are not those of your traffic.',
       },
       NOTHING_IS_SENT,
     ],
