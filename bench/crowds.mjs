@@ -126,7 +126,8 @@ async function crowd(port, kinds, count, together) {
   }
   await Promise.all(Array.from({ length: Math.min(count, MOST_AT_ONCE) }, (_, lane) => client(lane)))
   if (staying.length > 0) await sleep(HOLD_MS)
-  return { outcomes, leave: () => staying.map((socket) => socket.destroy()) }
+  // A reset leaves no port in TIME_WAIT. With thousands of those, the next crowd takes so long to bind that it times out.
+  return { outcomes, leave: () => staying.map((socket) => socket.resetAndDestroy()) }
 }
 
 /** What the kernel holds for Postel's ends of its connections, in MiB. */
