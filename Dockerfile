@@ -24,6 +24,8 @@ RUN ln -s /app/dist/cli/main.js /usr/local/bin/postel
 # A variable beats a config file, so set POSTEL_LISTEN or pass --listen to use another port.
 # Set it empty to leave the ports to the file.
 ENV NODE_ENV=production POSTEL_LISTEN=0.0.0.0:8080
+# This lowers the peak of memory, since glibc then reuses on one thread what another has freed.
+ENV MALLOC_ARENA_MAX=1
 # A number, so that Kubernetes can verify runAsNonRoot.
 USER 1000:1000
 EXPOSE 8080

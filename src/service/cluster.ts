@@ -10,7 +10,7 @@ import type { Binding } from '../proxy/client/ports.js'
 import type { Engine } from './engine.js'
 import { guardHandOver } from './hand-over.js'
 import type { ToPrimary, ToWorker } from './messages.js'
-import { nodeFlags } from './v8.js'
+import { nodeFlags, nodeVariables } from './v8.js'
 
 /** A scrape waits this long for a busy worker, and then goes with what it has. */
 const COLLECT_WAIT_MS = 1000
@@ -101,7 +101,7 @@ export class ClusterEngine implements Engine {
 
   private fork(): void {
     if (this.draining) return
-    const worker = cluster.fork()
+    const worker = cluster.fork(nodeVariables())
     guardHandOver(worker)
     const member: Member = {
       worker,

@@ -1,4 +1,4 @@
-// Fits V8 to a small proxy, once, before it serves. This changes the whole process, so the library does not do it.
+// Fits V8 and the allocator to a small proxy, once, before it serves. This changes the whole process, so the library does not do it.
 import { setFlagsFromString } from 'node:v8'
 import { runInNewContext } from 'node:vm'
 
@@ -28,6 +28,12 @@ export function nodeFlags(): string[] {
 }
 
 /**
+ * The variables for a process that serves. glibc would give each thread its own arena, and memory that is free in one is
+ * of no use to another. Bodies move between threads, so that adds some 25 MiB to a peak. glibc reads this only at start.
+ */
+export const nodeVariables = (): NodeJS.ProcessEnv => ({ MALLOC_ARENA_MAX: '1', ...process.env })
+
+/**
  * Runs Node again in this same process, if it lacks a flag. That keeps only the three standard streams open, so it is
  * not done where another is in use: a parent's message channel, or a file that is named by its descriptor.
  */
@@ -40,7 +46,7 @@ export function restartWithFlags(): void {
   const flags = nodeFlags()
   if (flags === execArgv || execve === undefined || platform === 'win32' || permission !== undefined) return
   if (send !== undefined || /\/(?:dev|proc\/self)\/fd\//.test([...argv, ...Object.values(env)].join(' '))) return
-  execve(execPath, [process.argv0, ...flags, ...argv.slice(1)], env)
+  execve(execPath, [process.argv0, ...flags, ...argv.slice(1)], nodeVariables())
 }
 
 export function tuneV8(): void {

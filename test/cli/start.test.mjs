@@ -38,6 +38,20 @@ t.test('every way to start limits the young generation', { skip: process.platfor
   t.notOk(commandLine(own.child.pid).includes(YOUNG_LIMIT), "the operator's own size stands, and warmUp is accepted")
 })
 
+t.test('every way to start gives glibc one arena', { skip: process.platform !== 'linux' }, async (t) => {
+  const upstream = await recorder(t)
+  const arenasOf = (pid) => /(?:^|\0)MALLOC_ARENA_MAX=(\d+)/.exec(readFileSync(`/proc/${pid}/environ`, 'utf8'))?.[1]
+  const arenasWith = async (...variable) => {
+    const { child, logged } = await postelProcess(t, upstream, { workers: 2 }, { wrap: ['env', ...variable] })
+    return [child.pid, (await logged('worker started')).pid].map(arenasOf)
+  }
+  t.strictSame(await arenasWith('-u', 'MALLOC_ARENA_MAX'), ['execve' in process ? '1' : undefined, '1'])
+  t.strictSame(await arenasWith('MALLOC_ARENA_MAX=4'), ['4', '4'], "the operator's own number stands")
+  for (const file of ['Dockerfile', 'config/systemd/postel.service']) {
+    t.match(readFileSync(join(ROOT, file), 'utf8'), /^(?:ENV |Environment=)MALLOC_ARENA_MAX=1$/m, file)
+  }
+})
+
 t.test('a config that comes through a file descriptor is read', async (t) => {
   const settings = JSON.stringify({ upstream: (await recorder(t)).url, listen: 0, admin: 'off' })
   const file = join(scratch(t, { 'postel.yaml': settings }), 'postel.yaml')
