@@ -20,7 +20,7 @@ import {
   withScope,
 } from './support.mjs'
 
-const ABOUT = `Measures Postel beside other proxies, under the Node that runs this script. A run takes about ten minutes.
+const ABOUT = `Measures Postel beside other proxies, under the Node that runs this script. A run takes a quarter of an hour.
 A few proxies at a time take turns, and two set-ups of one proxy are loaded at once. A ratio is of requests per CPU-second
 within one round. A run's figure is the median of its rounds, and a cell is the median of the runs, with their range.
 Tables go to stdout, and progress to stderr. --loads clean,undiscovered compares discovery on and off.`
