@@ -10,8 +10,11 @@ export const withoutControls = (text: string): string => text.replace(/[\x00-\x1
 export const shorten = (text: string, limit: number): string =>
   text.length > limit ? `${text.slice(0, limit - 3)}...` : text
 
-/** A copy, for text that is stored. In V8 a slice of a string keeps the whole string in memory. */
-export const detach = (text: string): string => structuredClone(text)
+/**
+ * A copy, for text that is stored. In V8 a slice of a string keeps the whole string in memory. `structuredClone` will not
+ * do, since in Node 24 it returns a string as it is.
+ */
+export const detach = (text: string): string => JSON.parse(JSON.stringify(text))
 
 /**
  * Joins bytes that are kept while more arrive. V8 keeps each join as a node of 32 bytes, so text that is built a byte

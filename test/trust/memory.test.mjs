@@ -38,7 +38,10 @@ const upstream = await scripted(t, (socket, head) => {
   if (head.startsWith('GET /now')) socket.write('HTTP/1.1 204 No Content\r\n\r\n')
   if (head.startsWith('GET /answer')) socket.write(`HTTP/1.1 200 OK\r\n${OPTIONS}\r\nContent-Length: 1\r\n\r\n`)
 })
-const nodeFlags = ['--max-old-space-size=64', '--expose-gc', '--import', new URL('memory-probe.mjs', import.meta.url)]
+/** Compiled code is on the heap too. V8 makes and drops megabytes of it when it likes, which would count as held. */
+const STEADY_CODE = ['--no-opt', '--no-maglev', '--no-sparkplug', '--no-flush-bytecode']
+const PROBE = ['--expose-gc', '--import', new URL('memory-probe.mjs', import.meta.url)]
+const nodeFlags = ['--max-old-space-size=64', ...STEADY_CODE, ...PROBE]
 const proxy = await postelProcess(t, upstream, {}, { nodeFlags: nodeFlags.map(String) })
 
 async function held() {
