@@ -5,7 +5,7 @@ import { createServer } from 'node:net'
 export const READY = 'ready\n'
 
 /** An abstract socket belongs to the network, which containers may share. The mount namespace is each one's own. */
-const healthSocket = (name: string): string => `\0${name} ${readlinkSync('/proc/self/ns/mnt')}`
+export const healthSocket = (name: string): string => `\0${name} ${readlinkSync('/proc/self/ns/mnt')}`
 
 /** Tells each connection what `/readyz` would. Failing to do so is no reason to stop serving. */
 export function answerHealthChecks(name: string, isReady: () => boolean, onError: (error: Error) => void): void {
