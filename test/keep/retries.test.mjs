@@ -97,3 +97,15 @@ t.test('a retry is known to a worker that did not see the lost request', async (
   await once(proxy.child, 'exit')
   t.has(await replay(t, server.upstream, linesIn(proxy.file)), { sent: 0, skippedBecause: { 'retry-ran': 30 } })
 })
+
+t.test('a correct, signed retry arrives as it was sent, and is known although its signature is new', async (t) => {
+  const server = await shop(t)
+  const proxy = await keeping(t, server.upstream)
+  const signed = (n, signature) => post('/orders', `{ "n": ${n} }`, JSON_TYPE, `X-Signature: ${signature}`)
+  await ask(proxy.port, signed(1, 'old'))
+  server.open = true
+  const requests = [...range(2, 8), 1].map((n) => signed(n, 'new'))
+  for (const request of requests) await ask(proxy.port, request)
+  t.has(server.upstream.seen.at(-1), { body: '{ "n": 1 }', headers: { 'x-signature': 'new' } })
+  t.same(workedIn(await proxy.all()), requests.toSpliced(5, 1), 'the sixth is neither an example nor a retry')
+})
